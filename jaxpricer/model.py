@@ -1,0 +1,227 @@
+"""The regime-switching Heston-CIR model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.errors import InputError
+from jaxpricer.records import Record
+from jaxpricer.validation import (
+    CORRELATION,
+    FINITE,
+    NON_NEGATIVE,
+    POSITIVE,
+    ROUNDING,
+    Numbers,
+    as_numbers,
+    checked,
+    is_traced,
+    require,
+)
+
+MAX_REGIMES = 32
+
+_SCALARS = {
+    "kappa": NON_NEGATIVE,
+    "sigma": NON_NEGATIVE,
+    "rho": CORRELATION,
+    "alpha": NON_NEGATIVE,
+    "eta": NON_NEGATIVE,
+    "dividend_yield": FINITE,
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Record):
+    """Risk-neutral parameters, with X a Markov chain on the regimes:
+
+        dS / S = (r - dividend_yield) dt + sqrt(v) dW1
+        dv = kappa (theta[X] - v) dt + sigma sqrt(v) dW2,      dW1 dW2 = rho dt
+        dr = alpha (beta[X] - r) dt + eta sqrt(r) dW3
+
+    Attributes:
+        theta: Long-run variance in each regime. A number means one regime.
+        beta: Long-run short rate in each regime.
+        generator: `generator[i][j]` is the yearly rate of switching from regime i to j. Rows sum
+            to zero. One regime needs none.
+        regime_names: Optional labels, which `State.regime` and all reports then use.
+
+    >>> Model(kappa=2, theta=0.04, sigma=0.3, rho=-0.7, alpha=1, beta=0.03, eta=0).regimes
+    1
+    """
+
+    kappa: Numbers
+    theta: Numbers
+    sigma: Numbers
+    rho: Numbers
+    alpha: Numbers
+    beta: Numbers
+    eta: Numbers
+    generator: Numbers = None
+    dividend_yield: Numbers = 0.0
+    regime_names: Sequence[str] | None = None
+
+    _leaves = (*_SCALARS, "theta", "beta", "generator")
+    _static = ("regime_names",)
+
+    def __post_init__(self) -> None:
+        theta, beta = (_by_regime(name, getattr(self, name)) for name in ("theta", "beta"))
+        if self.generator is None and len(theta) > 1:
+            raise InputError(f"generator is missing, but theta has {len(theta)} regimes")
+        self._set(
+            **{name: as_numbers(name, getattr(self, name)) for name in _SCALARS},
+            theta=theta,
+            beta=beta,
+            generator=as_numbers("generator", [[0]] if self.generator is None else self.generator),
+            regime_names=_names(self.regime_names, len(theta)),
+        )
+        self._check()
+        _check_row_sums(self.generator)
+
+    @classmethod
+    def from_real_world(
+        cls, *, variance_premium: Numbers, rate_premium: Numbers, **parameters: Any
+    ) -> Self:
+        """The risk-neutral model, from real-world parameters and the two risk premia.
+
+        A premium adds to the speed of reversion, and leaves speed times level as it was:
+        kappa* = kappa + variance_premium and theta* = kappa theta / kappa*; likewise alpha and
+        beta. The generator is taken to be risk-neutral already.
+        """
+        real = cls(**parameters)
+        changes = {}
+        for speed, level, name, premium in (
+            ("kappa", "theta", "variance_premium", variance_premium),
+            ("alpha", "beta", "rate_premium", rate_premium),
+        ):
+            shifted = getattr(real, speed) + checked(name, premium, FINITE)
+            untouched = (shifted == 0) & (premium == 0)
+            POSITIVE.check(f"{speed} + {name}", shifted + untouched)
+            changes[speed] = shifted
+            changes[level] = getattr(real, level) * (1 - premium / (shifted + untouched))
+        return real.replace(**changes)
+
+    @property
+    def regimes(self) -> int:
+        """The number of regimes."""
+        return np.shape(self.theta)[-1]
+
+    @property
+    def regime_labels(self) -> tuple[str, ...]:
+        """The regimes' names, or "regime 0", "regime 1" and so on."""
+        return tuple(self.regime_names or (f"regime {i}" for i in range(self.regimes)))
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return super().replace(**{"generator": balanced_generator(self.generator), **changes})
+
+    def _check(self) -> None:
+        for name, allowed in _SCALARS.items():
+            if np.ndim(getattr(self, name)) != 0:
+                raise InputError(
+                    f"{name} has shape {np.shape(getattr(self, name))}, but must be one number. "
+                    "Use jax.vmap for a batch of models"
+                )
+            allowed.check(name, getattr(self, name))
+        n = self.regimes
+        if not 1 <= n <= MAX_REGIMES:
+            raise InputError(f"theta has {n} regimes, but must have from 1 to {MAX_REGIMES}")
+        for name, shape in (("beta", (n,)), ("generator", (n, n))):
+            if np.shape(getattr(self, name)) != shape:
+                raise InputError(
+                    f"{name} has shape {np.shape(getattr(self, name))}, but must have shape "
+                    f"{shape}, as theta has length {n}"
+                )
+        NON_NEGATIVE.check("theta", self.theta)
+        NON_NEGATIVE.check("beta", self.beta)
+        FINITE.check("generator", self.generator)
+        allowed_rates = (self.generator >= 0) | np.eye(n, dtype=bool)
+        require(
+            allowed_rates, "generator", self.generator, "not be negative: it is a switching rate"
+        )
+
+    def _valid(self) -> Array:
+        vector = self._pack()
+        rules = [*_SCALARS.values()] + [NON_NEGATIVE] * (len(vector) - len(_SCALARS))
+        low, high = np.array([(rule.low, rule.high) for rule in rules]).T
+        return jnp.all((vector >= low) & (vector <= high) & jnp.isfinite(vector))
+
+    def _pack(self) -> Numbers:
+        """The free parameters in the order of `parameter_names`."""
+        xp = jnp if is_traced(self) else np
+        scalars = xp.array([getattr(self, name) for name in _SCALARS], dtype=float)
+        rates = xp.asarray(self.generator)[~np.eye(self.regimes, dtype=bool)]
+        return xp.concatenate([scalars, self.theta, self.beta, rates], dtype=float)
+
+    @classmethod
+    def _unpack(cls, vector: Numbers, regimes: int) -> tuple[Self, Numbers]:
+        """The model at the head of a vector, with a zero diagonal, and the rest of the vector."""
+        n, head = regimes, len(_SCALARS)
+        off_diagonal = ~np.eye(n, dtype=bool)
+        positions = head + 2 * n - 1 + np.cumsum(off_diagonal).reshape(n, n)
+        model = cls._unchecked(
+            **{name: vector[..., i] for i, name in enumerate(_SCALARS)},
+            theta=vector[..., head : head + n],
+            beta=vector[..., head + n : head + 2 * n],
+            generator=vector[..., positions] * off_diagonal,
+            regime_names=None,
+        )
+        return model, vector[..., head + n + n * n :]
+
+
+def parameter_names(regimes: int, names: Sequence[str] | None = None) -> list[str]:
+    """One name for each free number of a model: "kappa", "theta[0]", "generator[0,1]"."""
+    labels = names or range(regimes)
+    return [
+        *_SCALARS,
+        *(f"{level}[{label}]" for level in ("theta", "beta") for label in labels),
+        *(f"generator[{origin},{target}]" for origin, target in permutations(labels, 2)),
+    ]
+
+
+def balanced_generator(generator: Numbers) -> Numbers:
+    """Rebuild the diagonal from the switching rates, so that rows sum to zero exactly."""
+    diagonal = np.eye(np.shape(generator)[-1])
+    rates = generator * (1 - diagonal)
+    return rates - diagonal * rates.sum(axis=-1, keepdims=True)
+
+
+def _by_regime(name: str, value: object) -> Numbers:
+    numbers = as_numbers(name, value)
+    if np.ndim(numbers) > 1:
+        raise InputError(f"{name} has shape {numbers.shape}, but must hold one number a regime")
+    return numbers if np.ndim(numbers) else as_numbers(name, [numbers])
+
+
+def _names(names: Sequence[str] | None, regimes: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    listed = tuple(names) if isinstance(names, list | tuple | np.ndarray) else ()
+    is_text = all(isinstance(name, str) and name.strip() and name.isprintable() for name in listed)
+    if not is_text or not len(listed) == len(set(listed)) == regimes:
+        raise InputError(f"regime_names is {names!r}, but must list {regimes} different names")
+    return tuple(map(str, listed))
+
+
+def _check_row_sums(generator: Numbers) -> None:
+    if is_traced(generator):
+        return
+
+    def is_balanced(matrix: np.ndarray) -> np.ndarray:
+        return np.abs(matrix.sum(axis=1)) <= ROUNDING * np.abs(np.diag(matrix)) + 1e-12
+
+    rows = is_balanced(generator)
+    if rows.all():
+        return
+    row = int(np.argmin(rows))
+    message = f"generator row {row} sums to {generator[row].sum():.6g}, but rows must sum to zero"
+    if is_balanced(generator.T).all():
+        message += ". Its columns do: pass its transpose, with generator[i][j] the rate from i to j"
+    elif np.allclose(generator.sum(axis=1), 1):
+        message += ". It looks like transition probabilities, where yearly rates are needed"
+    raise InputError(message)

@@ -1,0 +1,89 @@
+"""The hand-editable TOML file that holds a model and its state."""
+
+import json
+import tomllib
+from dataclasses import MISSING, fields
+from typing import Any
+
+import numpy as np
+
+from jaxpricer.errors import InputError
+from jaxpricer.files import PathLike, marked_encoding, read_bytes, write_text
+from jaxpricer.model import Model
+from jaxpricer.state import State
+from jaxpricer.validation import check_choice, check_type
+
+FORMAT_VERSION = 1
+
+
+def load_model(path: PathLike) -> tuple[Model, State]:
+    """Read a model and its state from a TOML file.
+
+    Raises:
+        InputError: Naming the file, and the key or line at fault.
+    """
+    content = read_bytes(path)
+    try:
+        document = tomllib.loads(content.decode(marked_encoding(content)))
+        return _from_document(document)
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not Unicode text. Save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def save_model(path: PathLike, model: Model, state: State) -> None:
+    """Write a model and one state, to the last digit. An old file is replaced only on success."""
+    check_type("model", model, Model)
+    check_type("state", state, State)
+    if np.ndim(state.variance):
+        raise InputError("state is a batch, but a model file holds one state")
+    state.probabilities(model)
+    lines = [f"format_version = {FORMAT_VERSION}"]
+    for table, record in (("model", model.replace()), ("state", state.replace())):
+        lines += ["", f"[{table}]"]
+        for field in fields(record):
+            if (value := getattr(record, field.name)) is not None:
+                lines.append(f"{field.name} = {_toml(np.asarray(value).tolist())}")
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _from_document(document: dict[str, Any]) -> tuple[Model, State]:
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"format_version is {version}, but this release reads up to {FORMAT_VERSION}. "
+            "Upgrade jaxpricer"
+        )
+    for key in document:
+        check_choice("a top-level key", key, ("format_version", "model", "state"))
+    if version != FORMAT_VERSION or isinstance(version, bool):
+        found = "missing" if version is None else repr(version)
+        raise InputError(f"format_version is {found}, but must be {FORMAT_VERSION}")
+    model = Model(**_table(document, "model", Model))
+    state = State(**_table(document, "state", State))
+    if np.ndim(state.variance):
+        raise InputError("[state] holds lists, but its variance and rate must be one number each")
+    state.probabilities(model)
+    return model, state
+
+
+def _table(document: dict[str, Any], name: str, kind: type[Model | State]) -> dict[str, Any]:
+    table = document.get(name)
+    if not isinstance(table, dict):
+        raise InputError(f"the table [{name}] is missing")
+    for key in table:
+        check_choice(f"a key in [{name}]", key, (field.name for field in fields(kind)))
+    missing = [f.name for f in fields(kind) if f.default is MISSING and f.name not in table]
+    if missing:
+        raise InputError(f"[{name}] lacks {', '.join(missing)}")
+    return table
+
+
+def _toml(value: Any) -> str:
+    # TOML spells finite numbers, printable strings and flat lists as JSON does.
+    if isinstance(value, list) and isinstance(value[0], list):
+        return "[\n" + "".join(f"    {_toml(row)},\n" for row in value) + "]"
+    return json.dumps(value, ensure_ascii=False)

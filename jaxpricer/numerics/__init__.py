@@ -1,0 +1,1 @@
+"""Numerical methods. Nothing in this package knows any finance."""

@@ -1,0 +1,123 @@
+"""Adaptive integration of Riccati equations and the linear system that they drive:
+
+y' = c + b y + a y^2                        (one equation for each factor)
+u' = (Q + diag(offset + loadings . y)) u
+"""
+
+from enum import IntEnum
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpricer.numerics.algebra import Algebra, transform, weighted_sum
+from jaxpricer.numerics.magnus import INTERVALS, QUADRATURE_ERROR, freeze, magnus_step
+from jaxpricer.numerics.riccati import Riccati, Solver, trajectory
+
+MAX_STEPS = 4096
+
+_FIRST_STEP = 2.5  # In units of the fastest Riccati time scale.
+_MAX_NORM = 4.0  # Of a step's exponent. Far past it, stiffness defeats the extrapolation.
+_MIN_STEP = 1e-14
+_TINY = 1e-290
+
+
+class Status(IntEnum):
+    """Ordered so that the maximum over several solves is the one to report."""
+
+    OK = 0
+    UNRESOLVED = 1
+    POLE = 2
+
+
+class AffineSystem(NamedTuple):
+    riccati: Riccati  # Each (components, factors, lanes).
+    generator: Array  # (n, n)
+    loadings: Array  # (factors, n)
+    offset: Array  # (components, lanes)
+
+
+class AffineSolution(NamedTuple):
+    y: Array  # (components, factors, lanes)
+    u: Array  # (components, n, lanes)
+    status: Array
+
+
+class _Progress(NamedTuple):
+    y: Array
+    u: Array
+    peak: Array  # The largest |y| so far.
+    done: Array  # Time is scaled to [0, 1], so that lanes of any length step together.
+    step: Array
+    attempts: Array
+
+
+def integrate(
+    algebra: Algebra,
+    solver: Solver,
+    system: AffineSystem,
+    start: AffineSolution,
+    length: Array,
+    rtol: float,
+) -> AffineSolution:
+    """Advance each lane by its own length. Differentiable in forward mode."""
+    frozen = jax.lax.stop_gradient
+    riccati, longest = frozen((system.riccati, jnp.max(length)))
+    switches = -jnp.min(jnp.diag(frozen(system.generator))) * longest
+    truncation = rtol / 100 / jnp.maximum(1, switches / 10)
+
+    def attempt(progress: _Progress) -> _Progress:
+        # A lane that has decayed to nothing must not go on holding the others to small steps.
+        alive = jnp.max(jnp.abs(progress.u), axis=(0, 1)) > _TINY
+        step = jnp.minimum(progress.step, 1 - progress.done)
+        span = step * length * alive
+        ys = trajectory(algebra, solver, system.riccati, progress.y, span / INTERVALS, INTERVALS)
+        by_factor = jnp.moveaxis(freeze(ys), 2, 0)[:, :, :, None]
+        potentials = weighted_sum(system.loadings[..., None], by_factor) + system.offset[:, None]
+        u, error, norm = magnus_step(
+            algebra, system.generator, potentials, progress.u, span, truncation
+        )
+
+        peak = jnp.maximum(progress.peak, jnp.max(jax.vmap(algebra.magnitude)(frozen(ys)), axis=0))
+        excess = _relative_error(algebra, *frozen((ys, peak, u, error))) / rtol
+        accepted = (excess <= 1) & (norm <= 1.25 * _MAX_NORM)
+        growth = jnp.minimum(0.8 * excess ** (-1 / 7), _MAX_NORM / norm)
+        kept = jax.tree.map(
+            partial(jnp.where, accepted),
+            (ys[-1], u * alive, peak, progress.done + step),
+            progress[:4],
+        )
+        next_step = step * jnp.where(growth > 0.2, jnp.minimum(growth, 3), 0.2)
+        return _Progress(*kept, next_step, progress.attempts + 1)
+
+    has_pole = riccati.meets_pole(algebra, *frozen((start.y, length)))
+    hopeless = (start.status != Status.OK) | has_pole | (switches > MAX_STEPS * _MAX_NORM)
+
+    def unfinished(progress: _Progress) -> Array:
+        moving = (progress.attempts < MAX_STEPS) & (progress.step > _MIN_STEP)
+        return (progress.done < 1 - _MIN_STEP) & moving & ~hopeless
+
+    speed = jnp.sqrt(jnp.max(jnp.abs(algebra.values(riccati.discriminant(algebra)))))
+    steps = jnp.maximum(speed * longest / _FIRST_STEP, switches / _MAX_NORM)
+    peak, zero = algebra.magnitude(frozen(start.y)), jnp.zeros(())
+    end = jax.lax.while_loop(
+        unfinished,
+        attempt,
+        _Progress(start.y, start.u, peak, zero, 1 / jnp.maximum(steps, 1), zero),
+    )
+    finished = jnp.where(end.done < 1 - _MIN_STEP, Status.UNRESOLVED, Status.OK)
+    status = jnp.where(has_pole, Status.POLE, finished)
+    return AffineSolution(end.y, end.u, jnp.where(start.status == Status.OK, status, start.status))
+
+
+def _relative_error(algebra: Algebra, ys: Array, peak: Array, u: Array, error: Array) -> Array:
+    size = algebra.magnitude(u)
+    # A component of u that starts at zero is judged against what y will add to it.
+    floor = 1e-3 * size[:1] * jnp.sum(peak, axis=1, keepdims=True)
+    in_u = algebra.magnitude(error) / (size + floor + _TINY)
+    # y must be resolved even where its loading is zero, for the derivative to that loading.
+    y_error = transform(QUADRATURE_ERROR, ys)
+    in_y = algebra.magnitude(y_error) / (jnp.sum(peak, axis=1, keepdims=True) + _TINY)
+    return jnp.maximum(jnp.max(in_u), jnp.max(in_y) / 10)

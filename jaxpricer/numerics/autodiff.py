@@ -1,0 +1,86 @@
+"""Derivative rules that keep adaptive loops differentiable, and many tangents cheap."""
+
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+from jax.flatten_util import ravel_pytree
+
+from jaxpricer.numerics.algebra import Algebra, weighted_sum
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Array])
+
+
+def reversible(function: Kernel) -> Kernel:
+    """Let `jax.grad` and `jax.hessian` through a function that allows forward mode only.
+
+    The derivative rule finds the Jacobian to the perturbed leaves in one batched forward pass.
+    Multiplying by it is linear, so JAX can transpose that. Positional arguments are pytrees of
+    arrays; keyword arguments are static.
+    """
+
+    @wraps(function)
+    def wrapped(*args: Any, **static: Any) -> Array:
+        leaves, structure = jax.tree.flatten(args)
+        flat = _with_rule(
+            lambda *leaves: function(*jax.tree.unflatten(structure, leaves), **static)
+        )
+        return flat(*leaves)
+
+    return cast(Kernel, wrapped)
+
+
+def value_and_jacobian(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+    """A function of a vector, and its derivatives along a new last axis, from one pass."""
+    along = partial(jax.jvp, function, (x,))
+    return jax.vmap(lambda dx: along((dx,)), out_axes=(None, -1))(jnp.eye(len(x)))
+
+
+def _with_rule(function: Callable[..., Array]) -> Callable[..., Array]:
+    def rule(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
+
+        def value_then_jacobian(*leaves: Array) -> Array:
+            x, unravel = ravel_pytree([leaves[i] for i in moving])
+
+            def of_moving(x: Array) -> Array:
+                replaced = dict(zip(moving, unravel(x), strict=True))
+                return function(*(replaced.get(i, leaf) for i, leaf in enumerate(leaves)))
+
+            value, jacobian = value_and_jacobian(of_moving, x)
+            return jnp.concatenate([value[..., None], jacobian], axis=-1)
+
+        # The same rule again, so that derivatives of every order transpose.
+        both = _with_rule(value_then_jacobian)(*primals)
+        direction, _ = ravel_pytree([tangents[i] for i in moving])
+        return both[..., 0], jnp.sum(both[..., 1:] * direction, axis=-1)
+
+    with_rule = jax.custom_jvp(function)
+    with_rule.defjvp(rule, symbolic_zeros=True)
+    return with_rule
+
+
+def elementwise(algebra: Algebra, function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Differentiate an analytic function through its partials, however many tangents there are.
+
+    Its argument has shape (inputs, components, ...) and its result (outputs, components, ...).
+    """
+
+    def rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        (x,), (dx,) = primals, tangents
+
+        units = np.zeros((len(x), *x.shape))
+        units[range(len(x)), range(len(x)), 0] = 1
+        along = partial(jax.jvp, function, (x,))
+        value, partials = jax.vmap(lambda unit: along((unit,)), out_axes=(None, 0))(units)
+        multipliers = jax.vmap(jax.vmap(algebra.multiplier, out_axes=1))(partials)
+        return value, weighted_sum(jax.lax.collapse(multipliers, 0, 2), jax.lax.collapse(dx, 0, 2))
+
+    with_rule = jax.custom_jvp(function)
+    with_rule.defjvp(rule)
+    return with_rule

@@ -1,0 +1,115 @@
+"""Scalar Riccati equations y' = c + b y + a y^2 with constant coefficients.
+
+Over a time t, every such equation moves y by the map
+
+    y -> (c tau + (1 + b tau / 2) y) / (1 - b tau / 2 - a tau y),      tau = t s(1),
+
+where s solves the normal form s' = 1 - z s^2, s(0) = 0, with z = (b^2 - 4 a c) t^2 / 4. The two
+solvers differ only in how they find s(1). Nothing here divides by a, b or the discriminant, so
+values and derivatives hold where those vanish.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.numerics.algebra import Algebra
+from jaxpricer.numerics.autodiff import elementwise
+
+Solver = Callable[[Algebra, Array], Array]
+
+_ODE_TOLERANCE = 1e-12
+_FRACTION_RADIUS = 0.5
+
+
+class Riccati(NamedTuple):
+    """The coefficients c, b and a, each an element of an algebra."""
+
+    constant: Array
+    linear: Array
+    quadratic: Array
+
+    def discriminant(self, algebra: Algebra) -> Array:
+        c, b, a = self
+        return algebra.multiply(b, b) - 4 * algebra.multiply(a, c)
+
+    def meets_pole(self, algebra: Algebra, start: Array, length: Array) -> Array:
+        """Whether a real solution from `start` becomes infinite within this length of time."""
+        g = algebra.values(self.discriminant(algebra)) / 4
+        push = algebra.values(self.linear / 2 + algebra.multiply(self.quadratic, start))
+        # The map's denominator, 1 - push tau, reaches zero.
+        root = jnp.sqrt(jnp.maximum(jnp.abs(g), 1e-200))
+        meets = jnp.where(
+            g.real >= 0,
+            (push.real > root) & (push.real * jnp.tanh(root * length) >= root),
+            root * length >= jnp.arctan2(root, push.real),
+        )
+        return jnp.any(meets & (g.imag == 0) & (push.imag == 0))
+
+
+def solve_with_diffrax(algebra: Algebra, z: Array) -> Array:
+    """Integrate the normal form adaptively. A failed solve is NaN."""
+    import diffrax  # Slow to import, and the closed form has no use for it.
+
+    def slope(_: object, s: Array, z: Array) -> Array:
+        one = algebra.constant(np.ones(s.shape[1:]))
+        return one - algebra.multiply(z, algebra.multiply(s, s))
+
+    finite = jnp.isfinite(z)
+    solution = diffrax.diffeqsolve(
+        diffrax.ODETerm(slope),
+        diffrax.Dopri8(),
+        t0=0.0,
+        t1=1.0,
+        dt0=1.0,
+        y0=jnp.zeros_like(z),
+        args=jnp.where(finite, z, 0),
+        stepsize_controller=diffrax.PIDController(rtol=_ODE_TOLERANCE, atol=_ODE_TOLERANCE),
+        adjoint=diffrax.ForwardMode(),
+        max_steps=256,
+        throw=False,
+    )
+    solved = finite & (solution.result == diffrax.RESULTS.successful)
+    return jnp.where(solved, jnp.asarray(solution.ys)[0], jnp.nan)
+
+
+def solve_in_closed_form(algebra: Algebra, z: Array) -> Array:
+    """s(1) = tanh(sqrt z) / sqrt z."""
+    return algebra.apply(_tanh_ratio, z)
+
+
+def _tanh_ratio(z: Array) -> Array:
+    # Near zero the square root has no derivative; Lambert's continued fraction does. It also
+    # covers every negative z that a step can reach before the equation's own pole.
+    near = jnp.abs(z) <= _FRACTION_RADIUS
+    small, root = jnp.where(near, z, 0), jnp.sqrt(jnp.where(near, 1, z))
+    top, bottom = jnp.ones_like(z), jnp.full_like(z, 17)
+    for odd in range(15, 0, -2):
+        top, bottom = bottom, odd * bottom + small * top
+    return jnp.where(near, top / bottom, jnp.tanh(root) / root)
+
+
+def trajectory(
+    algebra: Algebra, solver: Solver, equation: Riccati, start: Array, spacing: Array, steps: int
+) -> Array:
+    """Solve from `start` at the times 0, spacing, ..., steps * spacing, along a new first axis."""
+    normal_form = elementwise(algebra, lambda z: solver(algebra, z[0])[None])
+
+    def solve(inputs: Array) -> Array:
+        c, b, a, start = inputs
+        s = normal_form(Riccati(c, b, a).discriminant(algebra)[None] / 4)[0]
+        offset, half_b, feedback = (algebra.multiply(x, s) for x in (c, b / 2, a))
+        one = algebra.constant(np.ones(start.shape[1:]))
+
+        def advance(y: Array, _: None) -> tuple[Array, Array]:
+            top = offset + y + algebra.multiply(half_b, y)
+            bottom = one - half_b - algebra.multiply(feedback, y)
+            return algebra.multiply(top, algebra.invert(bottom)), y
+
+        return jax.lax.scan(advance, start, length=steps + 1)[1]
+
+    return elementwise(algebra, solve)(jnp.stack([*(x * spacing for x in equation), start]))

@@ -1,0 +1,91 @@
+"""Zero-coupon bonds, and what follows from them."""
+
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.contracts import YEARS
+from jaxpricer.model import Model, balanced_generator
+from jaxpricer.numerics.algebra import Reals
+from jaxpricer.numerics.autodiff import reversible
+from jaxpricer.numerics.compilation import compiled
+from jaxpricer.pricing.dispatch import (
+    Spot,
+    chosen,
+    float64,
+    prepare,
+    prepare_model,
+    raise_on_failure,
+)
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.sweep import flag_failure, sweep
+from jaxpricer.state import State
+from jaxpricer.validation import Numbers, checked, common_shape, nan_unless, require
+
+
+def bond_price(
+    model: Model, state: State, maturity: Numbers, numerics: Numerics | None = None
+) -> Array:
+    """The price of 1 paid at `maturity`, which may be an array: E[exp(-int r)].
+
+    >>> import jaxpricer as jp
+    >>> round(float(bond_price(*jp.paper_example(), maturity=1.0)), 6)
+    0.949387
+    """
+    model, spot = prepare(model, state)
+    maturity = float64(checked("maturity", maturity, YEARS))
+    common_shape(state=np.shape(spot.variance), maturity=np.shape(maturity))
+    return raise_on_failure(_bond_price(model, spot, maturity, chosen(numerics)), "the bond price")
+
+
+def zero_yield(
+    model: Model, state: State, maturity: Numbers, numerics: Numerics | None = None
+) -> Array:
+    """The continuously compounded yield -ln(bond price) / maturity. At zero, the short rate."""
+    price, maturity = bond_price(model, state, maturity, numerics), jnp.asarray(maturity)
+    # Below this the logarithm is mostly rounding, and the yield is the short rate to 1e-8.
+    instant = maturity < 1e-8
+    return jnp.where(instant, state.rate * price, -jnp.log(price) / jnp.where(instant, 1, maturity))
+
+
+def forward_generator(
+    model: Model, time: Numbers, payment: Numbers, numerics: Numerics | None = None
+) -> Array:
+    """The chain's generator at `time` under the measure of the bond that matures at `payment`.
+
+    Each rate from regime i to j is scaled by the ratio of the bond prices in j and in i.
+    """
+    model = prepare_model(model)
+    time, payment = checked("time", time, YEARS), checked("payment", payment, YEARS)
+    common_shape(time=np.shape(time), payment=np.shape(payment))
+    require(payment >= time, "payment", payment, "not come before time")
+    generator = _forward_generator(model, float64(time), float64(payment), chosen(numerics))
+    return raise_on_failure(generator, "the forward generator")
+
+
+def bond_factors(model: Model, maturity: Array, numerics: Numerics) -> tuple[Array, Array]:
+    """e and u such that the bond is exp(e r) u[regime], for maturities of any shape."""
+    factors = jnp.vectorize(partial(_factors, model, numerics=numerics), signature="()->(m)")
+    both = nan_unless((model._valid() & YEARS.holds(maturity))[..., None], factors(maturity))
+    return both[..., 0], both[..., 1:]
+
+
+@reversible
+def _factors(model: Model, maturity: Array, *, numerics: Numerics) -> Array:
+    y, u, status = sweep(Reals(), model, np.zeros((1, 1, 1)), maturity.reshape(1, 1), numerics)
+    return flag_failure(jnp.concatenate([y[0, 1], u[0, :, 0]]), status)
+
+
+@compiled(3)
+def _bond_price(model: Model, spot: Spot, maturity: Array, numerics: Numerics) -> Array:
+    e, u = bond_factors(model, maturity, numerics)
+    price = jnp.exp(e * spot.rate) * jnp.sum(spot.probabilities * u, axis=-1)
+    return nan_unless(spot.valid(), price)
+
+
+@compiled(3)
+def _forward_generator(model: Model, time: Array, payment: Array, numerics: Numerics) -> Array:
+    _, u = bond_factors(model, nan_unless(time >= 0, payment - time), numerics)
+    return balanced_generator(model.generator * u[..., None, :] / u[..., :, None])

@@ -1,0 +1,93 @@
+"""The edge between Python and compiled code: checks on the way in, errors on the way out."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.errors import InfiniteMomentError, InputError, ResolutionError
+from jaxpricer.model import Model
+from jaxpricer.pricing.settings import DEFAULT_NUMERICS, Numerics
+from jaxpricer.state import State
+from jaxpricer.validation import NON_NEGATIVE, Numbers, check_type, is_traced, known
+
+
+class Spot(NamedTuple):
+    """A state with its regime spelt out as probabilities."""
+
+    variance: Numbers
+    rate: Numbers
+    probabilities: Numbers
+
+    def valid(self) -> Array:
+        scalars = NON_NEGATIVE.holds(self.variance) & NON_NEGATIVE.holds(self.rate)
+        chances = self.probabilities
+        return scalars & jnp.all(chances >= 0, axis=-1) & (jnp.sum(chances, axis=-1) > 0)
+
+
+def require_float64() -> None:
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise InputError(
+            "jax_enable_x64 is off, but pricing needs float64. Unset JAX_ENABLE_X64, or call "
+            'jax.config.update("jax_enable_x64", True)'
+        )
+
+
+def chosen(numerics: Numerics | None) -> Numerics:
+    if numerics is None:
+        return DEFAULT_NUMERICS
+    check_type("numerics", numerics, Numerics)
+    return numerics
+
+
+def prepare_model(model: Model) -> Model:
+    """The model as a compiled function should get it: checked, float64 and without names."""
+    require_float64()
+    check_type("model", model, Model)
+    if model._packed is not None:
+        return Model._unpack(model._packed, model.regimes)[0]
+    leaves = {name: float64(getattr(model, name)) for name in Model._leaves}
+    return Model._unchecked(**leaves, regime_names=None)
+
+
+def prepare(model: Model, state: State) -> tuple[Model, Spot]:
+    prepared = prepare_model(model)
+    check_type("state", state, State)
+    state._verify()
+    return prepared, Spot(*map(float64, (state.variance, state.rate, state.probabilities(model))))
+
+
+def prepare_one(model: Model, state: State) -> tuple[Model, Spot]:
+    """For work that Python drives in chunks, which can be neither traced nor batched."""
+    model, spot = prepare(model, state)
+    if is_traced(model, spot):
+        raise InputError("model or state is traced, but this function runs outside jit and grad")
+    if np.ndim(spot.variance):
+        raise InputError("state is a batch, but this function takes one state")
+    return model, jax.tree.map(np.asarray, spot)
+
+
+def float64(value: Numbers) -> Numbers:
+    """One strong type for every input, so that JAX compiles once."""
+    return (jnp if isinstance(value, jax.Array) else np).asarray(value, np.float64)
+
+
+def raise_on_failure(result: Array, moment: str) -> Array:
+    """Turn the inf and NaN that compiled code returns into errors, where values are known."""
+    values = known(result)
+    if values is None or (
+        math.isfinite(abs(values.item())) if values.ndim == 0 else np.isfinite(values).all()
+    ):
+        return result
+    if np.isinf(values).any():
+        raise InfiniteMomentError(
+            f"{moment} is infinite under this model (a moment explosion). Lower sigma, rho or "
+            "eta, raise kappa, or shorten the period; squared log returns are always finite"
+        )
+    raise ResolutionError(
+        f"{moment} could not be computed to the tolerance. Switching, reversion or a level is "
+        "far outside the supported range, or the moment is so near explosion that it overflows"
+    )

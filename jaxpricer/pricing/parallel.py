@@ -1,0 +1,94 @@
+"""Independent chunks of work, spread over cores, devices and machines."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxpricer.errors import InputError
+from jaxpricer.numerics.compilation import compiled
+
+Devices = Sequence[Any] | None
+Progress = Callable[[int, int], None]
+"""Called with the work done so far and the total."""
+
+_AXIS = "chunks"
+
+
+def map_chunks(
+    kernel: Callable[..., Array], static: tuple[Any, ...], chunks: Iterable[Any], devices: Devices
+) -> Iterator[np.ndarray]:
+    """Yield kernel(chunk, *static) for each chunk, in order, holding only a few at a time.
+
+    Chunks are pytrees of NumPy arrays with one shape. A result depends on its chunk alone, and so
+    not on the devices. Under `jax.distributed`, every process must make the same call.
+    """
+    devices = tuple(jax.devices() if devices is None else devices)
+    if not devices:
+        raise InputError("devices is empty, but must hold at least one of jax.devices()")
+    if len(devices) == 1:
+        return _on_threads(partial(_run, kernel, static), iter(chunks), devices[0])
+    return _on_mesh(kernel, static, iter(chunks), Mesh(np.array(devices), (_AXIS,)))
+
+
+@compiled(0, 1)
+def _run(kernel: Callable[..., Array], static: tuple[Any, ...], chunk: Any) -> Array:
+    return kernel(chunk, *static)
+
+
+@compiled(0, 1, 2)
+def _run_sharded(
+    kernel: Callable[..., Array], static: tuple[Any, ...], mesh: Mesh, chunks: Any
+) -> Array:
+    def on_device(block: Any) -> Array:
+        return kernel(jax.tree.map(lambda leaf: leaf[0], block), *static)[None]
+
+    spec = PartitionSpec(_AXIS)
+    return jax.shard_map(on_device, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)(
+        chunks
+    )
+
+
+def _on_threads(
+    function: Callable[[Any], Array], chunks: Iterator[Any], device: Any
+) -> Iterator[np.ndarray]:
+    # XLA keeps a cache-sized chunk on one core, so the cores each take their own.
+    def run(chunk: Any) -> np.ndarray:
+        with jax.default_device(device):
+            return np.asarray(function(chunk))
+
+    yield from map(run, islice(chunks, 1))  # Compile once, before the threads start.
+    workers = min(os.cpu_count() or 1, 16)
+    with ThreadPoolExecutor(workers) as pool:
+        running: deque[Future[np.ndarray]] = deque()
+        for chunk in chunks:
+            running.append(pool.submit(run, chunk))
+            if len(running) > 2 * workers:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
+
+
+def _on_mesh(
+    kernel: Callable[..., Array], static: tuple[Any, ...], chunks: Iterator[Any], mesh: Mesh
+) -> Iterator[np.ndarray]:
+    from jax.experimental.multihost_utils import process_allgather
+
+    def shard(*leaves: np.ndarray) -> Array:
+        stacked = np.stack(leaves)
+        sharding = NamedSharding(mesh, PartitionSpec(_AXIS))
+        return jax.make_array_from_callback(stacked.shape, sharding, stacked.__getitem__)
+
+    while group := list(islice(chunks, mesh.size)):
+        padded = group + group[:1] * (mesh.size - len(group))
+        results = _run_sharded(kernel, static, mesh, jax.tree.map(shard, *padded))
+        if not results.is_fully_addressable:
+            results = process_allgather(results, tiled=True)
+        yield from np.asarray(results)[: len(group)]

@@ -1,0 +1,171 @@
+"""Time stepping under the risk-neutral measure. Nothing here comes from the pricing formula."""
+
+import math
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.errors import InputError
+from jaxpricer.model import Model, balanced_generator
+from jaxpricer.pricing.dispatch import Spot
+from jaxpricer.validation import Numbers
+
+Scheme = Literal["qe", "euler"]
+
+MAX_STEPS = 1_000_000
+
+
+class Grid(NamedTuple):
+    """Consecutive intervals, each cut into equal steps."""
+
+    steps: Numbers
+    step: Numbers
+    cumulative: Numbers  # Running sums along the rows of each step's transition matrix.
+
+
+class Market(NamedTuple):
+    """Where each path stands."""
+
+    variance: Array
+    rate: Array
+    regime: Array
+
+
+class Increments(NamedTuple):
+    """Integrals over one interval, on each path."""
+
+    variance: Array
+    rate: Array
+    noise: Array  # Of sqrt(v) against the Brownian motion that drives v.
+
+
+class _Move(NamedTuple):
+    value: Array
+    integral: Array
+    noise: Array
+
+
+def default_steps_per_year(model: Model) -> float:
+    """Daily, or finer where reversion or switching is fast."""
+    exit_rate = -np.diag(balanced_generator(model.generator)).min()
+    return max(252.0, 10 * (model.kappa + model.alpha + exit_rate))
+
+
+def make_grid(model: Model, lengths: np.ndarray, steps_per_year: float) -> Grid:
+    from scipy.linalg import expm
+
+    steps = np.ceil(lengths * steps_per_year * (1 - 1e-9))
+    if steps.sum() > MAX_STEPS:
+        raise InputError(f"a path would take {steps.sum():,.0f} steps; the limit is {MAX_STEPS:,}")
+    step = lengths / np.maximum(steps, 1)
+    distinct, which = np.unique(step, return_inverse=True)
+    transitions = expm(distinct[:, None, None] * balanced_generator(model.generator))
+    return Grid(steps.astype(int), step, np.cumsum(transitions, axis=-1)[which])
+
+
+def start_market(spot: Spot, key: Array, paths: int) -> Market:
+    regime = _pick(jnp.cumsum(spot.probabilities)[None], jax.random.uniform(key, (paths,)))
+    return Market(jnp.full(paths, spot.variance), jnp.full(paths, spot.rate), regime)
+
+
+def advance(
+    model: Model, market: Market, interval: Grid, key: Array, scheme: Scheme
+) -> tuple[Market, Increments]:
+    """Carry every path across one interval."""
+    move, dt = _MOVES[scheme], interval.step
+
+    def step(index: Array, carry: tuple[Market, Increments]) -> tuple[Market, Increments]:
+        (variance, rate, regime), total = carry
+        draws = _uniforms(jax.random.fold_in(key, index), len(regime))
+        next_regime = _pick(interval.cumulative[regime], draws[0])
+
+        def level(by_regime: Array) -> Array:
+            # Averaging the ends makes the error from a switch within the step second order.
+            last = next_regime if scheme == "qe" else regime
+            return (by_regime[regime] + by_regime[last]) / 2
+
+        v = move(variance, model.kappa, level(model.theta), model.sigma, dt, draws[1])
+        r = move(rate, model.alpha, level(model.beta), model.eta, dt, draws[2])
+        total = jax.tree.map(jnp.add, total, Increments(v.integral, r.integral, v.noise))
+        return Market(v.value, r.value, next_regime), total
+
+    nothing = Increments(*[jnp.zeros_like(market.variance)] * 3)
+    return jax.lax.fori_loop(0, interval.steps, step, (market, nothing))
+
+
+def log_return(model: Model, interval: Grid, made: Increments) -> tuple[Array, Array]:
+    """Mean and variance of the log return, which is normal once the other paths are known."""
+    carry = made.rate - model.dividend_yield * interval.steps * interval.step
+    return carry - made.variance / 2 + model.rho * made.noise, (1 - model.rho**2) * made.variance
+
+
+def expected_integrals(model: Model, spot: Spot, grid: Grid) -> np.ndarray:
+    """The QE scheme's own mean of (int v, int r) over each interval."""
+    speed, levels = np.array([model.kappa, model.alpha]), np.stack([model.theta, model.beta])
+    mean, chances = np.array([spot.variance, spot.rate]), spot.probabilities
+    integrals = np.zeros((len(grid.steps), 2))
+    for row, (steps, dt, cumulative) in zip(integrals, zip(*grid, strict=True), strict=True):
+        transition, decay = np.diff(cumulative, prepend=0), np.exp(-speed * dt)
+        memory = np.where(speed > 0, -np.expm1(-speed * dt) / np.maximum(speed, 1e-300), dt)
+        for _ in range(steps):
+            level = levels @ (chances + (chances := chances @ transition)) / 2
+            row += level * dt + (mean - level) * memory
+            mean = level + (mean - level) * decay
+    return integrals
+
+
+def _quadratic_exponential(
+    x: Array, speed: Array, level: Array, volatility: Array, dt: Array, draw: Array
+) -> _Move:
+    """Andersen's step, which matches two moments of a square-root process and stays positive."""
+    decay = jnp.exp(-speed * dt)
+    memory = jnp.where(speed > 0, -jnp.expm1(-speed * dt) / speed, dt)
+    mean = x * decay + level * (1 - decay)
+    spread = volatility**2 * memory * (x * decay + level * (1 - decay) / 2)
+    psi = spread / jnp.maximum(mean**2, 1e-300)
+
+    # Each branch gives a shock of mean 0 and variance 1, so a zero volatility divides nothing.
+    z, root = _normal(draw), jnp.sqrt(psi)
+    closeness = jnp.sqrt(jnp.maximum(1 - psi / 2, 0))
+    tilt = root / (2 + 2 * closeness)
+    quadratic = z * jnp.sqrt(2 * closeness / (1 + closeness)) + tilt * (z**2 - 1)
+    positive = 2 / (psi + 1)
+    exponential = (jnp.maximum(jnp.log(positive / draw), 0) / positive - 1) / root
+    shock = jnp.where(psi <= 1.5, quadratic, exponential)
+
+    surprise = mean * root * shock
+    mean_integral = jnp.maximum(level * dt + (x - level) * memory, 0)
+    integral = jnp.maximum(mean_integral + surprise * memory / (1 + decay), 0)
+    return _Move(jnp.maximum(mean + surprise, 0), integral, jnp.sqrt(mean_integral) * shock)
+
+
+def _euler(
+    x: Array, speed: Array, level: Array, volatility: Array, dt: Array, draw: Array
+) -> _Move:
+    """The paper's scheme. A negative value counts as zero in the drift and the diffusion."""
+    positive = jnp.maximum(x, 0)
+    noise = jnp.sqrt(positive * dt) * _normal(draw)
+    return _Move(x + speed * (level - positive) * dt + volatility * noise, positive * dt, noise)
+
+
+_MOVES: dict[str, Callable[..., _Move]] = {"qe": _quadratic_exponential, "euler": _euler}
+SCHEMES = tuple(_MOVES)
+
+
+def _uniforms(key: Array, paths: int) -> Array:
+    return (jax.random.bits(key, (3, paths), jnp.uint32) + 0.5) * 2.0**-32
+
+
+def _normal(draw: Array) -> Array:
+    # Single precision is several times faster, and errs far below any standard error.
+    edge = 1 - 2.0**-24
+    centred = jnp.clip(1 - 2 * draw, -edge, edge).astype(jnp.float32)
+    return math.sqrt(2) * jax.lax.erf_inv(centred).astype(jnp.float64)
+
+
+def _pick(cumulative: Array, draw: Array) -> Array:
+    return jnp.sum(draw[:, None] >= cumulative[:, :-1], axis=-1)

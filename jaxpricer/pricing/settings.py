@@ -1,0 +1,37 @@
+"""Choices of method and accuracy."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import jax
+
+from jaxpricer.numerics.riccati import Solver, solve_in_closed_form, solve_with_diffrax
+from jaxpricer.validation import Range, check_choice, one_number
+
+_SOLVERS: dict[str, Solver] = {"diffrax": solve_with_diffrax, "closed_form": solve_in_closed_form}
+_RTOL = Range(1e-11, 1e-3, "lie between 1e-11 and 1e-3")
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Numerics:
+    """How to compute. Each distinct value compiles once, and may be passed through `jax.jit`.
+
+    Attributes:
+        riccati: "diffrax" integrates the Riccati equations; "closed_form" is faster.
+        rtol: The relative error to stay within.
+    """
+
+    riccati: Literal["diffrax", "closed_form"] = "diffrax"
+    rtol: float = 1e-6
+
+    def __post_init__(self) -> None:
+        check_choice("riccati", self.riccati, _SOLVERS)
+        object.__setattr__(self, "rtol", one_number("rtol", self.rtol, _RTOL))
+
+    @property
+    def _solver(self) -> Solver:
+        return _SOLVERS[self.riccati]
+
+
+DEFAULT_NUMERICS = Numerics()

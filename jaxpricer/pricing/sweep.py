@@ -1,0 +1,96 @@
+"""The backward sweep behind every formula.
+
+For a return X = ln(S(end) / S(start)) and a payment date T,
+
+    E[exp(-int_0^T r) exp(phi X)] = exp(d v + e r) u[regime],
+
+where, going back in time from d = e = 0 and u = 1 at T,
+
+    d' = phi (phi - 1) / 2 + (rho sigma phi - kappa) d + sigma^2 d^2 / 2
+    e' = phi - 1 - alpha e + eta^2 e^2 / 2
+    u' = (Q + diag(kappa theta d + alpha beta e - phi q)) u
+
+and phi counts as zero outside the return's period.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.model import Model, balanced_generator
+from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Status, integrate
+from jaxpricer.numerics.algebra import Algebra
+from jaxpricer.numerics.riccati import Riccati
+from jaxpricer.pricing.settings import Numerics
+
+
+def sweep(
+    algebra: Algebra, model: Model, phis: Array | np.ndarray, lengths: Array, numerics: Numerics
+) -> AffineSolution:
+    """Carry (d, e) and u back over consecutive legs.
+
+    Args:
+        phis: Of shape (legs, components, lanes or 1).
+        lengths: Of shape (legs, lanes). Lanes come last, where XLA vectorises them.
+    """
+    lanes = lengths.shape[-1]
+    generator = balanced_generator(model.generator)
+    loadings = jnp.stack([model.kappa * model.theta, model.alpha * model.beta])
+
+    def leg(solution: AffineSolution, inputs: tuple[Array, Array]) -> tuple[AffineSolution, None]:
+        phi, length = inputs
+        riccati = _riccati(algebra, model, phi)
+        system = AffineSystem(riccati, generator, loadings, -model.dividend_yield * phi)
+        return integrate(algebra, numerics._solver, system, solution, length, numerics.rtol), None
+
+    at_payment = AffineSolution(
+        y=algebra.constant(np.zeros((2, lanes))),
+        u=algebra.constant(np.ones((model.regimes, lanes))),
+        status=jnp.asarray(Status.OK, int),
+    )
+    return jax.lax.scan(leg, at_payment, (phis, lengths))[0]
+
+
+def sweep_return(
+    algebra: Algebra,
+    model: Model,
+    phi: Array | np.ndarray,
+    start: Array,
+    length: Array,
+    payment: Array,
+    numerics: Numerics,
+) -> AffineSolution:
+    """The three legs of a return: payment to its end, its period, and its start to today."""
+    lengths = jnp.stack(jnp.broadcast_arrays(payment - start - length, length, start))
+    return sweep(algebra, model, np.array([0.0, 1, 0])[:, None, None] * phi, lengths, numerics)
+
+
+def exponent(y: Array, variance: Array, rate: Array) -> Array:
+    """d v + e r."""
+    return y[:, 0] * variance + y[:, 1] * rate
+
+
+def flag_failure(value: Array, status: Array) -> Array:
+    """inf past a pole, NaN where the solver gave up, and derivatives to match."""
+    factor = jnp.where(status == Status.POLE, jnp.inf, jnp.where(status == Status.OK, 1, jnp.nan))
+    return jnp.where(status == Status.POLE, 1, value) * factor
+
+
+def mix(values: Array, bonds: Array, probabilities: Array) -> Array:
+    """A forward expectation when the regime is uncertain: sum(p P value) / sum(p P)."""
+    weights = probabilities * bonds
+    # An explosion is common to all regimes; a zero weight must not turn it into NaN.
+    weighted = jnp.where(jnp.isinf(values), values, weights * values)
+    return jnp.sum(weighted, axis=-1) / jnp.sum(weights, axis=-1)
+
+
+def _riccati(algebra: Algebra, model: Model, phi: Array) -> Riccati:
+    one = algebra.constant(np.ones(phi.shape[1:]))
+    variance = (
+        algebra.multiply(phi, phi - one) / 2,
+        model.rho * model.sigma * phi - model.kappa * one,
+        model.sigma**2 / 2 * one,
+    )
+    rate = (phi - one, -model.alpha * one, model.eta**2 / 2 * one)
+    return Riccati(*(jnp.stack(pair, axis=1) for pair in zip(variance, rate, strict=True)))

@@ -1,0 +1,140 @@
+"""The state of the market today."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxpricer.errors import InputError
+from jaxpricer.model import Model
+from jaxpricer.records import Record
+from jaxpricer.validation import (
+    NON_NEGATIVE,
+    ROUNDING,
+    Numbers,
+    as_numbers,
+    check_choice,
+    common_shape,
+    is_traced,
+    nan_unless,
+    require,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class State(Record):
+    """The market today.
+
+    Attributes:
+        variance: Instantaneous variance, as a decimal (20% volatility is 0.04).
+        rate: Short rate, as a decimal.
+        regime: An index, a name from the model, or a vector of probabilities.
+
+    Arrays of variances or rates make a batch of states, which one sweep prices together. Its
+    `regime` may then be an integer array of the same shape, or probabilities along a last axis.
+    """
+
+    variance: Numbers
+    rate: Numbers
+    regime: Numbers = 0
+
+    _leaves = ("variance", "rate", "regime")
+    _static = ("_regime_name",)
+    _regime_name = None
+
+    def __post_init__(self) -> None:
+        variance, rate = as_numbers("variance", self.variance), as_numbers("rate", self.rate)
+        shape = common_shape(variance=np.shape(variance), rate=np.shape(rate))
+        regime = self.regime
+        if isinstance(regime, str):
+            self._set(_regime_name=regime)
+        else:
+            regime = as_numbers("regime", regime)
+            if np.ndim(regime) == 0 or (regime.shape == shape and _has_integers(self.regime)):
+                regime = _spread(regime, shape)
+            else:
+                shape = common_shape(states=shape, regime=regime.shape[:-1])
+                regime = _spread(regime, (*shape, regime.shape[-1]))
+            if isinstance(regime, float) and regime.is_integer():
+                regime = int(regime)
+        self._set(variance=_spread(variance, shape), rate=_spread(rate, shape), regime=regime)
+        self._check()
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        if np.ndim(self.regime) and not self._has_probabilities:
+            changes = {"regime": self.regime.astype(int), **changes}
+        return super().replace(**changes)
+
+    @property
+    def _has_probabilities(self) -> bool:
+        return np.ndim(self.regime) > max(np.ndim(self.variance), np.ndim(self.rate))
+
+    def probabilities(self, model: Model) -> Numbers:
+        """The probability of each of the model's regimes, along the last axis."""
+        n, regime = model.regimes, self.regime
+        if isinstance(regime, str):
+            check_choice("regime", regime, model.regime_labels)
+            regime = model.regime_labels.index(regime)
+        if not is_traced(regime):
+            regime = np.asarray(regime)
+        if self._has_probabilities:
+            if regime.shape[-1] != n:
+                raise InputError(
+                    f"regime has {regime.shape[-1]} probabilities, but the model has {n} regimes"
+                )
+            total = regime.sum(axis=-1, keepdims=True)
+            if is_traced(total):
+                total = nan_unless(abs(total - 1) <= ROUNDING, total)
+            return regime / total
+        require(regime < n, "regime", regime, f"be below {n}, the number of regimes")
+        return (regime[..., None] == np.arange(n)) * 1.0
+
+    def _check(self) -> None:
+        NON_NEGATIVE.check("variance", self.variance)
+        NON_NEGATIVE.check("rate", self.rate)
+        if isinstance(self.regime, str):
+            return
+        NON_NEGATIVE.check("regime", self.regime)
+        if self._has_probabilities:
+            total = self.regime.sum(axis=-1)
+            require(abs(total - 1) <= ROUNDING, "the sum of regime probabilities", total, "be 1")
+        else:
+            require(self.regime % 1 == 0, "regime", self.regime, "be a whole number")
+
+    def _pack(self) -> np.ndarray | None:
+        if np.ndim(self.variance) or np.ndim(self.rate):
+            return None
+        return np.array([self.variance, self.rate], dtype=float)
+
+    def _packed_for(self, model: Model) -> np.ndarray:
+        """Variance, rate and probabilities. Remembered, as a plain price takes microseconds."""
+        key = (model.regimes, model.regime_names)
+        remembered = self.__dict__.setdefault("_vectors", {})
+        if key not in remembered:
+            head = [self.variance, self.rate]
+            remembered[key] = np.concatenate([head, np.asarray(self.probabilities(model))])
+        return remembered[key]
+
+    def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+        keyed, static = super()._flatten()
+        if self._regime_name is not None:
+            keyed[-1] = (keyed[-1][0], None)
+        return keyed, static
+
+    @classmethod
+    def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
+        variance, rate, regime = leaves
+        return super()._unflatten(static, (variance, rate, static[0] or regime))
+
+
+def _has_integers(value: object) -> bool:
+    array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
+    return array.dtype.kind in "iu"
+
+
+def _spread(value: Numbers, shape: tuple[int, ...]) -> Numbers:
+    if np.shape(value) == shape:
+        return value
+    return (jnp if is_traced(value) else np).broadcast_to(value, shape)

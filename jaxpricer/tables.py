@@ -1,0 +1,74 @@
+"""Labelled results that print alike in a terminal and in a notebook."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+_TEXT_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells already formatted. `align` has an "l" or an "r" for each column."""
+
+    title: str
+    headings: Sequence[str]
+    align: str
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+    def __rich__(self) -> "RenderableType":
+        from rich import box, table
+        from rich.console import Group
+        from rich.text import Text
+
+        # Text, unlike a plain string, is never read as markup.
+        grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for heading, side in zip(self.headings, self.align, strict=True):
+            justify = "left" if side == "l" else "right"
+            grid.add_column(Text(heading), justify=justify, overflow="fold")  # type: ignore[arg-type]
+        for row in self.rows:
+            grid.add_row(*map(Text, row))
+        return Group(Text(self.title, "bold"), grid, *map(Text, self.notes), Text())
+
+    def html(self) -> str:
+        def line(tag: str, cells: Sequence[str]) -> str:
+            sides = ("left" if side == "l" else "right" for side in self.align)
+            return "".join(
+                f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
+                for cell, side in zip(cells, sides, strict=True)
+            )
+
+        body = "".join(f"<tr>{line('td', row)}</tr>" for row in self.rows)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return (
+            f"<p><b>{escape(self.title)}</b></p><table><thead><tr>{line('th', self.headings)}"
+            f"</tr></thead><tbody>{body}</tbody></table>{notes}"
+        )
+
+
+class Report:
+    """A result that shows itself as tables."""
+
+    def _tables(self) -> Sequence[Table]:
+        raise NotImplementedError
+
+    def __rich__(self) -> "RenderableType":
+        from rich.console import Group
+
+        return Group(*self._tables())
+
+    def __repr__(self) -> str:
+        from rich.console import Console
+
+        console = Console(width=_TEXT_WIDTH, color_system=None, force_jupyter=False)
+        with console.capture() as capture:
+            console.print(self.__rich__())
+        return "\n".join(line.rstrip() for line in capture.get().splitlines()).rstrip()
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables())

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+import QuantLib as ql
+from known_values import BONDS, FELLER_VIOLATED, PAPER, VOLATILE_RATES
+from reference import Reference
+
+import jaxpricer as jp
+
+
+def test_known_bonds(numerics):
+    for parameters, rate, maturity, expected in BONDS:
+        states = jp.State(0.05, rate, np.eye(len(expected)))
+        prices = jp.bond_price(jp.Model(**parameters), states, maturity, numerics)
+        np.testing.assert_allclose(prices, expected, rtol=1e-7)
+
+
+def test_one_regime_matches_quantlib():
+    model = jp.Model(kappa=1, theta=0.04, sigma=0.1, rho=0, alpha=0.7, beta=0.06, eta=0.2)
+    peer, maturities = ql.CoxIngersollRoss(0.03, 0.06, 0.7, 0.2), np.array([0.01, 1, 10, 30])
+    expected = np.array([peer.discountBond(0, maturity, 0.03) for maturity in maturities])
+    state = jp.State(0.04, 0.03)
+    np.testing.assert_allclose(jp.bond_price(model, state, maturities), expected, rtol=1e-7)
+    np.testing.assert_allclose(
+        jp.zero_yield(model, state, maturities), -np.log(expected) / maturities, rtol=1e-6
+    )
+
+
+def test_at_zero_maturity_the_yield_is_the_short_rate(model, state):
+    assert jp.bond_price(model, state, 0.0) == 1
+    assert jp.zero_yield(model, state, 0.0) == state.rate
+
+
+def test_forward_generator():
+    generator = jp.forward_generator(jp.Model(**VOLATILE_RATES), time=0.5, payment=3.0)
+    np.testing.assert_allclose(
+        generator, Reference(**VOLATILE_RATES).forward_generator(0.5, 3.0), rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    "phi", [[-1.5, 0.0, 0.5, 2.0], [1j, 0.5 - 7j, 2 + 0j, 25j]], ids=["real", "complex"]
+)
+def test_forward_mgf_against_the_forward_measure_route(phi, numerics):
+    value = jp.forward_mgf(
+        jp.Model(**VOLATILE_RATES), jp.State(0.05, 0.15, 1), phi, 0.5, 0.75, 2.0, numerics
+    )
+    expected = 1 + Reference(**VOLATILE_RATES).mgf_minus_one(0.05, 0.15, phi, 0.5, 0.75, 2.0)[:, 1]
+    assert np.iscomplexobj(value) == np.iscomplexobj(phi)
+    np.testing.assert_allclose(value, expected, rtol=1e-6)
+
+
+def test_the_characteristic_function_decays_to_zero_far_out(model, state):
+    values = jp.forward_mgf(model, state, 1j * np.array([1e2, 1e3, 1e4, 1e5]), 0.0, 1.0)
+    assert np.all(np.abs(values) < 1e-30)
+
+
+def test_the_discounted_price_is_a_martingale():
+    model, state = (
+        jp.Model(**VOLATILE_RATES, dividend_yield=0.02),
+        jp.State(0.3, 0.1, [0.2, 0.3, 0.5]),
+    )
+    maturities = np.random.default_rng(0).uniform(0, 10, 4)
+    forward = jp.forward_mgf(model, state, 1.0, 0.0, maturities)
+    np.testing.assert_allclose(
+        forward * jp.bond_price(model, state, maturities), np.exp(-0.02 * maturities), rtol=1e-7
+    )
+
+
+def test_a_complex_moment_needs_its_real_part_to_be_finite():
+    with pytest.raises(jp.InfiniteMomentError):
+        jp.forward_mgf(jp.Model(**FELLER_VIOLATED), jp.State(0.8, 0.03), 2 + 3j, 0.0, 2.0)
+
+
+def test_risk_premia_shift_speed_and_keep_speed_times_level():
+    model = jp.Model.from_real_world(**PAPER, variance_premium=-1.0, rate_premium=0.3)
+    assert (model.kappa, model.alpha) == (1.0, 1.5)
+    np.testing.assert_allclose(model.theta, [0.1, 0.15, 0.08])
+    np.testing.assert_allclose(model.beta, [0.04, 0.032, 0.06])
+    with pytest.raises(jp.InputError, match=r"kappa \+ variance_premium is -1"):
+        jp.Model.from_real_world(**PAPER, variance_premium=-3.0, rate_premium=0.0)

@@ -1,0 +1,145 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from known_values import FELLER_VIOLATED, GREEKS, PAPER, VOLATILE_RATES
+from reference import Reference
+
+import jaxpricer as jp
+
+SWAP = jp.VarianceSwap(1.0, 12)
+CLOSED = jp.Numerics("closed_form")
+
+
+def bumped(parameters, name, index, swap):
+    """A one-sided second-order difference of the reference, so that it holds on a boundary."""
+
+    def strike(shift):
+        inputs = {"dividend_yield": 0.0, "variance": 0.06, "rate": 0.04} | parameters
+        inputs[name] = np.array(inputs[name], float)
+        inputs[name][index] += shift
+        variance, rate = inputs.pop("variance"), inputs.pop("rate")
+        times = np.linspace(0, swap.maturity, swap.observations + 1)
+        return Reference(**inputs).strike(variance, rate, times, swap.returns)[0]
+
+    h = 1e-4
+    return (4 * strike(h) - strike(2 * h) - 3 * strike(0)) / (2 * h)
+
+
+def test_known_greeks(model, state, numerics):
+    greeks = jp.greeks(model, state, SWAP, numerics)
+    assert greeks.strike == pytest.approx(501.07399616, rel=1e-7)
+    for name, expected in GREEKS.items():
+        np.testing.assert_allclose(getattr(greeks, name), expected, rtol=1e-5, err_msg=name)
+
+
+EDGES = {
+    "sigma and eta zero": {"sigma": 0.0, "eta": 0.0},
+    "kappa and alpha near zero": {"kappa": 1e-9, "alpha": 0.0, "sigma": 0.5},
+    "zero discriminant": {"kappa": 2**0.5 / 2, "sigma": 0.5, "rho": 0.0},
+    "negative discriminant": {"kappa": 0.1, "sigma": 1.0, "rho": 0.6},
+    "zero generator": {"generator": np.zeros((3, 3))},
+    "equal levels, fast switching": {
+        "theta": [0.05] * 3,
+        "beta": [0.05] * 3,
+        "generator": 20 * np.array(PAPER["generator"]),
+    },
+    "zero levels": {"theta": [0.0] * 3, "beta": [0.0] * 3, "kappa": 20.0},
+}
+
+
+@pytest.mark.parametrize("edge", EDGES)
+def test_greeks_at_the_edges_match_bumps_of_the_reference(edge):
+    parameters, swap = VOLATILE_RATES | EDGES[edge], jp.VarianceSwap(1.0, 2)
+    solvers = [
+        jp.greeks(jp.Model(**parameters), jp.State(0.06, 0.04), swap, n) for n in (None, CLOSED)
+    ]
+    scalars = ("kappa", "sigma", "rho", "alpha", "eta", "dividend_yield", "variance", "rate")
+    for name, index in [
+        *((name, ()) for name in scalars),
+        ("theta", 0),
+        ("theta", 1),
+        ("beta", 2),
+        ("generator", (0, 1)),
+    ]:
+        expected = bumped(parameters, name, index, swap)
+        for greeks in solvers:
+            assert np.asarray(getattr(greeks, name))[index] == pytest.approx(
+                expected, rel=1e-4, abs=1e-4
+            ), name
+
+
+def test_a_users_grad_matches_greeks(model, state, numerics):
+    to_model, to_state, to_swap = jax.grad(jp.fair_strike, (0, 1, 2))(model, state, SWAP, numerics)
+    for name, expected in GREEKS.items():
+        record = to_state if name in ("variance", "rate") else to_model
+        np.testing.assert_allclose(getattr(record, name), expected, rtol=1e-5, err_msg=name)
+    longer, shorter = (
+        jp.fair_strike(model, state, SWAP.replace(maturity=t), numerics) for t in (1.001, 0.999)
+    )
+    assert to_swap.maturity == pytest.approx((longer - shorter) / 0.002, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "quantity",
+    [
+        lambda m, s, n: jp.fair_strike(m, s, jp.VarianceSwap(1, 12, "log"), n),
+        lambda m, s, n: jp.bond_price(m, s, 5.0, n),
+        lambda m, s, n: jp.forward_mgf(m, s, 2.0, 0.5, 0.75, 1.0, n),
+    ],
+    ids=["strike", "bond", "mgf"],
+)
+def test_a_users_hessian_matches_differences(quantity, state, numerics):
+    def value(alpha):
+        return quantity(
+            jp.Model(**VOLATILE_RATES | {"alpha": alpha, "kappa": 2 * alpha}), state, numerics
+        )
+
+    h = 2e-3
+    expected = (value(0.8 + h) - 2 * value(0.8) + value(0.8 - h)) / h**2
+    assert jax.hessian(value)(0.8) == pytest.approx(expected, rel=1e-4)
+
+
+def test_jacfwd_and_reverse_over_reverse(model, state):
+    def price(theta):
+        return jp.bond_price(model.replace(beta=theta), state, 2.0, CLOSED)
+
+    beta = jnp.array(model.beta)
+    np.testing.assert_allclose(jax.jacfwd(price)(beta), jax.grad(price)(beta), rtol=1e-12)
+    np.testing.assert_allclose(
+        jax.jacrev(jax.grad(price))(beta), jax.hessian(price)(beta), rtol=1e-10
+    )
+
+
+def test_second_order_matches_differences_of_first_order(model, state):
+    greeks = jp.greeks(model, state, SWAP, CLOSED, order=2)
+    up, down = (
+        jp.greeks(model.replace(kappa=k), state, SWAP, CLOSED).to_frame() for k in (2.001, 1.999)
+    )
+    expected = (up["derivative"] - down["derivative"]) / 0.002
+    np.testing.assert_allclose(greeks.to_frame()["kappa"], expected, rtol=1e-4, atol=1e-7)
+    np.testing.assert_allclose(greeks.hessian, greeks.hessian.T, rtol=1e-8, atol=1e-9)
+
+
+def test_greeks_of_a_batch_under_jit(model, state):
+    batch = jax.jit(jp.greeks)(model, jp.State([0.05, 0.1], 0.05), SWAP, CLOSED)
+    np.testing.assert_allclose(batch.theta[0], GREEKS["theta"], rtol=1e-5)
+    assert "batch" in repr(batch)
+
+
+def test_the_table_is_labelled_and_names_stay_text(model, state):
+    greeks = jp.greeks(model.replace(regime_names=["<b>", "[red]", "c"]), state, SWAP)
+    assert "theta[[red]]" in str(greeks)
+    assert "decimal variance" in str(greeks)
+    assert "theta[&lt;b&gt;]" in greeks._repr_html_()
+    assert greeks.to_frame().loc["generator[c,<b>]", "derivative"] == greeks.generator[2, 0]
+
+
+def test_an_explosion_raises_under_plain_grad_too(state):
+    def price(variance):
+        return jp.fair_strike(
+            jp.Model(**FELLER_VIOLATED), jp.State(variance, 0.03), jp.VarianceSwap(2, 1), CLOSED
+        )
+
+    with pytest.raises(jp.InfiniteMomentError):
+        jax.grad(price)(0.8)

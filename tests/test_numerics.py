@@ -1,0 +1,90 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm
+
+from jaxpricer.numerics.algebra import Complexes, Differences, Reals
+from jaxpricer.numerics.expm import expm_action, taylor_degree
+from jaxpricer.numerics.magnus import INTERVALS, freeze, magnus_step
+from jaxpricer.numerics.riccati import Riccati, solve_in_closed_form, solve_with_diffrax, trajectory
+from jaxpricer.numerics.summation import NODES, gram_rule
+
+GENERATOR = np.array([[-1.0, 0.1, 0.9], [0.9, -1.0, 0.1], [0.5, 0.5, -1.0]])
+
+
+@pytest.mark.parametrize("algebra", [Reals(), Complexes(), Differences(0), Differences(1)], ids=str)
+def test_each_algebra_agrees_with_its_matrices(algebra):
+    x, y = np.random.default_rng(0).uniform(0.1, 1, (2, len(algebra.table)))
+    matrix = np.asarray(algebra.multiplier(x))
+    np.testing.assert_allclose(algebra.multiply(x, y), algebra.multiply(y, x), rtol=1e-14)
+    np.testing.assert_allclose(algebra.invert(x), np.linalg.inv(matrix)[0], rtol=1e-12)
+    np.testing.assert_allclose(algebra.exp(x), expm(matrix)[0], rtol=1e-12)
+    np.testing.assert_allclose(algebra.apply(jnp.exp, x), expm(matrix)[0], rtol=1e-12)
+
+
+@pytest.mark.parametrize("time", [0.0, 1e-6, 0.1, 1.5])
+def test_expm_action_matches_scipy(time):
+    diagonal, u = np.random.default_rng(1).uniform(-0.5, 0.5, (2, 1, 3, 1))
+    degree = taylor_degree(jnp.asarray(2.5 * time), jnp.asarray(1e-15))
+    result = expm_action(Reals(), GENERATOR, diagonal, np.array([time]), u, degree)
+    exact = expm(time * (GENERATOR + np.diag(diagonal.ravel()))) @ u.ravel()
+    np.testing.assert_allclose(result.ravel(), exact, rtol=1e-12)
+
+
+@pytest.mark.parametrize("solver", [solve_with_diffrax, solve_in_closed_form])
+def test_riccati_solvers_match_scipy_where_textbook_forms_fail(solver):
+    # Columns: ordinary, no quadratic term, nothing but a constant, zero and negative discriminant,
+    # and stiff.
+    c, b, a = np.array([[1, 1, 1, 1, 1, 1], [-2, -2, 0, -2, 0.1, -60], [0.1, 0, 0, 1, 1, 2.0]])
+    equation = Riccati(c[None], b[None], a[None])
+    path = trajectory(Reals(), solver, equation, np.full((1, 6), 0.1), 0.125, 8)
+    exact = solve_ivp(
+        lambda _, y: c + b * y + a * y**2, (0, 1), np.full(6, 0.1), "DOP853", rtol=1e-13, atol=1e-15
+    )
+    np.testing.assert_allclose(path[-1, 0], exact.y[:, -1], rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("c", "b", "start", "pole"), [(1, 0, 0, np.pi / 2), (0, 0, 2, 0.5), (0, -1, 2, np.log(2))]
+)
+def test_a_pole_is_found_at_its_exact_time(c, b, start, pole):
+    equation = Riccati(*np.array([[c], [b], [1.0]]))
+    before, after = (
+        equation.meets_pole(Reals(), np.array([start]), pole * k) for k in (0.999999, 1.000001)
+    )
+    assert (before, after) == (False, True)
+
+
+def test_a_magnus_step_is_of_eighth_order():
+    def potential(t):
+        return np.multiply.outer(np.exp(-2 * t), [1.0, -2.0, 0.5])
+
+    step = jax.jit(lambda *args: magnus_step(Reals(), GENERATOR, *args, 1e-17)[0])
+
+    def solve(steps):
+        u = np.ones((1, 3, 1))
+        for k in range(steps):
+            samples = potential((k + np.linspace(0, 1, INTERVALS + 1)) / steps)
+            u = step(freeze(samples[:, None, :, None]), u, np.array([1 / steps]))
+        return u.ravel()
+
+    exact = solve_ivp(
+        lambda t, u: GENERATOR @ u + potential(t) * u,
+        (0, 1),
+        np.ones(3),
+        "DOP853",
+        rtol=3e-14,
+        atol=1e-16,
+    )
+    coarse, fine = (np.abs(solve(steps) - exact.y[:, -1]).max() for steps in (2, 4))
+    assert np.log2(coarse / fine) == pytest.approx(8, abs=0.5)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 8, 9, 252, 10_000])
+def test_gram_rule_is_exact_to_degree_fifteen(count):
+    nodes, to_coefficients = gram_rule(jnp.asarray(float(count)))
+    for degree in range(2 * NODES):
+        exact = np.mean((np.arange(count) / count) ** degree)
+        assert to_coefficients[0] @ (nodes / count) ** degree == pytest.approx(exact, rel=1e-11)

@@ -1,0 +1,82 @@
+"""The pricer under jit and vmap, and how often it compiles."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from known_values import FAST, FELLER_VIOLATED, PAPER
+
+import jaxpricer as jp
+
+SWAP = jp.VarianceSwap(1.0, 12)
+CLOSED = jp.Numerics("closed_form")
+
+
+def stack(records):
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *records)
+
+
+def test_one_jit_serves_easy_and_hard_input(state, numerics):
+    price = jax.jit(jp.fair_strike)
+    assert price(jp.Model(**PAPER), state, SWAP, numerics) == pytest.approx(501.07399616, rel=1e-7)
+    assert price(jp.Model(**FAST), state, jp.VarianceSwap(5, 60), numerics) == pytest.approx(
+        512.42668052, rel=1e-6
+    )
+
+
+def test_vmap_over_models_states_and_swaps_at_once():
+    models = [jp.Model(**PAPER), jp.Model(**FAST), jp.Model(**PAPER | {"kappa": 0})]
+    states = [jp.State(0.05, 0.05, 0), jp.State(0.2, 0.0, 2), jp.State(0.0, 0.1, 1)]
+    swaps = [SWAP, jp.VarianceSwap(3, 500), jp.VarianceSwap(2, 1, start=1)]
+    strikes = jax.vmap(jp.fair_strike)(stack(models), stack(states), stack(swaps))
+    np.testing.assert_allclose(
+        strikes, list(map(jp.fair_strike, models, states, swaps)), rtol=1e-10
+    )
+
+
+def test_batches_broadcast(model):
+    states = jp.State(np.array([[0.02], [0.3]]), 0.05, np.array([[2], [1]]))
+    strikes = jp.fair_strike(model, states, jp.VarianceSwap([0.5, 1, 2], 12), CLOSED)
+    assert strikes.shape == (2, 3)
+    assert strikes[1, 2] == pytest.approx(
+        jp.fair_strike(model, jp.State(0.3, 0.05, 1), jp.VarianceSwap(2, 12), CLOSED), rel=1e-12
+    )
+
+
+def test_a_failed_lane_leaves_the_others_standing():
+    def price(rho, variance, regime, maturity, observations):
+        model = jp.Model(**FELLER_VIOLATED | {"rho": rho})
+        swap = jp.VarianceSwap(maturity, observations)
+        return jp.fair_strike(model, jp.State(variance, 0.0319, regime), swap, CLOSED)
+
+    good = [0.6, 0.8, 0, 1, 12]
+    faults = [(0, 1.5), (0, np.nan), (1, -0.1), (2, 1), (2, -1), (3, -1), (3, 0), (4, 0), (4, 2.5)]
+    lanes = np.array([good, [0.6, 0.8, 0, 2, 1]] + [good] * len(faults))
+    for lane, (column, value) in zip(lanes[2:], faults, strict=True):
+        lane[column] = value
+    strikes = jax.vmap(price)(*lanes.T)
+    assert strikes[0] == pytest.approx(8999.4703418, rel=1e-6)
+    assert strikes[1] == np.inf
+    assert np.isnan(strikes[2:]).all()
+
+
+def test_new_values_do_not_compile_anew(model, state, compilations):
+    jp.fair_strike(model, state, SWAP)
+    compilations.clear()
+    for n in range(1, 53):
+        moved = model.replace(kappa=n / 2, generator=n * model.generator, regime_names=None)
+        jp.fair_strike(moved, jp.State(n / 100, 0, n % 3), jp.VarianceSwap(n / 25, n))
+    assert not compilations
+    jax.jit(lambda x: x + 1)(1.0)
+    assert compilations
+
+
+def test_a_named_regime_passes_through_jit(model):
+    price = jax.jit(lambda model, state: jp.bond_price(model, state, 1.0, CLOSED))
+    assert price(model, jp.State(0.05, 0.05, "trough")) == pytest.approx(0.953466892388, rel=1e-7)
+
+
+def test_a_concrete_call_works_inside_jit(model, state):
+    assert jax.jit(lambda x: x * jp.fair_strike(model, state, SWAP))(2.0) == pytest.approx(
+        1002.148, rel=1e-6
+    )
