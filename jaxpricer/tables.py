@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -13,7 +14,10 @@ _TEXT_WIDTH = 100
 
 @dataclass(frozen=True)
 class Table:
-    """Cells already formatted. `align` has an "l" or an "r" for each column."""
+    """Cells already formatted. `align` has an "l" or an "r" for each column.
+
+    `headings` may be empty.
+    """
 
     title: str
     headings: Sequence[str]
@@ -27,8 +31,10 @@ class Table:
         from rich.text import Text
 
         # Text, unlike a plain string, is never read as markup.
-        grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for heading, side in zip(self.headings, self.align, strict=True):
+        grid = table.Table(
+            box=box.SIMPLE_HEAD, show_header=bool(self.headings), show_edge=False, pad_edge=False
+        )
+        for side, heading in zip_longest(self.align, self.headings, fillvalue=""):
             justify = "left" if side == "l" else "right"
             grid.add_column(Text(heading), justify=justify, overflow="fold")  # type: ignore[arg-type]
         for row in self.rows:
@@ -40,7 +46,7 @@ class Table:
             sides = ("left" if side == "l" else "right" for side in self.align)
             return "".join(
                 f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
-                for cell, side in zip(cells, sides, strict=True)
+                for cell, side in zip(cells, sides, strict=False)
             )
 
         body = "".join(f"<tr>{line('td', row)}</tr>" for row in self.rows)

@@ -1,7 +1,9 @@
 """Rules for numeric input, checked by raising where values are known and by masking where not."""
 
+import datetime
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -113,12 +115,34 @@ def check_type(name: str, value: object, kind: type) -> None:
         raise InputError(f"{name} is a {type(value).__name__}, but must be a {kind.__name__}")
 
 
-def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+def check_choice(name: str, value: object, choices: Iterable[str], listed: bool = True) -> None:
     options = list(choices)
     if not isinstance(value, str) or value not in options:
-        close = get_close_matches(str(value).lower(), options, n=1)
-        hint = f". Did you mean {close[0]!r}?" if close else ""
-        raise InputError(f"{name} is {value!r}, but must be one of {', '.join(options)}{hint}")
+        by_case = {option.lower(): option for option in options}
+        close = get_close_matches(str(value).lower(), by_case, n=1)
+        hint = f". Did you mean {by_case[close[0]]!r}?" if close else ""
+        rule = f"but must be one of {', '.join(options)}" if listed else "which is not known"
+        raise InputError(f"{name} is {value!r}, {rule}{hint}")
+
+
+def as_date(name: str, value: object) -> datetime.date:
+    """A date from a date, a timestamp or ISO text, which cannot swap day and month."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[D]").item()
+    with suppress(ValueError, TypeError):
+        if isinstance(value, str):
+            return datetime.date.fromisoformat(value.strip())
+        if isinstance(value, datetime.date):
+            return datetime.date(value.year, value.month, value.day)
+    raise InputError(f"{name} is {value!r}, but must be a date such as 2020-03-31")
+
+
+def spread_to(name: str, value: object, shape: tuple[int, ...]) -> np.ndarray:
+    numbers = as_numbers(name, value)
+    try:
+        return np.broadcast_to(numbers, shape)
+    except ValueError:
+        raise InputError(f"{name} has shape {numbers.shape}, but must fit {shape}") from None
 
 
 def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:

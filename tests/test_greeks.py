@@ -77,7 +77,7 @@ def test_a_users_grad_matches_greeks(model, state, numerics):
     longer, shorter = (
         jp.fair_strike(model, state, SWAP.replace(maturity=t), numerics) for t in (1.001, 0.999)
     )
-    assert to_swap.maturity == pytest.approx((longer - shorter) / 0.002, rel=1e-4)
+    assert to_swap.maturity == pytest.approx(float(longer - shorter) / 0.002, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_a_users_hessian_matches_differences(quantity, state, numerics):
 
     h = 2e-3
     expected = (value(0.8 + h) - 2 * value(0.8) + value(0.8 - h)) / h**2
-    assert jax.hessian(value)(0.8) == pytest.approx(expected, rel=1e-4)
+    assert jax.hessian(value)(0.8) == pytest.approx(float(expected), rel=1e-4)
 
 
 def test_jacfwd_and_reverse_over_reverse(model, state):

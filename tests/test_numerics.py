@@ -78,7 +78,7 @@ def test_a_magnus_step_is_of_eighth_order():
         rtol=3e-14,
         atol=1e-16,
     )
-    coarse, fine = (np.abs(solve(steps) - exact.y[:, -1]).max() for steps in (2, 4))
+    coarse, fine = (np.abs(solve(steps) - exact.y[:, -1]).max() for steps in (4, 8))
     assert np.log2(coarse / fine) == pytest.approx(8, abs=0.5)
 
 

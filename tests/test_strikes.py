@@ -81,7 +81,7 @@ def test_the_supported_range_against_the_forward_measure_route(seed):
 def test_quadrature_over_dates_equals_the_sum_over_every_date(seed):
     model = jp.Model(**random_parameters(np.random.default_rng(seed), 3))
     state, times = jp.State(0.3, 0.02, 1), np.linspace(0, 10, 61)
-    every_date = jp.fair_strike(model, state, jp.VarianceSwap.from_times(times, "log"))
+    every_date = float(jp.fair_strike(model, state, jp.VarianceSwap.from_times(times, "log")))
     assert jp.fair_strike(model, state, jp.VarianceSwap(10, 60, "log")) == pytest.approx(
         every_date, rel=1e-6
     )

@@ -65,27 +65,34 @@ def forward_generator(
     return raise_on_failure(generator, "the forward generator")
 
 
-def bond_factors(model: Model, maturity: Array, numerics: Numerics) -> tuple[Array, Array]:
-    """e and u such that the bond is exp(e r) u[regime], for maturities of any shape."""
-    factors = jnp.vectorize(partial(_factors, model, numerics=numerics), signature="()->(m)")
-    both = nan_unless((model._valid() & YEARS.holds(maturity))[..., None], factors(maturity))
+def bond_curve(model: Model, maturities: Array, numerics: Numerics) -> Array:
+    """Rows (e, *u), with the bond exp(e r) u[regime], from one sweep over rising maturities.
+
+    Differentiable in forward mode.
+    """
+    gaps = jnp.diff(maturities, prepend=0)[:, None]
+    phis = np.zeros((len(gaps), 1, 1))
+    y, u, status = sweep(Reals(), model, phis, gaps, numerics, every_leg=True)
+    return flag_failure(jnp.concatenate([y[:, 0, 1], u[:, 0, :, 0]], axis=1), status[:, None])
+
+
+def _bond_factors(model: Model, maturity: Array, numerics: Numerics) -> tuple[Array, Array]:
+    def at(maturity: Array) -> Array:
+        return reversible(bond_curve)(model, maturity[None], numerics=numerics)[0]
+
+    valid = model._valid() & YEARS.holds(maturity)
+    both = nan_unless(valid[..., None], jnp.vectorize(at, signature="()->(m)")(maturity))
     return both[..., 0], both[..., 1:]
-
-
-@reversible
-def _factors(model: Model, maturity: Array, *, numerics: Numerics) -> Array:
-    y, u, status = sweep(Reals(), model, np.zeros((1, 1, 1)), maturity.reshape(1, 1), numerics)
-    return flag_failure(jnp.concatenate([y[0, 1], u[0, :, 0]]), status)
 
 
 @compiled(3)
 def _bond_price(model: Model, spot: Spot, maturity: Array, numerics: Numerics) -> Array:
-    e, u = bond_factors(model, maturity, numerics)
+    e, u = _bond_factors(model, maturity, numerics)
     price = jnp.exp(e * spot.rate) * jnp.sum(spot.probabilities * u, axis=-1)
     return nan_unless(spot.valid(), price)
 
 
 @compiled(3)
 def _forward_generator(model: Model, time: Array, payment: Array, numerics: Numerics) -> Array:
-    _, u = bond_factors(model, nan_unless(time >= 0, payment - time), numerics)
+    _, u = _bond_factors(model, nan_unless(time >= 0, payment - time), numerics)
     return balanced_generator(model.generator * u[..., None, :] / u[..., :, None])

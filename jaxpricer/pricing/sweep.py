@@ -13,6 +13,8 @@ where, going back in time from d = e = 0 and u = 1 at T,
 and phi counts as zero outside the return's period.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -26,30 +28,38 @@ from jaxpricer.pricing.settings import Numerics
 
 
 def sweep(
-    algebra: Algebra, model: Model, phis: Array | np.ndarray, lengths: Array, numerics: Numerics
+    algebra: Algebra,
+    model: Model,
+    phis: Array | np.ndarray,
+    lengths: Array,
+    numerics: Numerics,
+    every_leg: bool = False,
 ) -> AffineSolution:
     """Carry (d, e) and u back over consecutive legs.
 
     Args:
         phis: Of shape (legs, components, lanes or 1).
         lengths: Of shape (legs, lanes). Lanes come last, where XLA vectorises them.
+        every_leg: Return the solution after each leg, not only the last.
     """
     lanes = lengths.shape[-1]
     generator = balanced_generator(model.generator)
     loadings = jnp.stack([model.kappa * model.theta, model.alpha * model.beta])
 
-    def leg(solution: AffineSolution, inputs: tuple[Array, Array]) -> tuple[AffineSolution, None]:
+    def leg(start: AffineSolution, inputs: tuple[Any, Array]) -> tuple[AffineSolution, Any]:
         phi, length = inputs
         riccati = _riccati(algebra, model, phi)
         system = AffineSystem(riccati, generator, loadings, -model.dividend_yield * phi)
-        return integrate(algebra, numerics._solver, system, solution, length, numerics.rtol), None
+        end = integrate(algebra, numerics._solver, system, start, length, numerics.rtol)
+        return end, end if every_leg else None
 
     at_payment = AffineSolution(
         y=algebra.constant(np.zeros((2, lanes))),
         u=algebra.constant(np.ones((model.regimes, lanes))),
         status=jnp.asarray(Status.OK, int),
     )
-    return jax.lax.scan(leg, at_payment, (phis, lengths))[0]
+    last, path = jax.lax.scan(leg, at_payment, (phis, lengths))
+    return path if every_leg else last
 
 
 def sweep_return(

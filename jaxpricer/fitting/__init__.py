@@ -1,0 +1,1 @@
+"""Calibration: parameters shared by all dates, and a state for each."""

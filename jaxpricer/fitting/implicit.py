@@ -1,0 +1,83 @@
+"""How a calibrated price moves with each quote, by the implicit function theorem.
+
+At the optimum the loss has zero slope in the parameters w and in every date's state s. One linear
+solve with the loss's exact Hessian therefore gives the derivative to all quotes at once.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.states import Day, constrained_inverse, fitted_values, residuals
+from jaxpricer.fitting.surface import Instruments, Surface
+from jaxpricer.numerics.compilation import compiled
+
+
+def quote_sensitivities(
+    objective: Objective, point: Point, row: int, to_vector: np.ndarray, to_state: np.ndarray
+) -> np.ndarray:
+    """The derivative of a price to `objective.days.quoted`.
+
+    Args:
+        row: The date whose state the price uses.
+        to_vector: The price's derivative to the model's vector.
+        to_state: Its derivative to that date's state.
+    """
+    w, space, solved = point.w, objective.space, point.days
+    surface, slopes = objective.surface(w)
+    if len(w):
+        bends = jax.jacfwd(lambda w: objective.surface(w)[1])(w)
+    else:
+        bends = jax.tree.map(lambda slope: np.zeros((*slope.shape, 0)), slopes)
+    expansion = (surface, slopes, bends, objective.instruments)
+    inverse, coupling, reduced, to_quotes = map(
+        np.asarray,
+        _curvatures(*expansion, objective.days, solved.state, solved.free, objective.state_pull),
+    )
+
+    own_move = inverse[row] @ to_state
+    slope = space.directions(w) @ to_vector - own_move @ coupling[row]
+    hessian = reduced.sum(axis=0) + objective.pull**2 * np.eye(len(w))
+    inside, shared_move = space.sides(w) == 0, np.zeros(len(w))
+    shared_move[inside] = np.linalg.solve(hessian[np.ix_(inside, inside)], slope[inside])
+
+    state_moves = -np.einsum("dab,dbp,p->da", inverse, coupling, shared_move)
+    state_moves[row] += own_move
+    moves = np.hstack([np.broadcast_to(shared_move, (len(state_moves), len(w))), state_moves])
+    return objective.days.scale**2 * np.einsum("dqk,dk->dq", to_quotes, moves)
+
+
+@compiled()
+def _curvatures(
+    surface: Surface,
+    slopes: Surface,
+    bends: Surface,
+    instruments: Instruments,
+    days: Day,
+    states: Array,
+    free: Array,
+    pull: Array,
+) -> tuple[Array, ...]:
+    size = len(slopes.strike_terms)
+
+    def moved(shift: Array) -> Surface:
+        def expand(value: Array, slope: Array, bend: Array) -> Array:
+            return value + jnp.tensordot(shift, slope + bend @ shift / 2, axes=1)
+
+        return jax.tree.map(expand, surface, slopes, bends)
+
+    def of_date(inputs: tuple[Day, Array, Array]) -> tuple[Array, ...]:
+        day, state, free = inputs
+
+        def loss(x: Array) -> Array:
+            return jnp.sum(residuals(moved(x[:size]), instruments, day, pull, x[size:]) ** 2) / 2
+
+        x = jnp.concatenate([jnp.zeros(size), state])
+        hessian = jax.hessian(loss)(x)
+        inverse, coupling = constrained_inverse(hessian[size:, size:], free), hessian[size:, :size]
+        to_quotes = jax.jacfwd(lambda x: fitted_values(moved(x[:size]), instruments, day, x[size:]))(x)
+        return inverse, coupling, hessian[:size, :size] - coupling.T @ inverse @ coupling, to_quotes
+
+    return jax.lax.map(of_date, (days, states, free))

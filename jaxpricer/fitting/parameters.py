@@ -1,0 +1,144 @@
+"""Which parameters are free, their bounds, and coordinates in which any step stays valid."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxpricer.errors import InputError
+from jaxpricer.model import Model, parameter_names
+from jaxpricer.validation import FINITE, Numbers, check_choice, checked, is_traced
+
+Bounds = Mapping[str, tuple[float, float]]
+
+# Lower and upper bound, and the size below which a parameter stops being judged in ratios.
+_DEFAULTS = {
+    "kappa": (0.0, 50.0, 0.1),
+    "sigma": (0.0, 2.0, 0.1),
+    "rho": (-1.0, 1.0, 2.0),
+    "alpha": (0.0, 5.0, 0.05),
+    "eta": (0.0, 0.5, 0.02),
+    "dividend_yield": (-0.2, 0.2, 1.0),
+    "theta": (0.0, 10.0, 0.005),
+    "beta": (0.0, 0.5, 0.01),
+    "generator": (0.0, 50.0, 0.05),
+}
+
+STRIKE_PARAMETERS = ("kappa", "theta", "generator")
+YIELD_PARAMETERS = ("alpha", "beta", "eta")
+
+_AT_BOUND = 1e-4
+
+
+@dataclass(frozen=True)
+class Space:
+    """The free parameters x in coordinates w = ln(x + offset), which lie in a box."""
+
+    start: Model
+    free: np.ndarray  # Positions in the model's vector.
+    offset: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def names(self) -> list[str]:
+        names = parameter_names(self.start.regimes, self.start.regime_names)
+        return [names[i] for i in self.free]
+
+    @property
+    def anchor(self) -> np.ndarray:
+        """The start's coordinates."""
+        return self.coordinates(self.start)
+
+    def coordinates(self, model: Model) -> np.ndarray:
+        return np.log(model._pack()[self.free] + self.offset)
+
+    def vector(self, w: Numbers) -> Numbers:
+        """The whole model's vector."""
+        xp = jnp if is_traced(w) else np
+        held = np.array(self.start._pack())
+        held[self.free] = 0
+        return held + (xp.exp(w) - self.offset) @ np.eye(len(held))[self.free]
+
+    def directions(self, w: Numbers) -> Numbers:
+        """The derivative of `vector` to each coordinate."""
+        xp = jnp if is_traced(w) else np
+        return xp.exp(w)[:, None] * np.eye(len(self.start._pack()))[self.free]
+
+    def model(self, w: np.ndarray) -> Model:
+        vector = self.vector(w)
+        # exp(ln(x + offset)) - offset is x only to rounding, which must not cross a bound.
+        ends = (np.round(np.exp(end) - self.offset, 13) for end in (self.low, self.high))
+        vector[self.free] = np.clip(np.round(vector[self.free], 13), *ends)
+        model, _ = Model._unpack(vector, self.start.regimes)
+        return model.replace(regime_names=self.start.regime_names)
+
+    def squash(self, z: Numbers) -> Numbers:
+        """Coordinates in the box from unconstrained ones."""
+        return self.low + (self.high - self.low) * jax.nn.sigmoid(z)
+
+    def unsquash(self, w: np.ndarray) -> np.ndarray:
+        share = np.clip((w - self.low) / (self.high - self.low), 1e-3, 1 - 1e-3)
+        return np.log(share / (1 - share))
+
+    def sides(self, w: np.ndarray) -> np.ndarray:
+        """-1 at the lower bound, 1 at the upper, and 0 between."""
+        return 1 * (w > self.high - _AT_BOUND) - (w < self.low + _AT_BOUND)
+
+    def relabelled(self, w: np.ndarray, order: np.ndarray) -> tuple[Self, np.ndarray]:
+        """The same fit with its regimes in another order. Bounds must not tell regimes apart."""
+
+        def reorder(model: Model) -> Model:
+            generator = model.generator[np.ix_(order, order)]
+            return model.replace(theta=model.theta[order], beta=model.beta[order], generator=generator)
+
+        return replace(self, start=reorder(self.start)), self.coordinates(reorder(self.model(w)))
+
+
+def make_space(start: Model, free: Iterable[str], bounds: Bounds, start_is_given: bool) -> Space:
+    """A default start moves inside the bounds. Default bounds widen to hold a given start."""
+    names, vector = parameter_names(start.regimes, start.regime_names), np.array(start._pack())
+    low, high, offset = np.array([_DEFAULTS[group(name)] for name in names]).T
+    low, high = np.minimum(low, vector), np.maximum(high, vector)
+    # A single entry's bounds override its group's, whichever is listed first.
+    for name in sorted(bounds, key=len):
+        pair = checked(f"bounds[{name!r}]", bounds[name], FINITE)
+        floor, ceiling = {"rho": (-1, 1), "dividend_yield": (-0.9, 1)}.get(name, (0, np.inf))
+        if np.shape(pair) != (2,) or not floor <= pair[0] < pair[1] <= ceiling:
+            raise InputError(
+                f"bounds[{name!r}] is {bounds[name]!r}, but must be (low, high) with "
+                f"{floor} <= low < high <= {ceiling}"
+            )
+        where = positions(start, "a bounded parameter", name)
+        low[where], high[where] = pair
+    for i in np.flatnonzero((vector < low) | (vector > high)):
+        if start_is_given:
+            raise InputError(
+                f"initial {names[i]} is {vector[i]:g}, outside its bounds {low[i]:g} to {high[i]:g}"
+            )
+        # Spaced apart, since regimes that start alike stay alike.
+        vector[i] = low[i] + (high[i] - low[i]) * (0.2 + 0.6 * i / len(vector))
+    moved = Model._unpack(vector, start.regimes)[0].replace(regime_names=start.regime_names)
+    chosen = sorted({i for name in free for i in positions(start, "a free parameter", name)})
+    box = (np.log(end + offset)[chosen] for end in (low, high))
+    return Space(moved, np.array(chosen, int), offset[chosen], *box)
+
+
+def group(name: str) -> str:
+    """The field of `Model` that a name such as "theta[0]" belongs to."""
+    return name.partition("[")[0]
+
+
+def positions(model: Model, what: str, name: str) -> list[int]:
+    """Where a field ("theta") or one entry ("theta[0]", "theta[calm]") stands in the vector."""
+    spellings = [parameter_names(model.regimes, names) for names in (None, model.regime_names)]
+    tidy = re.sub(r"\]\[|, ", ",", str(name))
+    for names in spellings:
+        if tidy in names:
+            return [names.index(tidy)]
+    check_choice(what, name, spellings[-1] if "[" in tidy else _DEFAULTS)
+    return [i for i, entry in enumerate(spellings[0]) if group(entry) == name]

@@ -1,0 +1,125 @@
+"""Several starts, and the refinement of the best."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+import optax
+
+from jaxpricer.errors import ResolutionError
+from jaxpricer.fitting.descent import Observer, descend, polish
+from jaxpricer.fitting.diagnostics import noise, spare_quotes
+from jaxpricer.fitting.objective import PULL, Objective, Point
+
+_SCOUTED_DATES = 256
+_SCOUTING_TOLERANCE = 1e-4
+_SCOUTING_STEPS = 40
+_LEAST_PULL = 1e-7
+_EXACT = 1e-3  # Volatility points; finer than any market quotes.
+_AS_WELL = 1.1
+
+
+@dataclass
+class Search:
+    optimizer: optax.GradientTransformation | None
+    should_polish: bool
+    max_steps: int
+    progress: Callable[[str, float], None] | None
+    steps: int = 0
+
+    def run(self, objective: Objective, starts: int, seed: int) -> tuple[Objective, Point]:
+        """The best point, and the objective that it minimises."""
+        space, count = objective.space, len(objective.days.anchor)
+        if not len(space.free) or self.max_steps == 0:
+            return objective, _finite(objective.at(space.anchor))
+
+        moves = np.random.default_rng(seed).normal(size=(starts, len(space.free)))
+        moves[0] = 0
+        origins = np.clip(space.anchor + moves, space.low, space.high)
+        if objective.days.movable[:, 2:].any() and spare_quotes(objective) >= count + len(space.free):
+            objective, point = self._scout_both_ways(objective, origins)
+        else:
+            point = self._scout(objective, origins)
+        if count > _SCOUTED_DATES:
+            point = objective.at(point.w)
+        point = self._finish(objective, point)
+
+        # Data that are nearly free of noise can overrule a far weaker pull, so it fades with them.
+        while spare_quotes(objective) >= len(space.free) and objective.pull > _LEAST_PULL:
+            if (pull := _error(objective, point) / 10) > objective.pull / 2:
+                break
+            objective = replace(objective, pull=max(pull, _LEAST_PULL))
+            point = self._finish(objective, objective.at(point.w, point.days.state))
+        return objective, point
+
+    def _scout(self, objective: Objective, origins: np.ndarray) -> Point:
+        label = "single regimes, start" if objective.pick_best else "start"
+        found = [
+            self._from(_thinned(objective), w, f"{label} {number} of {len(origins)}")
+            for number, w in enumerate(origins, 1)
+        ]
+        return _finite(min(found, key=lambda point: np.nan_to_num(point.loss, nan=np.inf)))
+
+    def _scout_both_ways(self, objective: Objective, origins: np.ndarray) -> tuple[Objective, Point]:
+        """Keep to one regime a date if that fits as well for each spare quote.
+
+        Probabilities can mimic such a history with more extreme regimes, and so would lose the
+        true ones.
+        """
+        movable = objective.days.movable & (np.arange(objective.days.movable.shape[1]) < 2)
+        single = replace(objective, days=objective.days._replace(movable=movable), pick_best=True)
+        by_single = self._scout(single, origins)
+        single_noise = noise(_thinned(single), by_single)
+        if single_noise < _EXACT:
+            return single, by_single
+        by_mixed = self._scout(objective, origins)
+        if single_noise < _AS_WELL * noise(_thinned(objective), by_mixed):
+            return single, by_single
+        return objective, by_mixed
+
+    def _from(self, objective: Objective, w: np.ndarray, stage: str) -> Point:
+        observe = self._observer(objective, stage)
+        point = descend(objective, w, self.optimizer, self.max_steps, self.should_polish, observe)
+        if not (self.should_polish and np.isfinite(point.loss)):
+            return point
+        steps = min(self.max_steps, _SCOUTING_STEPS)
+        return polish(objective, point, steps, observe, _SCOUTING_TOLERANCE)
+
+    def _finish(self, objective: Objective, point: Point) -> Point:
+        observe = self._observer(objective, "finishing")
+        if self.should_polish:
+            return polish(objective, point, self.max_steps, observe)
+        if len(point.days.state) <= _SCOUTED_DATES and objective.pull == PULL:
+            return point
+        again = descend(objective, point.w, self.optimizer, self.max_steps, False, observe)
+        return again if again.loss < point.loss else point
+
+    def _observer(self, objective: Objective, stage: str) -> Observer:
+        def observe(point: Point) -> None:
+            self.steps += 1
+            if self.progress:
+                self.progress(stage, _error(objective, point))
+
+        return observe
+
+
+def _thinned(objective: Objective) -> Objective:
+    """Evenly spaced dates rank the starts as well as all of them do."""
+    count = len(objective.days.anchor)
+    rows = np.linspace(0, count - 1, min(count, _SCOUTED_DATES)).round().astype(int)
+    return replace(objective, days=jax.tree.map(lambda field: field[rows], objective.days))
+
+
+def _error(objective: Objective, point: Point) -> float:
+    scale = objective.days.scale
+    return float(np.sqrt(np.sum(point.days.residuals[:, : scale.shape[1]] ** 2) / np.count_nonzero(scale)))
+
+
+def _finite(point: Point) -> Point:
+    if not np.isfinite(point.loss):
+        raise ResolutionError(
+            "the quotes cannot be priced from this start: a second moment is infinite, or a "
+            "parameter is far outside the supported range. Change initial"
+        )
+    return point

@@ -1,0 +1,141 @@
+"""The inner problem: each date's variance, rate and regime, for given parameters.
+
+A state is the vector (variance, rate, *probabilities), none of them negative. With the states at
+their optimum, the misfit is a function of the shared parameters alone (variable projection).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.fitting.surface import Instruments, Surface, model_strikes, model_yields
+from jaxpricer.numerics.autodiff import value_and_jacobian
+from jaxpricer.numerics.compilation import compiled
+from jaxpricer.validation import Numbers
+
+
+class Day(NamedTuple):
+    """One date's data, or many dates' along a first axis."""
+
+    swaps: Numbers  # The position of each quote's swap.
+    quoted: Numbers  # Strikes, then yields.
+    scale: Numbers  # Root of each one's weight; zero where it is missing.
+    anchor: Numbers  # The starting state.
+    movable: Numbers
+
+
+class Solved(NamedTuple):
+    state: Numbers
+    free: Numbers  # Movable, and not pressed against zero.
+    fitted: Numbers
+    residuals: Numbers  # Weighted, then the pull on the probabilities.
+    jacobian: Numbers  # To the parameters, with the state following.
+    response: Numbers  # Of the state to the parameters.
+    state_variance: Numbers  # For unit noise and known parameters.
+    settled: Numbers
+
+
+def fitted_values(surface: Surface, instruments: Instruments, day: Day, state: Array) -> Array:
+    strikes = model_strikes(surface, instruments, day.swaps, state)
+    return jnp.concatenate([strikes, model_yields(surface, instruments, state)])
+
+
+def residuals(surface: Surface, instruments: Instruments, day: Day, pull: Array, state: Array) -> Array:
+    misfit = day.scale * (fitted_values(surface, instruments, day, state) - day.quoted)
+    return jnp.concatenate([misfit, pull * (day.movable * (state - day.anchor))[2:]])
+
+
+def constrained_inverse(curvature: Array, free: Array) -> Array:
+    """The inverse curvature along moves of the free entries that keep probabilities summing to 1."""
+    summed = free * (np.arange(len(free)) >= 2)
+    inner = jnp.where(jnp.outer(free, free), curvature, np.eye(len(free)))
+    bordered = jnp.block([[inner, summed[:, None]], [summed[None], 1.0 * ~jnp.any(summed)]])
+    return jnp.linalg.inv(bordered)[:-1, :-1] * jnp.outer(free, free)
+
+
+@compiled(7)
+def solve_days(
+    surface: Surface,
+    slopes: Surface,
+    instruments: Instruments,
+    days: Day,
+    guesses: Array,
+    pull: Array,
+    max_steps: Array,
+    pick_best: bool,
+) -> Solved:
+    """Fit each date's state from a guess, and linearise its residuals in the parameters."""
+
+    def solve(day: Day, guess: Array) -> Solved:
+        def misfit(state: Array, surface: Surface = surface) -> Array:
+            return residuals(surface, instruments, day, pull, state)
+
+        def descend(guess: Array) -> tuple[Array, Array, Array]:
+            return _descend(misfit, guess, day.movable, max_steps)
+
+        if pick_best:
+            tries = jax.vmap(lambda regime: descend(guess.at[2:].set(regime)))(np.eye(len(guess) - 2))
+            best = jnp.argmin(jnp.sum(jax.vmap(misfit)(tries[0]) ** 2, axis=1))
+            state, free, settled = (field[best] for field in tries)
+        else:
+            state, free, settled = descend(guess)
+
+        to_state = jax.jacfwd(misfit)(state)
+        to_parameters = jax.vmap(
+            lambda slope: jax.jvp(lambda s: misfit(state, s), (surface,), (slope,))[1], out_axes=1
+        )(slopes)
+        inverse = constrained_inverse(to_state.T @ to_state, free)
+        response = -inverse @ (to_state.T @ to_parameters)
+        jacobian = to_parameters + to_state @ response
+        fitted = fitted_values(surface, instruments, day, state)
+        return Solved(state, free, fitted, misfit(state), jacobian, response, jnp.diag(inverse), settled)
+
+    return jax.vmap(solve)(days, guesses)
+
+
+class _Descent(NamedTuple):
+    state: Array
+    free: Array
+    settled: Array
+    steps: Array
+
+
+def _descend(misfit: Callable[[Array], Array], guess: Array, movable: Array, max_steps: Array) -> tuple[Array, Array, Array]:
+    """Gauss-Newton with an active set: entries stop at zero, and leave it when that pays."""
+    is_probability = np.arange(len(guess)) >= 2
+
+    def improve(descent: _Descent) -> _Descent:
+        state, free, _, steps = descent
+        value, jacobian = value_and_jacobian(misfit, state)
+        gradient, curvature = value @ jacobian, jacobian.T @ jacobian
+        # Only differences among the probabilities' slopes count; removing the rest saves digits.
+        gradient -= is_probability * _mean(gradient, free & is_probability)
+        step = -constrained_inverse(curvature, free) @ gradient
+        # Halving late steps breaks the cycles that a large misfit can cause.
+        step = jnp.where(steps < 20, step, step / 2)
+
+        room = jnp.where(free & (step < 0), state / -step, jnp.inf)
+        blocked = jnp.min(room) < 1
+        stopped = blocked & (np.arange(len(state)) == jnp.argmin(room))
+        moved = jnp.where(stopped, 0, jnp.maximum(state + jnp.minimum(jnp.min(room), 1) * step, 0))
+
+        slope = gradient + curvature @ step
+        slope -= is_probability * _mean(slope, free & is_probability)
+        negligible = 1e-13 * (value @ value) + 1e-20
+        pays = movable & ~free & (slope < 0) & (slope**2 > negligible * jnp.diag(curvature))
+        released = ~blocked & pays & (np.arange(len(state)) == jnp.argmin(jnp.where(pays, slope, 0)))
+        settled = ~blocked & ~jnp.any(released) & ~(-gradient @ step > negligible)
+        moved = jnp.where(is_probability, moved / jnp.sum(moved[2:]), moved)
+        return _Descent(moved, (free & ~stopped) | released, settled, steps + 1)
+
+    start = _Descent(guess, movable & (guess > 0), jnp.asarray(False), jnp.zeros((), int))
+    end = jax.lax.while_loop(lambda now: ~now.settled & (now.steps < max_steps), improve, start)
+    return end.state, end.free, end.settled
+
+
+def _mean(values: Array, mask: Array) -> Array:
+    return jnp.sum(values * mask) / jnp.maximum(jnp.sum(mask), 1)

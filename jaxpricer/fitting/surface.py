@@ -1,0 +1,120 @@
+"""What one model says about every instrument, for any state.
+
+The sweep does not depend on the state, so it runs once for all dates. In each regime a log-return
+strike is exactly quadratic in variance and rate, and nine priced states fix it. A simple-return
+strike is interpolated at more states, to rounding error.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.contracts import VARIANCE_POINTS, Returns
+from jaxpricer.market.quotes import Quotes
+from jaxpricer.market.yields import Yields
+from jaxpricer.model import Model
+from jaxpricer.numerics.compilation import compiled
+from jaxpricer.pricing.bonds import bond_curve
+from jaxpricer.pricing.periods import EvenPeriods, squared_returns
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.sweep import mix
+from jaxpricer.validation import Numbers
+
+_TERMS = {"log": (3, 3), "simple": (10, 7)}  # Of the polynomials in variance and in rate.
+_RATE_SPAN = 0.3
+
+
+class Instruments(NamedTuple):
+    maturities: Numbers
+    observations: Numbers
+    variance_span: Numbers
+    bond_times: Numbers
+    redemptions: Numbers  # For each yield, the position of its maturity in `bond_times`.
+    accruals: Numbers  # For each yield, the years that each bond time pays a coupon for.
+    is_par: Numbers
+
+
+class Surface(NamedTuple):
+    strike_terms: Array  # (swaps, regimes, variance powers, rate powers)
+    strike_weights: Array  # (swaps, regimes): the bond to payment, up to a factor.
+    bonds: Array  # From `bond_curve`.
+
+
+def make_instruments(quotes: Quotes, yields: Yields | None) -> Instruments:
+    ends = np.zeros(0) if yields is None else np.round(yields.maturities, 12)
+    is_par = yields is not None and yields.kind == "par"
+    # Coupons fall every half year back from maturity; a bill's one payment is a short coupon.
+    coupons = [np.round(np.arange(end, 1e-9, -0.5)[::-1], 12) if is_par else end[None] for end in ends]
+    times = np.unique(np.concatenate([ends, *coupons]))
+    accruals = np.zeros((len(ends), len(times)))
+    for row, paid in zip(accruals, coupons, strict=True):
+        row[np.searchsorted(times, paid)] = np.diff(paid, prepend=0)
+    span = 4.0 ** np.ceil(1 + np.log(np.nanmax(quotes.values) / 100) / np.log(2))
+    observations = np.minimum(quotes.observations, 1e15)
+    redemptions = np.searchsorted(times, ends)
+    return Instruments(quotes.maturities, observations, span, times, redemptions, accruals, np.bool_(is_par))
+
+
+@compiled(3, 4, 5)
+def surface_and_slopes(
+    vector: Array,
+    directions: Array,
+    instruments: Instruments,
+    regimes: int,
+    returns: Returns,
+    numerics: Numerics,
+) -> tuple[Surface, Surface]:
+    """The surface of a model's vector, and its derivative along each direction."""
+
+    def of_vector(vector: Array) -> Surface:
+        return _surface(Model._unpack(vector, regimes)[0], instruments, returns, numerics)
+
+    if len(directions) == 0:
+        surface = of_vector(vector)
+        return surface, jax.tree.map(lambda leaf: jnp.zeros((0, *leaf.shape)), surface)
+    return jax.vmap(lambda along: jax.jvp(of_vector, (vector,), (along,)), out_axes=(None, 0))(directions)
+
+
+def model_strikes(surface: Surface, instruments: Instruments, swaps: Array, state: Array) -> Array:
+    """In volatility points, for the swaps at these positions. A state is (v, r, *probabilities)."""
+    terms = surface.strike_terms[swaps]
+    in_variance = jnp.polyval(jnp.moveaxis(terms, -1, 0)[::-1], state[1] / _RATE_SPAN, unroll=16)
+    by_regime = jnp.polyval(jnp.moveaxis(in_variance, -1, 0)[::-1], state[0] / instruments.variance_span, unroll=16)
+    return jnp.sqrt(jnp.maximum(mix(by_regime, surface.strike_weights[swaps], state[2:]), 0) + 1e-14)
+
+
+def model_yields(surface: Surface, instruments: Instruments, state: Array) -> Array:
+    """In percent."""
+    bonds = jnp.exp(surface.bonds[:, 0] * state[1]) * jnp.sum(surface.bonds[:, 1:] * state[2:], axis=1)
+    final = bonds[instruments.redemptions]
+    par = (1 - final) / (instruments.accruals @ bonds)
+    zero = -jnp.log(final) / instruments.bond_times[instruments.redemptions]
+    return 100 * jnp.where(instruments.is_par, par, zero)
+
+
+def _surface(model: Model, instruments: Instruments, returns: Returns, numerics: Numerics) -> Surface:
+    variances, rates = (_chebyshev_nodes(count) for count in _TERMS[returns])
+    to_variance_terms, to_rate_terms = (np.linalg.inv(np.vander(x, increasing=True)) for x in (variances, rates))
+
+    def of_swap(swap: tuple[Array, Array]) -> tuple[Array, Array]:
+        maturity, number = swap
+        periods = EvenPeriods(0.0, maturity / number, number, maturity)
+
+        def at(variance: Array, rate: Array) -> Array:
+            return squared_returns(model, variance, rate, periods, returns, numerics)
+
+        on_grid = jax.vmap(jax.vmap(at, (None, 0)), (0, None))(instruments.variance_span * variances, _RATE_SPAN * rates)
+        terms = jnp.einsum("av,br,vri->iab", to_variance_terms, to_rate_terms, on_grid[:, :, 0])
+        return VARIANCE_POINTS / maturity * terms, on_grid[0, 0, 1]
+
+    terms, weights = jax.lax.map(of_swap, (instruments.maturities, instruments.observations))
+    if len(instruments.bond_times) == 0:
+        return Surface(terms, weights, jnp.zeros((0, model.regimes + 1)))
+    return Surface(terms, weights, bond_curve(model, instruments.bond_times, numerics))
+
+
+def _chebyshev_nodes(count: int) -> np.ndarray:
+    return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
