@@ -1,47 +1,134 @@
 """Differentiable pricing of variance swaps under the regime-switching Heston-CIR model.
 
-Names load on first use, so importing the package costs neither JAX, pandas nor matplotlib.
+Names load on first use, so importing the package loads neither JAX, pandas nor matplotlib.
 """
 
+import importlib as _importlib
 import os as _os
 import sys as _sys
 import typing as _typing
-from importlib import import_module as _import_module
 
 __version__ = "0.1.0"
 
-_MODULES = {
+if _typing.TYPE_CHECKING:
+    from jaxpricer import paper, plots
+    from jaxpricer.contracts import VarianceSwap
+    from jaxpricer.errors import InfiniteMomentError, InputError, ResolutionError
+    from jaxpricer.example import paper_example
+    from jaxpricer.fitting.calibration import calibrate
+    from jaxpricer.fitting.result import Fit
+    from jaxpricer.market.book_file import read_book
+    from jaxpricer.market.closes import Closes, read_closes, realised_variance
+    from jaxpricer.market.positions import Position, resolve
+    from jaxpricer.market.quotes import Quotes, read_quotes
+    from jaxpricer.market.shocks import Scenarios, scenarios
+    from jaxpricer.market.valuation import Valuation, value
+    from jaxpricer.market.yields import Yields, read_yields
+    from jaxpricer.model import Model
+    from jaxpricer.model_file import load_model, save_model
+    from jaxpricer.pricing.bonds import bond_price, forward_generator, zero_yield
+    from jaxpricer.pricing.montecarlo import Paths, SimulatedStrike, simulate_paths, simulate_strike
+    from jaxpricer.pricing.sensitivities import Greeks, greeks
+    from jaxpricer.pricing.settings import Numerics
+    from jaxpricer.pricing.strikes import fair_strike
+    from jaxpricer.pricing.transforms import forward_mgf
+    from jaxpricer.state import State
+    from jaxpricer.trade import Trade
+
+__all__ = [
+    "Closes",
+    "Fit",
+    "Greeks",
+    "InfiniteMomentError",
+    "InputError",
+    "Model",
+    "Numerics",
+    "Paths",
+    "Position",
+    "Quotes",
+    "ResolutionError",
+    "Scenarios",
+    "SimulatedStrike",
+    "State",
+    "Trade",
+    "Valuation",
+    "VarianceSwap",
+    "Yields",
+    "bond_price",
+    "calibrate",
+    "fair_strike",
+    "forward_generator",
+    "forward_mgf",
+    "greeks",
+    "load_model",
+    "paper",
+    "paper_example",
+    "plots",
+    "read_book",
+    "read_closes",
+    "read_quotes",
+    "read_yields",
+    "realised_variance",
+    "resolve",
+    "save_model",
+    "scenarios",
+    "simulate_paths",
+    "simulate_strike",
+    "value",
+    "zero_yield",
+]
+
+_HOMES = {
     "contracts": ("VarianceSwap",),
     "errors": ("InfiniteMomentError", "InputError", "ResolutionError"),
     "example": ("paper_example",),
-    "model": ("Model",),
-    "model_file": ("load_model", "save_model"),
-    "state": ("State",),
-    "market.closes": ("Closes", "read_closes", "realised_variance"),
-    "market.quotes": ("Quotes", "read_quotes"),
-    "market.yields": ("Yields", "read_yields"),
     "fitting.calibration": ("calibrate",),
     "fitting.result": ("Fit",),
+    "market.book_file": ("read_book",),
+    "market.closes": ("Closes", "read_closes", "realised_variance"),
+    "market.positions": ("Position", "resolve"),
+    "market.quotes": ("Quotes", "read_quotes"),
+    "market.shocks": ("Scenarios", "scenarios"),
+    "market.valuation": ("Valuation", "value"),
+    "market.yields": ("Yields", "read_yields"),
+    "model": ("Model",),
+    "model_file": ("load_model", "save_model"),
     "pricing.bonds": ("bond_price", "forward_generator", "zero_yield"),
     "pricing.montecarlo": ("Paths", "SimulatedStrike", "simulate_paths", "simulate_strike"),
     "pricing.sensitivities": ("Greeks", "greeks"),
     "pricing.settings": ("Numerics",),
     "pricing.strikes": ("fair_strike",),
     "pricing.transforms": ("forward_mgf",),
+    "state": ("State",),
+    "trade": ("Trade",),
 }
-_HOMES = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = sorted(_HOMES)
 
 
-def __getattr__(name):
-    if name not in _HOMES:
+def _load(name: str) -> object:
+    if name not in __all__:
         raise AttributeError(f"module 'jaxpricer' has no attribute {name!r}")
-    value = globals()[name] = getattr(_import_module(f"jaxpricer.{_HOMES[name]}"), name)
-    return value
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(_importlib.import_module(f"jaxpricer.{home}"), name)
+            return globals()[name]
+    return _importlib.import_module(f"jaxpricer.{name}")
 
 
-if "JAX_ENABLE_X64" not in _os.environ:
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _enable_float64() -> None:
+    if "JAX_ENABLE_X64" in _os.environ:
+        return
     if "jax" in _sys.modules:
         _sys.modules["jax"].config.update("jax_enable_x64", True)
     else:
+        # JAX reads this when it is imported. Unsetting it below Python keeps it from subprocesses.
         _os.environ["JAX_ENABLE_X64"] = "1"
+        _os.unsetenv("JAX_ENABLE_X64")
+
+
+if not _typing.TYPE_CHECKING:  # A type checker that saw this would accept any misspelt name.
+    __getattr__ = _load
+_enable_float64()

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import permutations
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -26,7 +25,7 @@ from jaxpricer.validation import (
 
 MAX_REGIMES = 32
 
-_SCALARS = {
+SCALARS = {
     "kappa": NON_NEGATIVE,
     "sigma": NON_NEGATIVE,
     "rho": CORRELATION,
@@ -66,7 +65,7 @@ class Model(Record):
     dividend_yield: Numbers = 0.0
     regime_names: Sequence[str] | None = None
 
-    _leaves = (*_SCALARS, "theta", "beta", "generator")
+    _leaves = (*SCALARS, "theta", "beta", "generator")
     _static = ("regime_names",)
 
     def __post_init__(self) -> None:
@@ -74,7 +73,7 @@ class Model(Record):
         if self.generator is None and len(theta) > 1:
             raise InputError(f"generator is missing, but theta has {len(theta)} regimes")
         self._set(
-            **{name: as_numbers(name, getattr(self, name)) for name in _SCALARS},
+            **{name: as_numbers(name, getattr(self, name)) for name in SCALARS},
             theta=theta,
             beta=beta,
             generator=as_numbers("generator", [[0]] if self.generator is None else self.generator),
@@ -121,7 +120,7 @@ class Model(Record):
         return super().replace(**{"generator": balanced_generator(self.generator), **changes})
 
     def _check(self) -> None:
-        for name, allowed in _SCALARS.items():
+        for name, allowed in SCALARS.items():
             if np.ndim(getattr(self, name)) != 0:
                 raise InputError(
                     f"{name} has shape {np.shape(getattr(self, name))}, but must be one number. "
@@ -147,41 +146,31 @@ class Model(Record):
 
     def _valid(self) -> Array:
         vector = self._pack()
-        rules = [*_SCALARS.values()] + [NON_NEGATIVE] * (len(vector) - len(_SCALARS))
+        rules = [*SCALARS.values()] + [NON_NEGATIVE] * (len(vector) - len(SCALARS))
         low, high = np.array([(rule.low, rule.high) for rule in rules]).T
         return jnp.all((vector >= low) & (vector <= high) & jnp.isfinite(vector))
 
     def _pack(self) -> Numbers:
-        """The free parameters in the order of `parameter_names`."""
+        """The free parameters in the order of `parameters.parameter_names`."""
         xp = jnp if is_traced(self) else np
-        scalars = xp.array([getattr(self, name) for name in _SCALARS], dtype=float)
+        scalars = xp.array([getattr(self, name) for name in SCALARS], dtype=float)
         rates = xp.asarray(self.generator)[~np.eye(self.regimes, dtype=bool)]
         return xp.concatenate([scalars, self.theta, self.beta, rates], dtype=float)
 
     @classmethod
     def _unpack(cls, vector: Numbers, regimes: int) -> tuple[Self, Numbers]:
         """The model at the head of a vector, with a zero diagonal, and the rest of the vector."""
-        n, head = regimes, len(_SCALARS)
+        n, head = regimes, len(SCALARS)
         off_diagonal = ~np.eye(n, dtype=bool)
         positions = head + 2 * n - 1 + np.cumsum(off_diagonal).reshape(n, n)
         model = cls._unchecked(
-            **{name: vector[..., i] for i, name in enumerate(_SCALARS)},
+            **{name: vector[..., i] for i, name in enumerate(SCALARS)},
             theta=vector[..., head : head + n],
             beta=vector[..., head + n : head + 2 * n],
             generator=vector[..., positions] * off_diagonal,
             regime_names=None,
         )
         return model, vector[..., head + n + n * n :]
-
-
-def parameter_names(regimes: int, names: Sequence[str] | None = None) -> list[str]:
-    """One name for each free number of a model: "kappa", "theta[0]", "generator[0,1]"."""
-    labels = names or range(regimes)
-    return [
-        *_SCALARS,
-        *(f"{level}[{label}]" for level in ("theta", "beta") for label in labels),
-        *(f"generator[{origin},{target}]" for origin, target in permutations(labels, 2)),
-    ]
 
 
 def balanced_generator(generator: Numbers) -> Numbers:

@@ -39,7 +39,8 @@ def test_batches_broadcast(model):
     strikes = jp.fair_strike(model, states, jp.VarianceSwap([0.5, 1, 2], 12), CLOSED)
     assert strikes.shape == (2, 3)
     assert strikes[1, 2] == pytest.approx(
-        float(jp.fair_strike(model, jp.State(0.3, 0.05, 1), jp.VarianceSwap(2, 12), CLOSED)), rel=1e-12
+        float(jp.fair_strike(model, jp.State(0.3, 0.05, 1), jp.VarianceSwap(2, 12), CLOSED)),
+        rel=1e-12,
     )
 
 

@@ -34,6 +34,7 @@ from jaxpricer.model import MAX_REGIMES, Model
 from jaxpricer.pricing.dispatch import chosen, prepare_model, prepare_one, require_float64
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.state import State
+from jaxpricer.trade import TRADING_DAYS
 from jaxpricer.validation import NON_NEGATIVE, check_choice, check_type, one_number, whole_number
 
 Assignment = Literal["probabilities", "best", "labels"]
@@ -129,7 +130,9 @@ def calibrate(
     if starts is None:
         starts = 4 if spare_quotes(objective) > 0 else 1
     search = Search(optimizer, polish, whole_number("max_steps", max_steps, 0, 10**6), progress)
-    objective, point = search.run(objective, whole_number("starts", starts, 1, 1000), whole_number("seed", seed, 0, 2**53))
+    objective, point = search.run(
+        objective, whole_number("starts", starts, 1, 1000), whole_number("seed", seed, 0, 2**53)
+    )
     order_is_fixed = any("[" in name for name in (*free, *bounds)) or "regime" in hold
     if initial is None and labels is None and not order_is_fixed:
         objective, point = _ordered_by_theta(objective, point)
@@ -143,7 +146,9 @@ def _names(names: Iterable[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names)
 
 
-def _regime_count(regimes: int | None, initial: Model | None, labels: np.ndarray | None, names: Any) -> int:
+def _regime_count(
+    regimes: int | None, initial: Model | None, labels: np.ndarray | None, names: Any
+) -> int:
     implied = initial.regimes if initial else len(names) if names else None
     if regimes is None:
         regimes = implied or (3 if labels is None else int(labels.max()) + 1)
@@ -165,7 +170,9 @@ def _ordered_by_theta(objective: Objective, point: Point) -> tuple[Objective, Po
     return objective, objective.at(w, point.days.state[:, columns])
 
 
-def _fit(objective: Objective, point: Point, quotes: Quotes, yields: Yields | None, steps: int) -> Fit:
+def _fit(
+    objective: Objective, point: Point, quotes: Quotes, yields: Yields | None, steps: int
+) -> Fit:
     states, gap = point.days.state, shortfall(objective, point)
     unsettled = np.count_nonzero(~point.days.settled)
     converged = gap < TOLERANCE and not unsettled
@@ -186,7 +193,8 @@ def _fit(objective: Objective, point: Point, quotes: Quotes, yields: Yields | No
         fitted_yields=None if yields is None else fitted_yields,
         free=tuple(objective.space.names),
         **diagnostics._asdict(),
-        fitted_per_date=int(movable.sum() - movable[2:].any()) + (objective.pick_best and len(movable) > 3),
+        fitted_per_date=int(movable.sum() - movable[2:].any())
+        + (objective.pick_best and len(movable) > 3),
         converged=converged,
         status=status,
         notes=tuple(_notes(objective, quotes, yields, bool(diagnostics.not_identified))),
@@ -194,9 +202,11 @@ def _fit(objective: Objective, point: Point, quotes: Quotes, yields: Yields | No
     )
 
 
-def _notes(objective: Objective, quotes: Quotes, yields: Yields | None, is_open: bool) -> Iterable[str]:
+def _notes(
+    objective: Objective, quotes: Quotes, yields: Yields | None, is_open: bool
+) -> Iterable[str]:
     yield from quotes.notes
-    is_daily = np.abs(quotes.observations - 252 * quotes.maturities).max() <= 1
+    is_daily = np.abs(quotes.observations - TRADING_DAYS * quotes.maturities).max() <= 1
     yield f"Quotes are taken as swaps on {'daily ' * int(is_daily)}{quotes.returns} returns."
     if yields is None:
         yield (

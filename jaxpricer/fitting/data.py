@@ -53,7 +53,9 @@ def regime_labels(quotes: Quotes, labels: Any, names: Any) -> tuple[np.ndarray, 
         raise InputError(f"there are {len(texts)} labels for {len(quotes.values)} dates")
     for i, text in enumerate(texts):
         if is_missing(text):
-            raise InputError(f"the regime label for {i if quotes.dates is None else quotes.dates[i]} is missing")
+            raise InputError(
+                f"the regime label for {i if quotes.dates is None else quotes.dates[i]} is missing"
+            )
     if all(text.isdigit() and text not in (names or ()) for text in texts):
         return np.array(texts).astype(int), names
     names = names or sorted(set(texts))
@@ -66,12 +68,16 @@ def _is_counted(labels: Any) -> bool:
     return all(isinstance(key, int | np.integer) for key, _ in labels.items())
 
 
-def default_start(quotes: Quotes, yields: np.ndarray, regimes: int, labels: np.ndarray | None) -> Model:
+def default_start(
+    quotes: Quotes, yields: np.ndarray, regimes: int, labels: np.ndarray | None
+) -> Model:
     """Levels spread around the longest quotes. They are rounded, so a small bump keeps them."""
 
     def levels(by_date: np.ndarray, spread: float) -> np.ndarray:
         centre = np.nanmedian(by_date)
-        guesses = centre * spread ** np.linspace(-1, 1, regimes) if regimes > 1 else np.array([centre])
+        guesses = (
+            centre * spread ** np.linspace(-1, 1, regimes) if regimes > 1 else np.array([centre])
+        )
         for regime in () if labels is None else np.unique(labels[~np.isnan(by_date)]):
             guesses[regime] = np.nanmedian(by_date[labels == regime])
         return 2 ** (np.round(4 * np.log2(np.maximum(guesses, 0.002))) / 4)
@@ -83,7 +89,9 @@ def default_start(quotes: Quotes, yields: np.ndarray, regimes: int, labels: np.n
         sigma=0.5,
         rho=-0.7,
         alpha=0.5,
-        beta=[_RATE_WITHOUT_YIELDS] * regimes if long_rates is None else levels(long_rates, 1 / 1.5),
+        beta=[_RATE_WITHOUT_YIELDS] * regimes
+        if long_rates is None
+        else levels(long_rates, 1 / 1.5),
         eta=0.05,
         generator=(1 - regimes * np.eye(regimes)) / max(regimes - 1, 1),
     )
@@ -104,7 +112,9 @@ def make_days(
     present = ~np.isnan(quotes.values)
     swaps = np.argsort(~present, axis=1, kind="stable")[:, : present.sum(axis=1).max()]
     quoted = np.hstack([np.take_along_axis(quotes.values, swaps, axis=1), yields])
-    weights = np.hstack([np.take_along_axis(weights, swaps, axis=1), np.full(yields.shape, yield_weight)])
+    weights = np.hstack(
+        [np.take_along_axis(weights, swaps, axis=1), np.full(yields.shape, yield_weight)]
+    )
 
     has_yields = ~np.isnan(yields).all(axis=1) & (yield_weight > 0)
     anchor = np.full((count, 2 + regimes), 1 / regimes)

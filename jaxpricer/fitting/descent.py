@@ -68,7 +68,13 @@ def descend(
     return best
 
 
-def polish(objective: Objective, point: Point, max_steps: int, observe: Observer, tolerance: float = TOLERANCE) -> Point:
+def polish(
+    objective: Objective,
+    point: Point,
+    max_steps: int,
+    observe: Observer,
+    tolerance: float = TOLERANCE,
+) -> Point:
     """Trust-region least squares, which ends fast and can reach a bound exactly.
 
     It crawls in two places, so two other methods take turns with it. Along a narrow curved valley,
@@ -167,7 +173,9 @@ class _LineSearched:
         move = np.asarray(update) / max(1, np.abs(self.basis @ np.asarray(update)).max())
         for _ in range(8 if move @ gradient < 0 else 0):
             trial = z + self.basis @ move
-            reached = self.objective.at(np.asarray(self.objective.space.squash(trial)), point.days.state)
+            reached = self.objective.at(
+                np.asarray(self.objective.space.squash(trial)), point.days.state
+            )
             if reached.loss <= point.loss + 1e-4 * (move @ gradient):
                 self.position = self.position + move
                 return trial, reached
@@ -179,7 +187,9 @@ class _LineSearched:
 class _Given:
     """The user's optimiser, with the arguments that optax's line searches ask for."""
 
-    def __init__(self, objective: Objective, optimizer: optax.GradientTransformation, z: np.ndarray) -> None:
+    def __init__(
+        self, objective: Objective, optimizer: optax.GradientTransformation, z: np.ndarray
+    ) -> None:
         optimizer = optax.with_extra_args_support(optimizer)
         # Per quote, so that a learning rate means the same for a curve as for a history.
         self.scale = 1 / np.count_nonzero(objective.days.scale)

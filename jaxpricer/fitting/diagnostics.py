@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpricer.fitting.objective import Objective, Point
-from jaxpricer.fitting.parameters import STRIKE_PARAMETERS, YIELD_PARAMETERS, group
+from jaxpricer.fitting.parameters import STRIKE_PARAMETERS, YIELD_PARAMETERS
+from jaxpricer.parameters import field_of
 
 # Noise in volatility points: assumed where no quote is spare, and the least ever assumed.
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.1, 1e-4
@@ -58,7 +59,7 @@ def diagnose(objective: Objective, point: Point, converged: bool) -> Diagnostics
         variances = np.maximum(variances, np.diag(_long_run_covariance(scores)))
 
     is_open = np.maximum(variances, judged**2 * np.diag(inverse)) > _WIDEST_ERROR**2
-    is_open |= np.array([group(name) not in _visible(objective) for name in space.names], bool)
+    is_open |= np.array([field_of(name) not in _visible(objective) for name in space.names], bool)
     sides, names = space.sides(point.w), np.array(space.names, dtype=object)
     has_error = ~is_open & (sides == 0) & (spare_quotes(objective) > 0) & converged
     errors = np.sqrt(variances) * np.exp(point.w)
@@ -72,7 +73,11 @@ def diagnose(objective: Objective, point: Point, converged: bool) -> Diagnostics
     }
     return Diagnostics(
         dict(zip(names[has_error], errors[has_error].tolist(), strict=True)),
-        {name: "upper" if side > 0 else "lower" for name, side in zip(names, sides, strict=True) if side},
+        {
+            name: "upper" if side > 0 else "lower"
+            for name, side in zip(names, sides, strict=True)
+            if side
+        },
         (*names[is_open], *(name for name, unknown in open_state.items() if unknown)),
     )
 

@@ -77,7 +77,9 @@ def _curvatures(
         x = jnp.concatenate([jnp.zeros(size), state])
         hessian = jax.hessian(loss)(x)
         inverse, coupling = constrained_inverse(hessian[size:, size:], free), hessian[size:, :size]
-        to_quotes = jax.jacfwd(lambda x: fitted_values(moved(x[:size]), instruments, day, x[size:]))(x)
+        to_quotes = jax.jacfwd(
+            lambda x: fitted_values(moved(x[:size]), instruments, day, x[size:])
+        )(x)
         return inverse, coupling, hessian[:size, :size] - coupling.T @ inverse @ coupling, to_quotes
 
     return jax.lax.map(of_date, (days, states, free))

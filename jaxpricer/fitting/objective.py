@@ -87,7 +87,9 @@ class Objective:
         return Point(
             w,
             xp.concatenate([days.residuals.ravel(), self.pull * (w - self.space.anchor)]),
-            xp.vstack([days.jacobian.reshape(days.residuals.size, len(w)), self.pull * np.eye(len(w))]),
+            xp.vstack(
+                [days.jacobian.reshape(days.residuals.size, len(w)), self.pull * np.eye(len(w))]
+            ),
             days,
         )
 

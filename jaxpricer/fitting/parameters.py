@@ -1,6 +1,5 @@
 """Which parameters are free, their bounds, and coordinates in which any step stays valid."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxpricer.errors import InputError
-from jaxpricer.model import Model, parameter_names
-from jaxpricer.validation import FINITE, Numbers, check_choice, checked, is_traced
+from jaxpricer.model import Model
+from jaxpricer.parameters import field_of, from_vector, parameter_names, positions
+from jaxpricer.validation import FINITE, Numbers, checked, is_traced
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -74,8 +74,7 @@ class Space:
         # exp(ln(x + offset)) - offset is x only to rounding, which must not cross a bound.
         ends = (np.round(np.exp(end) - self.offset, 13) for end in (self.low, self.high))
         vector[self.free] = np.clip(np.round(vector[self.free], 13), *ends)
-        model, _ = Model._unpack(vector, self.start.regimes)
-        return model.replace(regime_names=self.start.regime_names)
+        return from_vector(vector, self.start)
 
     def squash(self, z: Numbers) -> Numbers:
         """Coordinates in the box from unconstrained ones."""
@@ -94,7 +93,9 @@ class Space:
 
         def reorder(model: Model) -> Model:
             generator = model.generator[np.ix_(order, order)]
-            return model.replace(theta=model.theta[order], beta=model.beta[order], generator=generator)
+            return model.replace(
+                theta=model.theta[order], beta=model.beta[order], generator=generator
+            )
 
         return replace(self, start=reorder(self.start)), self.coordinates(reorder(self.model(w)))
 
@@ -102,9 +103,9 @@ class Space:
 def make_space(start: Model, free: Iterable[str], bounds: Bounds, start_is_given: bool) -> Space:
     """A default start moves inside the bounds. Default bounds widen to hold a given start."""
     names, vector = parameter_names(start.regimes, start.regime_names), np.array(start._pack())
-    low, high, offset = np.array([_DEFAULTS[group(name)] for name in names]).T
+    low, high, offset = np.array([_DEFAULTS[field_of(name)] for name in names]).T
     low, high = np.minimum(low, vector), np.maximum(high, vector)
-    # A single entry's bounds override its group's, whichever is listed first.
+    # A single entry's bounds override its field's, whichever is listed first.
     for name in sorted(bounds, key=len):
         pair = checked(f"bounds[{name!r}]", bounds[name], FINITE)
         floor, ceiling = {"rho": (-1, 1), "dividend_yield": (-0.9, 1)}.get(name, (0, np.inf))
@@ -122,23 +123,7 @@ def make_space(start: Model, free: Iterable[str], bounds: Bounds, start_is_given
             )
         # Spaced apart, since regimes that start alike stay alike.
         vector[i] = low[i] + (high[i] - low[i]) * (0.2 + 0.6 * i / len(vector))
-    moved = Model._unpack(vector, start.regimes)[0].replace(regime_names=start.regime_names)
+    moved = from_vector(vector, start)
     chosen = sorted({i for name in free for i in positions(start, "a free parameter", name)})
     box = (np.log(end + offset)[chosen] for end in (low, high))
     return Space(moved, np.array(chosen, int), offset[chosen], *box)
-
-
-def group(name: str) -> str:
-    """The field of `Model` that a name such as "theta[0]" belongs to."""
-    return name.partition("[")[0]
-
-
-def positions(model: Model, what: str, name: str) -> list[int]:
-    """Where a field ("theta") or one entry ("theta[0]", "theta[calm]") stands in the vector."""
-    spellings = [parameter_names(model.regimes, names) for names in (None, model.regime_names)]
-    tidy = re.sub(r"\]\[|, ", ",", str(name))
-    for names in spellings:
-        if tidy in names:
-            return [names.index(tidy)]
-    check_choice(what, name, spellings[-1] if "[" in tidy else _DEFAULTS)
-    return [i for i, entry in enumerate(spellings[0]) if group(entry) == name]

@@ -14,7 +14,8 @@ from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.market.curves import Curves
 from jaxpricer.market.quotes import Quotes
 from jaxpricer.market.yields import Yields
-from jaxpricer.model import Model, parameter_names
+from jaxpricer.model import Model
+from jaxpricer.parameters import parameter_names
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.state import State
 from jaxpricer.tables import Report, Table
@@ -102,7 +103,9 @@ class Fit(Report):
             raise InputError(f"sensitivities need a converged fit, but this one has {self.status}")
         (objective, point), row = self._optimum, self._row(date)
         state = State(self.states.variance[row], self.states.rate[row], self.states.regime[row])
-        to_model, to_state = jax.grad(fair_strike, (0, 1))(self.model, state, swap, objective.numerics)
+        to_model, to_state = jax.grad(fair_strike, (0, 1))(
+            self.model, state, swap, objective.numerics
+        )
         to_states = np.array([to_state.variance, to_state.rate, *to_state.regime])
         slopes = quote_sensitivities(objective, point, row, to_model._pack(), to_states)
         to_quotes, to_yields = split_by_market(objective, self.quotes, slopes)
@@ -131,7 +134,10 @@ class Fit(Report):
     def _row(self, date: Any) -> int:
         if date is None:
             return len(self.quotes.values) - 1
-        day, dates = as_date("date", date), [] if self.quotes.dates is None else self.quotes.dates.tolist()
+        day, dates = (
+            as_date("date", date),
+            [] if self.quotes.dates is None else self.quotes.dates.tolist(),
+        )
         if day not in dates:
             raise InputError(f"date is {day}, but no quotes were fitted on it")
         return dates.index(day)
@@ -146,14 +152,18 @@ class Fit(Report):
             ("strike error", f"{self.rmse:.4f} volatility points (root mean square)"),
         ]
         if self.yield_rmse is not None:
-            summary.append(("yield error", f"{self.yield_rmse:.2f} basis points (root mean square)"))
+            summary.append(
+                ("yield error", f"{self.yield_rmse:.2f} basis points (root mean square)")
+            )
         parameters = [
             (str(name), f"{value:.6g}", "" if np.isnan(error) else f"{error:.2g}", standing)
             for name, (value, error, standing) in self.to_frame().iterrows()
         ]
         tables = [
             Table("Calibration", (), "ll", summary),
-            Table("Parameters", ("parameter", "value", "std. error", "standing"), "lrrl", parameters),
+            Table(
+                "Parameters", ("parameter", "value", "std. error", "standing"), "lrrl", parameters
+            ),
             self._state_table(),
             _misfit_table("Strikes, in volatility points", self.quotes, self.fitted),
         ]
@@ -172,7 +182,9 @@ class Fit(Report):
         return Table(f"State{day}", (), "lrl", rows)
 
 
-def split_by_market(objective: Objective, quotes: Quotes, by_slot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def split_by_market(
+    objective: Objective, quotes: Quotes, by_slot: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """From an array shaped like the objective's data to one like the quotes and one of yields."""
     swaps = objective.days.swaps
     like_quotes = np.full(quotes.values.shape, np.nan)

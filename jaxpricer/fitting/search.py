@@ -37,7 +37,9 @@ class Search:
         moves = np.random.default_rng(seed).normal(size=(starts, len(space.free)))
         moves[0] = 0
         origins = np.clip(space.anchor + moves, space.low, space.high)
-        if objective.days.movable[:, 2:].any() and spare_quotes(objective) >= count + len(space.free):
+        if objective.days.movable[:, 2:].any() and spare_quotes(objective) >= count + len(
+            space.free
+        ):
             objective, point = self._scout_both_ways(objective, origins)
         else:
             point = self._scout(objective, origins)
@@ -61,7 +63,9 @@ class Search:
         ]
         return _finite(min(found, key=lambda point: np.nan_to_num(point.loss, nan=np.inf)))
 
-    def _scout_both_ways(self, objective: Objective, origins: np.ndarray) -> tuple[Objective, Point]:
+    def _scout_both_ways(
+        self, objective: Objective, origins: np.ndarray
+    ) -> tuple[Objective, Point]:
         """Keep to one regime a date if that fits as well for each spare quote.
 
         Probabilities can mimic such a history with more extreme regimes, and so would lose the
@@ -113,7 +117,9 @@ def _thinned(objective: Objective) -> Objective:
 
 def _error(objective: Objective, point: Point) -> float:
     scale = objective.days.scale
-    return float(np.sqrt(np.sum(point.days.residuals[:, : scale.shape[1]] ** 2) / np.count_nonzero(scale)))
+    return float(
+        np.sqrt(np.sum(point.days.residuals[:, : scale.shape[1]] ** 2) / np.count_nonzero(scale))
+    )
 
 
 def _finite(point: Point) -> Point:

@@ -44,7 +44,9 @@ def fitted_values(surface: Surface, instruments: Instruments, day: Day, state: A
     return jnp.concatenate([strikes, model_yields(surface, instruments, state)])
 
 
-def residuals(surface: Surface, instruments: Instruments, day: Day, pull: Array, state: Array) -> Array:
+def residuals(
+    surface: Surface, instruments: Instruments, day: Day, pull: Array, state: Array
+) -> Array:
     misfit = day.scale * (fitted_values(surface, instruments, day, state) - day.quoted)
     return jnp.concatenate([misfit, pull * (day.movable * (state - day.anchor))[2:]])
 
@@ -78,7 +80,9 @@ def solve_days(
             return _descend(misfit, guess, day.movable, max_steps)
 
         if pick_best:
-            tries = jax.vmap(lambda regime: descend(guess.at[2:].set(regime)))(np.eye(len(guess) - 2))
+            tries = jax.vmap(lambda regime: descend(guess.at[2:].set(regime)))(
+                np.eye(len(guess) - 2)
+            )
             best = jnp.argmin(jnp.sum(jax.vmap(misfit)(tries[0]) ** 2, axis=1))
             state, free, settled = (field[best] for field in tries)
         else:
@@ -92,7 +96,9 @@ def solve_days(
         response = -inverse @ (to_state.T @ to_parameters)
         jacobian = to_parameters + to_state @ response
         fitted = fitted_values(surface, instruments, day, state)
-        return Solved(state, free, fitted, misfit(state), jacobian, response, jnp.diag(inverse), settled)
+        return Solved(
+            state, free, fitted, misfit(state), jacobian, response, jnp.diag(inverse), settled
+        )
 
     return jax.vmap(solve)(days, guesses)
 
@@ -104,7 +110,9 @@ class _Descent(NamedTuple):
     steps: Array
 
 
-def _descend(misfit: Callable[[Array], Array], guess: Array, movable: Array, max_steps: Array) -> tuple[Array, Array, Array]:
+def _descend(
+    misfit: Callable[[Array], Array], guess: Array, movable: Array, max_steps: Array
+) -> tuple[Array, Array, Array]:
     """Gauss-Newton with an active set: entries stop at zero, and leave it when that pays."""
     is_probability = np.arange(len(guess)) >= 2
 
@@ -127,7 +135,9 @@ def _descend(misfit: Callable[[Array], Array], guess: Array, movable: Array, max
         slope -= is_probability * _mean(slope, free & is_probability)
         negligible = 1e-13 * (value @ value) + 1e-20
         pays = movable & ~free & (slope < 0) & (slope**2 > negligible * jnp.diag(curvature))
-        released = ~blocked & pays & (np.arange(len(state)) == jnp.argmin(jnp.where(pays, slope, 0)))
+        released = (
+            ~blocked & pays & (np.arange(len(state)) == jnp.argmin(jnp.where(pays, slope, 0)))
+        )
         settled = ~blocked & ~jnp.any(released) & ~(-gradient @ step > negligible)
         moved = jnp.where(is_probability, moved / jnp.sum(moved[2:]), moved)
         return _Descent(moved, (free & ~stopped) | released, settled, steps + 1)

@@ -47,7 +47,9 @@ def make_instruments(quotes: Quotes, yields: Yields | None) -> Instruments:
     ends = np.zeros(0) if yields is None else np.round(yields.maturities, 12)
     is_par = yields is not None and yields.kind == "par"
     # Coupons fall every half year back from maturity; a bill's one payment is a short coupon.
-    coupons = [np.round(np.arange(end, 1e-9, -0.5)[::-1], 12) if is_par else end[None] for end in ends]
+    coupons = [
+        np.round(np.arange(end, 1e-9, -0.5)[::-1], 12) if is_par else end[None] for end in ends
+    ]
     times = np.unique(np.concatenate([ends, *coupons]))
     accruals = np.zeros((len(ends), len(times)))
     for row, paid in zip(accruals, coupons, strict=True):
@@ -55,7 +57,9 @@ def make_instruments(quotes: Quotes, yields: Yields | None) -> Instruments:
     span = 4.0 ** np.ceil(1 + np.log(np.nanmax(quotes.values) / 100) / np.log(2))
     observations = np.minimum(quotes.observations, 1e15)
     redemptions = np.searchsorted(times, ends)
-    return Instruments(quotes.maturities, observations, span, times, redemptions, accruals, np.bool_(is_par))
+    return Instruments(
+        quotes.maturities, observations, span, times, redemptions, accruals, np.bool_(is_par)
+    )
 
 
 @compiled(3, 4, 5)
@@ -75,29 +79,41 @@ def surface_and_slopes(
     if len(directions) == 0:
         surface = of_vector(vector)
         return surface, jax.tree.map(lambda leaf: jnp.zeros((0, *leaf.shape)), surface)
-    return jax.vmap(lambda along: jax.jvp(of_vector, (vector,), (along,)), out_axes=(None, 0))(directions)
+    return jax.vmap(lambda along: jax.jvp(of_vector, (vector,), (along,)), out_axes=(None, 0))(
+        directions
+    )
 
 
 def model_strikes(surface: Surface, instruments: Instruments, swaps: Array, state: Array) -> Array:
     """In volatility points, for the swaps at these positions. A state is (v, r, *probabilities)."""
     terms = surface.strike_terms[swaps]
     in_variance = jnp.polyval(jnp.moveaxis(terms, -1, 0)[::-1], state[1] / _RATE_SPAN, unroll=16)
-    by_regime = jnp.polyval(jnp.moveaxis(in_variance, -1, 0)[::-1], state[0] / instruments.variance_span, unroll=16)
-    return jnp.sqrt(jnp.maximum(mix(by_regime, surface.strike_weights[swaps], state[2:]), 0) + 1e-14)
+    by_regime = jnp.polyval(
+        jnp.moveaxis(in_variance, -1, 0)[::-1], state[0] / instruments.variance_span, unroll=16
+    )
+    return jnp.sqrt(
+        jnp.maximum(mix(by_regime, surface.strike_weights[swaps], state[2:]), 0) + 1e-14
+    )
 
 
 def model_yields(surface: Surface, instruments: Instruments, state: Array) -> Array:
     """In percent."""
-    bonds = jnp.exp(surface.bonds[:, 0] * state[1]) * jnp.sum(surface.bonds[:, 1:] * state[2:], axis=1)
+    bonds = jnp.exp(surface.bonds[:, 0] * state[1]) * jnp.sum(
+        surface.bonds[:, 1:] * state[2:], axis=1
+    )
     final = bonds[instruments.redemptions]
     par = (1 - final) / (instruments.accruals @ bonds)
     zero = -jnp.log(final) / instruments.bond_times[instruments.redemptions]
     return 100 * jnp.where(instruments.is_par, par, zero)
 
 
-def _surface(model: Model, instruments: Instruments, returns: Returns, numerics: Numerics) -> Surface:
+def _surface(
+    model: Model, instruments: Instruments, returns: Returns, numerics: Numerics
+) -> Surface:
     variances, rates = (_chebyshev_nodes(count) for count in _TERMS[returns])
-    to_variance_terms, to_rate_terms = (np.linalg.inv(np.vander(x, increasing=True)) for x in (variances, rates))
+    to_variance_terms, to_rate_terms = (
+        np.linalg.inv(np.vander(x, increasing=True)) for x in (variances, rates)
+    )
 
     def of_swap(swap: tuple[Array, Array]) -> tuple[Array, Array]:
         maturity, number = swap
@@ -106,7 +122,9 @@ def _surface(model: Model, instruments: Instruments, returns: Returns, numerics:
         def at(variance: Array, rate: Array) -> Array:
             return squared_returns(model, variance, rate, periods, returns, numerics)
 
-        on_grid = jax.vmap(jax.vmap(at, (None, 0)), (0, None))(instruments.variance_span * variances, _RATE_SPAN * rates)
+        on_grid = jax.vmap(jax.vmap(at, (None, 0)), (0, None))(
+            instruments.variance_span * variances, _RATE_SPAN * rates
+        )
         terms = jnp.einsum("av,br,vri->iab", to_variance_terms, to_rate_terms, on_grid[:, :, 0])
         return VARIANCE_POINTS / maturity * terms, on_grid[0, 0, 1]
 

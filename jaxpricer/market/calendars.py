@@ -1,4 +1,4 @@
-"""Exchange sessions. They are the model's clock: each session is 1/252 of a year."""
+"""Exchange sessions, from `exchange_calendars`."""
 
 import datetime
 from functools import cache
@@ -9,31 +9,32 @@ import numpy as np
 from jaxpricer.errors import InputError
 from jaxpricer.validation import check_choice
 
-DEFAULT_CALENDAR = "XNYS"
+
+@cache
+def calendar_name(calendar: str) -> str:
+    """The registered spelling of a calendar's name or alias."""
+    import exchange_calendars
+
+    names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}
+    check_choice("calendar", calendar.upper(), names, listed=False)
+    return names[calendar.upper()]
 
 
 def sessions(calendar: str, first: Any, last: Any) -> np.ndarray:
     """Every session in a span that covers these dates, as sorted `datetime64[D]`."""
-    first, last = (np.datetime64(day, "D").astype(datetime.date) for day in (first, last))
-    # Whole decades, so that a book's trades share one calendar, which is slow to build.
-    days, earliest, latest = _decades(calendar, (first.year - 1) // 10, (last.year + 1) // 10)
-    if first < earliest or last > latest:
-        raise InputError(
-            f"calendar {calendar} knows its holidays from {earliest} to {latest}, "
-            f"but {first} to {last} is needed"
-        )
+    first, last = (np.datetime64(day, "D").item() for day in (first, last))
+    # Whole decades, so that many calls share one calendar, which is slow to build.
+    days = _decades(calendar_name(calendar), (first.year - 1) // 10, (last.year + 1) // 10)
+    if not len(days) or first < days[0].item() or last > days[-1].item():
+        raise InputError(f"calendar {calendar} does not know its holidays from {first} to {last}")
     return days
 
 
 @cache
-def _decades(calendar: str, first: int, last: int) -> tuple[np.ndarray, datetime.date, datetime.date]:
+def _decades(name: str, first: int, last: int) -> np.ndarray:
     import exchange_calendars
 
-    name = str(calendar).upper()
-    names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}
-    if name not in names:
-        check_choice("calendar", name, names, listed=False)
-    kind = type(exchange_calendars.get_calendar(names[name]))
+    kind = type(exchange_calendars.get_calendar(name))
     start = datetime.date(max(10 * first, 1900), 1, 1)
     end = datetime.date(min(10 * last + 9, 2199), 12, 31)
     if kind.bound_min() is not None:
@@ -41,6 +42,6 @@ def _decades(calendar: str, first: int, last: int) -> tuple[np.ndarray, datetime
     if kind.bound_max() is not None:
         end = min(end, kind.bound_max().date())
     if start >= end:
-        raise InputError(f"calendar {calendar} does not cover the {10 * first}s to {10 * last}s")
-    days = exchange_calendars.get_calendar(names[name], start=str(start), end=str(end)).sessions
-    return days.to_numpy().astype("datetime64[D]"), start, end
+        return np.array([], "datetime64[D]")
+    days = exchange_calendars.get_calendar(name, start=str(start), end=str(end)).sessions
+    return days.to_numpy().astype("datetime64[D]")

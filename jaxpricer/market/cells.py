@@ -4,7 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-TRADING_DAYS = 252
+from jaxpricer.trade import TRADING_DAYS
+
 CALENDAR_DAYS = 365
 
 _MISSING = {
@@ -24,7 +25,9 @@ _NUMBER = {
 }
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_TIME = re.compile(r"[t, ]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|[a-z]{3}|[-+]\d\d(:?\d\d)?)?$")
+_TIME = re.compile(
+    r"[t, ]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|[a-z]{3}|[-+]\d\d(:?\d\d)?)?$"
+)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 
 _YEARS_IN = {
@@ -53,7 +56,9 @@ def is_missing(text: str) -> bool:
 
 def words(heading: str) -> str:
     """A heading in lower case, without punctuation: "Adj_Close**" is "adj close"."""
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", heading).lower()))
+    return " ".join(
+        re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", heading).lower())
+    )
 
 
 def number(text: str, decimal: str) -> float | None:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
-import pandas as pd
 
 from jaxpricer.contracts import RETURNS, VARIANCE_POINTS, Returns
 from jaxpricer.errors import InputError
 from jaxpricer.market import cells
 from jaxpricer.market.layouts import CLOSE_HEADINGS
+from jaxpricer.market.sections import heading_key
 from jaxpricer.market.sources import Source
-from jaxpricer.market.table import ReadOptions, heading_key, read_table
+from jaxpricer.market.table import ReadOptions, read_table
 from jaxpricer.validation import POSITIVE, as_date, check_choice, checked, one_number
 
 
@@ -30,16 +30,21 @@ class Closes:
             raise InputError(
                 f"there are {prices.size} prices for {len(np.unique(dates))} different dates"
             )
+        if not len(dates):
+            raise InputError("there are no closing prices")
         order = np.argsort(dates)
         object.__setattr__(self, "dates", dates[order])
         object.__setattr__(self, "prices", prices[order])
 
     def on(self, dates: np.ndarray) -> np.ndarray:
         """The close on each date, NaN where there is none."""
-        return pd.Series(self.prices, self.dates).reindex(dates).to_numpy()
+        nearest = np.minimum(self.dates.searchsorted(dates), len(self.dates) - 1)
+        return np.where(self.dates[nearest] == dates, self.prices[nearest], np.nan)
 
 
-def read_closes(source: Source, column: str | None = None, **options: Unpack[ReadOptions]) -> Closes:
+def read_closes(
+    source: Source, column: str | None = None, **options: Unpack[ReadOptions]
+) -> Closes:
     """Read closing prices from CSV, TSV, xlsx or a DataFrame.
 
     `column` defaults to the unadjusted close, or to the only column of numbers.
@@ -59,7 +64,9 @@ def read_closes(source: Source, column: str | None = None, **options: Unpack[Rea
             )
         found = numeric[0]
     prices: dict[Any, float] = {}
-    for row, (day, price) in enumerate(zip(table.dates(date_column), table.numbers(found), strict=True)):
+    for row, (day, price) in enumerate(
+        zip(table.dates(date_column), table.numbers(found), strict=True)
+    ):
         if price <= 0:
             raise table.fault(row, found, "is not a positive price. Leave a missing close blank")
         if price > 0 and prices.setdefault(day, price) != price:
@@ -72,7 +79,7 @@ def realised_variance(
 ) -> float:
     """100^2 times `annualisation` times the mean squared return of consecutive prices.
 
-    For dated closes, `accrual` also checks them against a trade's schedule.
+    For dated closes, `resolve` also checks them against a trade's schedule.
 
     >>> round(realised_variance([100, 101]), 3)
     249.503
@@ -86,5 +93,5 @@ def realised_variance(
 
 
 def squared_moves(prices: np.ndarray, returns: Returns) -> np.ndarray:
-    simple = np.diff(prices) / prices[:-1]
+    simple = (prices[1:] - prices[:-1]) / prices[:-1]
     return (simple if returns == "simple" else np.log1p(simple)) ** 2

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxpricer.errors import InputError
 from jaxpricer.market.cells import CALENDAR_DAYS, tenor
+from jaxpricer.trade import TRADING_DAYS
 from jaxpricer.validation import Range, as_date, as_numbers, checked
 
 MAX_VALUES = 20_000_000
@@ -99,7 +100,7 @@ def as_years(name: str, maturities: Any) -> np.ndarray:
 
 
 def _label(years: float) -> str:
-    for unit, per_year in (("Y", 1), ("M", 12), ("D", CALENDAR_DAYS), ("BD", 252)):
+    for unit, per_year in (("Y", 1), ("M", 12), ("D", CALENDAR_DAYS), ("BD", TRADING_DAYS)):
         if abs(years * per_year - round(years * per_year)) < 1e-9:
             return f"{round(years * per_year)}{unit}"
     return f"{years:.12g}Y"

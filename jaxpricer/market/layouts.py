@@ -12,17 +12,36 @@ from jaxpricer.errors import InputError
 from jaxpricer.market import cells
 from jaxpricer.market.calendars import sessions
 from jaxpricer.market.curves import MATURITY, MAX_VALUES, as_years
-from jaxpricer.market.table import CellError, Table, heading_key
+from jaxpricer.market.sections import heading_key
+from jaxpricer.market.table import CellError, Table
+from jaxpricer.trade import TRADING_DAYS
 from jaxpricer.validation import as_date
 
-CLOSE_HEADINGS = ("close", "close last", "closing price", "last", "px last", "vix close", "adj close", "adjusted close", "price")
+CLOSE_HEADINGS = (
+    "close",
+    "close last",
+    "closing price",
+    "last",
+    "px last",
+    "vix close",
+    "adj close",
+    "adjusted close",
+    "price",
+)
 MATURITY_HEADINGS = (
     *("maturity", "tenor", "term", "expiry", "expiration", "maturity date", "expiry date"),
     *("expiration date", "time to maturity", "ttm", "t", "maturities", "tenors"),
     *(
         pattern.format(unit)
         for unit in ("years", "months", "weeks", "days", "trading days", "business days")
-        for pattern in ("{}", "maturity {}", "tenor {}", "maturity in {}", "{} to maturity", "{} to expiry")
+        for pattern in (
+            "{}",
+            "maturity {}",
+            "tenor {}",
+            "maturity in {}",
+            "{} to maturity",
+            "{} to expiry",
+        )
     ),
 )
 LABEL_HEADINGS = ("regime", "label")
@@ -112,14 +131,19 @@ def locate(
         raise InputError(f"{table.name} has several rows, but no date or maturity column")
     terms = _given(table, tenors, len(others), "columns") if tenors is not None else None
     by_column = [
-        np.broadcast_to(_column_years(table, j, len(others), dates, calendar) if terms is None else terms[k], len(rows))
+        np.broadcast_to(
+            _column_years(table, j, len(others), dates, calendar) if terms is None else terms[k],
+            len(rows),
+        )
         for k, j in enumerate(others)
     ]
     if terms is None and all(map(str.isdigit, (table.headings[j] for j in others))):
         _check_bare_years(table, np.concatenate(by_column), calendar)
     dates = None if dates is None else np.tile(dates, len(others))
     columns = np.repeat(others, len(rows))
-    return Layout(table, np.tile(rows, len(others)), columns, dates, np.concatenate(by_column), is_long=False)
+    return Layout(
+        table, np.tile(rows, len(others)), columns, dates, np.concatenate(by_column), is_long=False
+    )
 
 
 def tabulate(
@@ -137,7 +161,10 @@ def tabulate(
     frames = []
     for number, (layout, field) in enumerate(zip(layouts, fields, strict=True)):
         present = ~np.isnan(field[0])
-        layout.refuse(present & ~MATURITY.holds(layout.maturities), f"has a maturity that must {MATURITY.rule}")
+        layout.refuse(
+            present & ~MATURITY.holds(layout.maturities),
+            f"has a maturity that must {MATURITY.rule}",
+        )
         frame = pd.DataFrame(field.T).assign(
             date=0 if layout.dates is None else layout.dates,
             maturity=np.round(layout.maturities, 14),
@@ -169,13 +196,20 @@ def _is_filler(table: Table, column: int) -> bool:
     if heading_key(heading) in ("", "unnamed0", "index"):
         counts = [str(i) for i in range(len(texts) + 1)]
         return not any(texts) or (any(table.headings) and texts in (counts[:-1], counts[1:]))
-    return not cells.tenor(heading, anywhere=True) and any(texts) and not any(map(cells.is_number, texts)) and not all(map(cells.is_missing, texts))
+    return (
+        not cells.tenor(heading, anywhere=True)
+        and any(texts)
+        and not any(map(cells.is_number, texts))
+        and not all(map(cells.is_missing, texts))
+    )
 
 
 def _given(table: Table, tenors: Any, count: int, what: str) -> np.ndarray:
     years = as_years("tenors", tenors)
     if len(years) != count:
-        raise InputError(f"tenors lists {len(years)}, but {table.name} has {count} {what} of values")
+        raise InputError(
+            f"tenors lists {len(years)}, but {table.name} has {count} {what} of values"
+        )
     return years
 
 
@@ -210,7 +244,9 @@ def _long_maturities(
 ) -> np.ndarray:
     if tenors is not None:
         return _given(table, tenors, len(table.rows), "rows")
-    named = re.search(r"((trading|business) )?(day|week|month|year)s?", cells.words(table.headings[column]))
+    named = re.search(
+        r"((trading|business) )?(day|week|month|year)s?", cells.words(table.headings[column])
+    )
     unit = cells.years_in(named[0]) if named else None
     maturities, expiries = np.zeros(len(table.rows)), {}
     for i, text in enumerate(table.texts(column)):
@@ -252,4 +288,4 @@ def _until(
     both = np.concatenate([dates, expiries])
     days = sessions(calendar, both.min(), both.max())
     elapsed = np.searchsorted(days, expiries, "right") - np.searchsorted(days, dates, "right")
-    return elapsed / cells.TRADING_DAYS
+    return elapsed / TRADING_DAYS

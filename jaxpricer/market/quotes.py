@@ -10,7 +10,6 @@ import numpy as np
 from jaxpricer.contracts import RETURNS, Returns, VarianceSwap
 from jaxpricer.errors import InputError
 from jaxpricer.market import cells
-from jaxpricer.market.calendars import DEFAULT_CALENDAR
 from jaxpricer.market.curves import Curves, as_years
 from jaxpricer.market.layouts import (
     CLOSE_HEADINGS,
@@ -23,12 +22,18 @@ from jaxpricer.market.layouts import (
 )
 from jaxpricer.market.sources import Source, listed
 from jaxpricer.market.table import ReadOptions, read_table
+from jaxpricer.trade import DEFAULT_CALENDAR, TRADING_DAYS
 from jaxpricer.validation import as_numbers, check_choice, require, spread_to
 
 Units = Literal["vol_points", "vol", "variance_points", "variance"]
 
 # A value to this power, times this scale, is volatility points.
-_UNITS = {"vol_points": (1, 1), "vol": (1, 100), "variance_points": (0.5, 1), "variance": (0.5, 100)}
+_UNITS = {
+    "vol_points": (1, 1),
+    "vol": (1, 100),
+    "variance_points": (0.5, 1),
+    "variance": (0.5, 100),
+}
 
 _STRIKE_HEADINGS = (
     *("strike", "fair strike", "mid", "quote", "vol strike", "strike vol", "variance strike"),
@@ -73,9 +78,11 @@ class Quotes(Curves):
             raise InputError("values has a row with no quote in it; leave that date out")
         object.__setattr__(self, "values", _vol_points(values, units))
         years = as_years("maturities", self.maturities)
-        daily = np.maximum(np.round(cells.TRADING_DAYS * years), 1)
+        daily = np.maximum(np.round(TRADING_DAYS * years), 1)
         counts = daily if self.observations is None else self.observations
-        observations = VarianceSwap(years, spread_to("observations", counts, years.shape)).observations
+        observations = VarianceSwap(
+            years, spread_to("observations", counts, years.shape)
+        ).observations
         spreads = None if self.spreads is None else spread_to("spreads", self.spreads, values.shape)
         if spreads is not None:
             require((spreads > 0) | np.isnan(values), "spreads", spreads, "be positive")
@@ -110,7 +117,9 @@ def read_quotes(
         check_choice("units", units, _UNITS)
     layouts, fields, notes, labels = [], [], [], {}
     for one, its_tenors in listed(source, tenors):
-        layout = locate(read_table(one, _KNOWN, options), _STRIKE_HEADINGS, its_tenors, date, calendar)
+        layout = locate(
+            read_table(one, _KNOWN, options), _STRIKE_HEADINGS, its_tenors, date, calendar
+        )
         its_units = units or _infer_units(layout)
         layouts.append(layout)
         fields.append(_fields(layout, its_units))
@@ -125,7 +134,9 @@ def read_quotes(
         dates=dates,
         returns=returns,
         observations=_observations(maturities, counts),
-        spreads=None if np.isnan(spreads).all() else np.where(np.isnan(spreads), np.nanmax(spreads), spreads),
+        spreads=None
+        if np.isnan(spreads).all()
+        else np.where(np.isnan(spreads), np.nanmax(spreads), spreads),
         labels=[labels.get(day, "") for day in days] if labels else None,
         notes=tuple(notes),
     )
@@ -146,15 +157,25 @@ def _fields(layout: Layout, units: str) -> np.ndarray:
         at.refuse(percent & (units == "variance_points"), "is a percentage, not variance points")
         points = _vol_points(values / np.where(percent & (units != "vol_points"), 100, 1), units)
         low, high = _PLAUSIBLE_VOL_POINTS
-        at.refuse((points < low) | (points > high), f"read in {units} is outside {low} to {high} volatility points. Check it, or set units")
+        at.refuse(
+            (points < low) | (points > high),
+            f"read in {units} is outside {low} to {high} volatility points. Check it, or set units",
+        )
         return points
 
     def beside(*headings: str) -> Layout | None:
         column = table.find(headings) if layout.is_long else None
-        return None if column is None else layout._replace(columns=np.full_like(layout.rows, column))
+        return (
+            None if column is None else layout._replace(columns=np.full_like(layout.rows, column))
+        )
 
     values, nothing = strikes(layout), np.full(len(layout.rows), np.nan)
-    bid, ask, counts, spreads = beside("bid"), beside("ask", "offer"), beside("observations"), nothing
+    bid, ask, counts, spreads = (
+        beside("bid"),
+        beside("ask", "offer"),
+        beside("observations"),
+        nothing,
+    )
     is_bid = bid is not None and bid.columns[0] == layout.columns[0]
     if bid is not None and ask is not None:
         low, high = strikes(bid), strikes(ask)
@@ -184,7 +205,9 @@ def _infer_units(layout: Layout) -> str:
     if is_volatility and not is_variance and typical < 2 and not re.search("%|points", heading):
         return "vol"
     readings = "vol or variance" if typical < 3 else "vol_points or variance_points"
-    raise InputError(f"{table.name}: strikes near {typical:g} could be {readings}. Set units (--units)")
+    raise InputError(
+        f"{table.name}: strikes near {typical:g} could be {readings}. Set units (--units)"
+    )
 
 
 def _observations(maturities: np.ndarray, counts: np.ndarray) -> np.ndarray | None:

@@ -77,7 +77,9 @@ def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, tuple
             raise InputError(f"{name} is not {error.encoding} text. Set encoding") from None
         # Digits and separators are the same in every code page; only names can differ.
         text = content.decode("cp1252", errors="replace")
-        notes = (f"{name} is not Unicode and was read as cp1252. Set encoding if names look wrong.",)
+        notes = (
+            f"{name} is not Unicode and was read as cp1252. Set encoding if names look wrong.",
+        )
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{name} is not a text file or an xlsx workbook")
     return text.rstrip("\0").lstrip("\ufeff"), notes
@@ -85,7 +87,9 @@ def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, tuple
 
 def _delimited_rows(text: str) -> Iterable[tuple[int, list[str]]]:
     def split(text: str, delimiter: str) -> Iterable[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(
+            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
+        )
         end = 0
         for row in reader:
             if any("\n" in cell and cell.count(delimiter) > len(row) for cell in row):

@@ -11,15 +11,10 @@ import numpy as np
 
 from jaxpricer.errors import InputError
 from jaxpricer.market import cells
+from jaxpricer.market.sections import DATE_HEADINGS, heading_key, split_sections
 from jaxpricer.market.sources import Row, Source, read_rows
 from jaxpricer.validation import check_choice
 
-DATE_HEADINGS = (
-    *("date", "observation date", "trade date", "quote date", "valuation date", "as of", "asof"),
-    *("as of date", "dates", "datetime", "timestamp", "time", "day", "datum"),
-)
-
-_HEADER_SEARCH = 100
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 
@@ -44,6 +39,7 @@ class Table:
     rows: list[Row]  # Each as wide as the headings.
     options: ReadOptions
     notes: tuple[str, ...]
+    faults: tuple[str, ...]
 
     def find(self, names: Sequence[str]) -> int | None:
         """The column headed by the earliest of these names. Units in brackets are passed over."""
@@ -158,76 +154,36 @@ class Table:
         return None if lean == 0 else bool(lean > 0)
 
 
-def heading_key(heading: str) -> str:
-    return cells.words(re.sub(r"\(.*?\)|\[.*?\]", "", heading)).replace(" ", "")
+def read_table(
+    source: Source, known: Collection[str], options: ReadOptions, keep_going: bool = False
+) -> Table:
+    """Read a source.
 
-
-def read_table(source: Source, known: Collection[str], options: ReadOptions) -> Table:
-    """Read a source. `known` holds the headings that its reader understands."""
+    Args:
+        known: The headings that its reader understands.
+        keep_going: Collect rows that are too long in `Table.faults`, and do not raise.
+    """
     for key in options:
         check_choice("an option", key, ReadOptions.__annotations__)
     if options.get("decimal") is not None:
         check_choice("decimal", options["decimal"], ".,")
     name, rows, notes = read_rows(source, options.get("encoding"), options.get("sheet"))
-    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
-    rows = [Row(row.number, row.cells[margin:]) for row in rows]
-    keys = {heading.replace(" ", "") for heading in (*known, *DATE_HEADINGS)}
-
-    def recognised(row: Row) -> int:
-        return sum(heading_key(cell) in keys and not cell.endswith(":") for cell in row.cells)
-
-    def is_data(row: Row) -> bool:
-        numbers = sum(map(cells.is_number, row.cells))
-        keyed = any(cells.date_fields(cell) or cells.tenor(cell) for cell in row.cells)
-        names_dates = heading_key(row.cells[0]) in DATE_HEADINGS
-        return numbers + keyed >= 2 and not names_dates and recognised(row) < 2 and not _is_note(row)
-
-    first = next((i for i, row in enumerate(rows[:_HEADER_SEARCH]) if is_data(row)), None)
-    above = [i for i, row in enumerate(rows[:_HEADER_SEARCH][:first]) if len(row.cells) > 1]
-    # Rows above the first full one may be data with missing values, and so cannot be headings.
-    above = [i for i in above if not cells.date_fields(rows[i].cells[0])]
-    if first is None and not above:
-        raise InputError(f"{name} holds no table of numbers")
-
-    def fitness(i: int) -> tuple[bool, int, int, int]:
-        row = rows[i]
-        tenors = sum(bool(cells.tenor(cell)) for cell in row.cells[1:])
-        return not _is_note(row), recognised(row) + tenors, sum(map(bool, row.cells)), i
-
-    header = max(above, key=fitness, default=None)
-    if header is None:
-        headings, titles, body = [""] * max(len(r.cells) for r in rows), rows[:first], rows[first:]
-        titles, body = [r for r in titles if _is_note(r)], [r for r in titles if not _is_note(r)] + body
-    else:
-        headings, titles, body = rows[header].cells, rows[:header], rows[header + 1 :]
-        # Yahoo's downloads put two more rows of labels under the headings.
-        while body and heading_key(body[0].cells[0]) in ("ticker", "date") and not is_data(body[0]):
-            titles, body = [*titles, body[0]], body[1:]
-    body = [row for row in body if row.cells != headings and not _is_comment(row)]
-    while body and _is_note(body[-1]):
-        body.pop()
+    titles, headings, body, footnotes = split_sections(rows, known)
     if not body:
-        raise InputError(f"{name} has headings but no rows")
+        raise InputError(f"{name} holds no rows of data")
+    faults = tuple(
+        f"{name}, row {row.number}: {len(row.cells)} cells under {len(headings)} headings. "
+        "If a number or a name holds the separator, put it in quotation marks"
+        for row in body
+        if len(row.cells) > len(headings)
+    )
+    if faults and not keep_going:
+        raise InputError(faults[0])
+    padded = [
+        Row(number, texts + [""] * (len(headings) - len(texts)))
+        for number, texts in body
+        if len(texts) <= len(headings)
+    ]
+    notes += tuple(f"{name}: row {row.number} is taken as a note." for row in footnotes[:5])
     title = " ".join(cell for row in titles for cell in row.cells)
-    return Table(name, title, headings, [_widened(name, row, headings) for row in body], options, notes)
-
-
-def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "//")) and not any(map(cells.is_number, row.cells[1:]))
-
-
-def _is_note(row: Row) -> bool:
-    """A title or a footnote: prose, with no more than a stray comma or two."""
-    text = row.cells[0]
-    is_value = cells.is_number(text) or cells.date_fields(text) or cells.tenor(text)
-    is_prose = len(row.cells) == 1 or text.count(" ") >= 3 or ":" in text or text.startswith("#")
-    return bool(text) and not is_value and is_prose and sum(map(cells.is_number, row.cells)) < 2 and len(row.cells) < 4
-
-
-def _widened(name: str, row: Row, headings: list[str]) -> Row:
-    if len(row.cells) > len(headings):
-        raise InputError(
-            f"{name}, row {row.number}: {len(row.cells)} cells under {len(headings)} headings. "
-            "If a number or a name holds the separator, put it in quotation marks"
-        )
-    return Row(row.number, row.cells + [""] * (len(headings) - len(row.cells)))
+    return Table(name, title, headings, padded, options, notes, faults)

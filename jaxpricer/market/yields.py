@@ -62,7 +62,13 @@ def read_yields(
     if units is not None:
         check_choice("units", units, _PERCENT_IN)
     layouts = [
-        locate(read_table(one, (*_YIELD_HEADINGS, *MATURITY_HEADINGS), options), _YIELD_HEADINGS, its_tenors, date, None)
+        locate(
+            read_table(one, (*_YIELD_HEADINGS, *MATURITY_HEADINGS), options),
+            _YIELD_HEADINGS,
+            its_tenors,
+            date,
+            None,
+        )
         for one, its_tenors in listed(source, tenors)
     ]
     fields, notes = [], []
@@ -70,12 +76,16 @@ def read_yields(
         values, percent = layout.read(), layout.percent_signs()
         its_units = units or _infer_units(layout, values[~percent])
         values = values * np.where(percent, 1, _PERCENT_IN[its_units])
-        layout.refuse(np.abs(values) > 100, f"read in {its_units} is over 100%. Check it, or set units")
+        layout.refuse(
+            np.abs(values) > 100, f"read in {its_units} is over 100%. Check it, or set units"
+        )
         fields.append(values[None])
         how = "given" if units else "inferred"
         notes += [*layout.table.notes, f"{layout.table.name}: read in {its_units} ({how})."]
     dates, maturities, (values,) = tabulate(layouts, fields)
-    return Yields(maturities, values, dates=dates, kind=kind or _infer_kind(layouts), notes=tuple(notes))
+    return Yields(
+        maturities, values, dates=dates, kind=kind or _infer_kind(layouts), notes=tuple(notes)
+    )
 
 
 def _infer_units(layout: Layout, plain: np.ndarray) -> str:

@@ -1,6 +1,5 @@
 """Zero-coupon bonds, and what follows from them."""
 
-from functools import partial
 
 import jax.numpy as jnp
 import numpy as np

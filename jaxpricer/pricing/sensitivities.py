@@ -11,9 +11,10 @@ from jax import Array
 
 from jaxpricer.contracts import Returns, VarianceSwap
 from jaxpricer.errors import InputError
-from jaxpricer.model import Model, parameter_names
+from jaxpricer.model import Model
 from jaxpricer.numerics.autodiff import value_and_jacobian
 from jaxpricer.numerics.compilation import compiled
+from jaxpricer.parameters import UNITS, field_of, parameter_names
 from jaxpricer.pricing.dispatch import Spot, chosen, raise_on_failure
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT, evaluate_batch, pack, strike_of, unpack
@@ -23,20 +24,6 @@ from jaxpricer.validation import Numbers, is_traced, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_UNITS = {
-    "kappa": "1/year",
-    "sigma": "vol of variance",
-    "rho": "correlation",
-    "alpha": "1/year",
-    "eta": "vol of rate",
-    "dividend_yield": "decimal rate",
-    "theta": "decimal variance",
-    "beta": "decimal rate",
-    "generator": "switches/year",
-    "variance": "decimal variance",
-    "rate": "decimal rate",
-}
 
 
 @jax.tree_util.register_dataclass
@@ -73,7 +60,10 @@ class Greeks(Report):
         """One row for each input. Second derivatives, if any, are further columns."""
         import pandas as pd
 
-        columns = {"derivative": self._gradient(), "unit": [_unit(name) for name in self.names]}
+        columns = {
+            "derivative": self._gradient(),
+            "unit": [UNITS[field_of(name)] for name in self.names],
+        }
         if self.hessian is not None:
             columns |= dict(zip(self.names, np.asarray(self.hessian), strict=True))
         return pd.DataFrame(columns, index=pd.Index(self.names, name="input"))
@@ -88,13 +78,13 @@ class Greeks(Report):
 
     def _tables(self) -> list[Table]:
         if is_traced(self) or np.ndim(self.strike):
-            shapes = [(name, str(np.shape(getattr(self, name)))) for name in ("strike", *_UNITS)]
+            shapes = [(name, str(np.shape(getattr(self, name)))) for name in ("strike", *UNITS)]
             return [Table("A batch of Greeks", ("field", "shape"), "ll", shapes)]
         columns = {"derivative": self._gradient()}
         if self.hessian is not None:
             columns["second derivative"] = np.diag(self.hessian)
         rows = [
-            (name, *(f"{value + 0.0:.7g}" for value in values), _unit(name))
+            (name, *(f"{value + 0.0:.7g}" for value in values), UNITS[field_of(name)])
             for name, *values in zip(self.names, *columns.values(), strict=True)
         ]
         title = f"Greeks of the fair strike ({float(self.strike):.4f}), in variance points"
@@ -171,7 +161,3 @@ def _packed_greeks(
     kernel: Callable[..., Array], vector: Array, regimes: int, returns: Returns, numerics: Numerics
 ) -> Array:
     return kernel(*unpack(vector, regimes), returns=returns, numerics=numerics)
-
-
-def _unit(name: str) -> str:
-    return _UNITS[name.partition("[")[0]]

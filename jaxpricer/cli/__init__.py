@@ -1,0 +1,36 @@
+"""The `jaxpricer` command. Nothing imports JAX until a command runs, so `--help` is instant."""
+
+from typing import Annotated
+
+import typer
+
+import jaxpricer
+from jaxpricer.cli.calibrate import calibrate
+from jaxpricer.cli.paper import paper
+from jaxpricer.cli.runtime import guarded
+from jaxpricer.cli.swaps import greeks, price, simulate
+from jaxpricer.cli.value import value
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _command in (price, greeks, simulate, calibrate, value, paper):
+    app.command()(guarded(_command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"jaxpricer {jaxpricer.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Price variance swaps under the regime-switching Heston-CIR model."""
+
+
+def main() -> None:
+    app(prog_name="jaxpricer")

@@ -1,0 +1,151 @@
+"""`price`, `greeks` and `simulate`: one swap under one model."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxpricer as jp
+from jaxpricer.cli import options as opt
+from jaxpricer.cli.runtime import load_market, progress_bar, show, to_json
+from jaxpricer.tables import Table
+
+
+def price(
+    model_file: opt.ModelFile = None,
+    maturity: opt.Maturity = 1.0,
+    observations: opt.Observations = None,
+    returns: opt.Returns = "simple",
+    start: opt.Start = 0.0,
+    variance: opt.Variance = None,
+    rate: opt.Rate = None,
+    regime: opt.Regime = None,
+    riccati: opt.Riccati = "diffrax",
+    rtol: opt.Rtol = 1e-6,
+    json: opt.Json = False,
+) -> None:
+    """Print the fair strike from each regime."""
+    model, state = load_market(model_file, variance, rate, regime)
+    swap, numerics = _swap(maturity, observations, returns, start), _numerics(riccati, rtol)
+
+    def strike(state: jp.State) -> dict[str, float]:
+        points = float(jp.fair_strike(model, state, swap, numerics))
+        return {"variance_points": points, "vol_points": math.sqrt(points)}
+
+    by_regime = {
+        label: strike(state.replace(regime=i)) for i, label in enumerate(model.regime_labels)
+    }
+    today, chances = strike(state), state.probabilities(model)
+    if json:
+        listed = [{"regime": label, **points} for label, points in by_regime.items()]
+        typer.echo(to_json(_inputs(model, state, swap) | {"strike": today, "by_regime": listed}))
+        return
+    rows = [
+        (label, f"{chance:.4g}", *(f"{x:.4f}" for x in points.values()))
+        for (label, points), chance in zip(by_regime.items(), chances, strict=True)
+    ]
+    if chances.max() < 1:
+        rows.append(("today", "", *(f"{x:.4f}" for x in today.values())))
+    headings = ("regime", "probability", "variance points", "volatility points")
+    show(Table("Fair strike", headings, "lrrr", rows, _describe(model_file, state, swap)))
+
+
+def greeks(
+    model_file: opt.ModelFile = None,
+    maturity: opt.Maturity = 1.0,
+    observations: opt.Observations = None,
+    returns: opt.Returns = "simple",
+    start: opt.Start = 0.0,
+    order: Annotated[int, typer.Option(help="2 adds second derivatives.")] = 1,
+    variance: opt.Variance = None,
+    rate: opt.Rate = None,
+    regime: opt.Regime = None,
+    riccati: opt.Riccati = "diffrax",
+    rtol: opt.Rtol = 1e-6,
+    json: opt.Json = False,
+) -> None:
+    """Print the fair strike's derivative to every input."""
+    model, state = load_market(model_file, variance, rate, regime)
+    swap = _swap(maturity, observations, returns, start)
+    result = jp.greeks(model, state, swap, _numerics(riccati, rtol), order=order)
+    if json:
+        slopes = {name: getattr(result, name) for name in (*jp.Model._leaves, "variance", "rate")}
+        second = {} if order == 1 else {"names": result.names, "hessian": result.hessian}
+        typer.echo(
+            to_json(
+                _inputs(model, state, swap) | {"strike": result.strike, "greeks": slopes} | second
+            )
+        )
+    else:
+        show(result)
+        typer.echo("\n".join([*_describe(model_file, state, swap), _describe_regime(model, state)]))
+
+
+def simulate(
+    model_file: opt.ModelFile = None,
+    maturity: opt.Maturity = 1.0,
+    observations: opt.Observations = None,
+    returns: opt.Returns = "simple",
+    start: opt.Start = 0.0,
+    paths: opt.Paths = 200_000,
+    seed: opt.Seed = 0,
+    scheme: opt.Scheme = "qe",
+    steps_per_year: Annotated[float | None, typer.Option(help="By default 252 or more.")] = None,
+    variance: opt.Variance = None,
+    rate: opt.Rate = None,
+    regime: opt.Regime = None,
+    json: opt.Json = False,
+) -> None:
+    """Check the formula against Monte Carlo."""
+    model, state = load_market(model_file, variance, rate, regime)
+    swap = _swap(maturity, observations, returns, start)
+    stepping: dict[str, Any] = {"scheme": scheme, "steps_per_year": steps_per_year}
+    with progress_bar("simulating") as update:
+        result = jp.simulate_strike(model, state, swap, paths, seed, progress=update, **stepping)
+        formula = float(jp.fair_strike(model, state, swap, jp.Numerics("closed_form")))
+    if json:
+        typer.echo(to_json(_inputs(model, state, swap) | result._asdict() | {"formula": formula}))
+        return
+    rows = [
+        ("Monte Carlo", f"{result.value:.4f}", f"{result.standard_error:.4f}"),
+        ("formula", f"{formula:.4f}", ""),
+    ]
+    notes = [
+        f"{paths:,} paths of {result.steps:,} {scheme} steps.",
+        *_describe(model_file, state, swap),
+        _describe_regime(model, state),
+    ]
+    show(Table("Fair strike", ("method", "variance points", "standard error"), "lrr", rows, notes))
+
+
+def _swap(
+    maturity: float, observations: float | None, returns: Any, start: float
+) -> "jp.VarianceSwap":
+    swap = jp.VarianceSwap(maturity, 1 if observations is None else observations, returns, start)
+    weekly = max(round(52 * (maturity - start)), 1)
+    return swap.replace(observations=weekly) if observations is None else swap
+
+
+def _numerics(riccati: Any, rtol: float) -> "jp.Numerics":
+    return jp.Numerics(riccati, rtol)
+
+
+def _inputs(model: "jp.Model", state: "jp.State", swap: "jp.VarianceSwap") -> dict[str, Any]:
+    terms = {name: getattr(swap, name) for name in ("maturity", "observations", "returns", "start")}
+    today = {"variance": state.variance, "rate": state.rate, "regime": state.probabilities(model)}
+    return {"swap": terms, "state": today, "regime_names": model.regime_labels}
+
+
+def _describe(model_file: Path | None, state: "jp.State", swap: "jp.VarianceSwap") -> list[str]:
+    count = "Continuously sampled" if math.isinf(swap.observations) else f"{swap.observations:,}"
+    source = "The paper's example" if model_file is None else model_file
+    return [
+        f"{count} {swap.returns} returns, from year {swap.start:g} to year {swap.maturity:g}.",
+        f"{source}, at variance {state.variance:.6g} and rate {state.rate:.6g}.",
+    ]
+
+
+def _describe_regime(model: "jp.Model", state: "jp.State") -> str:
+    chances = zip(model.regime_labels, state.probabilities(model), strict=True)
+    return f"Starting in {', '.join(f'{label} ({p:.1%})' for label, p in chances if p > 0)}."

@@ -1,0 +1,165 @@
+"""A book under a grid of shocks."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+
+from jaxpricer.errors import InputError
+from jaxpricer.market.closes import Closes
+from jaxpricer.market.positions import MarketOptions, make_book, resolve_all
+from jaxpricer.market.valuation import as_trades
+from jaxpricer.model import Model
+from jaxpricer.parameters import from_vector, positions
+from jaxpricer.pricing.books import book_totals
+from jaxpricer.pricing.dispatch import Spot, chosen, prepare_model, prepare_one, raise_on_failure
+from jaxpricer.pricing.parallel import Devices
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.strikes import SECOND_MOMENT
+from jaxpricer.state import State
+from jaxpricer.trade import Trade
+from jaxpricer.validation import FINITE, NON_NEGATIVE, checked
+
+Shocks = Mapping[str, Sequence[Any] | np.ndarray] | None
+
+MAX_SCENARIOS = 10_000_000
+
+_STATE_AXES = ("variance", "rate", "regime")
+_OPERATIONS = {"level": lambda old, new: new + 0 * old, "shift": np.add, "factor": np.multiply}
+
+
+class Axis(NamedTuple):
+    """One side of the grid: the input, whether its points are levels, shifts or factors, and them."""
+
+    name: str
+    kind: str
+    points: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """The book's `totals`, with one dimension for each of `axes`, and its unshocked `base`."""
+
+    axes: tuple[Axis, ...]
+    totals: np.ndarray
+    base: float
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each scenario: the book's value, and its change from the base."""
+        index = pd.MultiIndex.from_product(
+            [axis.points for axis in self.axes], names=[axis.name for axis in self.axes]
+        )
+        values = self.totals.ravel()
+        return pd.DataFrame({"value": values, "change": values - self.base}, index)
+
+
+def scenarios(
+    model: Model,
+    state: State,
+    trades: Trade | Iterable[Trade],
+    date: Any,
+    closes: Closes | None = None,
+    *,
+    levels: Shocks = None,
+    shifts: Shocks = None,
+    factors: Shocks = None,
+    numerics: Numerics | None = None,
+    devices: Devices = None,
+    **market: Unpack[MarketOptions],
+) -> Scenarios:
+    """The book's total value at every combination of the shocks. Other arguments are as in `value`.
+
+    A shock is keyed by "variance", "rate", "regime", a field of the model such as "theta", or one
+    entry such as "generator[0,1]". Axes come in the order given: levels, shifts, factors.
+
+    Args:
+        levels: Values to put in an input's place. Regimes go here.
+        shifts: Amounts to add to it.
+        factors: Amounts to multiply it by.
+    """
+    prepared, spot = prepare_one(model, state)
+    given = {"level": levels, "shift": shifts, "factor": factors}
+    axes = [
+        _axis(model, name, kind, points)
+        for kind, shocks in given.items()
+        for name, points in (shocks or {}).items()
+    ]
+    names, count = [axis.name for axis in axes], math.prod(len(axis.points) for axis in axes)
+    if not axes or len(set(names)) < len(names):
+        raise InputError("levels, shifts and factors must shock at least one input, each only once")
+    if count > MAX_SCENARIOS:
+        raise InputError(f"the grid has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}")
+
+    # States share a sweep, so they make the inner loop and models the outer.
+    of_state = [axis for axis in axes if axis.name in _STATE_AXES]
+    of_model = [axis for axis in axes if axis.name not in _STATE_AXES]
+    spots = _shocked_states(model, spot, of_state)
+    combinations = list(product(*(axis.points for axis in of_model)))
+    for points in combinations:  # A bad shock is reported before any long work.
+        _shocked_model(model, of_model, points)
+    book, _ = make_book(resolve_all(as_trades(trades), date, closes, market))
+
+    def totals(model: Model, spots: Spot, label: str) -> np.ndarray:
+        values = book_totals(model, spots, book, chosen(numerics), devices)
+        raise_on_failure(values, f"{label}{SECOND_MOMENT}")
+        return values
+
+    base = totals(prepared, _shocked_states(model, spot, []), "")[0]
+    grid = np.array(
+        [
+            totals(_shocked_model(model, of_model, points), spots, _label(of_model, points))
+            for points in combinations
+        ]
+    )
+    computed = [axis.name for axis in (*of_model, *of_state)]
+    grid = grid.reshape([len(axis.points) for axis in (*of_model, *of_state)])
+    return Scenarios(
+        tuple(axes), grid.transpose([computed.index(name) for name in names]), float(base)
+    )
+
+
+def _axis(model: Model, name: str, kind: str, points: Any) -> Axis:
+    if np.ndim(points) != 1 or not len(points):
+        raise InputError(f"the {kind}s of {name} are {points!r}, but must be a list of one or more")
+    if name != "regime":
+        return Axis(name, kind, checked(f"{kind}s of {name}", points, FINITE))
+    if kind != "level":
+        raise InputError(f"regime has {kind}s, but can only have levels")
+    chances = [State(0, 0, regime).probabilities(model) for regime in points]
+    return Axis(name, kind, [model.regime_labels[np.argmax(row)] for row in chances])
+
+
+def _shocked_states(model: Model, spot: Spot, axes: Sequence[Axis]) -> Spot:
+    shape = [len(axis.points) for axis in axes]
+    count = math.prod(shape)
+    spots = Spot(*(np.broadcast_to(field, (count, *field.shape)) for field in spot))
+    for (name, kind, points), index in zip(axes, np.indices(shape).reshape(-1, count), strict=True):
+        if name == "regime":
+            regimes = np.array([model.regime_labels.index(label) for label in points])
+            spots = spots._replace(probabilities=np.eye(model.regimes)[regimes[index]])
+        else:
+            shocked = _OPERATIONS[kind](getattr(spot, name), points)
+            NON_NEGATIVE.check(f"after its {kind}s, {name}", shocked)
+            spots = spots._replace(**{name: shocked[index]})
+    return spots
+
+
+def _shocked_model(model: Model, axes: Sequence[Axis], points: Sequence[float]) -> Model:
+    vector = np.array(model._pack())
+    for axis, point in zip(axes, points, strict=True):
+        where = positions(model, "a shocked input", axis.name)
+        vector[where] = _OPERATIONS[axis.kind](vector[where], point)
+    try:
+        return prepare_model(from_vector(vector, model))
+    except InputError as error:
+        raise InputError(f"{_label(axes, points)}{error}") from None
+
+
+def _label(axes: Sequence[Axis], points: Sequence[float]) -> str:
+    return "".join(
+        f"at {a.name} {a.kind} {point:g}, " for a, point in zip(axes, points, strict=True)
+    )

@@ -1,0 +1,191 @@
+"""Present values of dated trades, and their Greeks in money."""
+
+import csv
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from jaxpricer.contracts import VARIANCE_POINTS
+from jaxpricer.files import PathLike, write_text
+from jaxpricer.market.closes import Closes
+from jaxpricer.market.positions import MarketOptions, describe, make_book, resolve_all
+from jaxpricer.model import Model
+from jaxpricer.parameters import UNITS, field_of
+from jaxpricer.pricing.books import Book, price_runs
+from jaxpricer.pricing.dispatch import chosen, prepare_one, raise_on_failure
+from jaxpricer.pricing.parallel import Devices
+from jaxpricer.pricing.sensitivities import input_names
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.strikes import SECOND_MOMENT
+from jaxpricer.state import State
+from jaxpricer.tables import Report, Table
+from jaxpricer.trade import Trade
+from jaxpricer.validation import as_date
+
+_COLUMNS = (
+    "name",
+    "status",
+    "observed",
+    "remaining",
+    "realised_variance",
+    "expected_variance",
+    "discount_factor",
+    "value",
+    "vega",
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Valuation(Report):
+    """Each field is a number for one trade, and an array for a book.
+
+    Attributes:
+        observed: Returns fixed so far, and `remaining` those still to come.
+        realised_variance: Of the returns so far, in variance points.
+        expected_variance: The expected final realised variance, in variance points.
+        value: discount_factor * exposure * (expected_variance - strike^2); zero once paid.
+        vega: Money per volatility point in the fair strike of the time that remains.
+        greeks: If asked for: "decay", the change over one session with price and state unchanged,
+            and the derivative to each input, named as in `Greeks.names`.
+    """
+
+    date: Any
+    name: Any
+    status: Any
+    observed: Any
+    remaining: Any
+    realised_variance: Any
+    expected_variance: Any
+    discount_factor: Any
+    value: Any
+    vega: Any
+    greeks: dict[str, Any] | None
+
+    @property
+    def total(self) -> float:
+        return float(np.sum(self.value))
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each trade."""
+        columns = {name: getattr(self, name) for name in _COLUMNS} | (self.greeks or {})
+        return pd.DataFrame({name: np.atleast_1d(column) for name, column in columns.items()})
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write `to_frame`. A name that a spreadsheet would run as a formula gains an apostrophe."""
+        frame = self.to_frame()
+        frame["name"] = [
+            f"'{n}" if n.lstrip().startswith(tuple("=+-@")) else n for n in frame["name"]
+        ]
+        # Quoting keeps a name whole where the spreadsheet splits on another separator.
+        write_text(path, frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC), "utf-8-sig")
+
+    def _tables(self) -> list[Table]:
+        def cell(number: float, form: str) -> str:
+            return "" if np.isnan(number) else format(number, form)
+
+        rows = [
+            (
+                *(
+                    row["name"],
+                    row["status"],
+                    f"{row['observed']}/{row['observed'] + row['remaining']}",
+                ),
+                *(cell(row[name], ".2f") for name in ("realised_variance", "expected_variance")),
+                cell(row["discount_factor"], ".5f"),
+                *(cell(row[name], "z,.0f") for name in ("value", "vega")),
+            )
+            for row in self.to_frame().to_dict("records")
+        ]
+        rows.append(("Total", *[""] * 5, f"{self.total:z,.0f}", f"{np.sum(self.vega):z,.0f}"))
+        headings = ("trade", "status", "fixed", "realised", "expected", "discount", "value", "vega")
+        notes = ["Variances are in variance points; vega is money per volatility point."]
+        tables = [Table(f"Value on {self.date}", headings, "llrrrrrr", rows, notes)]
+        if self.greeks is not None:
+            totals = [
+                (name, f"{np.sum(slope):z,.2f}", UNITS.get(field_of(name), "session"))
+                for name, slope in self.greeks.items()
+            ]
+            tables.append(
+                Table(
+                    "Greeks of the total, in money",
+                    ("input", "derivative", "per unit of"),
+                    "lrl",
+                    totals,
+                )
+            )
+        return tables
+
+
+def value(
+    model: Model,
+    state: State,
+    trades: Trade | Iterable[Trade],
+    date: Any,
+    closes: Closes | None = None,
+    *,
+    greeks: bool = False,
+    numerics: Numerics | None = None,
+    devices: Devices = None,
+    **market: Unpack[MarketOptions],
+) -> Valuation:
+    """The present value of a trade or a book at the close of `date`.
+
+    Args:
+        closes: Needed once a trade has started.
+        greeks: Also find the decay and the derivative to every input.
+        devices: Where to run. By default, on all of `jax.devices()`.
+        **market: `disrupted`, `spot` and `day_fraction`.
+
+    Raises:
+        InputError: Listing every trade that cannot be valued. No total leaves one out.
+    """
+    prepared, spot = prepare_one(model, state)
+    listed = as_trades(trades)
+
+    def price(book: Book, gradient: bool) -> np.ndarray:
+        by_run = price_runs(prepared, spot, book, chosen(numerics), devices, gradient)
+        failed = np.unique(book.links[~np.isfinite(by_run).all(axis=(1, 2))[book.links[:, 1]], 0])
+        names = ", ".join(describe(listed[i], i + 1) for i in failed)
+        raise_on_failure(by_run, f"for {names}, {SECOND_MOMENT}")
+        return by_run
+
+    book, at = make_book(resolve_all(listed, date, closes, market))
+    by_run = price(book, greeks)
+    values, *slopes = book.values(by_run).T + 0.0
+    discounted, bonds = book.gather(by_run[..., 0])
+    to_come = np.divide(discounted, bonds, out=np.zeros_like(bonds), where=bonds > 0)
+    # The remaining strike is sqrt(VARIANCE_POINTS * squares / years), so d squares / d strike is:
+    unfixed = np.maximum(to_come - at["move"] ** 2, 0)
+    squares_per_point = 2 * np.sqrt(unfixed * at["years"] / VARIANCE_POINTS)
+
+    columns = {
+        "name": np.array([trade.name or f"trade {i}" for i, trade in enumerate(listed, 1)], object),
+        "status": at["status"],
+        "observed": at["observed"].astype(int),
+        "remaining": at["remaining"].astype(int),
+        "realised_variance": at["realised_variance"],
+        "expected_variance": at["points_per_square"] * (at["accrued"] + to_come),
+        "discount_factor": np.where(at["status"] == "paid", np.nan, bonds),
+        "value": values,
+        "vega": book.per_square * bonds * squares_per_point + 0.0,
+    }
+    sensitivities = {}
+    if greeks:
+        later, _ = make_book(resolve_all(listed, date, closes, market, next_day=True))
+        sensitivities["decay"] = later.values(price(later, False))[:, 0] - values
+        sensitivities |= dict(
+            zip(input_names(model.regimes, model.regime_names), slopes, strict=True)
+        )
+    if isinstance(trades, Trade):
+        columns, sensitivities = (
+            {name: column.tolist()[0] for name, column in fields.items()}
+            for fields in (columns, sensitivities)
+        )
+    return Valuation(as_date("date", date), **columns, greeks=sensitivities or None)
+
+
+def as_trades(trades: Trade | Iterable[Trade]) -> list[Trade]:
+    return list(trades) if isinstance(trades, Iterable) else [trades]

@@ -1,0 +1,98 @@
+"""A variance swap as its term sheet has it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from jaxpricer.contracts import MAX_UNEVEN_OBSERVATIONS, RETURNS, Returns
+from jaxpricer.errors import InputError
+from jaxpricer.validation import (
+    POSITIVE,
+    Range,
+    as_date,
+    check_choice,
+    check_type,
+    one_number,
+    whole_number,
+)
+
+TRADING_DAYS = 252
+"""The model's clock: each session of an exchange is this fraction of a year."""
+
+DEFAULT_CALENDAR = "XNYS"
+OBSERVATIONS_A_YEAR = {"daily": TRADING_DAYS, "weekly": 52, "monthly": 12}
+
+_STRIKE = Range(1.0, 1000.0, "lie between 1 and 1000 volatility points (20% is 20)")
+_NOTIONAL = POSITIVE._replace(rule="be finite and positive; set side for a short")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trade:
+    """A long receives variance notional times (realised variance - strike^2), where
+
+        realised variance = 100^2 * annualisation / expected_observations * sum(return^2).
+
+    Attributes:
+        start: The first fixing. A date that is no session moves to the next one, as do all others.
+        end: The last fixing.
+        strike: In volatility points.
+        vega_notional: Give this or `variance_notional`, which is vega_notional / (2 strike).
+        calendar: A name from `exchange_calendars`.
+        annualisation: By default 252, 52 or 12, following `frequency`.
+        expected_observations: By default the number of returns in the schedule.
+        settlement_lag: Sessions from the last fixing to payment.
+
+    >>> Trade(start="2020-01-02", end="2020-06-19", strike=20, vega_notional=100_000).exposure
+    2500.0
+    """
+
+    start: Any
+    end: Any
+    strike: float
+    vega_notional: float | None = None
+    variance_notional: float | None = None
+    side: Literal["long", "short"] = "long"
+    returns: Returns = "log"
+    frequency: Literal["daily", "weekly", "monthly"] = "daily"
+    calendar: str = DEFAULT_CALENDAR
+    annualisation: float | None = None
+    expected_observations: int | None = None
+    settlement_lag: int = 0
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        fields: dict[str, Any] = {
+            "start": as_date("start", self.start),
+            "end": as_date("end", self.end),
+            "strike": one_number("strike", self.strike, _STRIKE),
+            "settlement_lag": whole_number("settlement_lag", self.settlement_lag, 0, 250),
+        }
+        if not 0 < (fields["end"] - fields["start"]).days < 36_500:
+            raise InputError(
+                f"end is {self.end}, but must come after start ({self.start}), within 100 years"
+            )
+        check_choice("side", self.side, ("long", "short"))
+        check_choice("returns", self.returns, RETURNS)
+        check_choice("frequency", self.frequency, OBSERVATIONS_A_YEAR)
+        check_type("calendar", self.calendar, str)
+        check_type("name", self.name, str)
+        if (self.vega_notional is None) == (self.variance_notional is None):
+            raise InputError("give exactly one of vega_notional and variance_notional")
+        optional = {
+            "vega_notional": _NOTIONAL,
+            "variance_notional": _NOTIONAL,
+            "annualisation": POSITIVE,
+        }
+        for name, allowed in optional.items():
+            if (value := getattr(self, name)) is not None:
+                fields[name] = one_number(name, value, allowed)
+        if (count := self.expected_observations) is not None:
+            fields["expected_observations"] = whole_number(
+                "expected_observations", count, 1, MAX_UNEVEN_OBSERVATIONS
+            )
+        self.__dict__.update(fields)
+
+    @property
+    def exposure(self) -> float:
+        """Money for each variance point: the variance notional, negative for a short."""
+        notional = self.variance_notional or (self.vega_notional or 0) / (2 * self.strike)
+        return notional if self.side == "long" else -notional
