@@ -1,6 +1,7 @@
 """The hand-editable TOML file that holds a model and its state."""
 
 import json
+import re
 import tomllib
 from dataclasses import MISSING, fields
 from typing import Any
@@ -24,7 +25,7 @@ def load_model(path: PathLike) -> tuple[Model, State]:
     """
     content = read_bytes(path)
     try:
-        document = tomllib.loads(content.decode(marked_encoding(content)))
+        document = tomllib.loads(re.sub("\r\n?", "\n", content.decode(marked_encoding(content))))
         return _from_document(document)
     except UnicodeDecodeError:
         raise InputError(f"{path} is not Unicode text. Save it as UTF-8") from None

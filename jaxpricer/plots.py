@@ -1,4 +1,4 @@
-"""Pictures of results. Each function draws on the axis it is given, or a new one, and returns it."""
+"""Pictures of results. Each draws on the axis it is given, or a new one, and returns it."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any

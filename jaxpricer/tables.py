@@ -30,15 +30,17 @@ class Table:
         from rich.console import Group
         from rich.text import Text
 
-        # Text, unlike a plain string, is never read as markup.
+        # Users' text must be read neither as Rich markup nor as terminal codes.
         grid = table.Table(
             box=box.SIMPLE_HEAD, show_header=bool(self.headings), show_edge=False, pad_edge=False
         )
         for side, heading in zip_longest(self.align, self.headings, fillvalue=""):
-            justify = "left" if side == "l" else "right"
-            grid.add_column(Text(heading), justify=justify, overflow="fold")  # type: ignore[arg-type]
+            if side == "l":
+                grid.add_column(Text(heading), overflow="fold")
+            else:  # On a narrow screen the words give way, never the digits.
+                grid.add_column(Text(heading), justify="right", no_wrap=True)
         for row in self.rows:
-            grid.add_row(*map(Text, row))
+            grid.add_row(*(Text(cell.replace("\x1b", "\\x1b")) for cell in row))
         return Group(Text(self.title, "bold"), grid, *map(Text, self.notes), Text())
 
     def html(self) -> str:

@@ -5,6 +5,8 @@ is tilted by the ratio of bond prices. The library instead discounts under the r
 Models are plain dictionaries. Time `s` counts back from payment.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -81,7 +83,7 @@ class Reference:
 
     def strike(self, variance, rate, times, returns="simple", lag=0.0):
         """By regime, summing every period."""
-        periods = zip(times[:-1], times[1:], strict=True)
+        periods = pairwise(times)
         total = sum(
             self.squared_return(variance, rate, *p, times[-1] + lag, returns) for p in periods
         )

@@ -28,7 +28,7 @@ def quote_sensitivities(
     w, space, solved = point.w, objective.space, point.days
     surface, slopes = objective.surface(w)
     if len(w):
-        bends = jax.jacfwd(lambda w: objective.surface(w)[1])(w)
+        bends = objective.bends(w)
     else:
         bends = jax.tree.map(lambda slope: np.zeros((*slope.shape, 0)), slopes)
     expansion = (surface, slopes, bends, objective.instruments)

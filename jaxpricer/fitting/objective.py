@@ -11,7 +11,7 @@ from jax import Array
 from jaxpricer.contracts import Returns
 from jaxpricer.fitting.parameters import Space
 from jaxpricer.fitting.states import Day, Solved, solve_days
-from jaxpricer.fitting.surface import Instruments, Surface, surface_and_slopes
+from jaxpricer.fitting.surface import Instruments, Surface, surface_and_slopes, surface_bends
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.validation import Numbers, is_traced
 
@@ -62,6 +62,11 @@ class Objective:
         vector, directions = self.space.vector(w), self.space.directions(w)
         static = (self.space.start.regimes, self.returns, self.numerics)
         return surface_and_slopes(vector, directions, self.instruments, *static)
+
+    def bends(self, w: np.ndarray) -> Surface:
+        """The derivative of the surface's slopes to each coordinate, along a last axis."""
+        static = (self.space.start.regimes, self.returns, self.numerics)
+        return surface_bends(self.space.vector(w), self.space.directions(w), self.instruments, *static)
 
     def at(self, w: Numbers, guesses: Numbers = None, state_steps: int = _STATE_STEPS) -> Point:
         """Solve every date's state, from `guesses` if there are any. It can be traced."""

@@ -15,6 +15,7 @@ from jaxpricer.market.curves import Curves
 from jaxpricer.market.quotes import Quotes
 from jaxpricer.market.yields import Yields
 from jaxpricer.model import Model
+from jaxpricer.numerics.compilation import compiled
 from jaxpricer.parameters import parameter_names
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.state import State
@@ -22,6 +23,8 @@ from jaxpricer.tables import Report, Table
 from jaxpricer.validation import as_date
 
 _MOST_ROWS = 30
+
+_strike_gradient = compiled()(jax.grad(fair_strike, (0, 1)))
 
 
 class QuoteSensitivities(NamedTuple):
@@ -103,9 +106,8 @@ class Fit(Report):
             raise InputError(f"sensitivities need a converged fit, but this one has {self.status}")
         (objective, point), row = self._optimum, self._row(date)
         state = State(self.states.variance[row], self.states.rate[row], self.states.regime[row])
-        to_model, to_state = jax.grad(fair_strike, (0, 1))(
-            self.model, state, swap, objective.numerics
-        )
+        fair_strike(self.model, state, swap, objective.numerics)  # Raises where the gradient cannot.
+        to_model, to_state = _strike_gradient(self.model, state, swap, objective.numerics)
         to_states = np.array([to_state.variance, to_state.rate, *to_state.regime])
         slopes = quote_sensitivities(objective, point, row, to_model._pack(), to_states)
         to_quotes, to_yields = split_by_market(objective, self.quotes, slopes)

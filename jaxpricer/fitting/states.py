@@ -52,7 +52,7 @@ def residuals(
 
 
 def constrained_inverse(curvature: Array, free: Array) -> Array:
-    """The inverse curvature along moves of the free entries that keep probabilities summing to 1."""
+    """The inverse curvature along moves of the free entries that keep total probability."""
     summed = free * (np.arange(len(free)) >= 2)
     inner = jnp.where(jnp.outer(free, free), curvature, np.eye(len(free)))
     bordered = jnp.block([[inner, summed[:, None]], [summed[None], 1.0 * ~jnp.any(summed)]])

@@ -5,7 +5,7 @@ strike is exactly quadratic in variance and rate, and nine priced states fix it.
 strike is interpolated at more states, to rounding error.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -47,9 +47,7 @@ def make_instruments(quotes: Quotes, yields: Yields | None) -> Instruments:
     ends = np.zeros(0) if yields is None else np.round(yields.maturities, 12)
     is_par = yields is not None and yields.kind == "par"
     # Coupons fall every half year back from maturity; a bill's one payment is a short coupon.
-    coupons = [
-        np.round(np.arange(end, 1e-9, -0.5)[::-1], 12) if is_par else end[None] for end in ends
-    ]
+    coupons = [np.round(np.arange(end, 1e-9, -0.5)[::-1], 12) if is_par else [end] for end in ends]
     times = np.unique(np.concatenate([ends, *coupons]))
     accruals = np.zeros((len(ends), len(times)))
     for row, paid in zip(accruals, coupons, strict=True):
@@ -82,6 +80,17 @@ def surface_and_slopes(
     return jax.vmap(lambda along: jax.jvp(of_vector, (vector,), (along,)), out_axes=(None, 0))(
         directions
     )
+
+
+@compiled(3, 4, 5)
+def surface_bends(vector: Array, directions: Array, instruments: Instruments, *static: Any) -> Surface:
+    """Second derivatives in logarithmic coordinates, where each direction grows as it is taken."""
+
+    def slopes(shift: Array) -> Surface:
+        moved = vector + jnp.expm1(shift) @ directions
+        return surface_and_slopes(moved, jnp.exp(shift)[:, None] * directions, instruments, *static)[1]
+
+    return jax.jacfwd(slopes)(jnp.zeros(len(directions)))
 
 
 def model_strikes(surface: Surface, instruments: Instruments, swaps: Array, state: Array) -> Array:
@@ -119,7 +128,7 @@ def _surface(
         maturity, number = swap
         periods = EvenPeriods(0.0, maturity / number, number, maturity)
 
-        def at(variance: Array, rate: Array) -> Array:
+        def at(variance: Numbers, rate: Numbers) -> Array:
             return squared_returns(model, variance, rate, periods, returns, numerics)
 
         on_grid = jax.vmap(jax.vmap(at, (None, 0)), (0, None))(

@@ -100,7 +100,7 @@ def _check_headings(table: Table, columns: dict[str, int]) -> list[str]:
 def _cell(table: Table, row: int, column: int, field: str) -> Any:
     text = table.rows[row].cells[column]
     if field == "name":
-        return text
+        return cells.as_written(text)
     if cells.is_missing(text):
         # A side left blank in a book that has sides is more likely forgotten than long.
         if field in (*_REQUIRED, "side"):

@@ -40,14 +40,32 @@ _YEARS_IN = {
 _TENOR = re.compile(rf"(\d+(?:[.,]\d+)?)[- _]?({'|'.join(_YEARS_IN)})\.?(?![a-z0-9])")
 
 
-def clean(text: str) -> str:
+class _Cleaned(str):
+    """Text that remembers how it was written."""
+
+    original: str
+
+
+def clean(written: str) -> str:
     """Strip the padding, quoting and look-alike characters that spreadsheets leave."""
+    text = written = written.strip()
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.replace("\u00b2", "^2")).translate(_DASHES)
     text = _INVISIBLE.sub("", text).strip()
     if text.startswith('="') and text.endswith('"'):
-        return text[2:-1].strip()
-    return text[1:].removesuffix("'").strip() if text.startswith("'") else text
+        text = text[2:-1].strip()
+    elif text.startswith("'"):
+        text = text[1:].removesuffix("'").strip()
+    if text == written:
+        return text
+    cleaned = _Cleaned(text)
+    cleaned.original = written
+    return cleaned
+
+
+def as_written(text: str) -> str:
+    """A cell before `clean`, for a name that must come back unchanged."""
+    return text.original if isinstance(text, _Cleaned) else text
 
 
 def is_missing(text: str) -> bool:
@@ -100,6 +118,10 @@ def date_fields(text: str) -> DateFields | None:
         return None
     day, year = digits[::-1] if len(digits[0]) == 4 else digits
     return DateFields(int(year), _MONTHS.index(months[0][:3]) + 1, int(day), order_known=True)
+
+
+def is_value(text: str) -> bool:
+    return bool(is_number(text) or date_fields(text) or tenor(text))
 
 
 def years_in(unit: str) -> float | None:

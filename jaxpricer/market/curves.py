@@ -96,7 +96,7 @@ def as_years(name: str, maturities: Any) -> np.ndarray:
     numbers = checked(name, [years(item) for item in listed], MATURITY)
     if numbers.ndim != 1:
         raise InputError(f"{name} has shape {numbers.shape}, but must be one list")
-    return np.round(numbers, 14)
+    return numbers.round(14)
 
 
 def _label(years: float) -> str:

@@ -116,7 +116,7 @@ def locate(
         column = table.find(value_headings)
         if column is None and len(others) != 1:
             raise InputError(
-                f"{table.name} has a maturity column, so it needs one headed {value_headings[0]!r}. "
+                f"{table.name} has a maturity column, but none headed {value_headings[0]!r}. "
                 f"Its headings are {', '.join(table.headings)}"
             )
         maturities = _long_maturities(table, maturity_column, tenors, dates, calendar)

@@ -105,7 +105,8 @@ def resolve_all(
         check_choice("an option", key, MarketOptions.__annotations__)
     if closes is not None:
         check_type("closes", closes, Closes)
-    today, spans = as_date("date", date), {}
+    today = as_date("date", date)
+    spans: dict[str, tuple[datetime.date, datetime.date]] = {}
     for trade in trades:
         check_type("a trade", trade, Trade)
         first, last = spans.get(trade.calendar, (today, today))

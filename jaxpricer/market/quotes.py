@@ -115,7 +115,8 @@ def read_quotes(
     """
     if units is not None:
         check_choice("units", units, _UNITS)
-    layouts, fields, notes, labels = [], [], [], {}
+    layouts, fields, notes = [], [], []
+    labels: dict[Any, str] = {}
     for one, its_tenors in listed(source, tenors):
         layout = locate(
             read_table(one, _KNOWN, options), _STRIKE_HEADINGS, its_tenors, date, calendar
@@ -221,7 +222,8 @@ def _observations(maturities: np.ndarray, counts: np.ndarray) -> np.ndarray | No
 
 
 def _labels(layout: Layout) -> dict[Any, str]:
-    column, labels = layout.table.find(LABEL_HEADINGS), {}
+    column = layout.table.find(LABEL_HEADINGS)
+    labels: dict[Any, str] = {}
     if column is None:
         return {}
     days = [None] * len(layout.rows) if layout.dates is None else layout.dates.tolist()

@@ -13,6 +13,7 @@ DATE_HEADINGS = (
 )
 
 _SEARCHED_ROWS = 100
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?( N/A)?")
 
 
 class Sections(NamedTuple):
@@ -43,6 +44,10 @@ def split_sections(rows: list[Row], known: Collection[str]) -> Sections:
     while end > first and _is_note(rows[end - 1]):
         end -= 1
     data = [row for row in rows[first:end] if row.cells != headings]
+    if data and all(
+        len(row.cells) == len(headings) + 1 and cells.date_fields(row.cells[-1]) for row in data
+    ):
+        headings = [*headings, ""]
     comments = [row for row in data if _is_comment(row)]
     titles = [row for i, row in enumerate(rows[:first]) if i != header]
     return Sections(
@@ -73,9 +78,9 @@ def _find_header(rows: list[Row], keys: set[str]) -> int | None:
 
 
 def _continues_headings(row: Row) -> bool:
-    """Yahoo's downloads put two more rows of labels under the headings."""
-    is_label = heading_key(row.cells[0]) in ("ticker", "date")
-    return is_label and not any(map(cells.is_number, row.cells))
+    """A row of units, or the rows of labels that Yahoo puts under the headings."""
+    is_label = heading_key(row.cells[0]) in ("ticker", "date") or cells.is_missing(row.cells[0])
+    return is_label and not any(map(cells.is_value, row.cells))
 
 
 def _is_comment(row: Row) -> bool:
@@ -85,7 +90,7 @@ def _is_comment(row: Row) -> bool:
 def _is_note(row: Row) -> bool:
     """A title or a footnote: prose, cut by no more than a stray comma or two."""
     text, *rest = row.cells
-    if cells.is_number(text) or cells.date_fields(text) or cells.tenor(text):
+    if cells.is_value(text) or _SPREADSHEET_ERROR.fullmatch(text):
         return False
     is_prose = ":" in text or text.startswith(("#", "//")) or text.count(" ") >= (3 if rest else 1)
     return is_prose and len(rest) < 3 and sum(map(cells.is_number, rest)) < 2

@@ -1,7 +1,7 @@
 """A book under a grid of shocks."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple, Unpack
@@ -29,11 +29,15 @@ Shocks = Mapping[str, Sequence[Any] | np.ndarray] | None
 MAX_SCENARIOS = 10_000_000
 
 _STATE_AXES = ("variance", "rate", "regime")
-_OPERATIONS = {"level": lambda old, new: new + 0 * old, "shift": np.add, "factor": np.multiply}
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "level": lambda old, new: new + 0 * old,
+    "shift": np.add,
+    "factor": np.multiply,
+}
 
 
 class Axis(NamedTuple):
-    """One side of the grid: the input, whether its points are levels, shifts or factors, and them."""
+    """One side of the grid. `kind` says whether each point is a level, a shift or a factor."""
 
     name: str
     kind: str

@@ -103,7 +103,7 @@ def _delimited_rows(text: str) -> Iterable[tuple[int, list[str]]]:
         except csv.Error:
             return 0
         found = [cells.clean(cell) for row in rows for cell in row]
-        values = [c for c in found if cells.is_number(c) or cells.date_fields(c) or cells.tenor(c)]
+        values = list(filter(cells.is_value, found))
         # A wrong delimiter leaves the right one inside the pieces.
         others = [d for d in _DELIMITERS[:3] if d != delimiter]
         spoilt = sum(any(other in cell for other in others) for cell in found)
@@ -112,7 +112,9 @@ def _delimited_rows(text: str) -> Iterable[tuple[int, list[str]]]:
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
         return split(text[declared.end() :], declared[1])
     best = max(_DELIMITERS, key=readable_share)
-    return split(text, best if readable_share(best) or "," in text else " ")
+    if not readable_share(best):
+        best = next((delimiter for delimiter in _DELIMITERS if delimiter in text), " ")
+    return split(text, best)
 
 
 def _workbook_rows(name: str, content: bytes, sheet: str | None) -> list[Row]:

@@ -53,11 +53,11 @@ class Table:
         return None
 
     def date_column(self) -> int | None:
-        """The column headed as a date, or else the first, if it holds dates."""
-        named = self.find(DATE_HEADINGS)
-        if named is None and self.holds(0, cells.date_fields):
-            return 0
-        return named
+        """The column headed as a date, or else the first or an unnamed one, if it holds dates."""
+        if (named := self.find(DATE_HEADINGS)) is not None:
+            return named
+        unnamed = (i for i, heading in enumerate(self.headings) if i == 0 or not heading)
+        return next((i for i in unnamed if self.holds(i, cells.date_fields)), None)
 
     def holds(self, column: int, kind: Callable[[str], object]) -> bool:
         """Whether most of a column's filled cells are of a kind."""
@@ -118,8 +118,7 @@ class Table:
         try:
             return datetime.date(year + (year < 100) * (2000 if year < 69 else 1900), month, day)
         except ValueError:
-            order = "day" if self._dayfirst else "month"
-            hint = "" if order_known else f" with the {order} first"
+            hint = "" if order_known else f" with the {'day' if self._dayfirst else 'month'} first"
             raise CellError(f"is not a date{hint}") from None
 
     @cached_property

@@ -74,7 +74,7 @@ class Valuation(Report):
         return pd.DataFrame({name: np.atleast_1d(column) for name, column in columns.items()})
 
     def to_csv(self, path: PathLike) -> None:
-        """Write `to_frame`. A name that a spreadsheet would run as a formula gains an apostrophe."""
+        """Write `to_frame`. A name that looks like a formula gains an apostrophe."""
         frame = self.to_frame()
         frame["name"] = [
             f"'{n}" if n.lstrip().startswith(tuple("=+-@")) else n for n in frame["name"]

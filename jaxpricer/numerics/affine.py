@@ -84,13 +84,11 @@ def integrate(
         excess = _relative_error(algebra, *frozen((ys, peak, u, error))) / rtol
         accepted = (excess <= 1) & (norm <= 1.25 * _MAX_NORM)
         growth = jnp.minimum(0.8 * excess ** (-1 / 7), _MAX_NORM / norm)
-        kept = jax.tree.map(
-            partial(jnp.where, accepted),
-            (ys[-1], u * alive, peak, progress.done + step),
-            progress[:4],
+        advanced = progress._replace(y=ys[-1], u=u * alive, peak=peak, done=progress.done + step)
+        return jax.tree.map(partial(jnp.where, accepted), advanced, progress)._replace(
+            step=step * jnp.where(growth > 0.2, jnp.minimum(growth, 3), 0.2),
+            attempts=progress.attempts + 1,
         )
-        next_step = step * jnp.where(growth > 0.2, jnp.minimum(growth, 3), 0.2)
-        return _Progress(*kept, next_step, progress.attempts + 1)
 
     has_pole = riccati.meets_pole(algebra, *frozen((start.y, length)))
     hopeless = (start.status != Status.OK) | has_pole | (switches > MAX_STEPS * _MAX_NORM)

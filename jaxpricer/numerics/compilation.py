@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import jax
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 # Together these cut compilation to a third and leave run time as it was.
 _OPTIONS = {
@@ -15,10 +15,10 @@ _OPTIONS = {
 }
 
 
-def compiled(*static_argnums: int) -> Callable[[Function], Function]:
+def compiled(*static_argnums: int) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """Like `jax.jit`. The settings apply to concrete arguments, as a nested `jit` can have none."""
 
-    def decorate(function: Function) -> Function:
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
         nested = jax.jit(function, static_argnums=static_argnums)
 
         @cache
@@ -32,7 +32,7 @@ def compiled(*static_argnums: int) -> Callable[[Function], Function]:
             with jax.core.eval_context():
                 return top_level()(*args)
 
-        return cast(Function, call)
+        return call
 
     return decorate
 

@@ -4,6 +4,8 @@ The fourth-order commutator-free Magnus rule is two exponentials. A step applies
 substeps and extrapolates to eighth order; the sixth-order value gives the error estimate.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -65,9 +67,9 @@ def magnus_step(
     shifted = generator + shift * np.eye(len(generator))
     sizes = jnp.abs(algebra.values(jnp.swapaxes(frozen(potentials), 0, 1)))
     norm = jnp.max((shift + sizes) * frozen(length))
-    degrees = taylor_degree(_SHARES * norm, tolerance / np.abs(_EIGHTH_ORDER)[_LEVELS])
+    degrees = taylor_degree(norm * _SHARES, tolerance / np.abs(_EIGHTH_ORDER)[_LEVELS])
 
-    def exponential(v: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
+    def exponential(v: Array, inputs: tuple[Any, ...]) -> tuple[Array, Array]:
         potential, time, degree, starts_level = inputs
         v = jnp.where(starts_level, u, v) * jnp.exp(-shift * time)
         v = expm_action(algebra, shifted, potential, time, v, degree)

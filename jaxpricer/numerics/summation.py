@@ -31,9 +31,8 @@ def gram_rule(count: Array) -> tuple[Array, Array]:
     """
     k = np.arange(1, NODES)
     coupling = jnp.sqrt(k**2 * jnp.maximum(1 - (k / count) ** 2, 0) / (4 * (4 * k**2 - 1)))
-    nodes, vectors = jax.lax.linalg.eigh(
-        np.eye(NODES, k=-1) * jnp.append(coupling, 0), symmetrize_input=False
-    )[::-1]
+    jacobi = jnp.append(coupling, 0) * np.eye(NODES, k=-1)
+    vectors, nodes = jax.lax.linalg.eigh(jacobi, symmetrize_input=False)
     return jnp.clip(count * nodes + (count - 1) / 2, 0, count - 1), vectors[0] * vectors
 
 

@@ -1,6 +1,5 @@
 """Zero-coupon bonds, and what follows from them."""
 
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array

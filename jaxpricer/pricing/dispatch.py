@@ -75,7 +75,7 @@ def float64(value: Numbers) -> Numbers:
     return (jnp if isinstance(value, jax.Array) else np).asarray(value, np.float64)
 
 
-def raise_on_failure(result: Array, moment: str) -> Array:
+def raise_on_failure(result: Numbers, moment: str) -> Array:
     """Turn the inf and NaN that compiled code returns into errors, where values are known."""
     values = known(result)
     if values is None or (

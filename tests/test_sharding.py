@@ -1,0 +1,42 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import sharded_work
+
+
+def check_against_one_device(devices_each, arguments):
+    environment = {key: value for key, value in os.environ.items() if "proxy" not in key.lower()}
+    environment |= {"JAX_NUM_CPU_DEVICES": str(devices_each), "JAX_PLATFORMS": "cpu"}
+    processes = [
+        subprocess.Popen(
+            [sys.executable, sharded_work.__file__, *words],
+            env=environment,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for words in arguments
+    ]
+    try:
+        outputs = [process.communicate(timeout=600)[0] for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+    for output in outputs:
+        printed = json.loads(output.splitlines()[-1])
+        assert printed["devices"] == devices_each * len(arguments)
+        np.testing.assert_allclose(printed["results"], sharded_work.compute(), rtol=1e-11)
+
+
+def test_several_devices_give_the_results_of_one():
+    check_against_one_device(4, [[]])
+
+
+def test_two_processes_give_the_results_of_one():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    check_against_one_device(1, [[address, "0"], [address, "1"]])
