@@ -53,8 +53,13 @@ FORMS = {
     "month names": dated("3-Feb-20", '"February 14, 2020"'),
     "times and stars": dated("2020-02-03 00:00:00-05:00", "*2020/2/14"),
     "serial numbers": dated("43864", "43875"),
-    "newest first, reordered, repeated": "2Y,Date,1M,6M\n21,2020-02-14,17,19.125\n20.25,2020-02-03,18.5\n21,2020-02-14,17,19.125",
-    "long": "Date,Tenor,Strike,Ticker\n2020-02-14,2Y,21,X\n2020-02-03,1M,18.5,X\n2020-02-03,2,20.25,X\n2020-02-14,1m,17,X\n2020-02-14,0.5,19.125,X",
+    "newest first, reordered, repeated": (
+        "2Y,Date,1M,6M\n21,2020-02-14,17,19.125\n20.25,2020-02-03,18.5\n21,2020-02-14,17,19.125"
+    ),
+    "long": (
+        "Date,Tenor,Strike,Ticker\n2020-02-14,2Y,21,X\n2020-02-03,1M,18.5,X\n"
+        "2020-02-03,2,20.25,X\n2020-02-14,1m,17,X\n2020-02-14,0.5,19.125,X"
+    ),
 }
 
 
@@ -117,7 +122,7 @@ def test_index_files_are_joined_on_date(write):
         "DATE,OPEN,HIGH,LOW,CLOSE\n02/13/2020,1,1,1,14\n02/14/2020,1,1,1,15\n", "VIX_History.csv"
     )
     older = write(
-        "A legal notice of some length,,,,\nSome Index (VIX3M),,,,\n,OPEN,HIGH,LOW,CLOSE\n*2/14/2020,,,,16\n",
+        "A legal notice,,,,\nSome Index (VIX3M),,,,\n,OPEN,HIGH,LOW,CLOSE\n*2/14/2020,,,,16\n",
         "download.csv",
     )
     fred = write("observation_date,VXMTCLS\n2020-02-13,.\n2020-02-14,17\n", "fred.csv")
@@ -199,7 +204,7 @@ def test_yields(write):
 @pytest.mark.parametrize(
     "text",
     [
-        "Date,Open,Close,Adj Close,Volume\n2020-02-13,1,3373.94,3300,5\n2020-02-14,1,3380.16,3310,5\n",
+        "Date,Open,Close,Adj Close\n2020-02-13,1,3373.94,3300\n2020-02-14,1,3380.16,3310\n",
         "Price,Close,High\nTicker,^GSPC,^GSPC\nDate,,\n2020-02-13,3373.94,1\n2020-02-14,3380.16,1\n",
         'Date,Close/Last,Volume\n02/14/2020,"$3,380.16",--\n02/13/2020,"$3,373.94",--\n',
         "observation_date,SP500\n2020-02-13,3373.94\n2020-02-14,3380.16\n2020-02-17,\n",
@@ -215,7 +220,10 @@ def test_closes(write, text):
     }
 
 
-BOOK = 'Name,Start,End,Strike,Vega Notional,Side\n\u2116 1\u2013a,2020-01-13,2020-06-19,20,"100,000.0",Sell\n'
+BOOK = (
+    "Name,Start,End,Strike,Vega Notional,Side\n"
+    '\u2116 1\u2013a,2020-01-13,2020-06-19,20,"100,000.0",Sell\n'
+)
 
 
 def test_a_book_keeps_names_as_written(write):

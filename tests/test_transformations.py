@@ -72,6 +72,11 @@ def test_new_values_do_not_compile_anew(model, state, compilations):
     assert compilations
 
 
+def test_a_strike_calls_no_host_code(model, state):
+    # A callback would keep it out of the persistent cache, and LAPACK can deadlock under threads.
+    assert "custom_call" not in jax.jit(jp.fair_strike).lower(model, state, SWAP).as_text()
+
+
 def test_a_named_regime_passes_through_jit(model):
     price = jax.jit(lambda model, state: jp.bond_price(model, state, 1.0, CLOSED))
     assert price(model, jp.State(0.05, 0.05, "trough")) == pytest.approx(0.953466892388, rel=1e-7)

@@ -66,7 +66,9 @@ class Objective:
     def bends(self, w: np.ndarray) -> Surface:
         """The derivative of the surface's slopes to each coordinate, along a last axis."""
         static = (self.space.start.regimes, self.returns, self.numerics)
-        return surface_bends(self.space.vector(w), self.space.directions(w), self.instruments, *static)
+        return surface_bends(
+            self.space.vector(w), self.space.directions(w), self.instruments, *static
+        )
 
     def at(self, w: Numbers, guesses: Numbers = None, state_steps: int = _STATE_STEPS) -> Point:
         """Solve every date's state, from `guesses` if there are any. It can be traced."""

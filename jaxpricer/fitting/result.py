@@ -106,7 +106,9 @@ class Fit(Report):
             raise InputError(f"sensitivities need a converged fit, but this one has {self.status}")
         (objective, point), row = self._optimum, self._row(date)
         state = State(self.states.variance[row], self.states.rate[row], self.states.regime[row])
-        fair_strike(self.model, state, swap, objective.numerics)  # Raises where the gradient cannot.
+        fair_strike(
+            self.model, state, swap, objective.numerics
+        )  # Raises where the gradient cannot.
         to_model, to_state = _strike_gradient(self.model, state, swap, objective.numerics)
         to_states = np.array([to_state.variance, to_state.rate, *to_state.regime])
         slopes = quote_sensitivities(objective, point, row, to_model._pack(), to_states)

@@ -55,8 +55,22 @@ def constrained_inverse(curvature: Array, free: Array) -> Array:
     """The inverse curvature along moves of the free entries that keep total probability."""
     summed = free * (np.arange(len(free)) >= 2)
     inner = jnp.where(jnp.outer(free, free), curvature, np.eye(len(free)))
+    # Stiffening the forbidden direction changes no answer, and makes pivoting unnecessary.
+    inner += jnp.outer(summed, summed) * jnp.sum(summed * jnp.abs(jnp.diag(curvature)))
     bordered = jnp.block([[inner, summed[:, None]], [summed[None], 1.0 * ~jnp.any(summed)]])
-    return jnp.linalg.inv(bordered)[:-1, :-1] * jnp.outer(free, free)
+    return _invert(bordered)[:-1, :-1] * jnp.outer(free, free)
+
+
+def _invert(matrix: Array) -> Array:
+    """Gauss-Jordan, as batched LAPACK calls from two threads can deadlock."""
+
+    def eliminate(k: Array, matrix: Array) -> Array:
+        unit = np.arange(len(matrix)) == k
+        row = jnp.where(unit, 1, matrix[k]) / matrix[k, k]
+        rest = jnp.where(unit, 0, matrix) - jnp.outer(matrix[:, k], row)
+        return jnp.where(unit[:, None], row, rest)
+
+    return jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
 
 
 @compiled(7)

@@ -83,12 +83,16 @@ def surface_and_slopes(
 
 
 @compiled(3, 4, 5)
-def surface_bends(vector: Array, directions: Array, instruments: Instruments, *static: Any) -> Surface:
+def surface_bends(
+    vector: Array, directions: Array, instruments: Instruments, *static: Any
+) -> Surface:
     """Second derivatives in logarithmic coordinates, where each direction grows as it is taken."""
 
     def slopes(shift: Array) -> Surface:
         moved = vector + jnp.expm1(shift) @ directions
-        return surface_and_slopes(moved, jnp.exp(shift)[:, None] * directions, instruments, *static)[1]
+        return surface_and_slopes(
+            moved, jnp.exp(shift)[:, None] * directions, instruments, *static
+        )[1]
 
     return jax.jacfwd(slopes)(jnp.zeros(len(directions)))
 

@@ -183,10 +183,11 @@ def _runs(at: Position) -> list[tuple[float, ...]]:
     if not at.remaining:
         # A period of no length, for the sake of its discount factor.
         return [] if at.status == "paid" else [(0, 0, 1, at.payment, 0, kind)]
-    lengths = np.round(at.times[1:] - at.times[:-1], 13)
+    lengths = (at.times[1:] - at.times[:-1]).round(13)
     ends_run = lengths[1:] != lengths[:-1]
-    ends_run[:1] |= at.move != 0
-    cuts = [0, *(np.flatnonzero(ends_run) + 1).tolist(), at.remaining]
+    if at.move:  # It belongs to the first period alone.
+        ends_run[:1] = True
+    cuts = [0, *(end + 1 for end in ends_run.nonzero()[0].tolist()), at.remaining]
     return [
         (at.times[first], lengths[first], last - first, at.payment, at.move * (first == 0), kind)
         for first, last in pairwise(cuts)

@@ -27,13 +27,34 @@ def gram_rule(count: Array) -> tuple[Array, Array]:
 
     Returns:
         The nodes, and a matrix whose row k takes values there to their coefficient on Gram
-        polynomial k. Row 0 holds the weights.
+        polynomial k. Row 0 holds the weights, and is the only one to use if count <= NODES.
     """
-    k = np.arange(1, NODES)
-    coupling = jnp.sqrt(k**2 * jnp.maximum(1 - (k / count) ** 2, 0) / (4 * (4 * k**2 - 1)))
-    jacobi = jnp.append(coupling, 0) * np.eye(NODES, k=-1)
-    vectors, nodes = jax.lax.linalg.eigh(jacobi, symmetrize_input=False)
-    return jnp.clip(count * nodes + (count - 1) / 2, 0, count - 1), vectors[0] * vectors
+    chebyshev = jnp.cos(
+        np.arange(len(_GRAM)) * jnp.arccos(2 * jnp.minimum(NODES / count, 1) ** 2 - 1)
+    )
+    rule = jnp.sum(chebyshev[:, None, None] * _GRAM, axis=0)
+    each = np.arange(NODES)
+    nodes = jnp.where(
+        count > NODES, count * rule[0] + (count - 1) / 2, jnp.minimum(each, count - 1)
+    )
+    return nodes, jnp.where(count > NODES, rule[1:], (each < count) / count)
+
+
+def _tabulate_gram_rule(degree: int = 36) -> np.ndarray:
+    """Chebyshev coefficients of the rule in (NODES / count)^2, which hold it to rounding error.
+
+    Compiled code cannot call `eigh` itself: batched LAPACK calls from two threads can deadlock.
+    """
+    k, points = np.arange(1, NODES), np.polynomial.chebyshev.chebpts1(degree + 1)
+    rules = []
+    for point in points:
+        coupling = np.sqrt(k**2 * (1 - (k / NODES) ** 2 * (point + 1) / 2) / (16 * k**2 - 4))
+        nodes, vectors = np.linalg.eigh(np.diag(coupling, -1))
+        rules.append(np.vstack([nodes, vectors[0] * vectors]).ravel())
+    return np.polynomial.chebyshev.chebfit(points, rules, degree).reshape(-1, NODES + 1, NODES)
+
+
+_GRAM = _tabulate_gram_rule()
 
 
 class _Progress(NamedTuple):

@@ -1,0 +1,79 @@
+"""Strikes and Greeks on the paper's parameters, with 252 observations."""
+
+import numpy as np
+import pyfeng
+from baseline import baseline_strike
+from harness import fresh, note, ratio, warm
+
+import jaxpricer as jp
+from jaxpricer.parameters import from_vector
+
+MODEL, STATE = jp.paper_example()
+DAILY, CLOSED = jp.VarianceSwap(1.0, 252), jp.Numerics("closed_form")
+SETUP = "from baseline import baseline_strike; swap = jp.VarianceSwap(1.0, 252); jp.greeks"
+
+
+def heston(variance: float | np.ndarray) -> pyfeng.HestonFft:
+    return pyfeng.HestonFft(variance, vov=0.1, rho=-0.4, mr=2.0, theta=0.05, intr=0.05)
+
+
+def strikes() -> None:
+    variances = np.linspace(0.01, 0.2, 1_000_000)
+    peer, vectorised, states = heston(0.05), heston(variances), jp.State(variances, 0.05)
+    dense = jp.VarianceSwap(1.0, 2520)
+    t = warm(
+        {
+            "baseline": lambda: baseline_strike(MODEL, STATE, 1.0, 252),
+            "default": lambda: jp.fair_strike(MODEL, STATE, DAILY),
+            "dense": lambda: jp.fair_strike(MODEL, STATE, dense),
+            "closed": lambda: jp.fair_strike(MODEL, STATE, DAILY, CLOSED),
+            "peer": lambda: peer.strike_var_swap_analytic(1.0, 1 / 252),
+            "million": lambda: jp.fair_strike(MODEL, states, DAILY),
+            "peer million": lambda: vectorised.strike_var_swap_analytic(1.0, 1 / 252),
+        }
+    )
+    ratio("baseline / default", t["baseline"], t["default"], at_least=100)
+    ratio("baseline / closed form", t["baseline"], t["closed"], at_least=300)
+    first, _ = fresh(SETUP, "jp.fair_strike(model, state, swap)", runs=3)
+    first_baseline, _ = fresh(SETUP, "baseline_strike(model, state, 1.0, 252)", runs=3)
+    ratio("first call / baseline's first call", first, first_baseline, at_most=1 / 3)
+    ratio("2,520 observations / 252", t["dense"], t["default"], at_most=1.3)
+    ratio("closed form / PyFENG's scalar call", t["closed"], t["peer"], at_most=2)
+    ratio("default / PyFENG's scalar call", t["default"], t["peer"], at_most=8)
+    ratio(
+        "one of a million states / PyFENG's scalar call", t["million"] / 1e6, t["peer"], at_most=0.2
+    )
+    ratio("a million states / PyFENG vectorised", t["million"], t["peer million"])
+    _, memory = fresh(SETUP, "jp.fair_strike(model, jp.State(np.full(10**6, 0.05), 0.05), swap)")
+    note("peak memory for a million states", f"{memory:.0f} MB")
+
+
+def greeks() -> None:
+    vector = MODEL._pack()
+    signs = (1e-4, -1e-4)
+    markets = [
+        (from_vector(vector + h * unit, MODEL), STATE)
+        for unit in np.eye(len(vector))
+        for h in signs
+    ]
+    markets += [
+        (MODEL, STATE.replace(**{name: 0.05 + h})) for name in ("variance", "rate") for h in signs
+    ]
+    t = warm(
+        {
+            "price": lambda: jp.fair_strike(MODEL, STATE, DAILY),
+            "greeks": lambda: jp.greeks(MODEL, STATE, DAILY),
+            "bumps": lambda: [jp.fair_strike(*market, DAILY) for market in markets],
+        },
+        rounds=40,
+    )
+    ratio("all first-order Greeks / price", t["greeks"], t["price"], at_most=6)
+    ratio("the same, against the tighter aim", t["greeks"], t["price"], at_most=4)
+    ratio(f"{len(markets)} bumped prices / Greeks", t["bumps"], t["greeks"])
+    first, _ = fresh(SETUP, "jp.greeks(model, state, swap)", runs=3)
+    ratio(
+        "first Greeks / first price",
+        first,
+        fresh(SETUP, "jp.fair_strike(model, state, swap)", runs=3)[0],
+        at_most=4,
+    )

@@ -1,0 +1,21 @@
+"""Run the benchmarks: `python benchmarks/run.py [SECTION ...]`."""
+
+import os
+import platform
+import sys
+
+import jax
+from bench_books import books
+from bench_calibration import calibration
+from bench_montecarlo import montecarlo
+from bench_pricing import greeks, strikes
+from bench_startup import startup
+
+SECTIONS = {run.__name__: run for run in (strikes, greeks, startup, montecarlo, calibration, books)}
+
+if unknown := set(sys.argv[1:]) - set(SECTIONS):
+    sys.exit(f"Unknown section {', '.join(unknown)}. Choose from {', '.join(SECTIONS)}.")
+print(f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores")
+for name in sys.argv[1:] or SECTIONS:
+    print(name)
+    SECTIONS[name]()
