@@ -1,4 +1,4 @@
-"""Books of synthetic daily trades: about half running, half starting later, up to two years long."""
+"""Books of synthetic daily trades up to two years long, about half of them running."""
 
 import datetime
 from pathlib import Path

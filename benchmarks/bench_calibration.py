@@ -40,7 +40,7 @@ def history(dates: int) -> jp.Quotes:
 
 
 def with_scipy(quotes: jp.Quotes, report: Report) -> None:
-    """One problem in all unknowns. It is told the sparsity, so a Jacobian costs 13 batched prices."""
+    """One problem in all unknowns. Told the sparsity, its Jacobian costs 13 batched prices."""
     dates, switching = len(quotes.values), ~np.eye(3, dtype=bool)
 
     def residuals(x: np.ndarray) -> np.ndarray:

@@ -14,7 +14,9 @@ SETUP = "from baseline import baseline_strike; swap = jp.VarianceSwap(1.0, 252);
 
 
 def heston(variance: float | np.ndarray) -> pyfeng.HestonFft:
-    return pyfeng.HestonFft(variance, vov=0.1, rho=-0.4, mr=2.0, theta=0.05, intr=0.05)
+    peer = pyfeng.HestonFft(0.05, vov=0.1, rho=-0.4, mr=2.0, theta=0.05, intr=0.05)
+    peer.sigma = variance  # Its formula takes an array, though its constructor does not.
+    return peer
 
 
 def strikes() -> None:

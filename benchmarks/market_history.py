@@ -19,7 +19,8 @@ def fit(label: str, quotes: jp.Quotes, **options: Any) -> jp.Fit:
     in_yields = "" if result.yield_rmse is None else f", {result.yield_rmse:.1f} bp in yields"
     print(
         f"{label}: {result.rmse:.4f} points{in_yields}, {len(quotes.values)} dates, "
-        f"{result.fitted_per_date} numbers a date, {time.perf_counter() - start:.0f} s, {result.status}",
+        f"{result.fitted_per_date} numbers a date, {time.perf_counter() - start:.0f} s, "
+        f"{result.status}",
         flush=True,
     )
     return result
