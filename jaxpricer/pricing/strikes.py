@@ -54,7 +54,7 @@ def fair_strike(
     numerics = chosen(numerics)
     vector = pack(model, state, swap)
     if vector is not None:
-        strike = _packed_strike(vector, model.regimes, swap.returns, numerics)
+        strike = _PACKED_STRIKE[numerics.riccati](vector, model.regimes, swap.returns, numerics)
     else:
         strike = evaluate_batch(strike_of, model, state, swap, numerics)
     return raise_on_failure(strike, SECOND_MOMENT)
@@ -126,9 +126,15 @@ def _even_periods(
     return EvenPeriods(start, years / number, number, maturity + lag), years
 
 
-@compiled(1, 2, 3)
 def _packed_strike(vector: Array, regimes: int, returns: Returns, numerics: Numerics) -> Array:
     return strike_of(*unpack(vector, regimes), returns, numerics)
+
+
+# The default solver is the one that must start quickly; the closed form is the one for hot loops.
+_PACKED_STRIKE = {
+    "diffrax": compiled(1, 2, 3)(_packed_strike),
+    "closed_form": compiled(1, 2, 3, one_kernel=True)(_packed_strike),
+}
 
 
 @compiled(0, 5, 6)
