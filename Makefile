@@ -1,15 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test check bench notebooks clean
+.PHONY: demo test test-slow check bench notebooks clean
 
 demo: $(VENV)/.base
 	$(BIN)/jaxpricer price
 	$(BIN)/jaxpricer calibrate calibration/data/spx_2020-08-27_quotes.csv --regimes 2
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(PYTEST) -m slow
 
 check: $(VENV)/.check
 	$(BIN)/ruff check .

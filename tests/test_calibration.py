@@ -64,6 +64,7 @@ def test_standard_errors_cover_the_truth_at_their_stated_rate(recovered):
     assert np.mean(np.array(scores) < 1.96) == pytest.approx(0.95, abs=0.06)
 
 
+@pytest.mark.slow
 def test_mixed_regimes_and_par_yields_are_found_with_the_parameters_held():
     state = jp.State(0.07, 0.02, [0.2, 0.5, 0.3])
     strikes = jp.fair_strike(
@@ -96,12 +97,14 @@ def test_three_quotes_determine_no_generator_and_stay_near_the_start():
     assert "not identified" in str(fit)
 
 
+@pytest.mark.slow
 def test_strikes_alone_never_determine_beta():
     fit = jp.calibrate(heston_quotes(), initial=HESTON.replace(kappa=1), free=["kappa", "beta"])
     assert fit.not_identified == ("beta[0]",)
     assert "no yields were given" in " ".join(fit.notes)
 
 
+@pytest.mark.slow
 def test_simple_returns_are_fitted_as_the_pricer_prices_them():
     fit = jp.calibrate(heston_quotes(returns="simple", observations=2), regimes=1)
     assert fit.rmse < 1e-5
@@ -112,6 +115,7 @@ def test_simple_returns_are_fitted_as_the_pricer_prices_them():
 @pytest.mark.parametrize(
     "optimizer", [None, optax.adam(0.05), optax.lbfgs()], ids=["default", "adam", "lbfgs"]
 )
+@pytest.mark.slow
 def test_the_optax_loop_converges_without_the_polish(optimizer):
     quotes = heston_quotes(noise=0.2)
     fit = jp.calibrate(
@@ -152,6 +156,7 @@ def test_a_wide_spread_discounts_its_quote():
     [(heston_quotes, HESTON), (lambda _: TRADED, TRUTH)],
     ids=["history", "underdetermined"],
 )
+@pytest.mark.slow
 def test_quote_sensitivities_match_refitting(quotes, initial):
     quotes, swap = quotes(0.5), jp.VarianceSwap(3, 36)
 

@@ -89,6 +89,7 @@ def test_a_users_grad_matches_greeks(model, state, numerics):
     ],
     ids=["strike", "bond", "mgf"],
 )
+@pytest.mark.slow
 def test_a_users_hessian_matches_differences(quantity, state, numerics):
     def value(alpha):
         return quantity(
@@ -100,6 +101,7 @@ def test_a_users_hessian_matches_differences(quantity, state, numerics):
     assert jax.hessian(value)(0.8) == pytest.approx(float(expected), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_jacfwd_and_reverse_over_reverse(model, state):
     def price(theta):
         return jp.bond_price(model.replace(beta=theta), state, 2.0, CLOSED)
@@ -111,6 +113,7 @@ def test_jacfwd_and_reverse_over_reverse(model, state):
     )
 
 
+@pytest.mark.slow
 def test_second_order_matches_differences_of_first_order(model, state):
     greeks = jp.greeks(model, state, SWAP, CLOSED, order=2)
     up, down = (
@@ -121,6 +124,7 @@ def test_second_order_matches_differences_of_first_order(model, state):
     np.testing.assert_allclose(greeks.hessian, greeks.hessian.T, rtol=1e-8, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_greeks_of_a_batch_under_jit(model, state):
     batch = jax.jit(jp.greeks)(model, jp.State([0.05, 0.1], 0.05), SWAP, CLOSED)
     np.testing.assert_allclose(batch.theta[0], GREEKS["theta"], rtol=1e-5)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 import sharded_work
 
 
@@ -31,10 +32,12 @@ def check_against_one_device(devices_each, arguments):
         np.testing.assert_allclose(printed["results"], sharded_work.compute(), rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_several_devices_give_the_results_of_one():
     check_against_one_device(4, [[]])
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_results_of_one():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

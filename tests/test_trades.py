@@ -133,6 +133,7 @@ def test_between_observations_the_days_own_close_is_needed():
         jp.resolve(replace(TRADE, frequency="weekly"), TODAY, closes_without(TODAY))
 
 
+@pytest.mark.slow
 def test_money_greeks_match_revaluation(model, state):
     book = [TRADE, replace(TRADE, frequency="weekly"), replace(TRADE, end=TODAY)]
 
@@ -165,6 +166,7 @@ def test_a_book_equals_its_trades_one_by_one_and_compiles_once(model, state, com
     assert jp.value(model, state, [], TODAY).total == 0
 
 
+@pytest.mark.slow
 def test_a_trade_that_explodes_is_named():
     wild = replace(TRADE, end="2045-06-19", frequency="monthly", returns="simple", name="wild")
     model = jp.Model(**FELLER_VIOLATED | {"kappa": 0.0})
