@@ -165,12 +165,8 @@ def scenarios(
     for side, points in ((ax.xaxis, axes[x].points), (ax.yaxis, axes[y].points)):
         shown = range(0, len(points), -(-len(points) // _MOST_TICKS))
         side.set_ticks(shown, [_tick(points[i]) for i in shown])
-    ax.set_title(
-        ", ".join(
-            f"{_plain(name)} {axes[name].kind}: {_tick(axes[name].points[i])}"
-            for name, i in picked.items()
-        )
-    )
+    held = (f"{_describe(axes[name])}: {_tick(axes[name].points[i])}" for name, i in picked.items())
+    ax.set_title(", ".join(held), fontsize="medium", wrap=True)
     return ax
 
 
@@ -223,9 +219,8 @@ def _describe(axis: "Axis") -> str:
         return "regime"
     if axis.kind == "factor":
         return f"factor on {_plain(axis.name)}"
-    return (
-        f"{'shift in ' * (axis.kind == 'shift')}{_plain(axis.name)} ({UNITS[field_of(axis.name)]})"
-    )
+    unit = UNITS[field_of(axis.name)].removesuffix(f" {axis.name}")
+    return f"{'shift in ' * (axis.kind == 'shift')}{_plain(axis.name)} ({unit})"
 
 
 def _tick(point: Any) -> str:
