@@ -45,7 +45,9 @@ def calibrate(
     ] = "probabilities",
     since: Annotated[str | None, typer.Option(help="The first date to fit, as YYYY-MM-DD.")] = None,
     until: Annotated[str | None, typer.Option(help="The last date to fit.")] = None,
-    starts: Annotated[int | None, typer.Option(help="By default 4.")] = None,
+    starts: Annotated[
+        int | None, typer.Option(help="By default 4, or 1 with fewer quotes than unknowns.")
+    ] = None,
     seed: opt.Seed = 0,
     max_steps: Annotated[int, typer.Option(help="For each stage of each start.")] = 300,
     json: opt.Json = False,

@@ -37,9 +37,8 @@ class Search:
         moves = np.random.default_rng(seed).normal(size=(starts, len(space.free)))
         moves[0] = 0
         origins = np.clip(space.anchor + moves, space.low, space.high)
-        if objective.days.movable[:, 2:].any() and spare_quotes(objective) >= count + len(
-            space.free
-        ):
+        is_plentiful = spare_quotes(objective) >= count + len(space.free)
+        if is_plentiful and objective.days.movable[:, 2:].any():
             objective, point = self._scout_both_ways(objective, origins)
         else:
             point = self._scout(objective, origins)
