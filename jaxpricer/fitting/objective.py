@@ -52,6 +52,7 @@ class Objective:
     numerics: Numerics
     pick_best: bool
     pull: float = PULL
+    slack: float = 1.0  # A factor on the pricer's tolerance.
 
     @property
     def state_pull(self) -> float:
@@ -61,7 +62,7 @@ class Objective:
     def surface(self, w: Numbers) -> tuple[Surface, Surface]:
         vector, directions = self.space.vector(w), self.space.directions(w)
         static = (self.space.start.regimes, self.returns, self.numerics)
-        return surface_and_slopes(vector, directions, self.instruments, *static)
+        return surface_and_slopes(vector, directions, self.instruments, self.slack, *static)
 
     def bends(self, w: np.ndarray) -> Surface:
         """The derivative of the surface's slopes to each coordinate, along a last axis."""

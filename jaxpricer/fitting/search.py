@@ -15,6 +15,7 @@ from jaxpricer.fitting.objective import PULL, Objective, Point
 _SCOUTED_DATES = 256
 _SCOUTING_TOLERANCE = 1e-4
 _SCOUTING_STEPS = 40
+_SCOUTING_RTOL = 1e-4
 _LEAST_PULL = 1e-7
 _EXACT = 1e-3  # Volatility points; finer than any market quotes.
 _AS_WELL = 1.1
@@ -42,7 +43,7 @@ class Search:
             objective, point = self._scout_both_ways(objective, origins)
         else:
             point = self._scout(objective, origins)
-        if count > _SCOUTED_DATES:
+        if count > _SCOUTED_DATES or self.should_polish:
             point = objective.at(point.w)
         point = self._finish(objective, point)
 
@@ -83,6 +84,8 @@ class Search:
 
     def _from(self, objective: Objective, w: np.ndarray, stage: str) -> Point:
         observe = self._observer(objective, stage)
+        if self.should_polish:
+            objective = replace(objective, slack=max(1.0, _SCOUTING_RTOL / objective.numerics.rtol))
         point = descend(objective, w, self.optimizer, self.max_steps, self.should_polish, observe)
         if not (self.should_polish and np.isfinite(point.loss)):
             return point

@@ -60,11 +60,12 @@ def make_instruments(quotes: Quotes, yields: Yields | None) -> Instruments:
     )
 
 
-@compiled(3, 4, 5)
+@compiled(4, 5, 6)
 def surface_and_slopes(
     vector: Array,
     directions: Array,
     instruments: Instruments,
+    slack: Numbers,
     regimes: int,
     returns: Returns,
     numerics: Numerics,
@@ -72,7 +73,8 @@ def surface_and_slopes(
     """The surface of a model's vector, and its derivative along each direction."""
 
     def of_vector(vector: Array) -> Surface:
-        return _surface(Model._unpack(vector, regimes)[0], instruments, returns, numerics)
+        model, _ = Model._unpack(vector, regimes)
+        return _surface(model, instruments, returns, numerics._loosened(slack))
 
     if len(directions) == 0:
         surface = of_vector(vector)
@@ -91,7 +93,7 @@ def surface_bends(
     def slopes(shift: Array) -> Surface:
         moved = vector + jnp.expm1(shift) @ directions
         return surface_and_slopes(
-            moved, jnp.exp(shift)[:, None] * directions, instruments, *static
+            moved, jnp.exp(shift)[:, None] * directions, instruments, 1.0, *static
         )[1]
 
     return jax.jacfwd(slopes)(jnp.zeros(len(directions)))

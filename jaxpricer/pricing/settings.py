@@ -1,12 +1,13 @@
 """Choices of method and accuracy."""
 
+from copy import copy
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import jax
 
 from jaxpricer.numerics.riccati import Solver, solve_in_closed_form, solve_with_diffrax
-from jaxpricer.validation import Range, check_choice, one_number
+from jaxpricer.validation import Numbers, Range, check_choice, one_number
 
 _SOLVERS: dict[str, Solver] = {"diffrax": solve_with_diffrax, "closed_form": solve_in_closed_form}
 _RTOL = Range(1e-11, 1e-3, "lie between 1e-11 and 1e-3")
@@ -32,6 +33,12 @@ class Numerics:
     @property
     def _solver(self) -> Solver:
         return _SOLVERS[self.riccati]
+
+    def _loosened(self, slack: Numbers) -> Self:
+        """With a traced factor on the tolerance, so that one compilation serves every factor."""
+        loosened = copy(self)
+        object.__setattr__(loosened, "rtol", slack * self.rtol)
+        return loosened
 
 
 DEFAULT_NUMERICS = Numerics()
