@@ -32,7 +32,11 @@ class Table:
 
         # Users' text must be read neither as Rich markup nor as terminal codes.
         grid = table.Table(
-            box=box.SIMPLE_HEAD, show_header=bool(self.headings), show_edge=False, pad_edge=False
+            box=box.SIMPLE_HEAD,
+            show_header=bool(self.headings),
+            show_edge=False,
+            pad_edge=False,
+            padding=(0, 1, 0, 0),
         )
         for side, heading in zip_longest(self.align, self.headings, fillvalue=""):
             if side == "l":

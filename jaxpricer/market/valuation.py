@@ -88,11 +88,9 @@ class Valuation(Report):
 
         rows = [
             (
-                *(
-                    row["name"],
-                    row["status"],
-                    f"{row['observed']}/{row['observed'] + row['remaining']}",
-                ),
+                row["name"],
+                row["status"],
+                f"{row['observed']}/{row['observed'] + row['remaining']}",
                 *(cell(row[name], ".2f") for name in ("realised_variance", "expected_variance")),
                 cell(row["discount_factor"], ".5f"),
                 *(cell(row[name], "z,.0f") for name in ("value", "vega")),
