@@ -49,4 +49,4 @@ for _ in range(CASES):
     except OverflowError:
         continue
     finite.append((parameters, 0.09, 0.04, swap, strikes))
-note("random models in the supported range, with a finite moment", worst(finite, SOLVERS))
+note("random models in the range, with a finite moment", worst(finite, SOLVERS))

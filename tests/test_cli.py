@@ -125,17 +125,17 @@ def test_help_does_not_import_jax():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the cache folder as Linux does")
 @pytest.mark.parametrize("writable", [True, False])
-def test_the_cache_is_used_where_it_can_be(tmp_path, writable):
+def test_a_price_compiles_once_and_is_cached_where_it_can_be(tmp_path, writable):
     home = tmp_path / "cache"
     if not writable:
         home.write_text("a file, so that no folder can be made under it")
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     result = subprocess.run(
-        [sys.executable, "-m", "jaxpricer", "price", "--riccati", "closed_form"],
+        [sys.executable, "-m", "jaxpricer", "price"],
         env=environment | {"XDG_CACHE_HOME": str(home)},
         capture_output=True,
         text=True,
         check=True,
     )
     assert "496.4002" in result.stdout
-    assert any(home.glob("jaxpricer/*")) == writable
+    assert len(list(home.glob("jaxpricer/*strike*-cache"))) == writable

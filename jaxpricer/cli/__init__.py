@@ -1,5 +1,7 @@
 """The `jaxpricer` command. Nothing imports JAX until a command runs, so `--help` is instant."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -33,4 +35,7 @@ def _root(
 
 
 def main() -> None:
+    # Importing and tracing make many objects and little garbage, and none needs collecting at exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="jaxpricer")

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxpricer.errors import InfiniteMomentError, InputError, ResolutionError
 from jaxpricer.model import Model
-from jaxpricer.pricing.settings import DEFAULT_NUMERICS, Numerics
+from jaxpricer.pricing.settings import Numerics, default_numerics
 from jaxpricer.state import State
 from jaxpricer.validation import NON_NEGATIVE, Numbers, check_type, is_traced, known
 
@@ -38,7 +38,7 @@ def require_float64() -> None:
 
 def chosen(numerics: Numerics | None) -> Numerics:
     if numerics is None:
-        return DEFAULT_NUMERICS
+        return default_numerics()
     check_type("numerics", numerics, Numerics)
     return numerics
 

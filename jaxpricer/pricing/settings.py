@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, Self
 
 import jax
@@ -29,6 +30,9 @@ class Numerics:
     def __post_init__(self) -> None:
         check_choice("riccati", self.riccati, _SOLVERS)
         object.__setattr__(self, "rtol", one_number("rtol", self.rtol, _RTOL))
+        if self.riccati == "diffrax":
+            # The import can extend JAX's cache keys. Left until tracing, it costs a second compile.
+            import diffrax  # noqa: F401
 
     @property
     def _solver(self) -> Solver:
@@ -41,4 +45,6 @@ class Numerics:
         return loosened
 
 
-DEFAULT_NUMERICS = Numerics()
+@cache
+def default_numerics() -> Numerics:
+    return Numerics()
