@@ -23,7 +23,7 @@ fit = jp.calibrate(quotes.between(end=arguments.split), arguments.regimes, yield
 print(fit)
 
 if arguments.split:
-    later = quotes.between(start=np.datetime64(arguments.split) + 1)
+    later = quotes.between(start=np.datetime64(arguments.split) + np.timedelta64(1, "D"))
     test = jp.calibrate(later, yields=yields, initial=fit.model, free=())
     print(
         f"\nAfter {arguments.split}: {test.rmse:.4f} volatility points on {len(later.dates)} dates,"

@@ -14,7 +14,7 @@ import jaxpricer as jp
 
 def compute():
     model, state = jp.paper_example()
-    ends = np.datetime64("2020-06-01") + 7 * np.arange(75)
+    ends = np.datetime64("2020-06-01") + np.timedelta64(7, "D") * np.arange(75)
     book = [jp.Trade(start="2020-01-02", end=end, strike=20, vega_notional=1e5) for end in ends]
     market, closed = (model, state, book, "2020-01-02"), jp.Numerics("closed_form")
     grid = jp.scenarios(*market, levels={"variance": [0.02, 0.1]}, numerics=closed)

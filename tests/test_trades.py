@@ -153,7 +153,11 @@ def test_money_greeks_match_revaluation(model, state):
 
 def test_a_book_equals_its_trades_one_by_one_and_compiles_once(model, state, compilations):
     book = [
-        replace(TRADE, end=np.datetime64("2020-04-01") + 9 * k, settlement_lag=k % 3)
+        replace(
+            TRADE,
+            end=np.datetime64("2020-04-01") + np.timedelta64(9 * k, "D"),
+            settlement_lag=k % 3,
+        )
         for k in range(70)
     ]
     singly = [jp.value(model, state, trade, TODAY, CLOSES).value for trade in book]

@@ -280,7 +280,9 @@ def _schedule(trade: Trade, days: np.ndarray) -> np.ndarray:
     if trade.frequency == "weekly":
         wanted = np.arange(start, end, 7)
     else:
-        months = np.arange(np.datetime64(trade.start, "M"), np.datetime64(trade.end, "M") + 2)
+        month = np.timedelta64(1, "M")
+        opening, closing = np.datetime64(trade.start, "M"), np.datetime64(trade.end, "M")
+        months = np.arange(opening, closing + 2 * month, month)
         firsts = months.astype("datetime64[D]").astype(int)
         wanted = (
             np.minimum(firsts[:-1] + trade.start.day, firsts[1:])
