@@ -139,3 +139,15 @@ def test_a_price_compiles_once_and_is_cached_where_it_can_be(tmp_path, writable)
     )
     assert "496.4002" in result.stdout
     assert len(list(home.glob("jaxpricer/*strike*-cache"))) == writable
+
+
+def test_the_closed_form_is_right_when_read_back_from_the_cache(tmp_path):
+    # On some JAX releases it is one kernel, which is stored and loaded unlike other programs.
+    for _ in range(2):
+        printed = subprocess.check_output(
+            [sys.executable, "-m", "jaxpricer", "price", "--riccati", "closed_form"],
+            env=os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)},
+            text=True,
+        )
+        assert "496.4002" in printed
+        assert any(tmp_path.iterdir())
