@@ -6,7 +6,7 @@ from baseline import baseline_strike
 from harness import fresh, note, ratio, warm
 
 import jaxpricer as jp
-from jaxpricer.parameters import from_vector
+from jaxpricer.dynamics.parameters import from_vector
 
 MODEL, STATE = jp.paper_example()
 DAILY, CLOSED = jp.VarianceSwap(1.0, 252), jp.Numerics("closed_form")

@@ -12,28 +12,28 @@ __version__ = "0.1.0"
 
 if _typing.TYPE_CHECKING:
     from jaxpricer import paper, plots
-    from jaxpricer.contracts import VarianceSwap
-    from jaxpricer.errors import InfiniteMomentError, InputError, ResolutionError
-    from jaxpricer.example import paper_example
+    from jaxpricer.contracts.variance_swap import VarianceSwap
+    from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
+    from jaxpricer.dynamics.example import paper_example
     from jaxpricer.fitting.calibration import calibrate
     from jaxpricer.fitting.result import Fit
-    from jaxpricer.market.book_file import read_book
+    from jaxpricer.trades.book_file import read_book
     from jaxpricer.market.closes import Closes, read_closes, realised_variance
-    from jaxpricer.market.positions import Position, resolve
+    from jaxpricer.trades.positions import Position, resolve
     from jaxpricer.market.quotes import Quotes, read_quotes
-    from jaxpricer.market.shocks import Scenarios, scenarios
-    from jaxpricer.market.valuation import Valuation, value
+    from jaxpricer.trades.scenarios import Scenarios, scenarios
+    from jaxpricer.trades.valuation import Valuation, value
     from jaxpricer.market.yields import Yields, read_yields
-    from jaxpricer.model import Model
-    from jaxpricer.model_file import load_model, save_model
+    from jaxpricer.dynamics.model import Model
+    from jaxpricer.dynamics.model_file import load_model, save_model
     from jaxpricer.pricing.bonds import bond_price, forward_generator, zero_yield
-    from jaxpricer.pricing.montecarlo import Paths, SimulatedStrike, simulate_paths, simulate_strike
+    from jaxpricer.simulation.montecarlo import Paths, SimulatedStrike, simulate_paths, simulate_strike
     from jaxpricer.pricing.sensitivities import Greeks, greeks
     from jaxpricer.pricing.settings import Numerics
     from jaxpricer.pricing.strikes import fair_strike
     from jaxpricer.pricing.transforms import forward_mgf
-    from jaxpricer.state import State
-    from jaxpricer.trade import Trade
+    from jaxpricer.dynamics.state import State
+    from jaxpricer.trades.trade import Trade
 
 __all__ = [
     "Closes",
@@ -79,28 +79,28 @@ __all__ = [
 ]
 
 _HOMES = {
-    "contracts": ("VarianceSwap",),
-    "errors": ("InfiniteMomentError", "InputError", "ResolutionError"),
-    "example": ("paper_example",),
+    "contracts.variance_swap": ("VarianceSwap",),
+    "support.errors": ("InfiniteMomentError", "InputError", "ResolutionError"),
+    "dynamics.example": ("paper_example",),
     "fitting.calibration": ("calibrate",),
     "fitting.result": ("Fit",),
-    "market.book_file": ("read_book",),
+    "trades.book_file": ("read_book",),
     "market.closes": ("Closes", "read_closes", "realised_variance"),
-    "market.positions": ("Position", "resolve"),
+    "trades.positions": ("Position", "resolve"),
     "market.quotes": ("Quotes", "read_quotes"),
-    "market.shocks": ("Scenarios", "scenarios"),
-    "market.valuation": ("Valuation", "value"),
+    "trades.scenarios": ("Scenarios", "scenarios"),
+    "trades.valuation": ("Valuation", "value"),
     "market.yields": ("Yields", "read_yields"),
-    "model": ("Model",),
-    "model_file": ("load_model", "save_model"),
+    "dynamics.model": ("Model",),
+    "dynamics.model_file": ("load_model", "save_model"),
     "pricing.bonds": ("bond_price", "forward_generator", "zero_yield"),
-    "pricing.montecarlo": ("Paths", "SimulatedStrike", "simulate_paths", "simulate_strike"),
+    "simulation.montecarlo": ("Paths", "SimulatedStrike", "simulate_paths", "simulate_strike"),
     "pricing.sensitivities": ("Greeks", "greeks"),
     "pricing.settings": ("Numerics",),
     "pricing.strikes": ("fair_strike",),
     "pricing.transforms": ("forward_mgf",),
-    "state": ("State",),
-    "trade": ("Trade",),
+    "dynamics.state": ("State",),
+    "trades.trade": ("Trade",),
 }
 
 

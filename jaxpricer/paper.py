@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxpricer.contracts import VarianceSwap
-from jaxpricer.example import PRINTED_TABLE_2, paper_example
-from jaxpricer.model import Model
-from jaxpricer.pricing.montecarlo import simulate_strike
+from jaxpricer.contracts.variance_swap import VarianceSwap
+from jaxpricer.dynamics.example import PRINTED_TABLE_2, paper_example
+from jaxpricer.dynamics.model import Model
+from jaxpricer.simulation.montecarlo import simulate_strike
 from jaxpricer.pricing.parallel import Progress
-from jaxpricer.pricing.schemes import Scheme
+from jaxpricer.simulation.schemes import Scheme
 from jaxpricer.pricing.strikes import fair_strike
 
 __all__ = ["figure_1", "figure_2", "table_2"]

@@ -9,15 +9,15 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import StrMethodFormatter
 
-from jaxpricer.errors import InputError
-from jaxpricer.parameters import UNITS, field_of
-from jaxpricer.validation import check_choice
+from jaxpricer.support.errors import InputError
+from jaxpricer.dynamics.parameters import UNITS, field_of
+from jaxpricer.support.validation import check_choice
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from jaxpricer.fitting.result import Fit
-    from jaxpricer.market.shocks import Axis, Scenarios
+    from jaxpricer.trades.scenarios import Axis, Scenarios
     from jaxpricer.pricing.sensitivities import Greeks
 
 __all__ = [

@@ -183,7 +183,7 @@ def test_options_settle_what_is_ambiguous(write):
 
 
 def test_a_file_past_the_limit_is_refused(write, monkeypatch):
-    monkeypatch.setattr("jaxpricer.files.MAX_FILE_BYTES", 10)
+    monkeypatch.setattr("jaxpricer.support.files.MAX_FILE_BYTES", 10)
     with pytest.raises(jp.InputError, match="larger than the limit"):
         jp.read_quotes(write(WIDE))
 

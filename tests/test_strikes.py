@@ -52,7 +52,7 @@ def test_a_tight_tolerance_is_met(model, numerics):
 
 
 def test_the_papers_table_2_is_the_model_without_switching():
-    from jaxpricer.example import PRINTED_TABLE_2
+    from jaxpricer.dynamics.example import PRINTED_TABLE_2
 
     for observations, printed in PRINTED_TABLE_2.items():
         strikes = by_regime(jp.Model(**NO_SWITCHING), 0.05, 0.05, jp.VarianceSwap(1, observations))

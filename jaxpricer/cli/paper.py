@@ -5,9 +5,9 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from jaxpricer.cli import options as opt
+from jaxpricer.cli import flags as opt
 from jaxpricer.cli.runtime import make_folder, progress_bar, saved_figure, show
-from jaxpricer.tables import Table
+from jaxpricer.support.reports import Table
 
 
 def paper(
@@ -18,7 +18,7 @@ def paper(
 ) -> None:
     """Recompute the paper's Figure 1, Figure 2 and Table 2."""
     from jaxpricer import plots
-    from jaxpricer.files import write_text
+    from jaxpricer.support.files import write_text
     from jaxpricer.paper import figure_1, figure_2, table_2
 
     make_folder(out)

@@ -15,7 +15,7 @@ import typer
 from rich.console import Console
 
 import jaxpricer as jp
-from jaxpricer.errors import InfiniteMomentError, InputError, ResolutionError
+from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,7 +116,7 @@ def make_folder(folder: Path) -> None:
 
 
 def check_output(path: Path, *inputs: Path | None) -> None:
-    from jaxpricer.files import check_writable
+    from jaxpricer.support.files import check_writable
 
     check_writable(path)
     if any(path.resolve() == source.resolve() for source in inputs if source):
@@ -127,7 +127,7 @@ def check_output(path: Path, *inputs: Path | None) -> None:
 def saved_figure(path: Path, panels: int = 1) -> Iterator[list["Axes"]]:
     from matplotlib.figure import Figure
 
-    from jaxpricer.files import replacing
+    from jaxpricer.support.files import replacing
 
     figure = Figure((7, 1 + 3 * panels), layout="constrained")
     yield list(figure.subplots(panels, squeeze=False).ravel())

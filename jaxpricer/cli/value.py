@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import jaxpricer as jp
-from jaxpricer.cli import options as opt
+from jaxpricer.cli import flags as opt
 from jaxpricer.cli.runtime import check_output, load_market, show, to_json
-from jaxpricer.errors import InputError
+from jaxpricer.support.errors import InputError
 
 
 def value(
@@ -42,7 +42,7 @@ def value(
     sheet: opt.Sheet = None,
 ) -> None:
     """Print each trade's present value, and the total."""
-    from jaxpricer.files import write_text
+    from jaxpricer.support.files import write_text
 
     if out:
         check_output(out, book, model_file, closes)

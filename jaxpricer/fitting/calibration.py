@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import optax
 
-from jaxpricer.errors import InputError
+from jaxpricer.support.errors import InputError
 from jaxpricer.fitting.data import (
     STATE_PARTS,
     aligned_yields,
@@ -19,7 +19,7 @@ from jaxpricer.fitting.data import (
 from jaxpricer.fitting.descent import TOLERANCE, shortfall
 from jaxpricer.fitting.diagnostics import diagnose, spare_quotes
 from jaxpricer.fitting.objective import Objective, Point
-from jaxpricer.fitting.parameters import (
+from jaxpricer.fitting.coordinates import (
     STRIKE_PARAMETERS,
     YIELD_PARAMETERS,
     Bounds,
@@ -27,15 +27,15 @@ from jaxpricer.fitting.parameters import (
 )
 from jaxpricer.fitting.result import Fit, split_by_market
 from jaxpricer.fitting.search import Search
-from jaxpricer.fitting.surface import make_instruments
+from jaxpricer.fitting.instruments import make_instruments
 from jaxpricer.market.quotes import Quotes
 from jaxpricer.market.yields import KINDS, Yields
-from jaxpricer.model import MAX_REGIMES, Model
+from jaxpricer.dynamics.model import MAX_REGIMES, Model
 from jaxpricer.pricing.dispatch import chosen, prepare_model, prepare_one, require_float64
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.state import State
-from jaxpricer.trade import TRADING_DAYS
-from jaxpricer.validation import NON_NEGATIVE, check_choice, check_type, one_number, whole_number
+from jaxpricer.dynamics.state import State
+from jaxpricer.trades.trade import TRADING_DAYS
+from jaxpricer.support.validation import NON_NEGATIVE, check_choice, check_type, one_number, whole_number
 
 Assignment = Literal["probabilities", "best", "labels"]
 

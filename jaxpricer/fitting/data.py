@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxpricer.errors import InputError
+from jaxpricer.support.errors import InputError
 from jaxpricer.fitting.states import Day
-from jaxpricer.market.cells import is_missing
+from jaxpricer.reading.cells import is_missing
 from jaxpricer.market.quotes import Quotes
 from jaxpricer.market.yields import Yields
-from jaxpricer.model import Model
+from jaxpricer.dynamics.model import Model
 from jaxpricer.pricing.dispatch import Spot
-from jaxpricer.validation import NON_NEGATIVE, as_date, check_choice, spread_to
+from jaxpricer.support.validation import NON_NEGATIVE, as_date, check_choice, spread_to
 
 STATE_PARTS = ("variance", "rate", "regime")
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpricer.fitting.objective import Objective, Point
-from jaxpricer.fitting.parameters import STRIKE_PARAMETERS, YIELD_PARAMETERS
-from jaxpricer.parameters import field_of
+from jaxpricer.fitting.coordinates import STRIKE_PARAMETERS, YIELD_PARAMETERS
+from jaxpricer.dynamics.parameters import field_of
 
 # Noise in volatility points: assumed where no quote is spare, and the least ever assumed.
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.1, 1e-4

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.fitting.states import Day, constrained_inverse, fitted_values, residuals
-from jaxpricer.fitting.surface import Instruments, Surface
+from jaxpricer.fitting.instruments import Instruments, Surface
 from jaxpricer.numerics.compilation import compiled
 
 

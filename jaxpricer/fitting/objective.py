@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts import Returns
-from jaxpricer.fitting.parameters import Space
+from jaxpricer.contracts.variance_swap import Returns
+from jaxpricer.fitting.coordinates import Space
 from jaxpricer.fitting.states import Day, Solved, solve_days
-from jaxpricer.fitting.surface import Instruments, Surface, surface_and_slopes, surface_bends
+from jaxpricer.fitting.instruments import Instruments, Surface, surface_and_slopes, surface_bends
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.validation import Numbers, is_traced
+from jaxpricer.support.validation import Numbers, is_traced
 
 PULL = 0.01
 """Volatility points of misfit that it costs to move a parameter from its start by a factor e.

@@ -7,20 +7,20 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxpricer.contracts import VarianceSwap
-from jaxpricer.errors import InputError
+from jaxpricer.contracts.variance_swap import VarianceSwap
+from jaxpricer.support.errors import InputError
 from jaxpricer.fitting.implicit import quote_sensitivities
 from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.market.curves import Curves
 from jaxpricer.market.quotes import Quotes
 from jaxpricer.market.yields import Yields
-from jaxpricer.model import Model
+from jaxpricer.dynamics.model import Model
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.parameters import parameter_names
+from jaxpricer.dynamics.parameters import parameter_names
 from jaxpricer.pricing.strikes import fair_strike
-from jaxpricer.state import State
-from jaxpricer.tables import Report, Table
-from jaxpricer.validation import as_date
+from jaxpricer.dynamics.state import State
+from jaxpricer.support.reports import Report, Table
+from jaxpricer.support.validation import as_date
 
 _MOST_ROWS = 30
 

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import optax
 
-from jaxpricer.errors import ResolutionError
+from jaxpricer.support.errors import ResolutionError
 from jaxpricer.fitting.descent import Observer, descend, polish
 from jaxpricer.fitting.diagnostics import noise, spare_quotes
 from jaxpricer.fitting.objective import PULL, Objective, Point

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.fitting.surface import Instruments, Surface, model_strikes, model_yields
+from jaxpricer.fitting.instruments import Instruments, Surface, model_strikes, model_yields
 from jaxpricer.numerics.autodiff import value_and_jacobian
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.validation import Numbers
+from jaxpricer.support.validation import Numbers
 
 
 class Day(NamedTuple):

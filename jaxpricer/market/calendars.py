@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxpricer.errors import InputError
-from jaxpricer.validation import check_choice
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import check_choice
 
 
 @cache

@@ -6,14 +6,14 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxpricer.contracts import RETURNS, VARIANCE_POINTS, Returns
-from jaxpricer.errors import InputError
-from jaxpricer.market import cells
+from jaxpricer.contracts.variance_swap import RETURNS, VARIANCE_POINTS, Returns
+from jaxpricer.support.errors import InputError
+from jaxpricer.reading import cells
 from jaxpricer.market.layouts import CLOSE_HEADINGS
-from jaxpricer.market.sections import heading_key
-from jaxpricer.market.sources import Source
-from jaxpricer.market.table import ReadOptions, read_table
-from jaxpricer.validation import POSITIVE, as_date, check_choice, checked, one_number
+from jaxpricer.reading.sections import heading_key
+from jaxpricer.reading.sources import Source
+from jaxpricer.reading.table import ReadOptions, read_table
+from jaxpricer.support.validation import POSITIVE, as_date, check_choice, checked, one_number
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from jaxpricer.errors import InputError
-from jaxpricer.market.cells import CALENDAR_DAYS, tenor
-from jaxpricer.trade import TRADING_DAYS
-from jaxpricer.validation import Range, as_date, as_numbers, checked
+from jaxpricer.support.errors import InputError
+from jaxpricer.reading.cells import CALENDAR_DAYS, tenor
+from jaxpricer.trades.trade import TRADING_DAYS
+from jaxpricer.support.validation import Range, as_date, as_numbers, checked
 
 MAX_VALUES = 20_000_000
 MATURITY = Range(1e-6, 100.0, "be positive, and at most 100 years")

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxpricer.errors import InputError
-from jaxpricer.market import cells
+from jaxpricer.support.errors import InputError
+from jaxpricer.reading import cells
 from jaxpricer.market.calendars import sessions
 from jaxpricer.market.curves import MATURITY, MAX_VALUES, as_years
-from jaxpricer.market.sections import heading_key
-from jaxpricer.market.table import CellError, Table
-from jaxpricer.trade import TRADING_DAYS
-from jaxpricer.validation import as_date
+from jaxpricer.reading.sections import heading_key
+from jaxpricer.reading.table import CellError, Table
+from jaxpricer.trades.trade import TRADING_DAYS
+from jaxpricer.support.validation import as_date
 
 CLOSE_HEADINGS = (
     "close",

@@ -7,9 +7,9 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from jaxpricer.contracts import RETURNS, Returns, VarianceSwap
-from jaxpricer.errors import InputError
-from jaxpricer.market import cells
+from jaxpricer.contracts.variance_swap import RETURNS, Returns, VarianceSwap
+from jaxpricer.support.errors import InputError
+from jaxpricer.reading import cells
 from jaxpricer.market.curves import Curves, as_years
 from jaxpricer.market.layouts import (
     CLOSE_HEADINGS,
@@ -20,10 +20,10 @@ from jaxpricer.market.layouts import (
     locate,
     tabulate,
 )
-from jaxpricer.market.sources import Source, listed
-from jaxpricer.market.table import ReadOptions, read_table
-from jaxpricer.trade import DEFAULT_CALENDAR, TRADING_DAYS
-from jaxpricer.validation import as_numbers, check_choice, require, spread_to
+from jaxpricer.reading.sources import Source, listed
+from jaxpricer.reading.table import ReadOptions, read_table
+from jaxpricer.trades.trade import DEFAULT_CALENDAR, TRADING_DAYS
+from jaxpricer.support.validation import as_numbers, check_choice, require, spread_to
 
 Units = Literal["vol_points", "vol", "variance_points", "variance"]
 

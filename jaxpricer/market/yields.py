@@ -7,13 +7,13 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from jaxpricer.errors import InputError
-from jaxpricer.market import cells
+from jaxpricer.support.errors import InputError
+from jaxpricer.reading import cells
 from jaxpricer.market.curves import Curves
 from jaxpricer.market.layouts import MATURITY_HEADINGS, Layout, locate, tabulate
-from jaxpricer.market.sources import Source, listed
-from jaxpricer.market.table import ReadOptions, read_table
-from jaxpricer.validation import as_numbers, check_choice
+from jaxpricer.reading.sources import Source, listed
+from jaxpricer.reading.table import ReadOptions, read_table
+from jaxpricer.support.validation import as_numbers, check_choice
 
 Kind = Literal["par", "zero"]
 Units = Literal["percent", "decimal"]

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts import YEARS
-from jaxpricer.model import Model, balanced_generator
+from jaxpricer.contracts.variance_swap import YEARS
+from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.numerics.algebra import Reals
 from jaxpricer.numerics.autodiff import reversible
 from jaxpricer.numerics.compilation import compiled
@@ -19,8 +19,8 @@ from jaxpricer.pricing.dispatch import (
 )
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import flag_failure, sweep
-from jaxpricer.state import State
-from jaxpricer.validation import Numbers, checked, common_shape, nan_unless, require
+from jaxpricer.dynamics.state import State
+from jaxpricer.support.validation import Numbers, checked, common_shape, nan_unless, require
 
 
 def bond_price(

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.errors import InfiniteMomentError, InputError, ResolutionError
-from jaxpricer.model import Model
+from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
+from jaxpricer.dynamics.model import Model
 from jaxpricer.pricing.settings import Numerics, default_numerics
-from jaxpricer.state import State
-from jaxpricer.validation import NON_NEGATIVE, Numbers, check_type, is_traced, known
+from jaxpricer.dynamics.state import State
+from jaxpricer.support.validation import NON_NEGATIVE, Numbers, check_type, is_traced, known
 
 
 class Spot(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxpricer.errors import InputError
+from jaxpricer.support.errors import InputError
 from jaxpricer.numerics.compilation import compiled
 
 Devices = Sequence[Any] | None

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts import Returns
-from jaxpricer.model import Model, balanced_generator
+from jaxpricer.contracts.variance_swap import Returns
+from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.numerics.affine import Status
 from jaxpricer.numerics.algebra import Differences
 from jaxpricer.numerics.summation import NODES, Terms, smooth_sum
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import exponent, flag_failure, sweep_return
-from jaxpricer.validation import Numbers
+from jaxpricer.support.validation import Numbers
 
 # Panels are chosen at these (variance, rate) pairs, so that one sweep serves every state.
 _PROBES = np.array([[0.0, 0.0], [10.0, 1.0]])

@@ -9,18 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts import Returns, VarianceSwap
-from jaxpricer.errors import InputError
-from jaxpricer.model import Model
+from jaxpricer.contracts.variance_swap import Returns, VarianceSwap
+from jaxpricer.support.errors import InputError
+from jaxpricer.dynamics.model import Model
 from jaxpricer.numerics.autodiff import value_and_jacobian
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.parameters import UNITS, field_of, parameter_names
+from jaxpricer.dynamics.parameters import UNITS, field_of, parameter_names
 from jaxpricer.pricing.dispatch import Spot, chosen, raise_on_failure
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT, evaluate_batch, pack, strike_of, unpack
-from jaxpricer.state import State
-from jaxpricer.tables import Report, Table
-from jaxpricer.validation import Numbers, is_traced, whole_number
+from jaxpricer.dynamics.state import State
+from jaxpricer.support.reports import Report, Table
+from jaxpricer.support.validation import Numbers, is_traced, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd

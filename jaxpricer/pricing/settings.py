@@ -8,7 +8,7 @@ from typing import Literal, Self
 import jax
 
 from jaxpricer.numerics.riccati import Solver, solve_in_closed_form, solve_with_diffrax
-from jaxpricer.validation import Numbers, Range, check_choice, one_number
+from jaxpricer.support.validation import Numbers, Range, check_choice, one_number
 
 _SOLVERS: dict[str, Solver] = {"diffrax": solve_with_diffrax, "closed_form": solve_in_closed_form}
 _RTOL = Range(1e-11, 1e-3, "lie between 1e-11 and 1e-3")

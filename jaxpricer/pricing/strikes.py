@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts import VARIANCE_POINTS, Returns, VarianceSwap
-from jaxpricer.model import Model
+from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, Returns, VarianceSwap
+from jaxpricer.dynamics.model import Model
 from jaxpricer.numerics.autodiff import reversible
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.dispatch import (
@@ -22,8 +22,8 @@ from jaxpricer.pricing.dispatch import (
 from jaxpricer.pricing.periods import EvenPeriods, UnevenPeriods, squared_returns
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import mix
-from jaxpricer.state import State
-from jaxpricer.validation import Numbers, check_type, common_shape, is_traced, nan_unless
+from jaxpricer.dynamics.state import State
+from jaxpricer.support.validation import Numbers, check_type, common_shape, is_traced, nan_unless
 
 SECOND_MOMENT = "the second moment of a return"
 

@@ -20,7 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.model import Model, balanced_generator
+from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Status, integrate
 from jaxpricer.numerics.algebra import Algebra
 from jaxpricer.numerics.riccati import Riccati

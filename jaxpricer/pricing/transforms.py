@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts import YEARS
-from jaxpricer.model import Model
+from jaxpricer.contracts.variance_swap import YEARS
+from jaxpricer.dynamics.model import Model
 from jaxpricer.numerics.affine import Status
 from jaxpricer.numerics.algebra import Complexes, Reals
 from jaxpricer.numerics.autodiff import reversible
@@ -16,8 +16,8 @@ from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.dispatch import Spot, chosen, float64, prepare, raise_on_failure
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import exponent, flag_failure, mix, sweep_return
-from jaxpricer.state import State
-from jaxpricer.validation import (
+from jaxpricer.dynamics.state import State
+from jaxpricer.support.validation import (
     FINITE,
     Numbers,
     checked,

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.errors import InputError
+from jaxpricer.support.errors import InputError
 
 Numbers = Any
 """A float, a NumPy array or a JAX array. Records are built from sequences too."""

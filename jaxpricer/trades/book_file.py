@@ -4,13 +4,13 @@ import warnings
 from difflib import get_close_matches
 from typing import Any, Unpack
 
-from jaxpricer.errors import InputError
-from jaxpricer.market import cells
+from jaxpricer.support.errors import InputError
+from jaxpricer.reading import cells
 from jaxpricer.market.calendars import calendar_name
-from jaxpricer.market.sections import heading_key
-from jaxpricer.market.sources import Source
-from jaxpricer.market.table import ReadOptions, Table, read_table
-from jaxpricer.trade import Trade
+from jaxpricer.reading.sections import heading_key
+from jaxpricer.reading.sources import Source
+from jaxpricer.reading.table import ReadOptions, Table, read_table
+from jaxpricer.trades.trade import Trade
 
 _HEADINGS = {
     "name": ("name", "trade name", "trade id", "trade", "id"),

@@ -12,16 +12,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts import VARIANCE_POINTS, Returns
+from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, Returns
 from jaxpricer.market.quotes import Quotes
 from jaxpricer.market.yields import Yields
-from jaxpricer.model import Model
+from jaxpricer.dynamics.model import Model
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import mix
-from jaxpricer.validation import Numbers
+from jaxpricer.support.validation import Numbers
 
 _TERMS = {"log": (3, 3), "simple": (10, 7)}  # Of the polynomials in variance and in rate.
 _RATE_SPAN = 0.3

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from jaxpricer.contracts import MAX_UNEVEN_OBSERVATIONS, RETURNS, Returns
-from jaxpricer.errors import InputError
-from jaxpricer.validation import (
+from jaxpricer.contracts.variance_swap import MAX_UNEVEN_OBSERVATIONS, RETURNS, Returns
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import (
     POSITIVE,
     Range,
     as_date,

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from jaxpricer.errors import InputError
+from jaxpricer.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 

@@ -8,22 +8,22 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from jaxpricer.contracts import VARIANCE_POINTS
-from jaxpricer.files import PathLike, write_text
+from jaxpricer.contracts.variance_swap import VARIANCE_POINTS
+from jaxpricer.support.files import PathLike, write_text
 from jaxpricer.market.closes import Closes
-from jaxpricer.market.positions import MarketOptions, describe, make_book, resolve_all
-from jaxpricer.model import Model
-from jaxpricer.parameters import UNITS, field_of
-from jaxpricer.pricing.books import Book, price_runs
+from jaxpricer.trades.positions import MarketOptions, describe, make_book, resolve_all
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.parameters import UNITS, field_of
+from jaxpricer.trades.runs import Book, price_runs
 from jaxpricer.pricing.dispatch import chosen, prepare_one, raise_on_failure
 from jaxpricer.pricing.parallel import Devices
 from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
-from jaxpricer.state import State
-from jaxpricer.tables import Report, Table
-from jaxpricer.trade import Trade
-from jaxpricer.validation import as_date
+from jaxpricer.dynamics.state import State
+from jaxpricer.support.reports import Report, Table
+from jaxpricer.trades.trade import Trade
+from jaxpricer.support.validation import as_date
 
 _COLUMNS = (
     "name",

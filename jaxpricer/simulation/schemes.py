@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.errors import InputError
-from jaxpricer.model import Model, balanced_generator
+from jaxpricer.support.errors import InputError
+from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.pricing.dispatch import Spot
-from jaxpricer.validation import Numbers
+from jaxpricer.support.validation import Numbers
 
 Scheme = Literal["qe", "euler"]
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from jaxpricer.trade import TRADING_DAYS
+from jaxpricer.trades.trade import TRADING_DAYS
 
 CALENDAR_DAYS = 365
 

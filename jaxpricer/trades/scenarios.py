@@ -9,20 +9,20 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from jaxpricer.errors import InputError
+from jaxpricer.support.errors import InputError
 from jaxpricer.market.closes import Closes
-from jaxpricer.market.positions import MarketOptions, make_book, resolve_all
-from jaxpricer.market.valuation import as_trades
-from jaxpricer.model import Model
-from jaxpricer.parameters import from_vector, positions
-from jaxpricer.pricing.books import book_totals
+from jaxpricer.trades.positions import MarketOptions, make_book, resolve_all
+from jaxpricer.trades.valuation import as_trades
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.parameters import from_vector, positions
+from jaxpricer.trades.runs import book_totals
 from jaxpricer.pricing.dispatch import Spot, chosen, prepare_model, prepare_one, raise_on_failure
 from jaxpricer.pricing.parallel import Devices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
-from jaxpricer.state import State
-from jaxpricer.trade import Trade
-from jaxpricer.validation import FINITE, NON_NEGATIVE, checked
+from jaxpricer.dynamics.state import State
+from jaxpricer.trades.trade import Trade
+from jaxpricer.support.validation import FINITE, NON_NEGATIVE, checked
 
 Shocks = Mapping[str, Sequence[Any] | np.ndarray] | None
 

@@ -9,11 +9,11 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from jaxpricer.errors import InputError
-from jaxpricer.market import cells
-from jaxpricer.market.sections import DATE_HEADINGS, heading_key, split_sections
-from jaxpricer.market.sources import Row, Source, read_rows
-from jaxpricer.validation import check_choice
+from jaxpricer.support.errors import InputError
+from jaxpricer.reading import cells
+from jaxpricer.reading.sections import DATE_HEADINGS, heading_key, split_sections
+from jaxpricer.reading.sources import Row, Source, read_rows
+from jaxpricer.support.validation import check_choice
 
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 

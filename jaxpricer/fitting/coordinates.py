@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpricer.errors import InputError
-from jaxpricer.model import Model
-from jaxpricer.parameters import field_of, from_vector, parameter_names, positions
-from jaxpricer.validation import FINITE, Numbers, checked, is_traced
+from jaxpricer.support.errors import InputError
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.parameters import field_of, from_vector, parameter_names, positions
+from jaxpricer.support.validation import FINITE, Numbers, checked, is_traced
 
 Bounds = Mapping[str, tuple[float, float]]
 

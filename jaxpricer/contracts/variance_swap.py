@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.errors import InputError
-from jaxpricer.records import Record
-from jaxpricer.validation import (
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.records import Record
+from jaxpricer.support.validation import (
     NON_NEGATIVE,
     Numbers,
     Range,

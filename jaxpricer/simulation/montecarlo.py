@@ -8,19 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts import (
+from jaxpricer.contracts.variance_swap import (
     MAX_UNEVEN_OBSERVATIONS,
     VARIANCE_POINTS,
     YEARS,
     Returns,
     VarianceSwap,
 )
-from jaxpricer.errors import InputError, ResolutionError
-from jaxpricer.model import Model
+from jaxpricer.support.errors import InputError, ResolutionError
+from jaxpricer.dynamics.model import Model
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.dispatch import Spot, prepare_one
 from jaxpricer.pricing.parallel import Devices, Progress, map_chunks
-from jaxpricer.pricing.schemes import (
+from jaxpricer.simulation.schemes import (
     SCHEMES,
     Grid,
     Market,
@@ -34,8 +34,8 @@ from jaxpricer.pricing.schemes import (
 )
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import fair_strike
-from jaxpricer.state import State
-from jaxpricer.validation import (
+from jaxpricer.dynamics.state import State
+from jaxpricer.support.validation import (
     POSITIVE,
     Numbers,
     check_choice,

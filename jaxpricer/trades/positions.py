@@ -9,13 +9,13 @@ from typing import Any, Literal, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 
-from jaxpricer.contracts import RETURNS, VARIANCE_POINTS, VarianceSwap
-from jaxpricer.errors import InputError
+from jaxpricer.contracts.variance_swap import RETURNS, VARIANCE_POINTS, VarianceSwap
+from jaxpricer.support.errors import InputError
 from jaxpricer.market.calendars import sessions
 from jaxpricer.market.closes import Closes, squared_moves
-from jaxpricer.pricing.books import Book
-from jaxpricer.trade import OBSERVATIONS_A_YEAR, TRADING_DAYS, Trade
-from jaxpricer.validation import POSITIVE, Range, as_date, check_choice, check_type, one_number
+from jaxpricer.trades.runs import Book
+from jaxpricer.trades.trade import OBSERVATIONS_A_YEAR, TRADING_DAYS, Trade
+from jaxpricer.support.validation import POSITIVE, Range, as_date, check_choice, check_type, one_number
 
 Status = Literal["not started", "running", "awaiting payment", "paid"]
 

@@ -6,10 +6,10 @@ from typing import Any, Self
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpricer.errors import InputError
-from jaxpricer.model import Model
-from jaxpricer.records import Record
-from jaxpricer.validation import (
+from jaxpricer.support.errors import InputError
+from jaxpricer.dynamics.model import Model
+from jaxpricer.support.records import Record
+from jaxpricer.support.validation import (
     NON_NEGATIVE,
     ROUNDING,
     Numbers,

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from jaxpricer.market import cells
-from jaxpricer.market.sources import Row
+from jaxpricer.reading import cells
+from jaxpricer.reading.sources import Row
 
 DATE_HEADINGS = (
     *("date", "observation date", "trade date", "quote date", "valuation date", "as of"),

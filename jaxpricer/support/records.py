@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
-from jaxpricer.validation import Numbers, is_traced
+from jaxpricer.support.validation import Numbers, is_traced
 
 
 class Record:

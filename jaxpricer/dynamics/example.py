@@ -1,7 +1,7 @@
 """The worked example of Cao, Roslan and Zhang."""
 
-from jaxpricer.model import Model
-from jaxpricer.state import State
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import State
 
 PRINTED_TABLE_2 = {
     4: (517.89, 661.93, 464.79),

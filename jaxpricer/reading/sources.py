@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxpricer.errors import InputError
-from jaxpricer.files import MAX_FILE_BYTES, PathLike, marked_encoding, read_bytes
-from jaxpricer.market import cells
-from jaxpricer.validation import check_choice
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.files import MAX_FILE_BYTES, PathLike, marked_encoding, read_bytes
+from jaxpricer.reading import cells
+from jaxpricer.support.validation import check_choice
 
 Source = PathLike | pd.DataFrame | pd.Series
 

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts import RETURNS, Returns
-from jaxpricer.model import Model
+from jaxpricer.contracts.variance_swap import RETURNS, Returns
+from jaxpricer.dynamics.model import Model
 from jaxpricer.pricing.dispatch import Spot
 from jaxpricer.pricing.parallel import Devices, map_chunks
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns

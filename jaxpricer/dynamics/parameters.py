@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import permutations
 
-from jaxpricer.model import SCALARS, Model
-from jaxpricer.validation import Numbers, check_choice
+from jaxpricer.dynamics.model import SCALARS, Model
+from jaxpricer.support.validation import Numbers, check_choice
 
 UNITS = {
     "kappa": "1/year",

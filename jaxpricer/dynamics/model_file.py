@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxpricer.errors import InputError
-from jaxpricer.files import PathLike, marked_encoding, read_bytes, write_text
-from jaxpricer.model import Model
-from jaxpricer.state import State
-from jaxpricer.validation import check_choice, check_type
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.files import PathLike, marked_encoding, read_bytes, write_text
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import State
+from jaxpricer.support.validation import check_choice, check_type
 
 FORMAT_VERSION = 1
 

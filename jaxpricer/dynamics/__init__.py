@@ -1,0 +1,1 @@
+"""The model, today's state, and the file that holds them."""

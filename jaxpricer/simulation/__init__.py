@@ -1,0 +1,1 @@
+"""Monte Carlo, as a check on the formulas and for paths."""

@@ -1,0 +1,1 @@
+"""Errors, validation, records, safe files, printed reports and the clock."""

@@ -1,0 +1,1 @@
+"""Dated trades: term sheets, books, their values and scenarios."""
