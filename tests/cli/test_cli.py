@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import jaxpricer as jp
 from jaxpricer.cli import app
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 CURVE = ROOT / "calibration" / "data" / "spx_2020-08-27_quotes.csv"
 MARKET = (
     "--model",

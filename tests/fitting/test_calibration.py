@@ -7,7 +7,7 @@ import pytest
 
 import jaxpricer as jp
 
-SCRIPT = runpy.run_path(str(Path(__file__).parents[1] / "calibration" / "synthetic_history.py"))
+SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "calibration" / "synthetic_history.py"))
 TRUTH, synthetic_history = SCRIPT["TRUTH"], SCRIPT["synthetic_history"]
 
 TRADED = jp.Quotes(np.array([79, 203, 330]) / 252, [30.40, 30.35, 29.70])

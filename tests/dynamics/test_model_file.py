@@ -4,7 +4,7 @@ import pytest
 
 import jaxpricer as jp
 
-VERSION_1 = Path(__file__).parent / "data" / "model_v1.toml"
+VERSION_1 = Path(__file__).parents[1] / "data" / "model_v1.toml"
 
 
 def test_a_version_1_file_opens(model, state):

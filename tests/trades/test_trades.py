@@ -8,7 +8,7 @@ from known_values import FELLER_VIOLATED, VOLATILE_RATES
 
 import jaxpricer as jp
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 CLOSES = jp.read_closes(EXAMPLES / "synthetic_closes.csv")
 TRADE = jp.Trade(start="2019-12-20", end="2020-06-19", strike=20, vega_notional=100_000)
 TODAY = "2020-03-31"
