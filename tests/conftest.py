@@ -1,18 +1,35 @@
 import os
-from pathlib import Path
+import re
 
 import jax
 import pytest
+from locations import ROOT
 
 import jaxpricer as jp
 
 os.environ["MPLBACKEND"] = "Agg"
 
 # Compilation is most of the suite's time, so workers and subprocesses share what they compile.
-CACHE = Path(__file__).parents[1] / ".pytest_cache" / "jax"
+CACHE = ROOT / ".pytest_cache" / "jax"
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(CACHE)
 jax.config.update("jax_compilation_cache_dir", str(CACHE))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+# The cache cannot share tracing, so tests that use the same programs go to the same worker.
+PROGRAMS = {
+    "fits": r"fitting/|calibrat|_fit_|tilde",
+    "books": r"test_trades|term_sheets|trades\.md|trades_name|console|flags|\[value\]",
+    "paths": r"simulation/|threads",
+    "strikes": r"pricing/|contracts/|cli/|test_released|test_project|test_validation",
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        groups = [name for name, pattern in PROGRAMS.items() if re.search(pattern, item.nodeid)]
+        if groups and not item.get_closest_marker("slow"):
+            item.add_marker(pytest.mark.xdist_group(groups[0]))
 
 
 @pytest.fixture
@@ -41,3 +58,14 @@ def compilations():
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     return events
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Save text as a file, and return its path."""
+
+    def to_file(text, name="table.csv", encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return tmp_path / name
+
+    return to_file

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxpricer as jp
-from jaxpricer.cli import flags as opt
+from jaxpricer.cli import options as opt
 from jaxpricer.cli.runtime import (
     check_output,
     make_folder,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from jaxpricer.cli import flags as opt
+from jaxpricer.cli import options as opt
 from jaxpricer.cli.runtime import make_folder, progress_bar, saved_figure, show
 from jaxpricer.support.reports import Table
 

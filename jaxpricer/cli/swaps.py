@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxpricer as jp
-from jaxpricer.cli import flags as opt
+from jaxpricer.cli import options as opt
 from jaxpricer.cli.runtime import load_market, progress_bar, show, to_json
 from jaxpricer.support.reports import Table
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxpricer as jp
-from jaxpricer.cli import flags as opt
+from jaxpricer.cli import options as opt
 from jaxpricer.cli.runtime import check_output, load_market, show, to_json
 from jaxpricer.support.errors import InputError
 

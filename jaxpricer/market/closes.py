@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxpricer.contracts.variance_swap import RETURNS, VARIANCE_POINTS, Returns
 from jaxpricer.support.errors import InputError
-from jaxpricer.reading import cells
+from jaxpricer.market import cells
 from jaxpricer.market.layouts import CLOSE_HEADINGS
 from jaxpricer.reading.sections import heading_key
 from jaxpricer.reading.sources import Source

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.support.errors import InputError
-from jaxpricer.reading import cells
+from jaxpricer.market import cells
 from jaxpricer.market.calendars import sessions
 from jaxpricer.market.curves import MATURITY, MAX_VALUES, as_years
 from jaxpricer.reading.sections import heading_key

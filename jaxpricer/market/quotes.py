@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxpricer.contracts.variance_swap import RETURNS, Returns, VarianceSwap
 from jaxpricer.support.errors import InputError
-from jaxpricer.reading import cells
+from jaxpricer.market import cells
 from jaxpricer.market.curves import Curves, as_years
 from jaxpricer.market.layouts import (
     CLOSE_HEADINGS,

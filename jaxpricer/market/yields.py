@@ -8,7 +8,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from jaxpricer.support.errors import InputError
-from jaxpricer.reading import cells
+from jaxpricer.market import cells
 from jaxpricer.market.curves import Curves
 from jaxpricer.market.layouts import MATURITY_HEADINGS, Layout, locate, tabulate
 from jaxpricer.reading.sources import Source, listed

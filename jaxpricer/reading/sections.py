@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from jaxpricer.reading import cells
+from jaxpricer.market import cells
 from jaxpricer.reading.sources import Row
 
 DATE_HEADINGS = (

@@ -14,7 +14,7 @@ import pandas as pd
 
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import MAX_FILE_BYTES, PathLike, marked_encoding, read_bytes
-from jaxpricer.reading import cells
+from jaxpricer.market import cells
 from jaxpricer.support.validation import check_choice
 
 Source = PathLike | pd.DataFrame | pd.Series

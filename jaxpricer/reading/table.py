@@ -10,7 +10,7 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from jaxpricer.support.errors import InputError
-from jaxpricer.reading import cells
+from jaxpricer.market import cells
 from jaxpricer.reading.sections import DATE_HEADINGS, heading_key, split_sections
 from jaxpricer.reading.sources import Row, Source, read_rows
 from jaxpricer.support.validation import check_choice

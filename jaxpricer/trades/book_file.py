@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import Any, Unpack
 
 from jaxpricer.support.errors import InputError
-from jaxpricer.reading import cells
+from jaxpricer.market import cells
 from jaxpricer.market.calendars import calendar_name
 from jaxpricer.reading.sections import heading_key
 from jaxpricer.reading.sources import Source

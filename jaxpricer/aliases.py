@@ -1,0 +1,38 @@
+"""Earlier module paths, which programs import and pickles hold."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "jaxpricer.errors": "jaxpricer.support.errors",
+    "jaxpricer.example": "jaxpricer.dynamics.example",
+    "jaxpricer.fitting.parameters": "jaxpricer.fitting.coordinates",
+    "jaxpricer.fitting.surface": "jaxpricer.fitting.instruments",
+    "jaxpricer.market.book_file": "jaxpricer.trades.book_file",
+    "jaxpricer.market.cells": "jaxpricer.reading.cells",
+    "jaxpricer.market.positions": "jaxpricer.trades.positions",
+    "jaxpricer.market.shocks": "jaxpricer.trades.scenarios",
+    "jaxpricer.market.table": "jaxpricer.reading.table",
+    "jaxpricer.market.valuation": "jaxpricer.trades.valuation",
+    "jaxpricer.model": "jaxpricer.dynamics.model",
+    "jaxpricer.model_file": "jaxpricer.dynamics.model_file",
+    "jaxpricer.pricing.montecarlo": "jaxpricer.simulation.montecarlo",
+    "jaxpricer.state": "jaxpricer.dynamics.state",
+    "jaxpricer.trade": "jaxpricer.trades.trade",
+}
+
+
+class Aliases:
+    """An import hook that gives the module now at `MOVED[path]` for an earlier path."""
+
+    def find_spec(self, path: str, *_: object) -> ModuleSpec | None:
+        return ModuleSpec(path, self) if path in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        # An import returns whatever it finds here once the module has run.
+        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
