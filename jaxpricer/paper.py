@@ -8,10 +8,10 @@ import pandas as pd
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.example import PRINTED_TABLE_2, paper_example
 from jaxpricer.dynamics.model import Model
-from jaxpricer.simulation.montecarlo import simulate_strike
 from jaxpricer.pricing.parallel import Progress
-from jaxpricer.simulation.schemes import Scheme
 from jaxpricer.pricing.strikes import fair_strike
+from jaxpricer.simulation.montecarlo import simulate_strike
+from jaxpricer.simulation.schemes import Scheme
 
 __all__ = ["figure_1", "figure_2", "table_2"]
 

@@ -1,25 +1,14 @@
 """The variance swap as the pricer sees it: times in years from today."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 from typing import Literal, Self
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxpricer.support.errors import InputError
-from jaxpricer.support.records import Record
-from jaxpricer.support.validation import (
-    NON_NEGATIVE,
-    Numbers,
-    Range,
-    as_numbers,
-    check_choice,
-    common_shape,
-    require,
-)
+from jaxpricer.contracts.contract import YEARS, Count, Swap, Times, as_times
+from jaxpricer.support.validation import Numbers, Rule
 
 Returns = Literal["simple", "log"]
 RETURNS = ("simple", "log")
@@ -28,12 +17,10 @@ VARIANCE_POINTS = 100**2
 """Variance points in one unit of decimal variance."""
 
 MAX_OBSERVATIONS = 10**9
-MAX_UNEVEN_OBSERVATIONS = 100_000
-YEARS = Range(0.0, 100.0, "lie between 0 and 100 years")
 
 
 @dataclass(frozen=True, eq=False)
-class VarianceSwap(Record):
+class VarianceSwap(Swap):
     """A swap on 100^2 / (maturity - start) times the sum of squared returns.
 
     Attributes:
@@ -49,25 +36,11 @@ class VarianceSwap(Record):
     """
 
     maturity: Numbers
-    observations: Numbers
+    observations: Count
     returns: Returns = "simple"
     start: Numbers = 0.0
     settlement_lag: Numbers = 0.0
-    times: Numbers = None
-
-    _leaves = ("maturity", "observations", "start", "settlement_lag", "times")
-    _static = ("returns",)
-
-    def __post_init__(self) -> None:
-        check_choice("returns", self.returns, RETURNS)
-        fields = {name: as_numbers(name, getattr(self, name)) for name in self._leaves[:-1]}
-        shape = common_shape(**{name: np.shape(value) for name, value in fields.items()})
-        if shape:
-            fields = {name: value + np.zeros(shape) for name, value in fields.items()}
-        if isinstance(fields["observations"], float) and fields["observations"].is_integer():
-            fields["observations"] = int(fields["observations"])
-        self._set(**fields, times=None if self.times is None else _as_times(self.times))
-        self._check()
+    times: Times = None
 
     @classmethod
     def from_times(
@@ -78,7 +51,7 @@ class VarianceSwap(Record):
         >>> VarianceSwap.from_times([0.0, 0.1, 0.25, 1.0]).observations
         3
         """
-        times = _as_times(times)
+        times = as_times("times", times)
         return cls(times[-1], len(times) - 1, returns, times[0], settlement_lag, times)
 
     @property
@@ -86,54 +59,19 @@ class VarianceSwap(Record):
         """When the swap pays, in years from today."""
         return self.maturity + self.settlement_lag
 
-    def _rules(self) -> list[tuple[Numbers, str, Numbers, str]]:
+    def rules(self) -> Iterator[Rule]:
+        for name in ("maturity", "start", "settlement_lag"):
+            yield YEARS.applied_to(name, getattr(self, name))
+        yield Rule(self.maturity > self.start, "maturity", self.maturity, "come after the start")
+
         count, times = self.observations, self.times
-        is_count = (count >= 1) & (count <= MAX_OBSERVATIONS)
         with np.errstate(invalid="ignore"):
-            is_count = (is_count & (count % 1 == 0)) | (count == math.inf)
-        rules = [
-            (YEARS.holds(self.maturity), "maturity", self.maturity, YEARS.rule),
-            (YEARS.holds(self.start), "start", self.start, YEARS.rule),
-            (YEARS.holds(self.settlement_lag), "settlement_lag", self.settlement_lag, YEARS.rule),
-            (self.maturity > self.start, "maturity", self.maturity, "come after the start"),
-            (
-                is_count,
-                "observations",
-                count,
-                f"be a whole number from 1 to {MAX_OBSERVATIONS:,}, or inf",
-            ),
-        ]
-        if times is None:
-            return rules
-        follow = "agree with times: build an uneven swap with VarianceSwap.from_times"
-        return [
-            (NON_NEGATIVE.holds(times), "times", times, NON_NEGATIVE.rule),
-            (times[1:] > times[:-1], "times", times[:-1], "come before the next time"),
-            *rules,
-            (times[0] == self.start, "start", self.start, follow),
-            (times[-1] == self.maturity, "maturity", self.maturity, follow),
-            (len(times) - 1 == count, "observations", count, follow),
-        ]
+            is_count = (count >= 1) & (count <= MAX_OBSERVATIONS) & (count % 1 == 0)
+        whole = f"be a whole number from 1 to {MAX_OBSERVATIONS:,}, or inf"
+        yield Rule(is_count | (count == math.inf), "observations", count, whole)
 
-    def _check(self) -> None:
-        for rule in self._rules():
-            require(*rule)
-
-    def _valid(self) -> Array:
-        verdicts = [rule[0] if self.times is None else jnp.all(rule[0]) for rule in self._rules()]
-        return reduce(jnp.logical_and, verdicts)
-
-    def _pack(self) -> np.ndarray | None:
-        fields = [self.maturity, self.observations, self.start, self.settlement_lag]
-        is_plain = self.times is None and not any(map(np.ndim, fields))
-        return np.array(fields, dtype=float) if is_plain else None
-
-
-def _as_times(times: object) -> Numbers:
-    numbers = as_numbers("times", times)
-    if np.ndim(numbers) != 1 or not 2 <= len(numbers) <= MAX_UNEVEN_OBSERVATIONS + 1:
-        raise InputError(
-            f"times has shape {np.shape(numbers)}, but must list from 2 to "
-            f"{MAX_UNEVEN_OBSERVATIONS + 1:,} times"
-        )
-    return numbers
+        if times is not None:
+            follow = "agree with times: build an uneven swap with VarianceSwap.from_times"
+            yield Rule(times[0] == self.start, "start", self.start, follow)
+            yield Rule(times[-1] == self.maturity, "maturity", self.maturity, follow)
+            yield Rule(len(times) - 1 == count, "observations", count, follow)

@@ -65,21 +65,21 @@ class Model(Record):
     dividend_yield: Numbers = 0.0
     regime_names: Sequence[str] | None = None
 
-    _leaves = (*SCALARS, "theta", "beta", "generator")
-    _static = ("regime_names",)
+    leaf_names = (*SCALARS, "theta", "beta", "generator")
+    static_names = ("regime_names",)
 
     def __post_init__(self) -> None:
         theta, beta = (_by_regime(name, getattr(self, name)) for name in ("theta", "beta"))
         if self.generator is None and len(theta) > 1:
             raise InputError(f"generator is missing, but theta has {len(theta)} regimes")
-        self._set(
+        self.set_fields(
             **{name: as_numbers(name, getattr(self, name)) for name in SCALARS},
             theta=theta,
             beta=beta,
             generator=as_numbers("generator", [[0]] if self.generator is None else self.generator),
             regime_names=_names(self.regime_names, len(theta)),
         )
-        self._check()
+        self.check()
         _check_row_sums(self.generator)
 
     @classmethod
@@ -119,7 +119,7 @@ class Model(Record):
         """A validated copy with some fields changed."""
         return super().replace(**{"generator": balanced_generator(self.generator), **changes})
 
-    def _check(self) -> None:
+    def check(self) -> None:
         for name, allowed in SCALARS.items():
             if np.ndim(getattr(self, name)) != 0:
                 raise InputError(
@@ -144,13 +144,14 @@ class Model(Record):
             allowed_rates, "generator", self.generator, "not be negative: it is a switching rate"
         )
 
-    def _valid(self) -> Array:
-        vector = self._pack()
+    def is_valid(self) -> Array:
+        """`check` for traced values, which cannot raise."""
+        vector = self.to_vector()
         rules = [*SCALARS.values()] + [NON_NEGATIVE] * (len(vector) - len(SCALARS))
         low, high = np.array([(rule.low, rule.high) for rule in rules]).T
         return jnp.all((vector >= low) & (vector <= high) & jnp.isfinite(vector))
 
-    def _pack(self) -> Numbers:
+    def to_vector(self) -> Numbers:
         """The free parameters in the order of `parameters.parameter_names`."""
         xp = jnp if is_traced(self) else np
         scalars = xp.array([getattr(self, name) for name in SCALARS], dtype=float)
@@ -158,12 +159,12 @@ class Model(Record):
         return xp.concatenate([scalars, self.theta, self.beta, rates], dtype=float)
 
     @classmethod
-    def _unpack(cls, vector: Numbers, regimes: int) -> tuple[Self, Numbers]:
+    def split_vector(cls, vector: Numbers, regimes: int) -> tuple[Self, Numbers]:
         """The model at the head of a vector, with a zero diagonal, and the rest of the vector."""
         n, head = regimes, len(SCALARS)
         off_diagonal = ~np.eye(n, dtype=bool)
         positions = head + 2 * n - 1 + np.cumsum(off_diagonal).reshape(n, n)
-        model = cls._unchecked(
+        model = cls.unchecked(
             **{name: vector[..., i] for i, name in enumerate(SCALARS)},
             theta=vector[..., head : head + n],
             beta=vector[..., head + n : head + 2 * n],

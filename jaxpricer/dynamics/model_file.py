@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxpricer.support.errors import InputError
-from jaxpricer.support.files import PathLike, marked_encoding, read_bytes, write_text
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.files import PathLike, marked_encoding, read_bytes, write_text
 from jaxpricer.support.validation import check_choice, check_type
 
 FORMAT_VERSION = 1

@@ -37,17 +37,17 @@ def field_of(name: str) -> str:
     return name.partition("[")[0]
 
 
-def positions(model: Model, what: str, name: str) -> list[int]:
+def indices_of(model: Model, what: str, name: str) -> list[int]:
     """Where a field ("theta") or one entry ("theta[0]", "theta[calm]") stands in the vector."""
     spellings = [parameter_names(model.regimes, names) for names in (model.regime_names, None)]
     tidy = re.sub(r"\]\[|, ", ",", str(name))
     for names in spellings:
         if tidy in names:
             return [names.index(tidy)]
-    check_choice(what, name, spellings[0] if "[" in tidy else Model._leaves)
+    check_choice(what, name, spellings[0] if "[" in tidy else Model.leaf_names)
     return [i for i, entry in enumerate(spellings[0]) if field_of(entry) == name]
 
 
 def from_vector(vector: Numbers, like: Model) -> Model:
     """A validated model with these numbers, and the regimes of another."""
-    return Model._unpack(vector, like.regimes)[0].replace(regime_names=like.regime_names)
+    return Model.split_vector(vector, like.regimes)[0].replace(regime_names=like.regime_names)

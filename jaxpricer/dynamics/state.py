@@ -6,8 +6,8 @@ from typing import Any, Self
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpricer.support.errors import InputError
 from jaxpricer.dynamics.model import Model
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.records import Record
 from jaxpricer.support.validation import (
     NON_NEGATIVE,
@@ -39,8 +39,8 @@ class State(Record):
     rate: Numbers
     regime: Numbers = 0
 
-    _leaves = ("variance", "rate", "regime")
-    _static = ("_regime_name",)
+    leaf_names = ("variance", "rate", "regime")
+    static_names = ("_regime_name",)
     _regime_name = None
 
     def __post_init__(self) -> None:
@@ -48,7 +48,7 @@ class State(Record):
         shape = common_shape(variance=np.shape(variance), rate=np.shape(rate))
         regime = self.regime
         if isinstance(regime, str):
-            self._set(_regime_name=regime)
+            self.set_fields(_regime_name=regime)
         else:
             regime = as_numbers("regime", regime)
             if np.ndim(regime) == 0 or (regime.shape == shape and _has_integers(self.regime)):
@@ -58,8 +58,8 @@ class State(Record):
                 regime = _spread(regime, (*shape, regime.shape[-1]))
             if isinstance(regime, float) and regime.is_integer():
                 regime = int(regime)
-        self._set(variance=_spread(variance, shape), rate=_spread(rate, shape), regime=regime)
-        self._check()
+        self.set_fields(variance=_spread(variance, shape), rate=_spread(rate, shape), regime=regime)
+        self.check()
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
@@ -91,7 +91,7 @@ class State(Record):
         require(regime < n, "regime", regime, f"be below {n}, the number of regimes")
         return (regime[..., None] == np.arange(n)) * 1.0
 
-    def _check(self) -> None:
+    def check(self) -> None:
         NON_NEGATIVE.check("variance", self.variance)
         NON_NEGATIVE.check("rate", self.rate)
         if isinstance(self.regime, str):
@@ -103,30 +103,30 @@ class State(Record):
         else:
             require(self.regime % 1 == 0, "regime", self.regime, "be a whole number")
 
-    def _pack(self) -> np.ndarray | None:
+    def to_vector(self) -> np.ndarray | None:
         if np.ndim(self.variance) or np.ndim(self.rate):
             return None
         return np.array([self.variance, self.rate], dtype=float)
 
-    def _packed_for(self, model: Model) -> np.ndarray:
+    def packed_for(self, model: Model) -> np.ndarray:
         """Variance, rate and probabilities. Remembered, as a plain price takes microseconds."""
         key = (model.regimes, model.regime_names)
-        remembered = self.__dict__.setdefault("_vectors", {})
+        remembered = self.__dict__.setdefault("packed_by_model", {})
         if key not in remembered:
             head = [self.variance, self.rate]
             remembered[key] = np.concatenate([head, np.asarray(self.probabilities(model))])
         return remembered[key]
 
-    def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
-        keyed, static = super()._flatten()
+    def tree_flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+        keyed, static = super().tree_flatten()
         if self._regime_name is not None:
             keyed[-1] = (keyed[-1][0], None)
         return keyed, static
 
     @classmethod
-    def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
         variance, rate, regime = leaves
-        return super()._unflatten(static, (variance, rate, static[0] or regime))
+        return super().tree_unflatten(static, (variance, rate, static[0] or regime))
 
 
 def _has_integers(value: object) -> bool:

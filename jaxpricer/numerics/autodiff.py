@@ -20,16 +20,13 @@ def reversible(function: Kernel) -> Kernel:
     """Let `jax.grad` and `jax.hessian` through a function that allows forward mode only.
 
     The derivative rule finds the Jacobian to the perturbed leaves in one batched forward pass.
-    Multiplying by it is linear, so JAX can transpose that. Positional arguments are pytrees of
-    arrays; keyword arguments are static.
+    Multiplying by it is linear, so JAX can transpose that. Arguments are pytrees of arrays.
     """
 
     @wraps(function)
-    def wrapped(*args: Any, **static: Any) -> Array:
+    def wrapped(*args: Any) -> Array:
         leaves, structure = jax.tree.flatten(args)
-        flat = _with_rule(
-            lambda *leaves: function(*jax.tree.unflatten(structure, leaves), **static)
-        )
+        flat = _with_rule(lambda *leaves: function(*jax.tree.unflatten(structure, leaves)))
         return flat(*leaves)
 
     return cast(Kernel, wrapped)

@@ -1,26 +1,23 @@
 """Zero-coupon bonds, and what follows from them."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.variance_swap import YEARS
+from jaxpricer.contracts.contract import YEARS, Contract
 from jaxpricer.dynamics.model import Model, balanced_generator
+from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.algebra import Reals
-from jaxpricer.numerics.autodiff import reversible
-from jaxpricer.numerics.compilation import compiled
-from jaxpricer.pricing.dispatch import (
-    Spot,
-    chosen,
-    float64,
-    prepare,
-    prepare_model,
-    raise_on_failure,
-)
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.formula import evaluate, prices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import flag_failure, sweep
-from jaxpricer.dynamics.state import State
-from jaxpricer.support.validation import Numbers, checked, common_shape, nan_unless, require
+from jaxpricer.support.validation import Numbers, Rule
+
+_ANY_STATE = State(variance=0.0, rate=0.0)
 
 
 def bond_price(
@@ -32,10 +29,7 @@ def bond_price(
     >>> round(float(bond_price(*jp.paper_example(), maturity=1.0)), 6)
     0.949387
     """
-    model, spot = prepare(model, state)
-    maturity = float64(checked("maturity", maturity, YEARS))
-    common_shape(state=np.shape(spot.variance), maturity=np.shape(maturity))
-    return raise_on_failure(_bond_price(model, spot, maturity, chosen(numerics)), "the bond price")
+    return evaluate(model, state, _Bond(maturity), numerics)
 
 
 def zero_yield(
@@ -55,12 +49,7 @@ def forward_generator(
 
     Each rate from regime i to j is scaled by the ratio of the bond prices in j and in i.
     """
-    model = prepare_model(model)
-    time, payment = checked("time", time, YEARS), checked("payment", payment, YEARS)
-    common_shape(time=np.shape(time), payment=np.shape(payment))
-    require(payment >= time, "payment", payment, "not come before time")
-    generator = _forward_generator(model, float64(time), float64(payment), chosen(numerics))
-    return raise_on_failure(generator, "the forward generator")
+    return evaluate(model, _ANY_STATE, _ForwardGenerator(time, payment), numerics)
 
 
 def bond_curve(model: Model, maturities: Array, numerics: Numerics) -> Array:
@@ -74,23 +63,34 @@ def bond_curve(model: Model, maturities: Array, numerics: Numerics) -> Array:
     return flag_failure(jnp.concatenate([y[:, 0, 1], u[:, 0, :, 0]], axis=1), status[:, None])
 
 
-def _bond_factors(model: Model, maturity: Array, numerics: Numerics) -> tuple[Array, Array]:
-    def at(maturity: Array) -> Array:
-        return reversible(bond_curve)(model, maturity[None], numerics=numerics)[0]
+@dataclass(frozen=True, eq=False)
+class _Bond(Contract):
+    maturity: Numbers
 
-    valid = model._valid() & YEARS.holds(maturity)
-    both = nan_unless(valid[..., None], jnp.vectorize(at, signature="()->(m)")(maturity))
-    return both[..., 0], both[..., 1:]
-
-
-@compiled(3)
-def _bond_price(model: Model, spot: Spot, maturity: Array, numerics: Numerics) -> Array:
-    e, u = _bond_factors(model, maturity, numerics)
-    price = jnp.exp(e * spot.rate) * jnp.sum(spot.probabilities * u, axis=-1)
-    return nan_unless(spot.valid(), price)
+    def rules(self) -> Iterator[Rule]:
+        yield YEARS.applied_to("maturity", self.maturity)
 
 
-@compiled(3)
-def _forward_generator(model: Model, time: Array, payment: Array, numerics: Numerics) -> Array:
-    _, u = _bond_factors(model, nan_unless(time >= 0, payment - time), numerics)
-    return balanced_generator(model.generator * u[..., None, :] / u[..., :, None])
+@prices(_Bond, "the bond price")
+def _bond_price(model: Model, state: PricingState, bond: _Bond, numerics: Numerics) -> Array:
+    (row,) = bond_curve(model, bond.maturity[None], numerics)
+    return jnp.exp(row[0] * state.rate) * jnp.sum(state.probabilities * row[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class _ForwardGenerator(Contract):
+    time: Numbers
+    payment: Numbers
+
+    def rules(self) -> Iterator[Rule]:
+        yield YEARS.applied_to("time", self.time)
+        yield YEARS.applied_to("payment", self.payment)
+        yield Rule(self.payment >= self.time, "payment", self.payment, "not come before time")
+
+
+@prices(_ForwardGenerator, "the forward generator")
+def _forward_generator(
+    model: Model, _: PricingState, dates: _ForwardGenerator, numerics: Numerics
+) -> Array:
+    u = bond_curve(model, (dates.payment - dates.time)[None], numerics)[0, 1:]
+    return balanced_generator(model.generator * u / u[:, None])

@@ -8,21 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.settings import Numerics, default_numerics
 from jaxpricer.dynamics.state import State
+from jaxpricer.pricing.settings import Numerics, default_numerics
+from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
 from jaxpricer.support.validation import NON_NEGATIVE, Numbers, check_type, is_traced, known
 
 
-class Spot(NamedTuple):
-    """A state with its regime spelt out as probabilities."""
+class PricingState(NamedTuple):
+    """A `State` as formulas take it, with its regime spelt out as probabilities."""
 
     variance: Numbers
     rate: Numbers
     probabilities: Numbers
 
-    def valid(self) -> Array:
+    def is_valid(self) -> Array:
         scalars = NON_NEGATIVE.holds(self.variance) & NON_NEGATIVE.holds(self.rate)
         chances = self.probabilities
         return scalars & jnp.all(chances >= 0, axis=-1) & (jnp.sum(chances, axis=-1) > 0)
@@ -47,27 +47,29 @@ def prepare_model(model: Model) -> Model:
     """The model as a compiled function should get it: checked, float64 and without names."""
     require_float64()
     check_type("model", model, Model)
-    if model._packed is not None:
-        return Model._unpack(model._packed, model.regimes)[0]
-    leaves = {name: float64(getattr(model, name)) for name in Model._leaves}
-    return Model._unchecked(**leaves, regime_names=None)
+    if model.packed is not None:
+        return Model.split_vector(model.packed, model.regimes)[0]
+    leaves = {name: float64(getattr(model, name)) for name in Model.leaf_names}
+    return Model.unchecked(**leaves, regime_names=None)
 
 
-def prepare(model: Model, state: State) -> tuple[Model, Spot]:
+def prepare(model: Model, state: State) -> tuple[Model, PricingState]:
     prepared = prepare_model(model)
     check_type("state", state, State)
-    state._verify()
-    return prepared, Spot(*map(float64, (state.variance, state.rate, state.probabilities(model))))
+    state.check_if_rebuilt()
+    return prepared, PricingState(
+        *map(float64, (state.variance, state.rate, state.probabilities(model)))
+    )
 
 
-def prepare_one(model: Model, state: State) -> tuple[Model, Spot]:
+def prepare_one(model: Model, state: State) -> tuple[Model, PricingState]:
     """For work that Python drives in chunks, which can be neither traced nor batched."""
-    model, spot = prepare(model, state)
-    if is_traced(model, spot):
+    model, prepared = prepare(model, state)
+    if is_traced(model, prepared):
         raise InputError("model or state is traced, but this function runs outside jit and grad")
-    if np.ndim(spot.variance):
+    if np.ndim(prepared.variance):
         raise InputError("state is a batch, but this function takes one state")
-    return model, jax.tree.map(np.asarray, spot)
+    return model, jax.tree.map(np.asarray, prepared)
 
 
 def float64(value: Numbers) -> Numbers:

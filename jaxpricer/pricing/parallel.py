@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxpricer.support.errors import InputError
 from jaxpricer.numerics.compilation import compiled
+from jaxpricer.support.errors import InputError
 
 Devices = Sequence[Any] | None
 Progress = Callable[[int, int], None]
@@ -62,7 +62,8 @@ def _on_threads(
 ) -> Iterator[np.ndarray]:
     # XLA keeps a cache-sized chunk on one core, so the cores each take their own.
     def run(chunk: Any) -> np.ndarray:
-        with jax.default_device(device):
+        # JAX's context managers hold for one thread only, and the caller's may have set float64.
+        with jax.default_device(device), jax.enable_x64(True):
             return np.asarray(function(chunk))
 
     yield from map(run, islice(chunks, 1))  # Compile once, before the threads start.

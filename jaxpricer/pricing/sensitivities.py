@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -9,17 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.variance_swap import Returns, VarianceSwap
-from jaxpricer.support.errors import InputError
+from jaxpricer.contracts.contract import Contract
 from jaxpricer.dynamics.model import Model
-from jaxpricer.numerics.autodiff import value_and_jacobian
-from jaxpricer.numerics.compilation import compiled
 from jaxpricer.dynamics.parameters import UNITS, field_of, parameter_names
-from jaxpricer.pricing.dispatch import Spot, chosen, raise_on_failure
-from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.strikes import SECOND_MOMENT, evaluate_batch, pack, strike_of, unpack
 from jaxpricer.dynamics.state import State
-from jaxpricer.support.reports import Report, Table
+from jaxpricer.numerics.autodiff import value_and_jacobian
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.formula import Formula, formula_of
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import Numbers, is_traced, whole_number
 
 if TYPE_CHECKING:
@@ -71,15 +71,15 @@ class Greeks(Report):
     def _gradient(self) -> Any:
         if np.ndim(self.strike):
             raise InputError("these Greeks are a batch, but a table holds one. Use the fields")
-        as_model = Model._unchecked(
-            **{name: getattr(self, name) for name in Model._leaves}, regime_names=None
+        as_model = Model.unchecked(
+            **{name: getattr(self, name) for name in Model.leaf_names}, regime_names=None
         )
-        return np.append(as_model._pack(), [self.variance, self.rate])
+        return np.append(as_model.to_vector(), [self.variance, self.rate])
 
-    def _tables(self) -> list[Table]:
+    def report_tables(self) -> list[ReportTable]:
         if is_traced(self) or np.ndim(self.strike):
             shapes = [(name, str(np.shape(getattr(self, name)))) for name in ("strike", *UNITS)]
-            return [Table("A batch of Greeks", ("field", "shape"), "ll", shapes)]
+            return [ReportTable("A batch of Greeks", ("field", "shape"), "ll", shapes)]
         columns = {"derivative": self._gradient()}
         if self.hessian is not None:
             columns["second derivative"] = np.diag(self.hessian)
@@ -88,13 +88,15 @@ class Greeks(Report):
             for name, *values in zip(self.names, *columns.values(), strict=True)
         ]
         title = f"Greeks of the fair strike ({float(self.strike):.4f}), in variance points"
-        return [Table(title, ("input", *columns, "per unit of"), f"l{'r' * len(columns)}l", rows)]
+        return [
+            ReportTable(title, ("input", *columns, "per unit of"), f"l{'r' * len(columns)}l", rows)
+        ]
 
 
 def greeks(
     model: Model,
     state: State,
-    swap: VarianceSwap,
+    swap: Contract,
     numerics: Numerics | None = None,
     *,
     order: int = 1,
@@ -104,25 +106,19 @@ def greeks(
     `order=2` adds the full matrix of second derivatives.
 
     >>> import jaxpricer as jp
-    >>> g = greeks(*jp.paper_example(), VarianceSwap(maturity=1, observations=12))
+    >>> g = greeks(*jp.paper_example(), jp.VarianceSwap(maturity=1, observations=12))
     >>> round(float(g.variance), 1)
     4364.6
     """
-    kernel = (_first_order, _second_order)[whole_number("order", order, 1, 2) - 1]
-    numerics = chosen(numerics)
-    vector = pack(model, state, swap)
-    if vector is not None:
-        flat = _packed_greeks(kernel, vector, model.regimes, swap.returns, numerics)
-    else:
-        flat = evaluate_batch(kernel, model, state, swap, numerics)
+    order = whole_number("order", order, 1, 2)
+    flat = _with_derivatives(formula_of(swap), order)(model, state, swap, numerics)
     values: Numbers = flat if is_traced(flat) else np.asarray(flat)
-    raise_on_failure(values, SECOND_MOMENT)
 
-    by_parameter, rest = Model._unpack(values[..., 1:], model.regimes)
+    by_parameter, rest = Model.split_vector(values[..., 1:], model.regimes)
     size = values.shape[-1] - rest.shape[-1] + 1
     return Greeks(
         strike=values[..., 0][()],
-        **{name: getattr(by_parameter, name)[()] for name in Model._leaves},
+        **{name: getattr(by_parameter, name)[()] for name in Model.leaf_names},
         variance=rest[..., 0][()],
         rate=rest[..., 1][()],
         hessian=rest[..., 2:].reshape(*rest.shape[:-1], size, size) if order == 2 else None,
@@ -135,29 +131,31 @@ def input_names(regimes: int, names: Sequence[str] | None) -> list[str]:
     return [*parameter_names(regimes, names), "variance", "rate"]
 
 
-def with_gradient(function: Callable[[Model, Spot], Array], model: Model, spot: Spot) -> Array:
+def with_gradient(
+    function: Callable[[Model, PricingState], Array], model: Model, state: PricingState
+) -> Array:
     """A function's value followed by its derivatives, along a new last axis."""
 
     def of_vector(inputs: Array) -> Array:
-        moved, (variance, rate) = Model._unpack(inputs, model.regimes)
-        return function(moved, Spot(variance, rate, spot.probabilities))
+        moved, (variance, rate) = Model.split_vector(inputs, model.regimes)
+        return function(moved, PricingState(variance, rate, state.probabilities))
 
-    inputs = jnp.append(model._pack(), jnp.stack([spot.variance, spot.rate]))
+    inputs = jnp.append(model.to_vector(), jnp.stack([state.variance, state.rate]))
     value, gradient = value_and_jacobian(of_vector, inputs)
     return jnp.concatenate([value[..., None], gradient], axis=-1)
 
 
-def _first_order(model: Model, spot: Spot, *contract: Any, **static: Any) -> Array:
-    return with_gradient(lambda *market: strike_of(*market, *contract, **static), model, spot)
+@cache
+def _with_derivatives(formula: Formula, order: int) -> Formula:
+    """A formula for the value, the gradient and, at order 2, the Hessian's rows, in one vector."""
 
+    def gradient(
+        model: Model, state: PricingState, contract: Contract, numerics: Numerics
+    ) -> Array:
+        return with_gradient(lambda m, s: formula.function(m, s, contract, numerics), model, state)
 
-def _second_order(model: Model, spot: Spot, *contract: Any, **static: Any) -> Array:
-    both = with_gradient(lambda *market: _first_order(*market, *contract, **static), model, spot)
-    return jnp.append(both[:, 0], both[1:, 1:])
+    def hessian(model: Model, state: PricingState, contract: Contract, numerics: Numerics) -> Array:
+        both = with_gradient(lambda m, s: gradient(m, s, contract, numerics), model, state)
+        return jnp.append(both[:, 0], both[1:, 1:])
 
-
-@compiled(0, 2, 3, 4)
-def _packed_greeks(
-    kernel: Callable[..., Array], vector: Array, regimes: int, returns: Returns, numerics: Numerics
-) -> Array:
-    return kernel(*unpack(vector, regimes), returns=returns, numerics=numerics)
+    return Formula(gradient if order == 1 else hessian, formula.quantity)

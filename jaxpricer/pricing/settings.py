@@ -35,10 +35,11 @@ class Numerics:
             import diffrax  # noqa: F401
 
     @property
-    def _solver(self) -> Solver:
+    def solver(self) -> Solver:
+        """The function that `riccati` names."""
         return _SOLVERS[self.riccati]
 
-    def _loosened(self, slack: Numbers) -> Self:
+    def loosened(self, slack: Numbers) -> Self:
         """With a traced factor on the tolerance, so that one compilation serves every factor."""
         loosened = copy(self)
         object.__setattr__(loosened, "rtol", slack * self.rtol)

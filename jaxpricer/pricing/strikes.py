@@ -1,29 +1,19 @@
 """The fair strike of a variance swap."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, Returns, VarianceSwap
+from jaxpricer.contracts.contract import Swap
+from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, VarianceSwap
 from jaxpricer.dynamics.model import Model
-from jaxpricer.numerics.autodiff import reversible
-from jaxpricer.numerics.compilation import compiled
-from jaxpricer.pricing.dispatch import (
-    Spot,
-    chosen,
-    float64,
-    prepare,
-    raise_on_failure,
-    require_float64,
-)
+from jaxpricer.dynamics.state import State
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.formula import evaluate, prices
 from jaxpricer.pricing.periods import EvenPeriods, UnevenPeriods, squared_returns
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import mix
-from jaxpricer.dynamics.state import State
-from jaxpricer.support.validation import Numbers, check_type, common_shape, is_traced, nan_unless
+from jaxpricer.support.validation import check_type
 
 SECOND_MOMENT = "the second moment of a return"
 
@@ -31,9 +21,7 @@ SECOND_MOMENT = "the second moment of a return"
 _CONTINUOUS = 1e15
 
 
-def fair_strike(
-    model: Model, state: State, swap: VarianceSwap, numerics: Numerics | None = None
-) -> Array:
+def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | None = None) -> Array:
     """The strike, in variance points, at which the swap is worth nothing today.
 
         K = 100^2 / (maturity - start) * sum_j E[return_j^2]
@@ -48,112 +36,29 @@ def fair_strike(
 
     >>> import jaxpricer as jp
     >>> model, state = jp.paper_example()
-    >>> round(float(fair_strike(model, state, VarianceSwap(maturity=1, observations=52))), 4)
+    >>> round(float(fair_strike(model, state, jp.VarianceSwap(maturity=1, observations=52))), 4)
     496.4002
     """
-    numerics = chosen(numerics)
-    vector = pack(model, state, swap)
-    if vector is not None:
-        strike = _PACKED_STRIKE[numerics.riccati](vector, model.regimes, swap.returns, numerics)
-    else:
-        strike = evaluate_batch(strike_of, model, state, swap, numerics)
-    return raise_on_failure(strike, SECOND_MOMENT)
+    check_type("swap", swap, Swap)
+    return evaluate(model, state, swap, numerics)
 
 
-def strike_of(
-    model: Model,
-    spot: Spot,
-    periods: EvenPeriods | UnevenPeriods,
-    years: Array,
-    returns: Returns,
-    numerics: Numerics,
+@prices(VarianceSwap, SECOND_MOMENT, one_kernel=True)
+def variance_strike(
+    model: Model, state: PricingState, swap: VarianceSwap, numerics: Numerics
 ) -> Array:
-    """One strike from prepared input. It never raises, and allows forward mode only."""
-    squares, bonds = squared_returns(model, spot.variance, spot.rate, periods, returns, numerics)
-    return VARIANCE_POINTS / years * mix(squares, bonds, spot.probabilities)
+    periods, years = observed_periods(swap)
+    squares, bonds = squared_returns(
+        model, state.variance, state.rate, periods, swap.returns, numerics
+    )
+    return VARIANCE_POINTS / years * mix(squares, bonds, state.probabilities)
 
 
-def pack(model: Model, state: State, swap: VarianceSwap) -> np.ndarray | None:
-    """All input as one vector, or None for a trace, a batch or an uneven swap."""
-    require_float64()
-    check_type("model", model, Model)
-    check_type("state", state, State)
-    check_type("swap", swap, VarianceSwap)
-    if model._packed is None or state._packed is None or swap._packed is None:
-        return None
-    return np.concatenate((model._packed, state._packed_for(model), swap._packed))
-
-
-def unpack(vector: Array, regimes: int) -> tuple[Model, Spot, EvenPeriods, Array]:
-    model, rest = Model._unpack(vector, regimes)
-    return model, Spot(rest[0], rest[1], rest[2:-4]), *_even_periods(*rest[-4:])
-
-
-def evaluate_batch(
-    kernel: Callable[..., Array], model: Model, state: State, swap: VarianceSwap, numerics: Numerics
-) -> Array:
-    """Run a function with the arguments of `strike_of` on input that `pack` cannot hold."""
-    model, spot = prepare(model, state)
-    common_shape(state=np.shape(spot.variance), swap=np.shape(swap.maturity))
-    return _over_batch(kernel, model, spot, *_prepare_swap(swap), swap.returns, numerics)
-
-
-def _prepare_swap(swap: VarianceSwap) -> tuple[EvenPeriods | UnevenPeriods, Array]:
-    """The swap's periods and their total length, which is NaN where a traced swap is invalid."""
-    swap._verify()
-    maturity, number, start, lag = (float64(getattr(swap, name)) for name in swap._leaves[:4])
-    if is_traced(swap):
-        maturity = nan_unless(swap._valid(), maturity)
+def observed_periods(swap: VarianceSwap) -> tuple[EvenPeriods | UnevenPeriods, Array]:
+    """A swap's periods, and their total length. An uneven swap moves with its times alone."""
+    number = jax.lax.stop_gradient(jnp.minimum(swap.observations, _CONTINUOUS))
     if swap.times is None:
-        return _even_periods(maturity, number, start, lag)
-    # Padding to a few sizes keeps each new schedule from compiling anew.
-    size = next(size for size in (64, 1024, 16_384, 131_072) if size >= len(swap.times))
-    times = float64(swap.times)
-    padded = (jnp if is_traced(times) else np).pad(times, (0, size - len(times)))
-    periods = UnevenPeriods(padded, float64(len(times) - 1), times[-1] + lag)
-    # An uneven swap moves with its times alone.
-    return periods, (times[-1] - times[0]) + 0 * maturity
-
-
-def _even_periods(
-    maturity: Numbers, observations: Numbers, start: Numbers, lag: Numbers
-) -> tuple[EvenPeriods, Numbers]:
-    if is_traced(observations):
-        number = jax.lax.stop_gradient(jnp.minimum(observations, _CONTINUOUS))
-    else:
-        number = np.minimum(observations, _CONTINUOUS)
-    years = maturity - start
-    return EvenPeriods(start, years / number, number, maturity + lag), years
-
-
-def _packed_strike(vector: Array, regimes: int, returns: Returns, numerics: Numerics) -> Array:
-    return strike_of(*unpack(vector, regimes), returns, numerics)
-
-
-# The default solver is the one that must start quickly; the closed form is the one for hot loops.
-_PACKED_STRIKE = {
-    "diffrax": compiled(1, 2, 3)(_packed_strike),
-    "closed_form": compiled(1, 2, 3, one_kernel=True)(_packed_strike),
-}
-
-
-@compiled(0, 5, 6)
-def _over_batch(
-    kernel: Callable[..., Array],
-    model: Model,
-    spot: Spot,
-    periods: EvenPeriods | UnevenPeriods,
-    years: Array,
-    returns: Returns,
-    numerics: Numerics,
-) -> Array:
-    def one(variance: Array, rate: Array, chances: Array, years: Array, *fields: Array) -> Array:
-        spot = Spot(variance, rate, chances)
-        result = reversible(kernel)(
-            model, spot, type(periods)(*fields), years, returns=returns, numerics=numerics
-        )
-        return nan_unless(model._valid() & spot.valid(), result).ravel()
-
-    fields = "(),(),(),(),()" if isinstance(periods, EvenPeriods) else "(m),(),()"
-    results = jnp.vectorize(one, signature=f"(),(),(n),(),{fields}->(k)")(*spot, years, *periods)
-    return results[..., 0] if results.shape[-1] == 1 else results
+        years = swap.maturity - swap.start
+        return EvenPeriods(swap.start, years / number, number, swap.payment), years
+    first, last = swap.times[0], swap.times[-1]
+    return UnevenPeriods(swap.times, number, last + swap.settlement_lag), last - first

@@ -50,7 +50,7 @@ def sweep(
         phi, length = inputs
         riccati = _riccati(algebra, model, phi)
         system = AffineSystem(riccati, generator, loadings, -model.dividend_yield * phi)
-        end = integrate(algebra, numerics._solver, system, start, length, numerics.rtol)
+        end = integrate(algebra, numerics.solver, system, start, length, numerics.rtol)
         return end, end if every_leg else None
 
     at_payment = AffineSolution(

@@ -8,33 +8,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.variance_swap import (
-    MAX_UNEVEN_OBSERVATIONS,
-    VARIANCE_POINTS,
-    YEARS,
-    Returns,
-    VarianceSwap,
-)
-from jaxpricer.support.errors import InputError, ResolutionError
+from jaxpricer.contracts.contract import MAX_UNEVEN_OBSERVATIONS, YEARS
+from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, Returns, VarianceSwap
 from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.pricing.dispatch import Spot, prepare_one
+from jaxpricer.pricing.dispatch import PricingState, prepare_one
 from jaxpricer.pricing.parallel import Devices, Progress, map_chunks
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.simulation.schemes import (
     SCHEMES,
     Grid,
-    Market,
+    PathState,
     Scheme,
     advance,
     default_steps_per_year,
     expected_integrals,
     log_return,
     make_grid,
-    start_market,
+    start_paths,
 )
-from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.strikes import fair_strike
-from jaxpricer.dynamics.state import State
+from jaxpricer.support.errors import InputError, ResolutionError
 from jaxpricer.support.validation import (
     POSITIVE,
     Numbers,
@@ -75,7 +70,7 @@ class Paths(NamedTuple):
 
 class _Chunk(NamedTuple):
     model: Model
-    spot: Spot
+    state: PricingState
     grid: Grid
     periods: Numbers
     control_means: Numbers
@@ -108,7 +103,7 @@ def simulate_strike(
         devices: Where to run. By default, on all of `jax.devices()`.
         progress: Called with the paths done and the total.
     """
-    prepared, spot = prepare_one(model, state)
+    prepared, prepared_state = prepare_one(model, state)
     paths = whole_number("paths", paths, 100, MAX_PATHS)
     times = _observation_times(swap)
     lengths = np.diff([0, *times, swap.payment])
@@ -118,9 +113,16 @@ def simulate_strike(
         with suppress(ResolutionError):
             fair_strike(model, state, swap, Numerics("closed_form"))
 
-    means = expected_integrals(prepared, spot, grid)
+    means = expected_integrals(prepared, prepared_state, grid)
     control_means = np.array([means[1:-1, 0].sum(), means[:, 1].sum()])
-    shared = (prepared, spot, _padded(grid), len(times) - 1, control_means, _key_data(key))
+    shared = (
+        prepared,
+        prepared_state,
+        _padded(grid),
+        len(times) - 1,
+        control_means,
+        _key_data(key),
+    )
     chunks = (
         _Chunk(*shared, number, min(_CHUNK, paths - first))
         for number, first in enumerate(range(0, paths, _CHUNK))
@@ -151,7 +153,7 @@ def simulate_paths(
     steps_per_year: float | None = None,
 ) -> Paths:
     """Risk-neutral paths, from today's `price`, recorded at increasing `times` in years."""
-    model, spot = prepare_one(model, state)
+    model, prepared_state = prepare_one(model, state)
     times = np.atleast_1d(checked("times", times, YEARS))
     if times.ndim != 1 or not len(times):
         raise InputError(f"times has shape {times.shape}, but must list one time or more")
@@ -159,7 +161,7 @@ def simulate_paths(
     paths = whole_number("paths", paths, 1, MAX_STORED_POINTS // len(times))
     price = one_number("price", price, POSITIVE)
     grid = _grid(model, np.diff(times, prepend=0), scheme, steps_per_year)
-    growth, *rest = _paths(model, spot, grid, _key_data(key), paths, scheme)
+    growth, *rest = _paths(model, prepared_state, grid, _key_data(key), paths, scheme)
     return Paths(times, price * growth, *rest)
 
 
@@ -167,7 +169,7 @@ def _observation_times(swap: VarianceSwap) -> np.ndarray:
     check_type("swap", swap, VarianceSwap)
     if is_traced(swap) or np.ndim(swap.maturity):
         raise InputError("swap is traced or a batch, but a simulation takes one concrete swap")
-    swap._verify()
+    swap.check_if_rebuilt()
     count = whole_number("observations", swap.observations, 1, MAX_UNEVEN_OBSERVATIONS)
     return np.linspace(swap.start, swap.maturity, count + 1) if swap.times is None else swap.times
 
@@ -206,11 +208,9 @@ def _chunk_moments(chunk: _Chunk, returns: Returns, scheme: Scheme, conditional:
         jax.random.fold_in(_wrap(chunk.key_data), chunk.number), 3
     )
 
-    def cross(index: Array, carry: tuple[Market, Array]) -> tuple[Market, Array]:
+    def cross(index: Array, carry: tuple[PathState, Array]) -> tuple[PathState, Array]:
         interval = jax.tree.map(lambda field: field[index], chunk.grid)
-        market, made = advance(
-            model, carry[0], interval, jax.random.fold_in(step_key, index), scheme
-        )
+        now, made = advance(model, carry[0], interval, jax.random.fold_in(step_key, index), scheme)
         mean, variance = log_return(model, interval, made)
         if not conditional:
             draw = jax.random.normal(jax.random.fold_in(price_key, index), mean.shape)
@@ -223,9 +223,9 @@ def _chunk_moments(chunk: _Chunk, returns: Returns, scheme: Scheme, conditional:
         # The first interval comes before the start, and the last after maturity.
         observed = (index >= 1) & (index <= chunk.periods)
         counted = [jnp.where(observed, x, 0) for x in (square, made.variance)]
-        return market, carry[1] + jnp.stack([*counted, made.rate])
+        return now, carry[1] + jnp.stack([*counted, made.rate])
 
-    start = (start_market(chunk.spot, start_key, _CHUNK), jnp.zeros((3, _CHUNK)))
+    start = (start_paths(chunk.state, start_key, _CHUNK), jnp.zeros((3, _CHUNK)))
     _, totals = jax.lax.fori_loop(0, chunk.periods + 2, cross, start)
     discount = jnp.exp(-totals[2])
     controls = totals[1:] - chunk.control_means[:, None]
@@ -251,18 +251,18 @@ def _ratio_estimate(moments: np.ndarray, controlled: bool) -> tuple[float, float
 
 @compiled(4, 5)
 def _paths(
-    model: Model, spot: Spot, grid: Grid, key_data: Array, paths: int, scheme: Scheme
+    model: Model, state: PricingState, grid: Grid, key_data: Array, paths: int, scheme: Scheme
 ) -> tuple[Array, ...]:
-    def cross(market: Market, inputs: tuple[Grid, Array]) -> tuple[Market, tuple[Array, ...]]:
+    def cross(now: PathState, inputs: tuple[Grid, Array]) -> tuple[PathState, tuple[Array, ...]]:
         interval, (step_key, price_key) = inputs
-        market, made = advance(model, market, interval, step_key, scheme)
+        now, made = advance(model, now, interval, step_key, scheme)
         mean, variance = log_return(model, interval, made)
         drawn = mean + jnp.sqrt(variance) * jax.random.normal(price_key, mean.shape)
-        return market, (drawn, *market, made.rate)
+        return now, (drawn, *now, made.rate)
 
     start_key, key = jax.random.split(_wrap(key_data))
     keys = jax.random.split(key, (len(grid.steps), 2))
-    _, fields = jax.lax.scan(cross, start_market(spot, start_key, paths), (grid, keys))
+    _, fields = jax.lax.scan(cross, start_paths(state, start_key, paths), (grid, keys))
     drawn, variance, rate, regime, interest = (field.T for field in fields)
     growth, discount = jnp.exp(jnp.cumsum(drawn, axis=1)), jnp.exp(-jnp.cumsum(interest, axis=1))
     return growth, jnp.maximum(variance, 0), jnp.maximum(rate, 0), regime, discount

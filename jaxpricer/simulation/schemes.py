@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.support.errors import InputError
 from jaxpricer.dynamics.model import Model, balanced_generator
-from jaxpricer.pricing.dispatch import Spot
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import Numbers
 
 Scheme = Literal["qe", "euler"]
@@ -27,7 +27,7 @@ class Grid(NamedTuple):
     cumulative: Numbers  # Running sums along the rows of each step's transition matrix.
 
 
-class Market(NamedTuple):
+class PathState(NamedTuple):
     """Where each path stands."""
 
     variance: Array
@@ -67,18 +67,18 @@ def make_grid(model: Model, lengths: np.ndarray, steps_per_year: float) -> Grid:
     return Grid(steps.astype(int), step, np.cumsum(transitions, axis=-1)[which])
 
 
-def start_market(spot: Spot, key: Array, paths: int) -> Market:
-    regime = _pick(jnp.cumsum(spot.probabilities)[None], jax.random.uniform(key, (paths,)))
-    return Market(jnp.full(paths, spot.variance), jnp.full(paths, spot.rate), regime)
+def start_paths(state: PricingState, key: Array, paths: int) -> PathState:
+    regime = _pick(jnp.cumsum(state.probabilities)[None], jax.random.uniform(key, (paths,)))
+    return PathState(jnp.full(paths, state.variance), jnp.full(paths, state.rate), regime)
 
 
 def advance(
-    model: Model, market: Market, interval: Grid, key: Array, scheme: Scheme
-) -> tuple[Market, Increments]:
+    model: Model, now: PathState, interval: Grid, key: Array, scheme: Scheme
+) -> tuple[PathState, Increments]:
     """Carry every path across one interval."""
     move, dt = _MOVES[scheme], interval.step
 
-    def step(index: Array, carry: tuple[Market, Increments]) -> tuple[Market, Increments]:
+    def step(index: Array, carry: tuple[PathState, Increments]) -> tuple[PathState, Increments]:
         (variance, rate, regime), total = carry
         draws = _uniforms(jax.random.fold_in(key, index), len(regime))
         next_regime = _pick(interval.cumulative[regime], draws[0])
@@ -91,10 +91,10 @@ def advance(
         v = move(variance, model.kappa, level(model.theta), model.sigma, dt, draws[1])
         r = move(rate, model.alpha, level(model.beta), model.eta, dt, draws[2])
         total = jax.tree.map(jnp.add, total, Increments(v.integral, r.integral, v.noise))
-        return Market(v.value, r.value, next_regime), total
+        return PathState(v.value, r.value, next_regime), total
 
-    nothing = Increments(*[jnp.zeros_like(market.variance)] * 3)
-    return jax.lax.fori_loop(0, interval.steps, step, (market, nothing))
+    nothing = Increments(*[jnp.zeros_like(now.variance)] * 3)
+    return jax.lax.fori_loop(0, interval.steps, step, (now, nothing))
 
 
 def log_return(model: Model, interval: Grid, made: Increments) -> tuple[Array, Array]:
@@ -103,10 +103,10 @@ def log_return(model: Model, interval: Grid, made: Increments) -> tuple[Array, A
     return carry - made.variance / 2 + model.rho * made.noise, (1 - model.rho**2) * made.variance
 
 
-def expected_integrals(model: Model, spot: Spot, grid: Grid) -> np.ndarray:
+def expected_integrals(model: Model, state: PricingState, grid: Grid) -> np.ndarray:
     """The QE scheme's own mean of (int v, int r) over each interval."""
     speed, levels = np.array([model.kappa, model.alpha]), np.stack([model.theta, model.beta])
-    mean, chances = np.array([spot.variance, spot.rate]), spot.probabilities
+    mean, chances = np.array([state.variance, state.rate]), state.probabilities
     integrals = np.zeros((len(grid.steps), 2))
     for row, (steps, dt, cumulative) in zip(integrals, zip(*grid, strict=True), strict=True):
         transition, decay = np.diff(cumulative, prepend=0), np.exp(-speed * dt)

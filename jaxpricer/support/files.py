@@ -22,9 +22,29 @@ _MARKS = (
 )
 
 
+def expanded(path: PathLike) -> Path:
+    """With ~ as the home folder. A shell leaves it as it is in --out=~/model.toml."""
+    return Path(os.path.expanduser(path))  # Unlike Path's method, this lets ~draft.csv be a name.
+
+
+def is_same_file(first: PathLike, second: PathLike) -> bool:
+    """Under any spelling: a link, a relative path, or another letter case where that is allowed."""
+    try:
+        return expanded(first).samefile(expanded(second))
+    except OSError:
+        return False
+
+
+def make_folder(path: PathLike) -> None:
+    try:
+        expanded(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
+
+
 def read_bytes(path: PathLike) -> bytes:
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with expanded(path).open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -47,7 +67,7 @@ def marked_encoding(content: bytes) -> str:
 
 def check_writable(path: PathLike) -> None:
     """Fail before long work, not after it."""
-    target = Path(path).expanduser()
+    target = expanded(path)
     if target.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     if not target.parent.is_dir():
@@ -58,7 +78,7 @@ def check_writable(path: PathLike) -> None:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, which takes the place of `path` only if the block succeeds."""
     check_writable(path)
-    target = Path(path).expanduser().resolve()
+    target = expanded(path).resolve()
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file")
     scratch = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")

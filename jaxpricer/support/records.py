@@ -14,70 +14,81 @@ class Record:
     """A frozen dataclass whose numeric fields are the leaves of a pytree.
 
     The constructor validates. JAX rebuilds records without it, since their leaves may then be
-    gradients or axis numbers, so the pricer calls `_check` again on a record that came that way.
+    gradients or axis numbers, so the pricer calls `check` again on a record that came that way.
     """
 
-    _leaves: ClassVar[tuple[str, ...]]
-    _static: ClassVar[tuple[str, ...]] = ()
+    leaf_names: ClassVar[tuple[str, ...]]
+    static_names: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
-        jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
+        jax.tree_util.register_pytree_with_keys(cls, cls.tree_flatten, cls.tree_unflatten)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
-    def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+    def tree_flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
         # Whole numbers become floats so that `jax.grad` accepts the record as an argument.
-        leaves = ((name, getattr(self, name)) for name in self._leaves)
+        leaves = ((name, getattr(self, name)) for name in self.leaf_names)
         keyed = [
             (jax.tree_util.GetAttrKey(name), float(leaf) if self._is_count(leaf) else leaf)
             for name, leaf in leaves
         ]
-        return keyed, tuple(getattr(self, name) for name in self._static)
+        return keyed, tuple(getattr(self, name) for name in self.static_names)
 
     def _is_count(self, leaf: object) -> bool:
         return type(leaf) is int and "_constructed" in self.__dict__
 
     @classmethod
-    def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
-        return cls._unchecked(
-            **dict(zip(cls._leaves + cls._static, (*leaves, *static), strict=True))
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
+        return cls.unchecked(
+            **dict(zip(cls.leaf_names + cls.static_names, (*leaves, *static), strict=True))
         )
 
     @classmethod
-    def _unchecked(cls, **fields: Any) -> Self:
+    def unchecked(cls, **fields: Any) -> Self:
+        """A record that holds anything in its fields, as compiled code and gradients need."""
         record = object.__new__(cls)
         record.__dict__.update(fields)
         return record
 
-    def _set(self, **fields: Numbers) -> None:
+    def set_fields(self, **fields: Numbers) -> None:
+        """For the constructor only: store the converted fields."""
         self.__dict__.update(fields, _constructed=True)
 
-    def _check(self) -> None:
+    def check(self) -> None:
         """Raise `InputError` if a known value breaks a rule."""
         raise NotImplementedError
 
-    def _verify(self) -> None:
+    def check_if_rebuilt(self) -> None:
+        """`check`, unless the constructor has already done so."""
         if "_constructed" not in self.__dict__:
-            self._check()
+            self.check()
 
-    def _pack(self) -> np.ndarray | None:
+    def to_vector(self) -> np.ndarray | None:
         """The fields as one vector, or None where the record holds a batch."""
         raise NotImplementedError
 
     @cached_property
-    def _packed(self) -> np.ndarray | None:
+    def packed(self) -> np.ndarray | None:
         """One vector crosses into XLA far faster than a dozen leaves. None under a trace."""
-        self._verify()
-        return None if is_traced(*(getattr(self, name) for name in self._leaves)) else self._pack()
+        self.check_if_rebuilt()
+        return (
+            None
+            if is_traced(*(getattr(self, name) for name in self.leaf_names))
+            else self.to_vector()
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # What is only remembered stays out of pickles, so that its layout is free to change.
+        return {name: value for name, value in vars(self).items() if not name.startswith("packed")}
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(
             np.array_equal(getattr(self, name), getattr(other, name))
-            for name in self._leaves + self._static
+            for name in self.leaf_names + self.static_names
         )
 
     def __hash__(self) -> int:
         # Records are hashed when a bound method of theirs is given to `jax.jit`.
-        return hash((type(self), *(getattr(self, name) for name in self._static)))
+        return hash((type(self), *(getattr(self, name) for name in self.static_names)))

@@ -13,7 +13,7 @@ _TEXT_WIDTH = 100
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """Cells already formatted. `align` has an "l" or an "r" for each column.
 
     `headings` may be empty.
@@ -66,13 +66,14 @@ class Table:
 class Report:
     """A result that shows itself as tables."""
 
-    def _tables(self) -> Sequence[Table]:
+    def report_tables(self) -> Sequence[ReportTable]:
+        """What is printed, in order."""
         raise NotImplementedError
 
     def __rich__(self) -> "RenderableType":
         from rich.console import Group
 
-        return Group(*self._tables())
+        return Group(*self.report_tables())
 
     def __repr__(self) -> str:
         from rich.console import Console
@@ -83,4 +84,4 @@ class Report:
         return "\n".join(line.rstrip() for line in capture.get().splitlines()).rstrip()
 
     def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables())
+        return "".join(table.html() for table in self.report_tables())

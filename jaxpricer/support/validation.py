@@ -56,6 +56,15 @@ def _holds_a_boolean(value: object) -> bool:
     return isinstance(value, bool)
 
 
+class Rule(NamedTuple):
+    """Whether a named value obeys a rule, in the order that `require` takes."""
+
+    holds: Numbers
+    name: str
+    value: Numbers
+    text: str  # Completes "but must ...".
+
+
 class Range(NamedTuple):
     """The finite numbers from `low` to `high`, and how to say so."""
 
@@ -66,8 +75,11 @@ class Range(NamedTuple):
     def holds(self, value: Numbers) -> Numbers:
         return (value >= self.low) & (value <= self.high) & (abs(value) < math.inf)
 
+    def applied_to(self, name: str, value: Numbers) -> Rule:
+        return Rule(self.holds(value), name, value, self.rule)
+
     def check(self, name: str, value: Numbers) -> None:
-        require(self.holds(value), name, value, self.rule)
+        require(*self.applied_to(name, value))
 
 
 FINITE = Range(-math.inf, math.inf, "be a finite number")

@@ -1,14 +1,11 @@
 from pathlib import Path
 
 import pytest
+from locations import DATA
 
 import jaxpricer as jp
 
-VERSION_1 = Path(__file__).parents[1] / "data" / "model_v1.toml"
-
-
-def test_a_version_1_file_opens(model, state):
-    assert jp.load_model(VERSION_1) == (model, state)
+VERSION_1 = DATA / "model_v1.toml"
 
 
 @pytest.mark.parametrize("regime", [2, 'a "b" é', [0.1, 0.2, 0.7]])

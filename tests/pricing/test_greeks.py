@@ -48,7 +48,9 @@ EDGES = {
 }
 
 
-@pytest.mark.parametrize("edge", EDGES)
+@pytest.mark.parametrize(
+    "edge", [*list(EDGES)[:-1], pytest.param("zero levels", marks=pytest.mark.slow)]
+)
 def test_greeks_at_the_edges_match_bumps_of_the_reference(edge):
     parameters, swap = VOLATILE_RATES | EDGES[edge], jp.VarianceSwap(1.0, 2)
     solvers = [
@@ -139,6 +141,7 @@ def test_the_table_is_labelled_and_names_stay_text(model, state):
     assert greeks.to_frame().loc["generator[c,<b>]", "derivative"] == greeks.generator[2, 0]
 
 
+@pytest.mark.slow
 def test_an_explosion_raises_under_plain_grad_too(state):
     def price(variance):
         return jp.fair_strike(

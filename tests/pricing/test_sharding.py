@@ -4,9 +4,12 @@ import socket
 import subprocess
 import sys
 
+import jax
 import numpy as np
 import pytest
 import sharded_work
+
+import jaxpricer as jp
 
 
 def check_against_one_device(devices_each, arguments):
@@ -43,3 +46,16 @@ def test_two_processes_give_the_results_of_one():
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     check_against_one_device(1, [[address, "0"], [address, "1"]])
+
+
+def test_worker_threads_keep_float64_that_only_a_context_turned_on(model, state):
+    def simulate():
+        return jp.simulate_strike(model, state, jp.VarianceSwap(0.1, 4), paths=5000)
+
+    expected = simulate()
+    jax.config.update("jax_enable_x64", False)
+    try:
+        with jax.enable_x64(True):
+            assert simulate() == expected
+    finally:
+        jax.config.update("jax_enable_x64", True)

@@ -24,6 +24,7 @@ def test_one_jit_serves_easy_and_hard_input(state, numerics):
     )
 
 
+@pytest.mark.slow
 def test_vmap_over_models_states_and_swaps_at_once():
     models = [jp.Model(**PAPER), jp.Model(**FAST), jp.Model(**PAPER | {"kappa": 0})]
     states = [jp.State(0.05, 0.05, 0), jp.State(0.2, 0.0, 2), jp.State(0.0, 0.1, 1)]

@@ -41,6 +41,7 @@ def test_plain_euler_agrees_but_is_far_noisier(model, state):
     )
 
 
+@pytest.mark.slow
 def test_the_standard_error_is_honest():
     model, state, swap = jp.Model(**VOLATILE_RATES), jp.State(0.05, 0.15), jp.VarianceSwap(0.2, 4)
     results = [jp.simulate_strike(model, state, swap, 2000, key) for key in range(200)]

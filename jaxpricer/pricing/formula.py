@@ -1,0 +1,139 @@
+"""The one way from a contract's pricing function to a public price.
+
+A pricing function takes one model, one state and one contract, all valid, and returns an array.
+It never raises: it returns inf for a moment that does not exist and NaN where it cannot reach the
+tolerance. It needs to allow forward-mode derivatives only. `Formula` adds all the rest.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.contracts.contract import Contract, Layout
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import State
+from jaxpricer.numerics.autodiff import reversible
+from jaxpricer.numerics.compilation import compiled
+from jaxpricer.pricing.dispatch import (
+    PricingState,
+    chosen,
+    float64,
+    prepare,
+    raise_on_failure,
+    require_float64,
+)
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import check_type, common_shape, nan_unless
+
+PricingFunction = Callable[[Model, PricingState, Any, Numerics], Array]
+_Function = TypeVar("_Function", bound=PricingFunction)
+
+
+class Formula:
+    """A pricing function with checks, batches, compilation, reverse mode and errors around it.
+
+    Args:
+        quantity: What an error says is infinite or out of reach, such as "the bond price".
+        one_kernel: Compile a plain closed-form call for hot loops, at a slower first call.
+    """
+
+    def __init__(self, function: PricingFunction, quantity: str, one_kernel: bool = False) -> None:
+        self.function, self.quantity = function, quantity
+
+        def of_vector(vector: Array, regimes: int, layout: Layout, numerics: Numerics) -> Array:
+            model, rest = Model.split_vector(vector, regimes)
+            state = PricingState(rest[0], rest[1], rest[2 : 2 + regimes])
+            contract = Contract.from_vector(rest[2 + regimes :], layout)
+            return function(model, state, contract, numerics)
+
+        def of_batch(*arguments: Any) -> Array:
+            return _map_over_batch(function, *arguments)
+
+        # Profiles and the compilation cache show these names.
+        of_vector.__name__, of_batch.__name__ = function.__name__, f"{function.__name__}_batch"
+        self._of_batch = compiled(3)(of_batch)
+        self._of_vector = {
+            "diffrax": compiled(1, 2, 3)(of_vector),
+            "closed_form": compiled(1, 2, 3, one_kernel=one_kernel)(of_vector),
+        }
+
+    def __call__(
+        self, model: Model, state: State, contract: Contract, numerics: Numerics | None
+    ) -> Array:
+        """The function's result, after the axes of any batch of states and contracts."""
+        numerics = chosen(numerics)
+        require_float64()
+        check_type("model", model, Model)
+        check_type("state", state, State)
+        if model.packed is None or state.packed is None or contract.packed is None:
+            result = self._of_batch(*_prepare_batch(model, state, contract), numerics)
+        else:
+            vector = np.concatenate((model.packed, state.packed_for(model), contract.packed))
+            of_vector = self._of_vector[numerics.riccati]
+            result = of_vector(vector, model.regimes, contract.packed_layout, numerics)
+        return raise_on_failure(result, self.quantity)
+
+
+_FORMULAS: dict[type, Formula] = {}
+
+
+def prices(
+    kind: type[Contract], quantity: str, one_kernel: bool = False
+) -> Callable[[_Function], _Function]:
+    """Make the decorated function the formula of a kind of contract. See `Formula`."""
+
+    def register(function: _Function) -> _Function:
+        _FORMULAS[kind] = Formula(function, quantity, one_kernel)
+        return function
+
+    return register
+
+
+def formula_of(contract: Contract) -> Formula:
+    for kind in type(contract).__mro__:
+        if kind in _FORMULAS:
+            return _FORMULAS[kind]
+    raise InputError(f"a {type(contract).__name__} is not a contract that can be priced")
+
+
+def evaluate(model: Model, state: State, contract: Contract, numerics: Numerics | None) -> Array:
+    """Run a contract's formula."""
+    return formula_of(contract)(model, state, contract, numerics)
+
+
+def _prepare_batch(
+    model: Model, state: State, contract: Contract
+) -> tuple[Model, PricingState, Contract]:
+    model, prepared = prepare(model, state)
+    contract.check_if_rebuilt()
+    shape = common_shape(**{name: np.shape(value) for name, value in contract.numbers().items()})
+    common_shape(state=np.shape(prepared.variance), contract=shape)
+    return model, prepared, jax.tree.map(float64, contract.for_compiled_code())
+
+
+def _map_over_batch(
+    function: PricingFunction,
+    model: Model,
+    states: PricingState,
+    contracts: Contract,
+    numerics: Numerics,
+) -> Array:
+    """Work that does not depend on a batch's axis runs once for it, so states share a sweep."""
+    numbers, result_shapes = contracts.numbers(), []
+
+    def one(variance: Array, rate: Array, probabilities: Array, *terms: Array) -> Array:
+        state = PricingState(variance, rate, probabilities)
+        contract = contracts.with_leaves(**dict(zip(numbers, terms, strict=True)))
+        result = reversible(lambda m, s, c: function(m, s, c, numerics))(model, state, contract)
+        result_shapes.append(result.shape)
+        is_spoilt = jnp.isnan(jnp.hstack(jax.tree.leaves(contract))).any()
+        return nan_unless(model.is_valid() & state.is_valid() & ~is_spoilt, result).ravel()
+
+    signature = f"(),(),(n){',()' * len(numbers)}->(k)"
+    results = jnp.vectorize(one, signature=signature)(*states, *numbers.values())
+    return results.reshape(results.shape[:-1] + result_shapes[0])
