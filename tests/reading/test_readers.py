@@ -15,15 +15,6 @@ EXPECTED = pd.DataFrame(
 )
 
 
-@pytest.fixture
-def write(tmp_path):
-    def to_file(text, name="table.csv", encoding="utf-8"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return tmp_path / name
-
-    return to_file
-
-
 def dated(first, second):
     return WIDE.replace("2020-02-03", first).replace("2020-02-14", second)
 
@@ -40,6 +31,12 @@ FORMS = {
     "years as headings": WIDE.replace("6M,2Y", "0.5,2"),
     "percent signs": "date,1M,6M,2Y\n2020-02-03,18.5%,,20.25%\n2020-02-14,17 %,19.125%,21%",
     "titles and notes": f"Strikes, mid\nAs of:,2020-02-14\n\n{WIDE}\n,,,\nSource: synthetic data\n",
+    "stacked under a ticker": "Date,SPX,SPX,SPX\n" + WIDE.replace("date", ""),
+    "merged group above": ",Variance swaps,,\n,Mid,Mid,Mid\n" + WIDE,
+    "tenor in the corner": WIDE.replace("date", "Tenor"),
+    "months in the corner": WIDE.replace("date,1M,6M,2Y", "months:,1,6,24"),
+    "day first, short year": dated("03/02/20", "14/02/20"),
+    "form in the heading": dated("20/02/03", "20/02/14").replace("date", "date (yy/mm/dd)"),
     "units row": WIDE.replace("2Y\n", "2Y\n,points,points,points\n"),
     "margin": "\n".join(f",{line}," for line in WIDE.splitlines()),
     **{
@@ -101,55 +98,6 @@ def test_a_workbooks_percent_format_and_sheets(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("units", "cell"),
-    [
-        ("vol_points", "20"),
-        ("vol", "0.2"),
-        ("variance_points", "400"),
-        ("variance", "0.04"),
-        ("variance", "4%"),
-        (None, "400"),
-    ],
-)
-def test_units(write, units, cell):
-    quotes = jp.read_quotes(write(f"maturity,strike\n1.5 Month,{cell}\n"), units=units)
-    assert (quotes.values.item(), quotes.maturities.item()) == pytest.approx((20, 0.125))
-    assert (quotes.returns, quotes.observations) == ("log", 32)
-
-
-def test_index_files_are_joined_on_date(write):
-    current = write(
-        "DATE,OPEN,HIGH,LOW,CLOSE\n02/13/2020,1,1,1,14\n02/14/2020,1,1,1,15\n", "VIX_History.csv"
-    )
-    older = write(
-        "A legal notice,,,,\nSome Index (VIX3M),,,,\n,OPEN,HIGH,LOW,CLOSE\n*2/14/2020,,,,16\n",
-        "download.csv",
-    )
-    fred = write("observation_date,VXMTCLS\n2020-02-13,.\n2020-02-14,17\n", "fred.csv")
-    quotes = jp.read_quotes([older, current, fred])
-    np.testing.assert_allclose(quotes.maturities * 365, [30, 93, 184])
-    np.testing.assert_array_equal(quotes.values, [[14, np.nan, np.nan], [15, 16, 17]])
-
-
-def test_squared_index_headings_are_months_of_variance(write):
-    path = write("Date,VIX_1^2,VIX_12^2\n19960104,0.01,0.04\n")
-    assert jp.read_quotes(path).to_frame().iloc[0].to_dict() == {"1M": 10, "1Y": 20}
-    assert jp.read_quotes(path, "variance", ["2Y", "3M"]).to_frame().iloc[0].to_dict() == {
-        "3M": 20,
-        "2Y": 10,
-    }
-
-
-def test_expiry_dates_count_sessions(write):
-    path = write("expiry,bid,ask\n2020-12-18,30,31\n2021-06-18,29,31\n2021-12-17,28,31\n")
-    quotes = jp.read_quotes(path, date="2020-08-27")
-    np.testing.assert_array_equal(quotes.observations, [79, 203, 330])
-    np.testing.assert_array_equal(
-        [quotes.values[0], quotes.spreads[0]], [[30.5, 30, 29.5], [1, 2, 3]]
-    )
-
-
-@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("tenor,strike\n1M,0.04\n", "could be vol or variance. Set units"),
@@ -182,90 +130,64 @@ def test_options_settle_what_is_ambiguous(write):
     assert (str(quotes.dates[0]), quotes.values.item()) == ("2020-02-01", 30.4)
 
 
-def test_a_file_past_the_limit_is_refused(write, monkeypatch):
-    monkeypatch.setattr("jaxpricer.support.files.MAX_FILE_BYTES", 10)
-    with pytest.raises(jp.InputError, match="larger than the limit"):
-        jp.read_quotes(write(WIDE))
+@pytest.mark.parametrize("index_name", [None, "date"])
+@pytest.mark.parametrize("columns", [[1, 2, 3], pd.RangeIndex(1, 4), [1.0, 2.0, 3.0]])
+def test_a_frame_may_have_numbers_for_headings(write, columns, index_name):
+    index = pd.DatetimeIndex(["2024-03-04", "2024-03-05"], name=index_name)
+    frame = pd.DataFrame([[4.0, 4.1, 4.2], [5, 5.1, 5.2]], index, columns)
+    for source in (frame, write(frame.to_csv()), frame.reset_index()):
+        yields = jp.read_yields(source)
+        assert (yields.tenors, yields.values.tolist()) == (
+            ["1Y", "2Y", "3Y"],
+            frame.values.tolist(),
+        )
+    assert jp.read_yields(frame.iloc[:1].reset_index(drop=True)).values.tolist() == [[4, 4.1, 4.2]]
 
 
-def test_yields(write):
-    treasury = jp.read_yields(write('Date,"1 Mo","10 Yr"\n12/31/24,0,4.5\n1/2/90,,7.9\n'))
-    assert (treasury.kind, str(treasury.dates[0])) == ("par", "1990-01-02")
-    np.testing.assert_array_equal(treasury.values, [[np.nan, 7.9], [0, 4.5]])
-    assert jp.read_yields(write("DATE,DGS3MO,DGS2\n2021-01-04,0.09,0.11\n")).tenors == ["3M", "2Y"]
+@pytest.mark.parametrize("by_ticker", [False, True])
+def test_yahoos_stacked_headings_as_a_frame_and_as_a_file(write, by_ticker):
+    labels = pd.MultiIndex.from_product(
+        [["Close", "High", "Volume"], ["^VIX", "^VIX3M"]], names=["Price", "Ticker"]
+    )
+    index = pd.DatetimeIndex(["2024-03-04", "2024-03-05"], name="Date")
+    frame = pd.DataFrame([[15.5, 17, 30, 31, 0, 0], [16, 17.5, 32, 33, 0, 0]], index, labels)
+    frame = frame.swaplevel(axis=1).sort_index(axis=1) if by_ticker else frame
+    flat = frame.set_axis(["_".join(label) for label in frame.columns], axis=1)
+    for source in (frame, write(frame.to_csv()), flat):
+        quotes = jp.read_quotes(source)
+        assert (quotes.tenors, quotes.values.tolist()) == (["30D", "93D"], [[15.5, 17], [16, 17.5]])
+        with pytest.raises(jp.InputError, match="several columns.*Set column"):
+            jp.read_closes(source)
+    for source in (frame, write(frame.to_csv())):
+        assert jp.read_closes(source, "^VIX3M").prices.tolist() == [17, 17.5]
+        assert jp.read_quotes(source, column="^VIX").values.tolist() == [[15.5], [16]]
 
-    decimals = write("maturity,zero rate\n1,0.02\n5,-0.001\n")
-    with pytest.raises(jp.InputError, match="percent or decimal"):
-        jp.read_yields(decimals)
-    zeros = jp.read_yields(decimals, units="decimal")
-    assert (zeros.kind, zeros.values.tolist()) == ("zero", [[2, -0.1]])
+
+@pytest.mark.parametrize(
+    ("form", "is_read"),
+    [("%d/%m/%y", True), ("%d.%m.%y", True), ("%y/%m/%d", False), ("%y-%m-%d", False)],
+)
+@pytest.mark.parametrize("frequency", ["B", "W-FRI", "BMS", "MS", "YE"])
+def test_a_series_with_short_years_is_read_rightly_or_refused(write, form, is_read, frequency):
+    dates = pd.date_range("2013-01-14", periods=12 if frequency == "YE" else 40, freq=frequency)
+    path = write("date,1M\n" + "".join(f"{day:{form}},20\n" for day in dates))
+    settled = jp.read_quotes(path, **{"dayfirst" if is_read else "yearfirst": True})
+    np.testing.assert_array_equal(settled.dates, dates.to_numpy().astype("datetime64[D]"))
+    if is_read and frequency in ("B", "W-FRI"):
+        np.testing.assert_array_equal(jp.read_quotes(path).dates, settled.dates)
+    elif not is_read:
+        with pytest.raises(jp.InputError, match="Set yearfirst or dayfirst"):
+            jp.read_quotes(path)
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        "Date,Open,Close,Adj Close\n2020-02-13,1,3373.94,3300\n2020-02-14,1,3380.16,3310\n",
-        "Price,Close,High\nTicker,^GSPC,^GSPC\nDate,,\n2020-02-13,3373.94,1\n2020-02-14,3380.16,1\n",
-        'Date,Close/Last,Volume\n02/14/2020,"$3,380.16",--\n02/13/2020,"$3,373.94",--\n',
-        "observation_date,SP500\n2020-02-13,3373.94\n2020-02-14,3380.16\n2020-02-17,\n",
-        "Datum;Schluss\n13.02.2020;3.373,94\n14.02.2020;3.380,16\n",
-        "2020-02-13,3373.94\n2020-02-14,3380.16\n",
+        'tenor,strike,note\n1M,20,"open\n3M,21,none\n',
+        'tenor,strike,note\n1M,20,"open\n3M,21,shut"\n6M,22,\n',
+        'tenor,strike\n1M,20\n3M,"21',
     ],
 )
-def test_closes(write, text):
-    closes = jp.read_closes(write(text))
-    assert dict(zip(map(str, closes.dates), closes.prices, strict=True)) == {
-        "2020-02-13": 3373.94,
-        "2020-02-14": 3380.16,
-    }
-
-
-BOOK = (
-    "Name,Start,End,Strike,Vega Notional,Side\n"
-    '\u2116 1\u2013a,2020-01-13,2020-06-19,20,"100,000.0",Sell\n'
-)
-
-
-def test_a_book_keeps_names_as_written(write):
-    expected = jp.Trade(
-        name="\u2116 1\u2013a",
-        start="2020-01-13",
-        end="2020-06-19",
-        strike=20,
-        vega_notional=1e5,
-        side="short",
-    )
-    assert jp.read_book(write(BOOK)) == [expected]
-
-
-def test_every_bad_row_of_a_book_is_reported(write):
-    rows = [
-        "a,2020-01-13,2020-01-10,20,1,long",
-        "b,soon,2020-06-19,x,1,long",
-        "c,d,2020-01-13,2020-06-19,20,1,long",
-        "e,2020-01-13,2020-06-19,0.2,1,long",
-        "f",
-    ]
-    with pytest.raises(jp.InputError) as raised:
-        jp.read_book(write(BOOK + "\n".join(rows)))
-    for fault in (
-        "row 3: end is",
-        "row 4, column 'Start'",
-        "row 4, column 'Strike'",
-        "row 5: 7 cells",
-        "row 6: strike is 0.2",
-        "row 7",
-    ):
-        assert fault in str(raised.value)
-
-
-def test_a_books_unknown_columns_are_never_silent(write):
-    def with_column(heading):
-        return write(BOOK.replace("Side", f"Side,{heading}").replace("Sell", "Sell,2"))
-
-    with pytest.raises(jp.InputError, match="Did you mean 'settlement lag'"):
-        jp.read_book(with_column("setlement lag"))
-    with pytest.raises(jp.InputError, match="caps are not supported"):
-        jp.read_book(with_column("Cap"))
-    with pytest.warns(UserWarning, match="'Desk' is not used"):
-        jp.read_book(with_column("Desk"))
+def test_a_stray_quotation_mark_swallows_no_rows(write, text):
+    with pytest.raises(jp.InputError, match=r"quotation mark in row [23] is never closed"):
+        jp.read_quotes(write(text))
