@@ -1,1 +1,1 @@
-"""Market data as people have it: quotes, yields, closes, calendars and books."""
+"""Market data: quotes, yields, closes and calendars."""

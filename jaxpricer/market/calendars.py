@@ -2,12 +2,39 @@
 
 import datetime
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxpricer.market.closures import ANNOUNCED, SUDDEN
+from jaxpricer.support.clock import DEFAULT_CALENDAR, TRADING_DAYS
 from jaxpricer.support.errors import InputError
-from jaxpricer.support.validation import check_choice
+from jaxpricer.support.validation import check_choice, check_type
+
+# A calendar this close to 252 sessions a year keeps the markets' convention of 252.
+_NEAR_252 = 5
+_MEASURED_YEARS = (2015, 2024)
+
+
+class Schedule(NamedTuple):
+    """An exchange's days from `first` to `last`, between which its holidays are known.
+
+    Attributes:
+        closures: Days that were to be sessions, until the matching day in `announced`.
+    """
+
+    calendar: str
+    first: datetime.date
+    last: datetime.date
+    sessions: np.ndarray
+    closures: np.ndarray
+    announced: np.ndarray
+
+    def check_covers(self, first: datetime.date, last: datetime.date) -> None:
+        if first < self.first:
+            raise InputError(f"calendar {self.calendar} does not know its holidays back to {first}")
+        if last > self.last:
+            raise InputError(f"calendar {self.calendar} does not know its holidays up to {last}")
 
 
 @cache
@@ -15,23 +42,53 @@ def calendar_name(calendar: str) -> str:
     """The registered spelling of a calendar's name or alias."""
     import exchange_calendars
 
+    check_type("calendar", calendar, str)
     names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}
     check_choice("calendar", calendar.upper(), names, listed=False)
     return names[calendar.upper()]
 
 
-def sessions(calendar: str, first: Any, last: Any) -> np.ndarray:
-    """Every session in a span that covers these dates, as sorted `datetime64[D]`."""
+def schedule(calendar: str, first: Any, last: Any) -> Schedule:
+    """A span that covers these dates, or as much of them as the calendar knows."""
     first, last = (np.datetime64(day, "D").item() for day in (first, last))
     # Whole decades, so that many calls share one calendar, which is slow to build.
-    days = _decades(calendar_name(calendar), (first.year - 1) // 10, (last.year + 1) // 10)
-    if not len(days) or first < days[0].item() or last > days[-1].item():
-        raise InputError(f"calendar {calendar} does not know its holidays from {first} to {last}")
-    return days
+    return _decades(calendar_name(calendar), (first.year - 1) // 10, (last.year + 1) // 10)
+
+
+def sessions_until(calendar: str, dates: np.ndarray, expiries: np.ndarray) -> np.ndarray:
+    """The sessions after each date up to its expiry, as they were scheduled on that date."""
+    both = np.concatenate([dates, expiries])
+    days = schedule(calendar, both.min(), both.max())
+    days.check_covers(both.min().item(), both.max().item())
+    count = days.sessions.searchsorted(expiries, "right") - days.sessions.searchsorted(
+        dates, "right"
+    )
+    for closure, announced in zip(days.closures, days.announced, strict=True):
+        count += (dates <= announced) & (dates < closure) & (closure <= expiries)
+    return count
 
 
 @cache
-def _decades(name: str, first: int, last: int) -> np.ndarray:
+def sessions_a_year(calendar: str | None) -> int:
+    """How many of a calendar's sessions make one year of the model's time.
+
+    >>> sessions_a_year("XLON"), sessions_a_year("24/7")
+    (252, 365)
+    """
+    if calendar in (None, DEFAULT_CALENDAR):
+        return TRADING_DAYS
+    opening, closing = (
+        datetime.date(year, 1, 1) for year in (_MEASURED_YEARS[0], _MEASURED_YEARS[1] + 1)
+    )
+    days = schedule(calendar, opening, closing)
+    first, last = np.array([max(opening, days.first), min(closing, days.last)], "datetime64[D]")
+    count = np.count_nonzero((days.sessions >= first) & (days.sessions < last))
+    mean = round(365.25 * count / (last - first).astype(int))
+    return TRADING_DAYS if abs(mean - TRADING_DAYS) <= _NEAR_252 else mean
+
+
+@cache
+def _decades(name: str, first: int, last: int) -> Schedule:
     import exchange_calendars
 
     kind = type(exchange_calendars.get_calendar(name))
@@ -42,6 +99,23 @@ def _decades(name: str, first: int, last: int) -> np.ndarray:
     if kind.bound_max() is not None:
         end = min(end, kind.bound_max().date())
     if start >= end:
-        return np.array([], "datetime64[D]")
-    days = exchange_calendars.get_calendar(name, start=str(start), end=str(end)).sessions
-    return days.to_numpy().astype("datetime64[D]")
+        return Schedule(name, start, end, *[_as_days([])] * 3)
+    built = exchange_calendars.get_calendar(name, start=str(start), end=str(end))
+    sessions = built.sessions.to_numpy().astype("datetime64[D]")
+
+    announced = ANNOUNCED.get(built.name, {})
+    spans = [(text[:10], text[-10:]) for text in (*SUDDEN.get(built.name, "").split(), *announced)]
+    ad_hoc = {str(day)[:10] for day in built.adhoc_holidays} if spans else set()
+    closures = sorted(
+        day
+        for day in ad_hoc
+        if any(low <= day <= high for low, high in spans)
+        and str(start) <= day <= str(end)
+        and np.is_busday(day, built.weekmask)
+    )
+    known = [announced.get(day, day) for day in closures]
+    return Schedule(name, start, end, sessions, _as_days(closures), _as_days(known))
+
+
+def _as_days(texts: list[str]) -> np.ndarray:
+    return np.array(texts, "datetime64[D]")

@@ -7,13 +7,16 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxpricer.contracts.variance_swap import RETURNS, VARIANCE_POINTS, Returns
-from jaxpricer.support.errors import InputError
-from jaxpricer.market import cells
-from jaxpricer.market.layouts import CLOSE_HEADINGS
+from jaxpricer.market.selection import CLOSE_HEADINGS, chosen_columns, closing_columns, price_fields
+from jaxpricer.reading import cells
 from jaxpricer.reading.sections import heading_key
 from jaxpricer.reading.sources import Source
-from jaxpricer.reading.table import ReadOptions, read_table
+from jaxpricer.reading.table import ReadOptions, Table, read_table
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import POSITIVE, as_date, check_choice, checked, one_number
+
+_TICKER_HEADINGS = ("ticker", "symbol", "underlying")
+_NOT_PRICES = {"change", "chg", "return", "returns", "ret", "pct", "percent", "log", "ln", "yield"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +50,14 @@ def read_closes(
 ) -> Closes:
     """Read closing prices from CSV, TSV, xlsx or a DataFrame.
 
-    `column` defaults to the unadjusted close, or to the only column of numbers.
+    `column` is a heading, or a ticker in a stacked one. It defaults to the unadjusted close, or to
+    the only column of numbers.
     """
-    table = read_table(source, [*CLOSE_HEADINGS, *filter(None, [column])], options)
+    table = read_table(source, [*CLOSE_HEADINGS, *map(str, filter(None, [column]))], options)
     date_column = table.date_column()
     if date_column is None:
         raise InputError(f"{table.name} has no date column")
-    found = table.find(CLOSE_HEADINGS if column is None else [heading_key(column)])
-    if found is None:
-        others = [i for i in range(len(table.headings)) if i != date_column]
-        numeric = [i for i in others if table.holds(i, cells.is_number)]
-        if column is not None or len(numeric) != 1:
-            raise InputError(
-                f"{table.name} has no column headed {column or 'Close'!r}. Set column "
-                f"(--close-column) to one of {', '.join(table.headings[i] for i in others)}"
-            )
-        found = numeric[0]
+    found = _price_column(table, date_column, column)
     prices: dict[Any, float] = {}
     for row, (day, price) in enumerate(
         zip(table.dates(date_column), table.numbers(found), strict=True)
@@ -72,6 +67,32 @@ def read_closes(
         if price > 0 and prices.setdefault(day, price) != price:
             raise table.fault(row, found, f"differs from another close for {day}")
     return Closes(list(prices), list(prices.values()))
+
+
+def _price_column(table: Table, date_column: int, name: str | None) -> int:
+    others = [j for j in range(len(table.columns)) if j != date_column]
+    for j in others:
+        texts = set(filter(None, table.texts(j)))
+        if heading_key(table.headings[j]) in _TICKER_HEADINGS and len(texts) > 1:
+            raise InputError(f"{table.name} mixes values of {table.headings[j]!r}. Keep one's rows")
+    if name is not None:
+        found = chosen_columns(table, name, others)
+    else:
+        found = closing_columns(table, others) or [
+            j for j in others if table.holds(j, cells.is_number) or cells.UNSAVED in table.texts(j)
+        ]
+    advice = f"Set column (--close-column) to one of {table.list_labels(found or others)}"
+    if not found:
+        raise InputError(f"{table.name} has no column headed {name or 'Close'!r}. {advice}")
+    if len(found) > 1:
+        raise InputError(f"{table.name} has several columns that could be the close. {advice}")
+    label = table.columns[found[0]].label
+    # A total return index has prices.
+    words = cells.words(label).replace("total return", "").split()
+    is_no_price = "%" in label or _NOT_PRICES.intersection(words)
+    if name is None and (is_no_price or "other" in price_fields(table, found[0])):
+        raise InputError(f"{table.name}: {label!r} may not hold closing prices. {advice}")
+    return found[0]
 
 
 def realised_variance(
@@ -89,9 +110,9 @@ def realised_variance(
     if np.ndim(values) != 1 or len(values) < 2:
         raise InputError(f"prices has shape {np.shape(values)}, but must list two or more")
     scale = VARIANCE_POINTS * one_number("annualisation", annualisation, POSITIVE)
-    return float(scale * np.mean(squared_moves(values, returns)))
+    return float(scale * np.mean(squared_moves(values[:-1], values[1:], returns)))
 
 
-def squared_moves(prices: np.ndarray, returns: Returns) -> np.ndarray:
-    simple = (prices[1:] - prices[:-1]) / prices[:-1]
+def squared_moves(before: np.ndarray, after: np.ndarray, returns: Returns) -> np.ndarray:
+    simple = (after - before) / before
     return (simple if returns == "simple" else np.log1p(simple)) ** 2

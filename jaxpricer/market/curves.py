@@ -1,19 +1,44 @@
-"""Term structures through time: what quotes and yields have in common."""
+"""Term structures through time: quoted strikes, and yields."""
 
 import dataclasses
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from dataclasses import InitVar, dataclass
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
+from jaxpricer.contracts.variance_swap import RETURNS, Returns, VarianceSwap
+from jaxpricer.reading.cells import tenor
+from jaxpricer.support.clock import CALENDAR_DAYS, TRADING_DAYS
 from jaxpricer.support.errors import InputError
-from jaxpricer.reading.cells import CALENDAR_DAYS, tenor
-from jaxpricer.trades.trade import TRADING_DAYS
-from jaxpricer.support.validation import Range, as_date, as_numbers, checked
+from jaxpricer.support.validation import (
+    Range,
+    as_date,
+    as_numbers,
+    check_choice,
+    checked,
+    require,
+    spread_to,
+)
 
 MAX_VALUES = 20_000_000
 MATURITY = Range(1e-6, 100.0, "be positive, and at most 100 years")
+
+StrikeUnits = Literal["vol_points", "vol", "variance_points", "variance"]
+
+# A value to this power, times this scale, is volatility points.
+STRIKE_UNITS = {
+    "vol_points": (1, 1),
+    "vol": (1, 100),
+    "variance_points": (0.5, 1),
+    "variance": (0.5, 100),
+}
+
+Kind = Literal["par", "zero"]
+YieldUnits = Literal["percent", "decimal", "basis_points"]
+
+KINDS = {"par": "semi-annual par yields", "zero": "continuously compounded zero rates"}
+PERCENT_IN = {"percent": 1, "decimal": 100, "basis_points": 0.01}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +50,11 @@ class Curves:
     dates: Any = dataclasses.field(default=None, kw_only=True)
     notes: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
 
-    _by_date: ClassVar[tuple[str, ...]] = ("values", "dates")
-    _by_maturity: ClassVar[tuple[str, ...]] = ("values", "maturities")
+    fields_by_date: ClassVar[tuple[str, ...]] = ("values", "dates")
+    fields_by_maturity: ClassVar[tuple[str, ...]] = ("values", "maturities")
 
-    def _normalise(self, **extras: np.ndarray | None) -> None:
+    def check_and_sort(self, **extras: np.ndarray | None) -> None:
+        """For the constructor only: validate the fields and `extras`, and store them in order."""
         maturities = as_years("maturities", self.maturities)
         values = np.atleast_2d(as_numbers("values", self.values))
         if values.ndim != 2 or values.shape[1] != len(maturities):
@@ -50,8 +76,10 @@ class Curves:
         rows = np.arange(len(values)) if dates is None else np.argsort(dates)
         for name, field in fields.items():
             if field is not None:
-                field = field[rows] if name in self._by_date else field
-                field = field[..., np.argsort(maturities)] if name in self._by_maturity else field
+                field = field[rows] if name in self.fields_by_date else field
+                field = (
+                    field[..., np.argsort(maturities)] if name in self.fields_by_maturity else field
+                )
                 field.flags.writeable = False
             object.__setattr__(self, name, field)
 
@@ -67,7 +95,7 @@ class Curves:
                 f"no date lies from {first} to {last}; they run from {self.dates[0]} to "
                 f"{self.dates[-1]}"
             )
-        fields = ((name, getattr(self, name)) for name in self._by_date)
+        fields = ((name, getattr(self, name)) for name in self.fields_by_date)
         return dataclasses.replace(self, **{n: f[rows] for n, f in fields if f is not None})
 
     @property
@@ -81,14 +109,86 @@ class Curves:
         return pd.DataFrame(self.values if values is None else values, index, self.tenors)
 
 
-def as_years(name: str, maturities: Any) -> np.ndarray:
+@dataclass(frozen=True, eq=False)
+class Quotes(Curves):
+    """Strikes of swaps that start on their quote's date.
+
+    Attributes:
+        maturities: Years, or tenors such as "3M".
+        values: One row for each date, in `units`; held in volatility points. NaN is missing.
+        observations: Returns in each swap. By default 252 a year.
+        spreads: Ask less bid, in volatility points. A fit then weighs each quote by 1 / spread^2.
+        labels: The regime on each date, for `calibrate(assignment="labels")`.
+
+    >>> Quotes(["1M", "1Y"], [0.09, 0.04], units="variance").values
+    array([[30., 20.]])
+    """
+
+    units: InitVar[StrikeUnits] = "vol_points"
+    returns: Returns = dataclasses.field(default="log", kw_only=True)
+    observations: Any = dataclasses.field(default=None, kw_only=True)
+    spreads: Any = dataclasses.field(default=None, kw_only=True)
+    labels: Any = dataclasses.field(default=None, kw_only=True)
+
+    fields_by_date = (*Curves.fields_by_date, "spreads", "labels")
+    fields_by_maturity = (*Curves.fields_by_maturity, "spreads", "observations")
+
+    def __post_init__(self, units: StrikeUnits) -> None:
+        check_choice("units", units, STRIKE_UNITS)
+        check_choice("returns", self.returns, RETURNS)
+        values = np.atleast_2d(as_numbers("values", self.values))
+        require(~(values <= 0), "values", values, "be positive")
+        if np.isnan(values).all(axis=-1).any():
+            raise InputError("values has a row with no quote in it; leave that date out")
+        object.__setattr__(self, "values", as_vol_points(values, units))
+        years = as_years("maturities", self.maturities)
+        daily = np.maximum(np.round(TRADING_DAYS * years), 1)
+        counts = daily if self.observations is None else self.observations
+        observations = VarianceSwap(
+            years, spread_to("observations", counts, years.shape)
+        ).observations
+        spreads = None if self.spreads is None else spread_to("spreads", self.spreads, values.shape)
+        if spreads is not None:
+            require((spreads > 0) | np.isnan(values), "spreads", spreads, "be positive")
+        labels = None if self.labels is None else np.array(self.labels, ndmin=1)
+        if labels is not None and labels.shape != values.shape[:1]:
+            raise InputError(f"there are {labels.size} labels for {len(values)} dates")
+        self.check_and_sort(observations=observations, spreads=spreads, labels=labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Yields(Curves):
+    """Yield curves.
+
+    Attributes:
+        values: One row for each date, in `units`; held in percent. NaN is missing.
+        kind: "par" for semi-annual bond-equivalent par yields, as the US Treasury publishes, or
+            "zero" for continuously compounded zero rates.
+    """
+
+    units: InitVar[YieldUnits] = "percent"
+    kind: Kind = dataclasses.field(default="par", kw_only=True)
+
+    def __post_init__(self, units: YieldUnits) -> None:
+        check_choice("units", units, PERCENT_IN)
+        check_choice("kind", self.kind, KINDS)
+        object.__setattr__(self, "values", as_numbers("values", self.values) * PERCENT_IN[units])
+        self.check_and_sort()
+
+
+def as_vol_points(values: np.ndarray, units: str) -> np.ndarray:
+    power, scale = STRIKE_UNITS[units]
+    return scale * values**power
+
+
+def as_years(name: str, maturities: Any, sessions_a_year: float = TRADING_DAYS) -> np.ndarray:
     """Years from numbers, or from tenors such as "3M"."""
 
     def years(item: Any) -> Any:
         if not isinstance(item, str):
             return item
         try:
-            return tenor(item.strip()) or float(item)
+            return tenor(item.strip(), sessions_a_year) or float(item)
         except ValueError:
             raise InputError(f"{name} holds {item!r}, which is not a tenor such as 3M") from None
 

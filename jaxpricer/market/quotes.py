@@ -1,102 +1,45 @@
-"""Quoted variance-swap strikes."""
+"""Tables of quoted strikes."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import InitVar, dataclass, field
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
-from jaxpricer.contracts.variance_swap import RETURNS, Returns, VarianceSwap
+from jaxpricer.contracts.variance_swap import Returns
+from jaxpricer.market.calendars import sessions_a_year
+from jaxpricer.market.curves import STRIKE_UNITS, Quotes, StrikeUnits, as_vol_points
+from jaxpricer.market.joining import tabulate
+from jaxpricer.market.layouts import LABEL_HEADINGS, Layout, read_layouts
+from jaxpricer.market.meaning import Request
+from jaxpricer.market.selection import Columns
+from jaxpricer.reading.sources import Source
+from jaxpricer.reading.table import ReadOptions
+from jaxpricer.support.clock import DEFAULT_CALENDAR
 from jaxpricer.support.errors import InputError
-from jaxpricer.market import cells
-from jaxpricer.market.curves import Curves, as_years
-from jaxpricer.market.layouts import (
-    CLOSE_HEADINGS,
-    LABEL_HEADINGS,
-    MATURITY_HEADINGS,
-    Layout,
-    index_days,
-    locate,
-    tabulate,
-)
-from jaxpricer.reading.sources import Source, listed
-from jaxpricer.reading.table import ReadOptions, read_table
-from jaxpricer.trades.trade import DEFAULT_CALENDAR, TRADING_DAYS
-from jaxpricer.support.validation import as_numbers, check_choice, require, spread_to
-
-Units = Literal["vol_points", "vol", "variance_points", "variance"]
-
-# A value to this power, times this scale, is volatility points.
-_UNITS = {
-    "vol_points": (1, 1),
-    "vol": (1, 100),
-    "variance_points": (0.5, 1),
-    "variance": (0.5, 100),
-}
+from jaxpricer.support.validation import check_choice
 
 _STRIKE_HEADINGS = (
     *("strike", "fair strike", "mid", "quote", "vol strike", "strike vol", "variance strike"),
     *("vol points", "volatility points", "variance points", "volatility", "vol", "variance"),
-    *("level", "value", "rate", "price", "close", "k", "bid"),
+    *("level", "value", "rate", "price", "close", "k", "bid", "ask", "offer"),
 )
-_KNOWN = (*_STRIKE_HEADINGS, *MATURITY_HEADINGS, *CLOSE_HEADINGS, *LABEL_HEADINGS, "ask", "offer")
+_UNIT_WORDS = frozenset({"vol", "variance", "points", "percent", "decimal", "bp"})
+_YIELD_WORDS = dict.fromkeys(
+    ("yield", "yields", "par", "zero", "treasury", "bankdiscount"), "a yield"
+)
 
+_OTHER_CURVES = "(?:forward|reali[sz]ed|atm) (?:vol|variance|strike)|vol futures"
+
+_PERCENT_VARIANCE = "variance in percent"
 _PLAUSIBLE_VOL_POINTS = (0.5, 1000)
-
-
-@dataclass(frozen=True, eq=False)
-class Quotes(Curves):
-    """Strikes of swaps that start on their quote's date.
-
-    Attributes:
-        maturities: Years, or tenors such as "3M".
-        values: One row for each date, in `units`; held in volatility points. NaN is missing.
-        observations: Returns in each swap. By default 252 a year.
-        spreads: Ask less bid, in volatility points. A fit then weighs each quote by 1 / spread^2.
-        labels: The regime on each date, for `calibrate(assignment="labels")`.
-
-    >>> Quotes(["1M", "1Y"], [0.09, 0.04], units="variance").values
-    array([[30., 20.]])
-    """
-
-    units: InitVar[Units] = "vol_points"
-    returns: Returns = field(default="log", kw_only=True)
-    observations: Any = field(default=None, kw_only=True)
-    spreads: Any = field(default=None, kw_only=True)
-    labels: Any = field(default=None, kw_only=True)
-
-    _by_date = (*Curves._by_date, "spreads", "labels")
-    _by_maturity = (*Curves._by_maturity, "spreads", "observations")
-
-    def __post_init__(self, units: Units) -> None:
-        check_choice("units", units, _UNITS)
-        check_choice("returns", self.returns, RETURNS)
-        values = np.atleast_2d(as_numbers("values", self.values))
-        require(~(values <= 0), "values", values, "be positive")
-        if np.isnan(values).all(axis=-1).any():
-            raise InputError("values has a row with no quote in it; leave that date out")
-        object.__setattr__(self, "values", _vol_points(values, units))
-        years = as_years("maturities", self.maturities)
-        daily = np.maximum(np.round(TRADING_DAYS * years), 1)
-        counts = daily if self.observations is None else self.observations
-        observations = VarianceSwap(
-            years, spread_to("observations", counts, years.shape)
-        ).observations
-        spreads = None if self.spreads is None else spread_to("spreads", self.spreads, values.shape)
-        if spreads is not None:
-            require((spreads > 0) | np.isnan(values), "spreads", spreads, "be positive")
-        labels = None if self.labels is None else np.array(self.labels, ndmin=1)
-        if labels is not None and labels.shape != values.shape[:1]:
-            raise InputError(f"there are {labels.size} labels for {len(values)} dates")
-        self._normalise(observations=observations, spreads=spreads, labels=labels)
 
 
 def read_quotes(
     source: Source | Sequence[Source],
-    units: Units | None = None,
+    units: StrikeUnits | None = None,
     tenors: Sequence[str | float] | None = None,
     *,
+    column: Columns = None,
     returns: Returns = "log",
     date: Any = None,
     calendar: str = DEFAULT_CALENDAR,
@@ -109,32 +52,43 @@ def read_quotes(
     Args:
         units: Needed where the headings and the size of the numbers leave them open.
         tenors: The maturity of each column, or of each one-column file, in place of the headings.
+        column: The heading, or a list of them, of the columns to read. By default all that hold
+            strikes.
         date: The day of the quotes, for a table with no date column.
         calendar: The exchange whose sessions count the time to an expiry date.
-        **options: `dayfirst`, `decimal`, `encoding` and `sheet`, for a file that leaves one open.
+        **options: `dayfirst`, `yearfirst`, `decimal`, `encoding` and `sheet`.
     """
     if units is not None:
-        check_choice("units", units, _UNITS)
-    layouts, fields, notes = [], [], []
+        check_choice("units", units, STRIKE_UNITS)
+    request = Request(
+        noun="strike",
+        value_headings=_STRIKE_HEADINGS,
+        foreign_words=_YIELD_WORDS,
+        telling_words=_UNIT_WORDS,
+        flag="--",
+        column=column or None,
+        date=date,
+        calendar=calendar,
+        has_units=bool(units),
+    )
+    layouts, fields, notes = read_layouts(source, tenors, request, options), [], []
     labels: dict[Any, str] = {}
-    for one, its_tenors in listed(source, tenors):
-        layout = locate(
-            read_table(one, _KNOWN, options), _STRIKE_HEADINGS, its_tenors, date, calendar
-        )
-        its_units = units or _infer_units(layout)
-        layouts.append(layout)
-        fields.append(_fields(layout, its_units))
-        how = "given" if units else "inferred"
-        notes += [*layout.table.notes, f"{layout.table.name}: read in {its_units} ({how})."]
+    for layout in layouts:
+        if not column:
+            _check_titles(layout)
+        its_units = np.full(len(layout.rows), units, object) if units else _infer_units(layout)
+        fields.append(_fields(layout, its_units, is_chosen=bool(column)))
+        notes += _notes(layout, its_units, "given" if units else "inferred")
         labels |= _labels(layout)
     dates, maturities, (values, spreads, counts) = tabulate(layouts, fields)
     days = [None] if dates is None else dates.tolist()
+    daily = np.maximum(np.round(sessions_a_year(calendar) * maturities), 1)
     return Quotes(
         maturities,
         values,
         dates=dates,
         returns=returns,
-        observations=_observations(maturities, counts),
+        observations=daily if np.isnan(counts).all() else _observations(maturities, counts),
         spreads=None
         if np.isnan(spreads).all()
         else np.where(np.isnan(spreads), np.nanmax(spreads), spreads),
@@ -143,25 +97,48 @@ def read_quotes(
     )
 
 
-def _vol_points(values: np.ndarray, units: str) -> np.ndarray:
-    power, scale = _UNITS[units]
-    return scale * values**power
+def _check_titles(layout: Layout) -> None:
+    if found := layout.titles.state(_OTHER_CURVES):
+        raise InputError(
+            f"{layout.table.name}: a title says {min(found)!r}, which is not the strike of a swap "
+            "that starts today. Set column (--column) to any columns that are"
+        )
 
 
-def _fields(layout: Layout, units: str) -> np.ndarray:
+def _notes(layout: Layout, units: np.ndarray, how: str) -> list[str]:
+    name, used = layout.table.name, " and ".join(sorted(set(units)))
+    notes = [*layout.table.notes, f"{name}: read in {used} ({how})."]
+    if zeros := np.count_nonzero(layout.read(["%"]) == 0):
+        notes.append(f"{name}: a strike of zero is taken as missing ({zeros} in all).")
+    if any("subindex" in heading.words for heading in layout.headings.values()):
+        notes.append(
+            f"{name}: a sub-index runs to a listed expiry, so its tenor is only nominal. "
+            "Set column to leave it out."
+        )
+    return notes
+
+
+def _fields(layout: Layout, units: np.ndarray, is_chosen: bool) -> np.ndarray:
     """Each quote's strike, spread and number of observations."""
     table = layout.table
 
     def strikes(at: Layout) -> np.ndarray:
-        values, percent = at.read(), at.percent_signs()
-        at.refuse(values <= 0, "is not a positive strike. Leave a missing quote blank")
+        values, percent = at.read(["%"]), at.cell_units() == "%"
+        at.refuse(values < 0, "is not a positive strike. Leave a missing quote blank")
         at.refuse(percent & (units == "variance_points"), "is a percentage, not variance points")
-        points = _vol_points(values / np.where(percent & (units != "vol_points"), 100, 1), units)
-        low, high = _PLAUSIBLE_VOL_POINTS
-        at.refuse(
-            (points < low) | (points > high),
-            f"read in {units} is outside {low} to {high} volatility points. Check it, or set units",
-        )
+        percent |= units == _PERCENT_VARIANCE
+        values[values == 0] = np.nan
+        values[percent & (units != "vol_points")] /= 100
+        points, (low, high) = np.full_like(values, np.nan), _PLAUSIBLE_VOL_POINTS
+        for name in set(units):
+            points[units == name] = as_vol_points(
+                values[units == name], name.removesuffix(" in percent")
+            )
+            at.refuse(
+                (units == name) & ((points < low) | (points > high)),
+                f"read in {name} is outside {low} to {high} volatility points. "
+                "Check it, or set units",
+            )
         return points
 
     def beside(*headings: str) -> Layout | None:
@@ -171,13 +148,9 @@ def _fields(layout: Layout, units: str) -> np.ndarray:
         )
 
     values, nothing = strikes(layout), np.full(len(layout.rows), np.nan)
-    bid, ask, counts, spreads = (
-        beside("bid"),
-        beside("ask", "offer"),
-        beside("observations"),
-        nothing,
-    )
-    is_bid = bid is not None and bid.columns[0] == layout.columns[0]
+    bid, ask, counts = beside("bid"), beside("ask", "offer"), beside("observations")
+    spreads = nothing
+    is_bid = not is_chosen and bid is not None and bid.columns[0] == layout.columns[0]
     if bid is not None and ask is not None:
         low, high = strikes(bid), strikes(ask)
         ask.refuse(high <= low, "is not above the bid")
@@ -185,35 +158,57 @@ def _fields(layout: Layout, units: str) -> np.ndarray:
             ask.refuse(np.isnan(low) != np.isnan(high), "leaves a quote with one side only")
         values, spreads = (low + high) / 2 if is_bid else values, high - low
     elif is_bid:
-        raise InputError(f"{table.name} has a bid column, but no ask or strike")
+        raise InputError(
+            f"{table.name} has a bid column, but no ask or strike. Set column (--column)"
+        )
     return np.stack([values, spreads, nothing if counts is None else counts.read()])
 
 
-def _infer_units(layout: Layout) -> str:
-    table, values, percent = layout.table, layout.read(), layout.percent_signs()
-    plain = values[~percent & ~np.isnan(values)]
-    typical = np.median(plain) if len(plain) else np.nan
-    heading = " ".join(layout.headings()).lower()
-    said = cells.words(heading)
-    is_variance = "^2" in heading or re.search(r"\bvariance\b(?! (swap|strike))", said)
-    is_volatility = re.search(r"\bvol(atility)?\b", said) or "%" in heading or index_days(said)
-    if is_variance and (typical < 2 or not len(plain)):
-        return "variance"
-    if (is_variance and "points" in said) or (not is_volatility and typical >= 150):
-        return "variance_points"
-    if not is_variance and (not len(plain) or 3 <= typical <= (300 if is_volatility else 100)):
-        return "vol_points"
-    if is_volatility and not is_variance and typical < 2 and not re.search("%|points", heading):
-        return "vol"
-    readings = "vol or variance" if typical < 3 else "vol_points or variance_points"
-    raise InputError(
-        f"{table.name}: strikes near {typical:g} could be {readings}. Set units (--units)"
-    )
+def _infer_units(layout: Layout) -> np.ndarray:
+    """Each value's units. Columns whose headings say the same about them are judged together."""
+    values, units = layout.read(["%"]), np.empty(len(layout.rows), object)
+    is_plain = (layout.cell_units() != "%") & (values > 0)
+    for said, group in layout.groups(_UNIT_WORDS).items():
+        if not said - {"vol"}:
+            said |= layout.titles.units()
+        plain = values[group & is_plain]
+        typical = np.median(plain) if len(plain) else np.nan
+        found = _units_of(said, typical)
+        is_gainsaid = (
+            not said and found == "vol_points" and layout.titles.mention("variance points")
+        )
+        if found is None or is_gainsaid:
+            readings = "vol or variance" if typical < 3 else "vol_points or variance_points"
+            raise InputError(
+                f"{layout.table.name}: strikes near {typical:g} could be {readings}. "
+                "Set units (--units)"
+            )
+        units[group] = found
+    return units
 
 
-def _observations(maturities: np.ndarray, counts: np.ndarray) -> np.ndarray | None:
-    if np.isnan(counts).all():
+def _units_of(said: frozenset[str], typical: float) -> str | None:
+    """The one reading that suits both a heading's words and the median of its plain numbers."""
+    if "bp" in said:
         return None
+    if "variance" in said:
+        if "percent" in said:
+            return _PERCENT_VARIANCE if not typical < 0.3 and "vol" not in said else None
+        if "points" in said:
+            return None if "vol" in said else "variance_points"
+        is_large = typical >= 150 and not said & {"vol", "decimal"}
+        return "variance_points" if is_large else None if typical >= 2 else "variance"
+    is_volatility = bool(said & {"vol", "percent"})
+    if typical < 2:
+        return "vol" if is_volatility and not said & {"percent", "points"} else None
+    if "decimal" in said:
+        return None
+    if np.isnan(typical) or 3 <= typical <= (300 if is_volatility else 100):
+        return "vol_points"
+    return "variance_points" if typical >= 150 and not is_volatility else None
+
+
+def _observations(maturities: np.ndarray, counts: np.ndarray) -> np.ndarray:
     low, high = np.fmin.reduce(counts), np.fmax.reduce(counts)
     if (low != high).any():
         years = maturities[np.argmax(low != high)]
@@ -228,7 +223,7 @@ def _labels(layout: Layout) -> dict[Any, str]:
         return {}
     days = [None] * len(layout.rows) if layout.dates is None else layout.dates.tolist()
     for day, row in zip(days, layout.rows, strict=True):
-        label = layout.table.rows[row].cells[column]
+        label = layout.table.text(row, column)
         if label and labels.setdefault(day, label) != label:
             raise layout.table.fault(row, column, "differs from another regime on the same date")
     return labels
