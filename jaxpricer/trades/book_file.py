@@ -1,113 +1,153 @@
 """A table of trades."""
 
+import datetime
+import re
 import warnings
-from difflib import get_close_matches
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
-from jaxpricer.support.errors import InputError
-from jaxpricer.market import cells
-from jaxpricer.market.calendars import calendar_name
-from jaxpricer.reading.sections import heading_key
+import numpy as np
+
+from jaxpricer.market.calendars import calendar_name, schedule
+from jaxpricer.reading import cells
 from jaxpricer.reading.sources import Source
-from jaxpricer.reading.table import ReadOptions, Table, read_table
+from jaxpricer.reading.table import DateOrderError, ReadOptions, Table, read_table
+from jaxpricer.support.errors import InputError
+from jaxpricer.trades.book_checks import SIDES, check_unused
+from jaxpricer.trades.book_headings import HEADINGS, NOTIONALS, Term, find_terms, one_column
 from jaxpricer.trades.trade import Trade
 
-_HEADINGS = {
-    "name": ("name", "trade name", "trade id", "trade", "id"),
-    "start": ("start", "start date"),
-    "end": ("end", "end date", "maturity", "maturity date", "expiry", "expiry date"),
-    "strike": ("strike", "vol strike"),
-    "vega_notional": ("vega notional", "vega"),
-    "variance_notional": ("variance notional", "var notional"),
-    "side": ("side", "direction", "position", "long short", "buy sell"),
-    "returns": ("returns", "return type"),
-    "frequency": ("frequency", "observation frequency"),
-    "calendar": ("calendar", "exchange"),
-    "annualisation": (
-        "annualisation",
-        "annualization",
-        "annualisation factor",
-        "annualization factor",
-    ),
-    "expected_observations": ("expected observations", "expected n", "observations"),
-    "settlement_lag": ("settlement lag", "lag"),
-}
-_KNOWN = [heading for headings in _HEADINGS.values() for heading in headings]
-_REQUIRED = ("start", "end", "strike")
-_CHOICES = ("side", "returns", "frequency")
-_SYNONYMS = {"buy": "long", "sell": "short"}
+_KNOWN = [heading for headings in HEADINGS.values() for heading in headings]
+# A side left blank in a book that has sides is more likely forgotten than long.
+_REQUIRED = ("start", "end", "strike", "side")
+
+# Below the first a strike is a decimal, and from the second on it is seldom a volatility.
+_DECIMAL_BELOW, _VARIANCE_FROM = 2, 150
 
 
-def read_book(source: Source, **options: Unpack[ReadOptions]) -> list[Trade]:
+def read_book(
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    ignore: Iterable[str] = (),
+    **options: Unpack[ReadOptions],
+) -> list[Trade]:
     """Read one trade a row, under headings named as the fields of `Trade`.
 
-    A blank optional cell takes its default. Anything passed over is named in a warning.
+    A blank optional cell takes its default. An unused column that could change a value is an
+    error, and any other is named in a warning.
+
+    Args:
+        columns: The heading of a field, such as {"side": "Our way"}, where it is not found.
+        ignore: Headings of columns that do not matter.
 
     Raises:
         InputError: Listing every bad row.
     """
-    table = read_table(source, _KNOWN, options, keep_going=True)
-    columns = {
-        field: i for field, names in _HEADINGS.items() if (i := table.find(names)) is not None
+    columns = columns or {}
+    table = read_table(source, [*_KNOWN, *columns.values()], options, keep_going=True)
+    ignored = {
+        one_column(table, name) for name in ([ignore] if isinstance(ignore, str) else ignore)
     }
-    notes = [*table.notes, *_check_headings(table, columns)]
+    terms = find_terms(table, columns, ignored)
+    notes = [*table.notes, *check_unused(table, terms, ignored)]
+    table = replace(table, span=(terms["start"].column, terms["end"].column))
     trades, faults = [], list(table.faults)
     for row in range(len(table.rows)):
         fields, faults_before = {}, len(faults)
-        for field, column in columns.items():
+        for field, term in terms.items():
             try:
-                if (cell := _cell(table, row, column, field)) is not None:
+                if (cell := _cell(table, row, field, term)) is not None:
                     fields[field] = cell
+            except DateOrderError:
+                raise
             except InputError as error:
                 faults.append(str(error))
         try:
             if len(faults) == faults_before:
-                trades.append(Trade(**fields))
-                calendar_name(trades[-1].calendar)
+                trades.append(_trade(**fields))
         except InputError as error:
             faults.append(f"{table.name}, row {table.rows[row].number}: {error}")
     if faults:
         raise InputError(
             "\n".join([f"the book has {len(faults)} faults:"] * (len(faults) > 1) + faults)
         )
+    largest = max(trade.strike for trade in trades)
+    if largest >= _VARIANCE_FROM and not {"vol", "variance"}.intersection(
+        terms["strike"].qualifiers
+    ):
+        notes.append(
+            f"{table.name}: a strike of {largest:g} is read as volatility points. If strikes are "
+            "variances, head them 'strike (variance points)'."
+        )
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return trades
 
 
-def _check_headings(table: Table, columns: dict[str, int]) -> list[str]:
-    """Refuse a column whose loss would change a value, and name the others that go unused."""
-    unused = [
-        i for i in range(len(table.headings)) if i not in columns.values() and any(table.texts(i))
-    ]
-    absent = [name for field, names in _HEADINGS.items() if field not in columns for name in names]
-    for column in unused:
-        heading, key = table.headings[column], heading_key(table.headings[column])
-        if key in ("cap", "floor", "caplevel"):
-            raise InputError(f"{table.name} has a column {heading!r}, but caps are not supported")
-        if key in ("underlying", "currency") and len(set(table.texts(column))) > 1:
-            raise InputError(f"{table.name} mixes values of {heading!r}; a book must have one")
-        if close := get_close_matches(cells.words(heading), absent, n=1, cutoff=0.75):
-            raise InputError(f"{table.name} has a column {heading!r}. Did you mean {close[0]!r}?")
-    missing = [field for field in _REQUIRED if field not in columns]
-    if not {"vega_notional", "variance_notional"} & set(columns):
-        missing.append("vega_notional or variance_notional")
-    if missing:
-        raise InputError(f"{table.name} has no column headed {', '.join(missing)}")
-    return [f"{table.name}: the column {table.headings[i]!r} is not used." for i in unused]
+def _trade(payment_date: datetime.date | None = None, **fields: Any) -> Trade:
+    trade = Trade(**fields)
+    calendar_name(trade.calendar)
+    if payment_date is None:
+        return trade
+    if payment_date < trade.end:
+        raise InputError(f"the payment date is {payment_date}, but must not come before the end")
+    days = schedule(trade.calendar, trade.end, payment_date)
+    days.check_covers(trade.end, payment_date)
+    end, payment = days.sessions.searchsorted(np.array([trade.end, payment_date], "M8[D]"))
+    return replace(trade, settlement_lag=int(payment - end))
 
 
-def _cell(table: Table, row: int, column: int, field: str) -> Any:
-    text = table.rows[row].cells[column]
+def _cell(table: Table, row: int, field: str, term: Term) -> Any:
+    column = term.column
+    text = table.text(row, column)
     if field == "name":
         return cells.as_written(text)
     if cells.is_missing(text):
-        # A side left blank in a book that has sides is more likely forgotten than long.
-        if field in (*_REQUIRED, "side"):
+        if field in _REQUIRED:
             raise table.fault(row, column, f"is missing, but {field} is required")
         return None
-    if field in ("start", "end"):
+    if field in ("start", "end", "payment_date"):
         return table.date(row, column)
-    if field in _CHOICES:
-        return _SYNONYMS.get(text.lower(), text.lower())
-    return text if field == "calendar" else table.number(row, column)
+    if field == "strike":
+        return _strike(table, row, term)
+    if field in NOTIONALS:
+        return _notional(table, row, term)
+    if field == "settlement_lag" and (lag := re.fullmatch(r"[Tt] ?\+ ?(\d+)", text)):
+        return int(lag[1])
+    if field in ("side", "returns", "frequency"):
+        return SIDES.get(text.lower(), text.lower()) if field == "side" else text.lower()
+    return str(text) if field == "calendar" else table.number(row, column)
+
+
+def _notional(table: Table, row: int, term: Term) -> float:
+    amount = table.number(row, term.column, cells.SCALES)
+    scale = cells.SCALES.get(table.unit(row, term.column), term.scale)
+    if term.scale not in (1, scale):
+        raise table.fault(row, term.column, "has another scale than its heading")
+    return amount * scale
+
+
+def _strike(table: Table, row: int, term: Term) -> float:
+    """In volatility points."""
+    strike, said = table.number(row, term.column, ["%"]), set(term.qualifiers)
+    is_percent = "percent" in said or table.unit(row, term.column) == "%"
+    is_decimal = "decimal" in said and not is_percent
+    if "variance" not in said or strike < 0:
+        return 100 * strike if is_decimal else strike
+    # Desks write "variance strike" over volatilities too, so only a unit or the size can tell.
+    is_unit = said & {"points", "decimal"} or re.search(r"[(\[^]", table.columns[term.column].label)
+    if "vol" in said and "^2" not in table.columns[term.column].label:
+        return 100 * strike if is_decimal else strike
+    if (is_percent or _DECIMAL_BELOW <= strike < _VARIANCE_FROM) and not is_unit:
+        raise table.fault(
+            row,
+            term.column,
+            "could be a volatility or a variance. Head it 'strike (vol points)' or "
+            "'strike (variance points)'",
+        )
+    if is_percent:
+        return 10 * strike**0.5
+    is_decimal = is_decimal or ("points" not in said and strike < _DECIMAL_BELOW)
+    return (100 if is_decimal else 1) * strike**0.5

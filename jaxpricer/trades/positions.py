@@ -1,43 +1,32 @@
 """Where a dated trade stands on a day, on the model's clock."""
 
+import dataclasses
 import datetime
 import math
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, Literal, NamedTuple, TypedDict, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from jaxpricer.contracts.variance_swap import RETURNS, VARIANCE_POINTS, VarianceSwap
-from jaxpricer.support.errors import InputError
-from jaxpricer.market.calendars import sessions
+from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, VarianceSwap
+from jaxpricer.market.calendars import Schedule, schedule, sessions_a_year
 from jaxpricer.market.closes import Closes, squared_moves
-from jaxpricer.trades.runs import Book
-from jaxpricer.trades.trade import OBSERVATIONS_A_YEAR, TRADING_DAYS, Trade
-from jaxpricer.support.validation import POSITIVE, Range, as_date, check_choice, check_type, one_number
+from jaxpricer.support.clock import TRADING_DAYS
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import POSITIVE, as_date, check_choice, check_type, one_number
+from jaxpricer.trades.exchange import Exchange, MarketFacts, list_days, open_exchange
+from jaxpricer.trades.fixings import payment_day, scheduled_fixings, undisrupted_fixings
+from jaxpricer.trades.trade import OBSERVATIONS_A_YEAR, Trade
 
 Status = Literal["not started", "running", "awaiting payment", "paid"]
 
-_FRACTION = Range(0.0, 1.0, "lie between 0 and 1")
+# An annualisation this near a calendar's sessions in a year is its market's way to count them.
+_SAME_YEAR = 0.05
 
 
-class MarketOptions(TypedDict, total=False):
-    """What else is known on the day. Every function that takes closes takes these keywords.
-
-    Attributes:
-        disrupted: Days with no valid close. Their fixing is dropped, so that the next return
-            spans them. A first or last fixing moves to the next session instead.
-        spot: The price now, in place of the day's close.
-        day_fraction: How much of the day's session has passed. By default all of it.
-    """
-
-    disrupted: Iterable[Any]
-    spot: float | None
-    day_fraction: float
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Position:
     """A trade on one day.
 
@@ -49,6 +38,9 @@ class Position:
         move: The log return since the last fixing.
         times: In years from now, the start and the end of each period still to come.
         payment: In years from now.
+        disrupted: The scheduled days of its term that count, but have no close.
+        variance_scale: The calendar's sessions in a year, over the number that quotes are
+            annualised by. The model's squared returns are multiplied by it.
     """
 
     trade: Trade
@@ -60,6 +52,18 @@ class Position:
     move: float
     times: np.ndarray
     payment: float
+    disrupted: tuple[datetime.date, ...] = ()
+    variance_scale: float = 1.0
+
+    def __setstate__(self, fields: dict[str, Any] | list[Any]) -> None:
+        # Pickles from release 0.1.0 hold a list.
+        names = (field.name for field in dataclasses.fields(self))
+        vars(self).update(fields if isinstance(fields, dict) else zip(names, fields, strict=False))
+
+    @property
+    def expected_observations(self) -> int:
+        """The number of returns that the final sum of squares is divided by."""
+        return round(_yearly_points(self.trade) / self.points_per_square)
 
     @property
     def remaining(self) -> int:
@@ -79,7 +83,7 @@ class Position:
 
 
 def resolve(
-    trade: Trade, date: Any, closes: Closes | None = None, **market: Unpack[MarketOptions]
+    trade: Trade, date: Any, closes: Closes | None = None, **market: Unpack[MarketFacts]
 ) -> Position:
     """A trade's realised variance and remaining contract at the close of `date`.
 
@@ -87,158 +91,137 @@ def resolve(
     >>> resolve(trade, "2020-08-27").swap.observations
     79
     """
-    return next(iter(resolve_all([trade], date, closes, market)))
+    day = ValuationDay(date, closes, market)
+    (position,) = day.positions([trade])
+    day.warn()
+    return position
 
 
-def resolve_all(
-    trades: Sequence[Trade],
-    date: Any,
-    closes: Closes | None,
-    market: MarketOptions,
-    next_day: bool = False,
-) -> Iterable[Position]:
-    """Yield every trade's position, then raise one error that lists all those that have none.
+class ValuationDay:
+    """A date and what is known on it, which place any number of trades."""
 
-    `next_day` moves on by one session with the price unchanged.
-    """
-    for key in market:
-        check_choice("an option", key, MarketOptions.__annotations__)
-    if closes is not None:
-        check_type("closes", closes, Closes)
-    today = as_date("date", date)
-    spans: dict[str, tuple[datetime.date, datetime.date]] = {}
-    for trade in trades:
-        check_type("a trade", trade, Trade)
-        first, last = spans.get(trade.calendar, (today, today))
-        spans[trade.calendar] = min(first, trade.start), max(last, trade.end)
-    exchanges: dict[str, _Exchange] = {}
-    faults = []
-    for number, trade in enumerate(trades, 1):
-        try:
-            if trade.calendar not in exchanges:
-                days = sessions(trade.calendar, *spans[trade.calendar])
-                exchanges[trade.calendar] = _exchange(days, today, closes, market, next_day)
-            yield _position(trade, exchanges[trade.calendar])
-        except InputError as error:
-            faults.append(f"{describe(trade, number)}: {error}")
-    if faults:
-        raise InputError(
-            "\n".join([f"{len(faults)} of {len(trades)} trades cannot be valued:", *faults])
+    def __init__(
+        self, date: Any, closes: Closes | None, facts: MarketFacts, next_day: bool = False
+    ) -> None:
+        """`next_day` moves on by one session with the price unchanged."""
+        for key in facts:
+            check_choice("an option", key, MarketFacts.__annotations__)
+        if closes is not None:
+            check_type("closes", closes, Closes)
+        marked = facts.get("disrupted", ())
+        marked = (
+            [marked] if isinstance(marked, str | datetime.date | np.datetime64) else list(marked)
         )
+        self.date, self.closes, self.next_day = as_date("date", date), closes, next_day
+        self.facts: MarketFacts = facts | {"disrupted": marked}
+        if (quoted := facts.get("quoted_annualisation")) is not None:
+            quoted = one_number("quoted_annualisation", quoted, POSITIVE)
+        self.quoted_annualisation = quoted
+        self._terms: dict[str, tuple[datetime.date, datetime.date]] = {}  # Of all, by calendar.
+        self._exchanges: dict[tuple[Any, ...], Exchange] = {}
+        self._disrupted: dict[str, set[datetime.date]] = {}
+        self._scales: dict[str, set[float]] = {}
+
+    def positions(self, trades: Sequence[Trade]) -> Iterator[Position]:
+        """Yield each trade's position, then raise one error that lists all that have none."""
+        for trade in trades:
+            check_type("a trade", trade, Trade)
+            first, last = self._terms.get(trade.calendar, (trade.start, trade.end))
+            self._terms[trade.calendar] = min(first, trade.start), max(last, trade.end)
+        schedules: dict[str, tuple[Schedule, list[tuple[Any, Any]]]] = {}
+        faults = []
+        for number, trade in enumerate(trades, 1):
+            try:
+                if trade.calendar not in schedules:
+                    schedules[trade.calendar] = _schedule_and_closures(
+                        trade.calendar, (*self._terms[trade.calendar], self.date)
+                    )
+                yield self._position(trade, *schedules[trade.calendar])
+            except InputError as error:
+                faults.append(f"{describe(trade, number)}: {error}")
+        if faults:
+            raise InputError(
+                "\n".join([f"{len(faults)} of {len(trades)} trades cannot be valued:", *faults])
+            )
+
+    def notes(self) -> list[str]:
+        """The conventions that shaped the positions so far."""
+        notes = [
+            f"On {calendar}, scheduled days with no close count as disrupted: "
+            f"{list_days(sorted(days))}. They stay in the expected number of observations."
+            for calendar, days in self._disrupted.items()
+        ]
+        for calendar, scales in self._scales.items():
+            year = sessions_a_year(calendar)
+            counts = " or ".join(f"{year / scale:g}" for scale in sorted(scales))
+            notes.append(
+                f"A year on {calendar} has {year} sessions. Quotes are taken as annualised by "
+                f"{counts}. Set quoted_annualisation (--quoted-annualisation) if they are not."
+            )
+        return notes
+
+    def warn(self) -> list[str]:
+        """Warn of what looks wrong in the closes that the positions so far have used."""
+        if self.closes is None:
+            return []
+        found: list[str] = []
+        for (calendar, *_), exchange in self._exchanges.items():
+            first, last = self._terms[calendar]
+            found += exchange.doubts_about_days(self.closes, first, min(last, self.date))
+            found += exchange.doubts_about_splits()
+        doubts = list(dict.fromkeys(found))
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=3)
+        return doubts
+
+    def _position(self, trade: Trade, days: Schedule, closures: list[tuple[Any, Any]]) -> Position:
+        days.check_covers(min(trade.start, self.date), max(trade.end, self.date))
+        # A closure that was known before the trade started was never among its scheduled days.
+        foreseen = [day for day, announced in closures if announced < trade.start <= day]
+        if (key := (trade.calendar, *foreseen)) not in self._exchanges:
+            surprises = np.array([day for day, _ in closures if day not in foreseen], "M8[D]")
+            self._exchanges[key] = open_exchange(
+                days, surprises, self.date, self.closes, self.facts, self.next_day
+            )
+        year = sessions_a_year(trade.calendar)
+        scale = year / (self.quoted_annualisation or _annualisation_of_quotes(trade, year))
+        position = _position(trade, self._exchanges[key], year, scale)
+        if position.disrupted:
+            self._disrupted.setdefault(trade.calendar, set()).update(position.disrupted)
+        if year != TRADING_DAYS and self.quoted_annualisation is None:
+            self._scales.setdefault(trade.calendar, set()).add(scale)
+        return position
 
 
 def describe(trade: Trade, number: int) -> str:
     return f"trade {number} ({trade.name})" if trade.name else f"trade {number}"
 
 
-def make_book(positions: Iterable[Position]) -> tuple[Book, dict[str, np.ndarray]]:
-    """The arrays that the pricer takes, and a summary of each position."""
-    runs: dict[tuple[float, ...], int] = {}
-    links, rows, statuses = [], [], []
-    for index, at in enumerate(positions):
-        links += [(index, runs.setdefault(run, len(runs))) for run in _runs(at)]
-        years = at.times[-1] - at.times[0] if at.remaining else 0
-        rows.append(
-            (
-                at.trade.exposure,
-                at.trade.strike,
-                at.points_per_square,
-                at.accrued,
-                at.observed,
-                at.remaining,
-                at.realised_variance,
-                at.move,
-                years,
-            )
-        )
-        statuses.append(at.status)
-    names = (
-        "exposure",
-        "strike",
-        "points_per_square",
-        "accrued",
-        "observed",
-        "remaining",
-        "realised_variance",
-        "move",
-        "years",
-    )
-    summary = dict(zip(names, np.array(rows, float).reshape(-1, len(names)).T, strict=True))
-    per_square = summary["exposure"] * summary["points_per_square"]
-    fixed = (
-        per_square * np.nan_to_num(summary["accrued"])
-        - summary["exposure"] * summary["strike"] ** 2
-    )
-    book = Book(
-        per_square,
-        fixed,
-        np.array(list(runs), float).reshape(-1, 6),
-        np.array(links, int).reshape(-1, 2),
-    )
-    return book, summary | {"status": np.array(statuses, object)}
+def _schedule_and_closures(
+    calendar: str, dates: Sequence[datetime.date]
+) -> tuple[Schedule, list[tuple[Any, Any]]]:
+    """A calendar over these dates, and (day, announced) for each closure from the first on."""
+    days = schedule(calendar, min(dates), max(dates))
+    closures = zip(days.closures.tolist(), days.announced.tolist(), strict=True)
+    return days, [(day, announced) for day, announced in closures if day >= min(dates)]
 
 
-def _runs(at: Position) -> list[tuple[float, ...]]:
-    kind = RETURNS.index(at.trade.returns)
-    if not at.remaining:
-        # A period of no length, for the sake of its discount factor.
-        return [] if at.status == "paid" else [(0, 0, 1, at.payment, 0, kind)]
-    lengths = (at.times[1:] - at.times[:-1]).round(13)
-    ends_run = lengths[1:] != lengths[:-1]
-    if at.move:  # It belongs to the first period alone.
-        ends_run[:1] = True
-    cuts = [0, *(end + 1 for end in ends_run.nonzero()[0].tolist()), at.remaining]
-    return [
-        (at.times[first], lengths[first], last - first, at.payment, at.move * (first == 0), kind)
-        for first, last in pairwise(cuts)
-    ]
+def _annualisation_of_quotes(trade: Trade, year: int) -> float:
+    """Where a year has about 252 sessions, all quote by 252. Elsewhere the term sheet shows how."""
+    own = trade.annualisation or OBSERVATIONS_A_YEAR[trade.frequency]
+    counts_a_year = own == TRADING_DAYS or abs(own / year - 1) <= _SAME_YEAR
+    return own if year != TRADING_DAYS and trade.frequency == "daily" and counts_a_year else year
 
 
-class _Exchange(NamedTuple):
-    days: np.ndarray  # Sessions, as proleptic ordinals.
-    prices: np.ndarray
-    is_disrupted: np.ndarray
-    now: float  # In sessions: a whole number at a close.
-    spot: float
-    is_next_day: bool
+def _yearly_points(trade: Trade) -> float:
+    return VARIANCE_POINTS * (trade.annualisation or OBSERVATIONS_A_YEAR[trade.frequency])
 
 
-def _exchange(
-    days: np.ndarray,
-    today: datetime.date,
-    closes: Closes | None,
-    market: MarketOptions,
-    next_day: bool,
-) -> _Exchange:
-    listed = market.get("disrupted", ())
-    listed = [listed] if isinstance(listed, str | datetime.date) else listed
-    is_disrupted = np.isin(
-        days, np.array([as_date("a disrupted day", day) for day in listed], days.dtype)
-    )
-    prices = np.full(len(days), np.nan) if closes is None else closes.on(days)
-    last = int(np.searchsorted(days, np.datetime64(today), "right")) - 1
-    if (given := market.get("spot")) is not None:
-        spot = one_number("spot", given, POSITIVE)
-    else:
-        spot = prices[np.flatnonzero(~is_disrupted[: last + 1])[-1]]
-    fraction = one_number("day_fraction", market.get("day_fraction", 1), _FRACTION)
-    if fraction < 1 and (given is None or days[last] != np.datetime64(today)):
-        raise InputError(
-            f"day_fraction is {fraction:g}, which needs spot and a date that is a session"
-        )
-    if given is not None and days[last] == np.datetime64(today):
-        prices[last] = spot
-    prices[last + 1 :] = spot
-    ordinals = days.astype(int) + datetime.date(1970, 1, 1).toordinal()
-    return _Exchange(ordinals, prices, is_disrupted, last - 1 + fraction + next_day, spot, next_day)
-
-
-def _position(trade: Trade, exchange: _Exchange) -> Position:
-    schedule, now = _schedule(trade, exchange.days), exchange.now
-    expected = trade.expected_observations or len(schedule) - 1
-    fixings = _undisrupted(schedule, exchange.is_disrupted)
+def _position(trade: Trade, exchange: Exchange, year: int, variance_scale: float) -> Position:
+    scheduled, now = scheduled_fixings(trade, exchange.days), exchange.now
+    fixings = undisrupted_fixings(scheduled, exchange)
     done = int(fixings.searchsorted(now, "right"))
-    payment = fixings[-1] + trade.settlement_lag - now
+    payment = payment_day(int(fixings[-1]), trade.settlement_lag, exchange) - now
     status: Status = "running" if done else "not started"
     if done == len(fixings):
         status = "paid" if payment < -exchange.is_next_day else "awaiting payment"
@@ -246,70 +229,48 @@ def _position(trade: Trade, exchange: _Exchange) -> Position:
     accrued = move = 0.0
     # Until time has passed since the first fixing, its level does not matter.
     if now - exchange.is_next_day > fixings[0]:
-        prices = exchange.prices[fixings[:done]]
-        accrued = float(squared_moves(prices, trade.returns).sum())
-        if status == "running" and now > fixings[done - 1]:
-            move = math.log(exchange.spot / prices[-1])
-        if status != "paid" and math.isnan(accrued + move):
-            raise _missing_closes(exchange, fixings[:done])
-    observed = max(done - 1, 0)
-    yearly = VARIANCE_POINTS * (trade.annualisation or OBSERVATIONS_A_YEAR[trade.frequency])
+        accrued, move = _returns_so_far(trade, exchange, fixings[:done], status)
+    observed, yearly = max(done - 1, 0), _yearly_points(trade)
+    disrupted = () if fixings is scheduled else scheduled[exchange.is_disrupted[scheduled]]
     return Position(
         trade=trade,
         status=status,
         observed=observed,
         realised_variance=yearly * accrued / observed if observed else math.nan,
         accrued=accrued,
-        points_per_square=yearly / expected,
+        points_per_square=yearly / (trade.expected_observations or len(scheduled) - 1),
         move=move,
-        times=np.maximum(fixings[observed:] - now, 0) / TRADING_DAYS,
-        payment=max(payment, 0) / TRADING_DAYS,
+        times=np.maximum(fixings[observed:] - now, 0) / year,
+        payment=max(payment, 0) / year,
+        disrupted=tuple(exchange.dates(disrupted)) if len(disrupted) else (),
+        variance_scale=variance_scale,
     )
 
 
-def _schedule(trade: Trade, days: np.ndarray) -> np.ndarray:
-    """The scheduled fixings, as positions among the sessions."""
-    start, end = trade.start.toordinal(), trade.end.toordinal()
-    first, last = days.searchsorted((start, end))
-    if last >= len(days) - 1:
-        raise InputError(f"calendar {trade.calendar} has no session after {trade.end}")
-    if first == last:
-        raise InputError(f"start {trade.start} and end {trade.end} fall on the same session")
-    if trade.frequency == "daily":
-        return np.arange(first, last + 1)
-    if trade.frequency == "weekly":
-        wanted = np.arange(start, end, 7)
-    else:
-        month = np.timedelta64(1, "M")
-        opening, closing = np.datetime64(trade.start, "M"), np.datetime64(trade.end, "M")
-        months = np.arange(opening, closing + 2 * month, month)
-        firsts = months.astype("datetime64[D]").astype(int)
-        wanted = (
-            np.minimum(firsts[:-1] + trade.start.day, firsts[1:])
-            - firsts[0]
-            - trade.start.day
-            + start
-        )
-    return np.unique(np.minimum(days.searchsorted(np.append(wanted, end)), last))
+def _returns_so_far(
+    trade: Trade, exchange: Exchange, fixed: np.ndarray, status: Status
+) -> tuple[float, float]:
+    """The sum of the squared returns between these fixings, and the log return since the last."""
+    before, after = exchange.return_ends(fixed)
+    last, move = fixed[-1], 0.0
+    since = exchange.prices[last] - (exchange.spot_paid - exchange.paid[last])
+    is_between = status == "running" and exchange.now > last
+    if exchange.paid[-1] and ((before <= 0).any() or (is_between and since <= 0)):
+        raise InputError("a dividend is as large as the price. Give it for one share, in money")
+    accrued = float(squared_moves(before, after, trade.returns).sum())
+    if is_between:
+        move = math.log(exchange.spot / since)
+    if status != "paid" and math.isnan(accrued + move):
+        raise _missing_closes(exchange, fixed)
+    exchange.is_used[fixed[0] : (math.ceil(exchange.now) if is_between else last) + 1] = True
+    return accrued, move
 
 
-def _undisrupted(schedule: np.ndarray, is_disrupted: np.ndarray) -> np.ndarray:
-    dropped = is_disrupted[schedule]
-    if not dropped.any():
-        return schedule
-    ends = [end + np.argmin(is_disrupted[end:]) for end in schedule[[0, -1]]]
-    if ends[0] == ends[1]:
-        raise InputError("every scheduled day but the last is disrupted")
-    return np.union1d(schedule[~dropped], ends)
-
-
-def _missing_closes(exchange: _Exchange, fixings: np.ndarray) -> InputError:
-    missing = fixings[np.isnan(exchange.prices[fixings])]
-    if not len(missing):
-        today = datetime.date.fromordinal(exchange.days[math.ceil(exchange.now)])
+def _missing_closes(exchange: Exchange, fixings: np.ndarray) -> InputError:
+    missing = exchange.dates(fixings[np.isnan(exchange.prices[fixings])])
+    if not missing:
+        (today,) = exchange.dates([math.ceil(exchange.now)])
         return InputError(
             f"no close for {today}, to find the move since the last fixing. Add it, or set spot"
         )
-    shown = ", ".join(str(datetime.date.fromordinal(day)) for day in exchange.days[missing[:5]])
-    more = f" and {len(missing) - 5} later days" if len(missing) > 5 else ""
-    return InputError(f"no close for {shown}{more}. Add it, or mark the day as disrupted")
+    return InputError(f"no close for {list_days(missing)}. Add it, or mark the day as disrupted")

@@ -1,7 +1,12 @@
-"""Many trades at once. Each is a few runs of even periods, and equal runs are priced once."""
+"""Pricing many trades at once.
 
-from collections.abc import Iterator
-from itertools import product
+A run is a stretch of consecutive periods of one length. A daily trade is one run, and holidays
+cut a weekly one into several. Runs that trades share are priced once.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import jax
@@ -11,20 +16,21 @@ from jax import Array
 
 from jaxpricer.contracts.variance_swap import RETURNS, Returns
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.dispatch import Spot
+from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.pricing.parallel import Devices, map_chunks
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
 from jaxpricer.pricing.sensitivities import with_gradient
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import mix
+from jaxpricer.trades.positions import Position
 
 # Chunks come in these few sizes, so a new book or grid does not compile anew.
 _RUNS_IN_CHUNK = (1, 32)
 _STATES_IN_CHUNK = (1, 32, 512)
 
 
-class Book(NamedTuple):
-    """Trades on the model's clock. With X the sum of a trade's squared returns still to come,
+class BookRuns(NamedTuple):
+    """Trades on the model's clock. With X the model's sum of a trade's squared returns to come,
 
     its value is E[discount * (per_square * X + fixed)].
     """
@@ -53,49 +59,134 @@ class Book(NamedTuple):
         return np.stack([np.bincount(run, share, len(self.runs)) for share in shares], axis=1)
 
 
+def make_book(positions: Iterable[Position]) -> tuple[BookRuns, dict[str, np.ndarray]]:
+    """The arrays that the pricer takes, and a summary of each position."""
+    runs: dict[tuple[float, ...], int] = {}
+    links, rows, statuses = [], [], []
+    for index, at in enumerate(positions):
+        links += [(index, runs.setdefault(run, len(runs))) for run in _runs(at)]
+        years = at.times[-1] - at.times[0] if at.remaining else 0
+        rows.append(
+            (
+                at.trade.exposure,
+                at.trade.strike,
+                at.points_per_square,
+                at.accrued,
+                at.observed,
+                at.remaining,
+                at.realised_variance,
+                at.move,
+                years,
+                at.variance_scale,
+            )
+        )
+        statuses.append(at.status)
+    names = (
+        "exposure",
+        "strike",
+        "points_per_square",
+        "accrued",
+        "observed",
+        "remaining",
+        "realised_variance",
+        "move",
+        "years",
+        "variance_scale",
+    )
+    summary = dict(zip(names, np.array(rows, float).reshape(-1, len(names)).T, strict=True))
+    per_square = summary["exposure"] * summary["points_per_square"]
+    fixed = (
+        per_square * np.nan_to_num(summary["accrued"])
+        - summary["exposure"] * summary["strike"] ** 2
+    )
+    book = BookRuns(
+        per_square * summary["variance_scale"],
+        fixed,
+        np.array(list(runs), float).reshape(-1, 6),
+        np.array(links, int).reshape(-1, 2),
+    )
+    return book, summary | {"status": np.array(statuses, object)}
+
+
+def _runs(at: Position) -> list[tuple[float, ...]]:
+    """Rows for `BookRuns.runs`."""
+    kind = RETURNS.index(at.trade.returns)
+    if not at.remaining:
+        # A period of no length, for the sake of its discount factor.
+        return [] if at.status == "paid" else [(0, 0, 1, at.payment, 0, kind)]
+    lengths = (at.times[1:] - at.times[:-1]).round(13)
+    ends_run = lengths[1:] != lengths[:-1]
+    if at.move:  # It belongs to the first period alone.
+        ends_run[:1] = True
+    move = at.move if at.variance_scale == 1 else _unscaled_move(at)
+    cuts = [0, *(end + 1 for end in ends_run.nonzero()[0].tolist()), at.remaining]
+    return [
+        (at.times[first], lengths[first], last - first, at.payment, move * (first == 0), kind)
+        for first, last in pairwise(cuts)
+    ]
+
+
+def _unscaled_move(at: Position) -> float:
+    """The move whose square, times `variance_scale`, is that of the move already made."""
+    root = math.sqrt(at.variance_scale)
+    if at.trade.returns == "log":
+        return at.move / root
+    return math.log1p(max(math.expm1(at.move) / root, -1 + 1e-12))
+
+
 def price_runs(
-    model: Model, spot: Spot, book: Book, numerics: Numerics, devices: Devices, gradient: bool
+    model: Model,
+    state: PricingState,
+    book: BookRuns,
+    numerics: Numerics,
+    devices: Devices,
+    gradient: bool,
 ) -> np.ndarray:
     """Shape (runs, 2, k): the discounted sum of squares and the bond, then any derivatives."""
-    spots = jax.tree.map(lambda field: field[None], spot)
-    width = 1 + gradient * (len(model._pack()) + 2)
+    states = jax.tree.map(lambda field: field[None], state)
+    width = 1 + gradient * (len(model.to_vector()) + 2)
     priced = np.zeros((len(book.runs), 2, width))
-    for runs, _, block in _blocks(model, spots, book, numerics, devices, gradient):
+    for runs, _, block in _blocks(model, states, book, numerics, devices, gradient):
         priced[runs] = block[:, 0]
     return priced
 
 
 def book_totals(
-    model: Model, spots: Spot, book: Book, numerics: Numerics, devices: Devices
+    model: Model, states: PricingState, book: BookRuns, numerics: Numerics, devices: Devices
 ) -> np.ndarray:
     """The book's value in each of a batch of states, in memory that does not grow with both."""
-    totals, weights = np.zeros(len(spots.variance)), book.weights()
-    for runs, states, block in _blocks(model, spots, book, numerics, devices, False):
-        totals[states] += np.einsum("rsk,rk->s", block[..., 0], weights[runs])
+    totals, weights = np.zeros(len(states.variance)), book.weights()
+    for runs, rows, block in _blocks(model, states, book, numerics, devices, False):
+        totals[rows] += np.einsum("rsk,rk->s", block[..., 0], weights[runs])
     return totals
 
 
 def _blocks(
-    model: Model, spots: Spot, book: Book, numerics: Numerics, devices: Devices, gradient: bool
+    model: Model,
+    states: PricingState,
+    book: BookRuns,
+    numerics: Numerics,
+    devices: Devices,
+    gradient: bool,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    state_groups, state_size = _split(np.arange(len(spots.variance)), _STATES_IN_CHUNK)
+    state_groups, state_size = _split(np.arange(len(states.variance)), _STATES_IN_CHUNK)
     for position, returns in enumerate(RETURNS):
-        rows = np.flatnonzero(book.runs[:, -1] == position)
+        of_kind = np.flatnonzero(book.runs[:, -1] == position)
         # Runs of like length take a like number of steps, so none waits for another.
         run_groups, run_size = _split(
-            rows[np.argsort(book.runs[rows, 3], kind="stable")], _RUNS_IN_CHUNK
+            of_kind[np.argsort(book.runs[of_kind, 3], kind="stable")], _RUNS_IN_CHUNK
         )
         chunks = (
             (
                 model,
-                Spot(*(field[np.resize(states, state_size)] for field in spots)),
+                PricingState(*(field[np.resize(rows, state_size)] for field in states)),
                 book.runs[np.resize(runs, run_size), :-1],
             )
-            for runs, states in product(run_groups, state_groups)
+            for runs, rows in product(run_groups, state_groups)
         )
         results = map_chunks(_price_chunk, (returns, numerics, gradient), chunks, devices)
-        for (runs, states), block in zip(product(run_groups, state_groups), results, strict=True):
-            yield runs, states, block[: len(runs), : len(states)]
+        for (runs, rows), block in zip(product(run_groups, state_groups), results, strict=True):
+            yield runs, rows, block[: len(runs), : len(rows)]
 
 
 def _split(rows: np.ndarray, sizes: tuple[int, ...]) -> tuple[list[np.ndarray], int]:
@@ -104,24 +195,26 @@ def _split(rows: np.ndarray, sizes: tuple[int, ...]) -> tuple[list[np.ndarray], 
 
 
 def _price_chunk(
-    chunk: tuple[Model, Spot, Array], returns: Returns, numerics: Numerics, gradient: bool
+    chunk: tuple[Model, PricingState, Array], returns: Returns, numerics: Numerics, gradient: bool
 ) -> Array:
-    model, spots, runs = chunk
+    model, states, runs = chunk
 
-    def price(run: Array, spot: Spot) -> Array:
-        def discounted(model: Model, spot: Spot) -> Array:
+    def price(run: Array, state: PricingState) -> Array:
+        def discounted(model: Model, state: PricingState) -> Array:
             squares, bonds = squared_returns(
-                model, spot.variance, spot.rate, EvenPeriods(*run), returns, numerics
+                model, state.variance, state.rate, EvenPeriods(*run), returns, numerics
             )
-            bond = jnp.sum(spot.probabilities * bonds)
-            return bond * jnp.stack([mix(squares, bonds, spot.probabilities), 1])
+            bond = jnp.sum(state.probabilities * bonds)
+            return bond * jnp.stack([mix(squares, bonds, state.probabilities), 1])
 
         return (
-            with_gradient(discounted, model, spot) if gradient else discounted(model, spot)[:, None]
+            with_gradient(discounted, model, state)
+            if gradient
+            else discounted(model, state)[:, None]
         )
 
     def in_every_state(run: Array) -> Array:
-        return jax.vmap(price, (None, 0))(run, spots)
+        return jax.vmap(price, (None, 0))(run, states)
 
     # With derivatives one run already fills the cache, so a batch of them gains nothing.
     return (

@@ -9,20 +9,27 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from jaxpricer.support.errors import InputError
-from jaxpricer.market.closes import Closes
-from jaxpricer.trades.positions import MarketOptions, make_book, resolve_all
-from jaxpricer.trades.valuation import as_trades
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.parameters import from_vector, positions
-from jaxpricer.trades.runs import book_totals
-from jaxpricer.pricing.dispatch import Spot, chosen, prepare_model, prepare_one, raise_on_failure
+from jaxpricer.dynamics.parameters import from_vector, indices_of
+from jaxpricer.dynamics.state import State
+from jaxpricer.market.closes import Closes
+from jaxpricer.pricing.dispatch import (
+    PricingState,
+    chosen,
+    prepare_model,
+    prepare_one,
+    raise_on_failure,
+)
 from jaxpricer.pricing.parallel import Devices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
-from jaxpricer.dynamics.state import State
-from jaxpricer.trades.trade import Trade
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import FINITE, NON_NEGATIVE, checked
+from jaxpricer.trades.exchange import MarketFacts
+from jaxpricer.trades.positions import ValuationDay
+from jaxpricer.trades.runs import book_totals, make_book
+from jaxpricer.trades.trade import Trade
+from jaxpricer.trades.valuation import as_trades
 
 Shocks = Mapping[str, Sequence[Any] | np.ndarray] | None
 
@@ -73,7 +80,7 @@ def scenarios(
     factors: Shocks = None,
     numerics: Numerics | None = None,
     devices: Devices = None,
-    **market: Unpack[MarketOptions],
+    **market: Unpack[MarketFacts],
 ) -> Scenarios:
     """The book's total value at every combination of the shocks. Other arguments are as in `value`.
 
@@ -85,7 +92,7 @@ def scenarios(
         shifts: Amounts to add to it.
         factors: Amounts to multiply it by.
     """
-    prepared, spot = prepare_one(model, state)
+    prepared, unshocked = prepare_one(model, state)
     given = {"level": levels, "shift": shifts, "factor": factors}
     axes = [
         _axis(model, name, kind, points)
@@ -101,21 +108,23 @@ def scenarios(
     # States share a sweep, so they make the inner loop and models the outer.
     of_state = [axis for axis in axes if axis.name in _STATE_AXES]
     of_model = [axis for axis in axes if axis.name not in _STATE_AXES]
-    spots = _shocked_states(model, spot, of_state)
+    states = _shocked_states(model, unshocked, of_state)
     combinations = list(product(*(axis.points for axis in of_model)))
     for points in combinations:  # A bad shock is reported before any long work.
         _shocked_model(model, of_model, points)
-    book, _ = make_book(resolve_all(as_trades(trades), date, closes, market))
+    day = ValuationDay(date, closes, market)
+    book, _ = make_book(day.positions(as_trades(trades)))
+    day.warn()
 
-    def totals(model: Model, spots: Spot, label: str) -> np.ndarray:
-        values = book_totals(model, spots, book, chosen(numerics), devices)
+    def totals(model: Model, states: PricingState, label: str) -> np.ndarray:
+        values = book_totals(model, states, book, chosen(numerics), devices)
         raise_on_failure(values, f"{label}{SECOND_MOMENT}")
         return values
 
-    base = totals(prepared, _shocked_states(model, spot, []), "")[0]
+    base = totals(prepared, _shocked_states(model, unshocked, []), "")[0]
     grid = np.array(
         [
-            totals(_shocked_model(model, of_model, points), spots, _label(of_model, points))
+            totals(_shocked_model(model, of_model, points), states, _label(of_model, points))
             for points in combinations
         ]
     )
@@ -137,25 +146,25 @@ def _axis(model: Model, name: str, kind: str, points: Any) -> Axis:
     return Axis(name, kind, [model.regime_labels[np.argmax(row)] for row in chances])
 
 
-def _shocked_states(model: Model, spot: Spot, axes: Sequence[Axis]) -> Spot:
+def _shocked_states(model: Model, state: PricingState, axes: Sequence[Axis]) -> PricingState:
     shape = [len(axis.points) for axis in axes]
     count = math.prod(shape)
-    spots = Spot(*(np.broadcast_to(field, (count, *field.shape)) for field in spot))
+    states = PricingState(*(np.broadcast_to(field, (count, *field.shape)) for field in state))
     for (name, kind, points), index in zip(axes, np.indices(shape).reshape(-1, count), strict=True):
         if name == "regime":
             regimes = np.array([model.regime_labels.index(label) for label in points])
-            spots = spots._replace(probabilities=np.eye(model.regimes)[regimes[index]])
+            states = states._replace(probabilities=np.eye(model.regimes)[regimes[index]])
         else:
-            shocked = _OPERATIONS[kind](getattr(spot, name), points)
+            shocked = _OPERATIONS[kind](getattr(state, name), points)
             NON_NEGATIVE.check(f"after its {kind}s, {name}", shocked)
-            spots = spots._replace(**{name: shocked[index]})
-    return spots
+            states = states._replace(**{name: shocked[index]})
+    return states
 
 
 def _shocked_model(model: Model, axes: Sequence[Axis], points: Sequence[float]) -> Model:
-    vector = np.array(model._pack())
+    vector = np.array(model.to_vector())
     for axis, point in zip(axes, points, strict=True):
-        where = positions(model, "a shocked input", axis.name)
+        where = indices_of(model, "a shocked input", axis.name)
         vector[where] = _OPERATIONS[axis.kind](vector[where], point)
     try:
         return prepare_model(from_vector(vector, model))

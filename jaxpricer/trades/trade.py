@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from jaxpricer.contracts.variance_swap import MAX_UNEVEN_OBSERVATIONS, RETURNS, Returns
+from jaxpricer.contracts.contract import MAX_UNEVEN_OBSERVATIONS
+from jaxpricer.contracts.variance_swap import RETURNS, Returns
+from jaxpricer.support.clock import DEFAULT_CALENDAR, TRADING_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
     POSITIVE,
@@ -15,10 +17,6 @@ from jaxpricer.support.validation import (
     whole_number,
 )
 
-TRADING_DAYS = 252
-"""The model's clock: each session of an exchange is this fraction of a year."""
-
-DEFAULT_CALENDAR = "XNYS"
 OBSERVATIONS_A_YEAR = {"daily": TRADING_DAYS, "weekly": 52, "monthly": 12}
 
 _STRIKE = Range(1.0, 1000.0, "lie between 1 and 1000 volatility points (20% is 20)")

@@ -9,21 +9,23 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.contracts.variance_swap import VARIANCE_POINTS
-from jaxpricer.support.files import PathLike, write_text
-from jaxpricer.market.closes import Closes
-from jaxpricer.trades.positions import MarketOptions, describe, make_book, resolve_all
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.parameters import UNITS, field_of
-from jaxpricer.trades.runs import Book, price_runs
+from jaxpricer.dynamics.state import State
+from jaxpricer.market.closes import Closes
 from jaxpricer.pricing.dispatch import chosen, prepare_one, raise_on_failure
 from jaxpricer.pricing.parallel import Devices
 from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
-from jaxpricer.dynamics.state import State
-from jaxpricer.support.reports import Report, Table
+from jaxpricer.support.files import PathLike, write_text
+from jaxpricer.support.reports import Report, ReportTable
+from jaxpricer.trades.exchange import MarketFacts
+from jaxpricer.trades.positions import ValuationDay, describe
+from jaxpricer.trades.runs import BookRuns, make_book, price_runs
 from jaxpricer.trades.trade import Trade
-from jaxpricer.support.validation import as_date
+
+_LONG_BOOK, _HEAD = 200, 20  # A longer book prints only this many trades.
 
 _COLUMNS = (
     "name",
@@ -50,6 +52,7 @@ class Valuation(Report):
         vega: Money per volatility point in the fair strike of the time that remains.
         greeks: If asked for: "decay", the change over one session with price and state unchanged,
             and the derivative to each input, named as in `Greeks.names`.
+        notes: The disrupted days and conventions that were applied, and any warnings.
     """
 
     date: Any
@@ -63,6 +66,7 @@ class Valuation(Report):
     value: Any
     vega: Any
     greeks: dict[str, Any] | None
+    notes: tuple[str, ...] = ()
 
     @property
     def total(self) -> float:
@@ -82,10 +86,12 @@ class Valuation(Report):
         # Quoting keeps a name whole where the spreadsheet splits on another separator.
         write_text(path, frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC), "utf-8-sig")
 
-    def _tables(self) -> list[Table]:
+    def report_tables(self) -> list[ReportTable]:
         def cell(number: float, form: str) -> str:
             return "" if np.isnan(number) else format(number, form)
 
+        frame = self.to_frame()
+        shown = frame if len(frame) <= _LONG_BOOK else frame.head(_HEAD)
         rows = [
             (
                 row["name"],
@@ -95,19 +101,26 @@ class Valuation(Report):
                 cell(row["discount_factor"], ".5f"),
                 *(cell(row[name], "z,.0f") for name in ("value", "vega")),
             )
-            for row in self.to_frame().to_dict("records")
+            for row in shown.to_dict("records")
         ]
+        if len(shown) < len(frame):
+            rows.append((f"{len(frame) - len(shown):,} more", *[""] * 7))
         rows.append(("Total", *[""] * 5, f"{self.total:z,.0f}", f"{np.sum(self.vega):z,.0f}"))
         headings = ("trade", "status", "fixed", "realised", "expected", "discount", "value", "vega")
-        notes = ["Variances are in variance points; vega is money per volatility point."]
-        tables = [Table(f"Value on {self.date}", headings, "llrrrrrr", rows, notes)]
+        notes = [
+            "Variances are in variance points; vega is money per volatility point.",
+            *self.notes,
+        ]
+        if len(shown) < len(frame):
+            notes.append("The total is of all trades. to_frame, --out or --json gives every one.")
+        tables = [ReportTable(f"Value on {self.date}", headings, "llrrrrrr", rows, notes)]
         if self.greeks is not None:
             totals = [
                 (name, f"{np.sum(slope):z,.2f}", UNITS.get(field_of(name), "session"))
                 for name, slope in self.greeks.items()
             ]
             tables.append(
-                Table(
+                ReportTable(
                     "Greeks of the total, in money",
                     ("input", "derivative", "per unit of"),
                     "lrl",
@@ -127,7 +140,7 @@ def value(
     greeks: bool = False,
     numerics: Numerics | None = None,
     devices: Devices = None,
-    **market: Unpack[MarketOptions],
+    **market: Unpack[MarketFacts],
 ) -> Valuation:
     """The present value of a trade or a book at the close of `date`.
 
@@ -135,28 +148,31 @@ def value(
         closes: Needed once a trade has started.
         greeks: Also find the decay and the derivative to every input.
         devices: Where to run. By default, on all of `jax.devices()`.
-        **market: `disrupted`, `spot` and `day_fraction`.
+        **market: `disrupted`, `spot`, `day_fraction`, `dividends`, `splits` and
+            `quoted_annualisation`. See `MarketFacts`.
 
     Raises:
         InputError: Listing every trade that cannot be valued. No total leaves one out.
     """
-    prepared, spot = prepare_one(model, state)
+    prepared = prepare_one(model, state)
     listed = as_trades(trades)
 
-    def price(book: Book, gradient: bool) -> np.ndarray:
-        by_run = price_runs(prepared, spot, book, chosen(numerics), devices, gradient)
+    def price(book: BookRuns, gradient: bool) -> np.ndarray:
+        by_run = price_runs(*prepared, book, chosen(numerics), devices, gradient)
         failed = np.unique(book.links[~np.isfinite(by_run).all(axis=(1, 2))[book.links[:, 1]], 0])
         names = ", ".join(describe(listed[i], i + 1) for i in failed)
         raise_on_failure(by_run, f"for {names}, {SECOND_MOMENT}")
         return by_run
 
-    book, at = make_book(resolve_all(listed, date, closes, market))
+    day = ValuationDay(date, closes, market)
+    book, at = make_book(day.positions(listed))
+    notes = (*day.notes(), *day.warn())
     by_run = price(book, greeks)
     values, *slopes = book.values(by_run).T + 0.0
     discounted, bonds = book.gather(by_run[..., 0])
     to_come = np.divide(discounted, bonds, out=np.zeros_like(bonds), where=bonds > 0)
     # The remaining strike is sqrt(VARIANCE_POINTS * squares / years), so d squares / d strike is:
-    unfixed = np.maximum(to_come - at["move"] ** 2, 0)
+    unfixed = np.maximum(to_come - at["move"] ** 2 / at["variance_scale"], 0)
     squares_per_point = 2 * np.sqrt(unfixed * at["years"] / VARIANCE_POINTS)
 
     columns = {
@@ -165,14 +181,15 @@ def value(
         "observed": at["observed"].astype(int),
         "remaining": at["remaining"].astype(int),
         "realised_variance": at["realised_variance"],
-        "expected_variance": at["points_per_square"] * (at["accrued"] + to_come),
+        "expected_variance": at["points_per_square"]
+        * (at["accrued"] + at["variance_scale"] * to_come),
         "discount_factor": np.where(at["status"] == "paid", np.nan, bonds),
         "value": values,
         "vega": book.per_square * bonds * squares_per_point + 0.0,
     }
     sensitivities = {}
     if greeks:
-        later, _ = make_book(resolve_all(listed, date, closes, market, next_day=True))
+        later, _ = make_book(ValuationDay(date, closes, day.facts, next_day=True).positions(listed))
         sensitivities["decay"] = later.values(price(later, False))[:, 0] - values
         sensitivities |= dict(
             zip(input_names(model.regimes, model.regime_names), slopes, strict=True)
@@ -182,7 +199,7 @@ def value(
             {name: column.tolist()[0] for name, column in fields.items()}
             for fields in (columns, sensitivities)
         )
-    return Valuation(as_date("date", date), **columns, greeks=sensitivities or None)
+    return Valuation(day.date, **columns, greeks=sensitivities or None, notes=notes)
 
 
 def as_trades(trades: Trade | Iterable[Trade]) -> list[Trade]:

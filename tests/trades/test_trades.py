@@ -1,14 +1,13 @@
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from known_values import FELLER_VIOLATED, VOLATILE_RATES
+from locations import EXAMPLES
 
 import jaxpricer as jp
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 CLOSES = jp.read_closes(EXAMPLES / "synthetic_closes.csv")
 TRADE = jp.Trade(start="2019-12-20", end="2020-06-19", strike=20, vega_notional=100_000)
 TODAY = "2020-03-31"
@@ -233,3 +232,11 @@ def test_a_bad_shock_is_named(model, state, shocks, message):
 def test_a_bad_term_is_named(terms, message):
     with pytest.raises(jp.InputError, match=message):
         jp.resolve(replace(TRADE, **terms), "2019-01-02")
+
+
+def test_a_long_book_prints_its_head_and_totals(model, state):
+    result = jp.value(model, state, [TRADE] * 1000, TODAY, CLOSES)
+    lines = [line.split() for line in str(result).splitlines()]
+    assert len(lines) < 30
+    assert ["980", "more"] in lines
+    assert next(line[1] for line in lines if line[0] == "Total") == f"{result.total:,.0f}"

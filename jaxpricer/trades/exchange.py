@@ -1,0 +1,185 @@
+"""One calendar's days and prices, as they are known on the day of a valuation."""
+
+import datetime
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+import numpy as np
+
+from jaxpricer.market.calendars import Schedule
+from jaxpricer.market.closes import Closes
+from jaxpricer.market.corporate_actions import by_ex_date, looks_like_split
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import POSITIVE, Range, as_date, one_number
+
+_FRACTION = Range(0.0, 1.0, "lie between 0 and 1")
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_MOST_LISTED = 5
+
+
+class MarketFacts(TypedDict, total=False):
+    """What else is known on the day. Every function that takes closes takes these keywords.
+
+    Attributes:
+        disrupted: Scheduled days with no valid close, whether or not the calendar has them. Their
+            fixing is dropped, so that the next return spans them. A first or last fixing moves to
+            the next session instead.
+        spot: The price now, in place of the day's close.
+        day_fraction: How much of the day's session has passed. By default all of it.
+        dividends: Cash for each share, by ex-date. It comes off the price that a return starts at.
+        splits: New shares for each old one, such as 4 or "4:1", by ex-date.
+        quoted_annualisation: The sessions that the model's quotes counted as a year.
+    """
+
+    disrupted: Iterable[Any]
+    spot: float | None
+    day_fraction: float
+    dividends: Mapping[Any, Any] | None
+    splits: Mapping[Any, Any] | None
+    quoted_annualisation: float | None
+
+
+@dataclass
+class Exchange:
+    """Arrays over the scheduled days. Money is for one share as it was before any split.
+
+    Attributes:
+        days: Proleptic ordinals.
+        prices: Closes, NaN where there are none, and `spot` after today.
+        paid: The running total of dividends.
+        is_shut: Scheduled days that were no session.
+        is_disrupted: Those, and the sessions that the user has marked.
+        now: A position among the days, which is a whole number at a close.
+        spot_paid: `paid` at the time of `spot`.
+        is_used: The days whose prices some trade depends on. Trades mark them.
+    """
+
+    calendar: str
+    days: np.ndarray
+    prices: np.ndarray
+    paid: np.ndarray
+    is_shut: np.ndarray
+    is_disrupted: np.ndarray
+    now: float
+    spot: float
+    spot_paid: float
+    is_next_day: bool
+    is_used: np.ndarray
+
+    def dates(self, positions: Any) -> list[datetime.date]:
+        return list(map(datetime.date.fromordinal, self.days[positions]))
+
+    def return_ends(self, fixings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The prices that each return starts and ends at, with dividends taken off the first."""
+        prices = self.prices[fixings]
+        if not self.paid[-1]:
+            return prices[:-1], prices[1:]
+        return prices[:-1] - np.diff(self.paid[fixings]), prices[1:]
+
+    def doubts_about_splits(self) -> Iterator[str]:
+        """Name the returns that trades have used and that look like a split."""
+        used = np.flatnonzero(self.is_used & ~self.is_disrupted & ~np.isnan(self.prices))
+        before, after = self.return_ends(used)
+        suspects = np.flatnonzero(looks_like_split(np.log(after / before)))
+        # Across a gap between trades, a move is no trade's return.
+        for i in [i for i in suspects if self.is_used[used[i] : used[i + 1]].all()][:_MOST_LISTED]:
+            yield (
+                f"The return of {after[i] / before[i] - 1:+.1%} on {self.dates(used)[i + 1]} looks "
+                "like a split that is not adjusted for, or is adjusted for twice. Check splits "
+                "(--splits)."
+            )
+
+    def doubts_about_days(
+        self, closes: Closes, first: datetime.date, last: datetime.date
+    ) -> Iterator[str]:
+        """Name the closes between these dates that fall on no session."""
+        is_within = (closes.dates >= np.datetime64(first)) & (closes.dates <= np.datetime64(last))
+        # A close that only repeats the last one is a filled gap, and drops nothing.
+        is_new = np.diff(closes.prices, prepend=np.nan) != 0
+        is_off = ~_is_among(closes.dates.astype(int) + _EPOCH, self.days[~self.is_shut])
+        if len(off := closes.dates[is_within & is_new & is_off]):
+            yield (
+                f"The closes of {list_days(off)} are not used, as calendar {self.calendar} has no "
+                "session then. Check the trades' calendar."
+            )
+
+
+def open_exchange(
+    schedule: Schedule,
+    closures: np.ndarray,
+    today: datetime.date,
+    closes: Closes | None,
+    facts: MarketFacts,
+    next_day: bool,
+) -> Exchange:
+    """The exchange for trades to which `closures` came as a surprise.
+
+    `next_day` moves on by one session with the price unchanged.
+    """
+    marked = np.array([as_date("a disrupted day", day) for day in facts["disrupted"]], "M8[D]")
+    days, extra = schedule.sessions, np.unique(np.append(closures, marked))
+    extra = extra[~_is_among(extra, days)]
+    if len(extra):
+        days = np.insert(days, days.searchsorted(extra), extra)
+    is_shut, is_disrupted = np.zeros((2, len(days)), bool)
+    is_shut[days.searchsorted(extra)] = True
+    is_disrupted[days.searchsorted(np.append(extra, marked))] = True
+    last = int(np.searchsorted(days, np.datetime64(today), "right")) - 1
+    is_today = last >= 0 and days[last] == np.datetime64(today)
+
+    shares, paid = _corporate_actions(days, last, facts)
+    prices = np.full(len(days), np.nan) if closes is None else closes.on(days) * shares
+    if (given := facts.get("spot")) is not None:
+        spot, spot_day = one_number("spot", given, POSITIVE) * shares[last], last
+    else:
+        spot_day = np.flatnonzero(~is_disrupted[: last + 1]).max(initial=0)
+        spot = prices[spot_day]
+    fraction = one_number("day_fraction", facts.get("day_fraction", 1), _FRACTION)
+    if fraction < 1 and (given is None or not is_today):
+        raise InputError(
+            f"day_fraction is {fraction:g}, which needs spot and a date that is a session"
+        )
+    if given is not None and is_today:
+        prices[last] = spot
+    prices[last + 1 :], paid[last + 1 :] = spot, paid[spot_day]
+    return Exchange(
+        calendar=schedule.calendar,
+        days=days.astype(int) + _EPOCH,
+        prices=prices,
+        paid=paid,
+        is_shut=is_shut,
+        is_disrupted=is_disrupted,
+        now=last - 1 + fraction + next_day,
+        spot=spot,
+        spot_paid=paid[spot_day],
+        is_next_day=next_day,
+        is_used=np.zeros(len(days), bool),
+    )
+
+
+def list_days(days: Any) -> str:
+    more = f" and {len(days) - _MOST_LISTED} later days" * (len(days) > _MOST_LISTED)
+    return ", ".join(map(str, days[:_MOST_LISTED])) + more
+
+
+def _is_among(values: np.ndarray, rising: np.ndarray) -> np.ndarray:
+    """`np.isin`, without its sorting of every session for each valuation."""
+    return rising.searchsorted(values, "right") > rising.searchsorted(values)
+
+
+def _corporate_actions(
+    days: np.ndarray, last: int, facts: MarketFacts
+) -> tuple[np.ndarray, np.ndarray]:
+    """By day, the shares that one has become and the dividends paid on them, as known at `last`."""
+    ratios, amounts = np.ones(len(days)), np.zeros(len(days))
+    if facts.get("splits") is None and facts.get("dividends") is None:
+        return ratios, amounts
+    for day, ratio in by_ex_date("splits", facts.get("splits")).items():
+        if (position := days.searchsorted(np.datetime64(day))) <= last:
+            ratios[position] *= ratio
+    for day, amount in by_ex_date("dividends", facts.get("dividends")).items():
+        if (position := days.searchsorted(np.datetime64(day))) <= last:
+            amounts[position] += amount
+    shares = np.cumprod(ratios)
+    return shares, np.cumsum(amounts * shares)

@@ -1,0 +1,190 @@
+"""Closures, calendars with other years, dividends and splits. All prices are synthetic."""
+
+import datetime
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxpricer as jp
+from jaxpricer.market.calendars import schedule
+from jaxpricer.market.closures import ANNOUNCED, SUDDEN
+
+
+def trade(start, end, **terms):
+    return jp.Trade(start=start, end=end, **{"strike": 20, "vega_notional": 100_000} | terms)
+
+
+def closes(prices):
+    return jp.Closes(list(prices), list(prices.values()))
+
+
+@pytest.mark.parametrize(
+    ("calendar", "start", "end", "expected", "closures"),
+    [
+        ("XNYS", "2012-10-19", "2012-11-16", 20, ["2012-10-29", "2012-10-30"]),
+        ("NASDAQ", "2024-12-20", "2025-01-17", 18, ["2025-01-09"]),
+        ("XNYS", "2024-12-20", "2025-01-09", 12, ["2025-01-09"]),
+        ("XNYS", "2025-01-03", "2025-01-17", 9, []),  # Struck once the closure was known.
+        ("XLON", "2022-09-02", "2022-09-30", 20, ["2022-09-19"]),
+        ("XLON", "2022-05-27", "2022-06-10", 8, []),  # A jubilee, known for years.
+        ("XHKG", "2023-08-25", "2023-09-15", 15, ["2023-09-01", "2023-09-08"]),
+        ("XTKS", "2020-09-18", "2020-10-02", 8, ["2020-10-01"]),
+        # These list their ordinary holidays as ad hoc.
+        ("XHKG", "2024-02-02", "2024-02-16", 8, []),
+        ("XSHG", "2024-09-27", "2024-10-11", 5, []),
+    ],
+)
+def test_expected_observations_count_the_days_then_scheduled(
+    calendar, start, end, expected, closures
+):
+    position = jp.resolve(trade(start, end, calendar=calendar), start)
+    assert (position.expected_observations, list(map(str, position.disrupted))) == (
+        expected,
+        closures,
+    )
+
+
+@pytest.mark.slow
+def test_every_listed_closure_is_one_in_its_calendar():
+    for calendar in {*ANNOUNCED, *SUDDEN} - {"XCBF", "CMES", "IEPA"}:
+        days = schedule(calendar, "2000-01-01", "2025-01-01")
+        listed = {*ANNOUNCED.get(calendar, ()), *SUDDEN.get(calendar, "").split()}
+        assert {day for day in listed if "/" not in day} <= set(map(str, days.closures)), calendar
+        assert len(days.closures)
+        assert not np.isin(days.closures, days.sessions).any()
+        assert (days.announced <= days.closures).all()
+
+
+def test_a_hurricane_costs_the_long_its_two_days(model, state):
+    days = pd.bdate_range("2012-10-19", "2012-11-16").drop(["2012-10-29", "2012-10-30"])
+    prices = jp.Closes(days, 100 * np.exp(0.2 / 252**0.5 * (np.arange(len(days)) % 2)))
+    result = jp.value(model, state, trade("2012-10-19", "2012-11-16"), "2012-11-16", prices)
+    assert result.value == pytest.approx(-100_000)
+    assert "count as disrupted: 2012-10-29, 2012-10-30" in " ".join(str(result).split())
+
+
+def test_payment_waits_for_the_exchange_to_open():
+    position = jp.resolve(trade("2012-10-19", "2012-10-26", settlement_lag=2), "2012-10-19")
+    assert position.payment == pytest.approx((5 + 4) / 252)
+
+
+def test_a_disrupted_day_counts_though_it_is_no_session():
+    term = trade("2024-09-27", "2024-10-11", calendar="XSHG")
+    position = jp.resolve(term, "2024-09-27", disrupted=iter(["2024-10-07"]))
+    assert (position.expected_observations, position.remaining) == (6, 5)
+
+
+def test_closes_off_the_calendar_are_named(model, state, recwarn):
+    prices = {"2024-07-02": 100, "2024-07-03": 101, "2024-07-04": 101, "2024-07-05": 101}
+    term = trade("2024-07-02", "2024-07-05")
+    jp.resolve(term, "2024-07-05", closes(prices | {"2024-07-06": 90, "2024-06-30": 90}))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="closes of 2024-07-04 are not used.*XNYS"):
+        result = jp.value(model, state, term, "2024-07-05", closes(prices | {"2024-07-04": 96}))
+    assert "2024-07-04" in result.notes[0]
+    with pytest.warns(UserWarning, match="closes of 2024-07-04 are not used"):
+        jp.resolve(term, "2024-07-04", closes(prices | {"2024-07-04": 96}))
+
+
+def test_only_the_trade_past_a_calendars_end_is_blamed(model, state):
+    last = schedule("XSHG", "2026-01-01", "2090-01-01").sessions[-1].item()
+    start = last - datetime.timedelta(30)
+    book = [trade(start, last + datetime.timedelta(days), calendar="XSHG") for days in (0, 90)]
+    with pytest.raises(
+        jp.InputError, match=r"1 of 2 trades.*\ntrade 2: calendar XSHG does not know"
+    ):
+        jp.value(model, state, book, start)
+    assert jp.value(model, state, replace(book[0], settlement_lag=2), start).remaining > 15
+
+
+@pytest.mark.parametrize(
+    ("calendar", "annualisation", "year"),
+    [
+        ("24/7", 365, 2023),
+        ("24/7", None, 2023),
+        ("24/5", 260, 2023),
+        ("XSHG", 244, 2023),
+        ("XTKS", None, 2023),
+        ("XLON", None, 2023),
+        ("XNYS", None, 2012),
+    ],
+)
+def test_a_fitted_swap_is_worth_nothing_and_a_year_is_a_year(model, calendar, annualisation, year):
+    start, end = f"{year}-03-01", f"{year + 1}-03-01"
+    table = pd.DataFrame({"expiry": [end], "strike": [60]})
+    quotes = jp.read_quotes(table, date=start, calendar=calendar)
+    # Any strike is fitted exactly by some variance, here on a steep curve.
+    swap, state = (
+        jp.VarianceSwap(quotes.maturities[0], quotes.observations[0], "log"),
+        jp.State(0.7, 0.05),
+    )
+    strike = float(jp.fair_strike(model, state, swap)) ** 0.5
+    term = trade(start, end, strike=strike, calendar=calendar, annualisation=annualisation)
+    result = jp.value(model, state, term, start)
+    assert result.value == pytest.approx(0, abs=10)
+    assert result.vega == pytest.approx(100_000 * result.discount_factor, rel=1e-5)
+    assert result.discount_factor == pytest.approx(
+        float(jp.bond_price(model, state, 1.0)), rel=1e-3
+    )
+
+
+def test_an_annualisation_that_is_not_the_markets_scales_the_variance(model, state):
+    def expected(calendar, annualisation, **market):
+        term = trade("2023-03-01", "2024-03-01", calendar=calendar, annualisation=annualisation)
+        return jp.value(model, state, term, term.start, **market).expected_variance
+
+    assert expected("XNYS", 260) / expected("XNYS", 252) == pytest.approx(260 / 252)
+    assert expected("24/7", 730) / expected("24/7", 365) == pytest.approx(2)
+    scaled = expected("24/7", 252, quoted_annualisation=365)
+    assert scaled / expected("24/7", 365) == pytest.approx(252 / 365)
+
+
+@pytest.mark.parametrize("returns", ["log", "simple"])
+def test_a_move_already_made_is_not_scaled_with_the_clock(model, state, returns):
+    term = trade("2023-03-01", "2023-03-02", calendar="24/7", returns=returns)
+    now = {"spot": 110, "day_fraction": 1 - 1e-9}
+    result = jp.value(model, state, term, "2023-03-02", closes({"2023-03-01": 100}), **now)
+    assert result.expected_variance == pytest.approx(jp.realised_variance([100, 110], returns))
+
+
+SPLIT = closes({"2020-08-27": 400, "2020-08-28": 396, "2020-08-31": 100, "2020-09-01": 99})
+ACTIONS = {
+    "dividends": {"2020-08-28": 2, "2020-09-01": 0.5, "2020-09-02": 9},
+    "splits": {"2020-08-31": "4:1"},
+}
+
+
+def test_dividends_and_splits_adjust_the_price_that_a_return_starts_at(recwarn):
+    daily = jp.resolve(trade("2020-08-27", "2020-12-18"), "2020-09-01", SPLIT, **ACTIONS)
+    assert daily.accrued == pytest.approx(np.sum(np.log([396 / 398, 100 / 99, 99 / 99.5]) ** 2))
+    weekly = trade("2020-08-27", "2020-12-18", frequency="weekly")
+    for spot in (None, 99):
+        move = jp.resolve(weekly, "2020-09-01", SPLIT, spot=spot, **ACTIONS).move
+        assert move == pytest.approx(math.log(99 / ((400 - 2) / 4 - 0.5)))
+    assert not recwarn
+
+
+@pytest.mark.parametrize(
+    ("last", "splits"), [(200, {}), (268, {}), (4000, {}), (400, {"2020-08-28": 4})]
+)
+def test_a_return_like_a_split_is_pointed_out(last, splits):
+    prices = closes({"2020-08-27": 400, "2020-08-28": last})
+    with pytest.warns(UserWarning, match="on 2020-08-28 looks like a split"):
+        jp.resolve(trade("2020-08-27", "2020-12-18"), "2020-08-28", prices, splits=splits)
+
+
+@pytest.mark.parametrize(
+    ("actions", "message"),
+    [
+        ({"dividends": {"2020-08-28": 500}}, "as large as the price"),
+        ({"dividends": {"2020-08-28": -1}}, r"dividends\[2020-08-28\] is -1"),
+        ({"splits": {"2020-08-28": "two"}}, "must hold real numbers"),
+        ({"splits": [4]}, "must map ex-dates"),
+    ],
+)
+def test_a_bad_dividend_or_split_is_named(actions, message):
+    with pytest.raises(jp.InputError, match=message):
+        jp.resolve(trade("2020-08-27", "2020-12-18"), "2020-08-28", SPLIT, **actions)
