@@ -33,10 +33,41 @@ class Stop(Exception):
     pass
 
 
-def history(dates: int) -> jp.Quotes:
-    rng = np.random.default_rng(0)
+def history(dates: int, tenors: np.ndarray = TENORS) -> jp.Quotes:
+    rng, swaps = np.random.default_rng(0), jp.VarianceSwap(tenors, np.round(252 * tenors), "log")
     states = jp.State(rng.gamma(2, 0.025, (dates, 1)), 0.03, rng.dirichlet([0.5] * 3, (dates, 1)))
-    return jp.Quotes(TENORS, rng.normal(np.sqrt(jp.fair_strike(TRUTH, states, SWAPS, CLOSED)), 0.1))
+    return jp.Quotes(tenors, rng.normal(np.sqrt(jp.fair_strike(TRUTH, states, swaps, CLOSED)), 0.1))
+
+
+def listed_history(dates: int) -> jp.Quotes:
+    """On each date, the next three monthly, three quarterly and four half-yearly expiries."""
+    every = history(dates, np.arange(1, 757) / 252)
+    values = np.full(every.values.shape, np.nan)
+    for date in range(dates):
+        expiry = date
+        for spacing in [21] * 3 + [63] * 3 + [126] * 4:
+            expiry += spacing - expiry % spacing
+            values[date, expiry - date - 1] = every.values[date, expiry - date - 1]
+    quoted = ~np.isnan(values).all(axis=0)
+    return jp.Quotes(every.maturities[quoted], values[:, quoted])
+
+
+def seconds_a_step(quotes: jp.Quotes, regimes: int) -> tuple[float, jp.Fit]:
+    """The median step of a fit from one start, which leaves out compilation."""
+    stamps: list[float] = []
+    fit = jp.calibrate(
+        quotes, regimes, starts=1, progress=lambda *_: stamps.append(time.perf_counter())
+    )
+    return float(np.median(np.diff(stamps))), fit
+
+
+def listed() -> None:
+    by_expiry = listed_history(430)
+    by_tenor = history(430, np.array([1, 2, 3, 6, 9, 12, 15, 18, 24, 30]) / 12)
+    for regimes in (1, 3):
+        (ours, fit), (fixed, _) = (seconds_a_step(q, regimes) for q in (by_expiry, by_tenor))
+        ratio(f"a step, listed expiries / fixed tenors, {regimes} regimes", ours, fixed, at_most=3)
+        print(f"    {fit.notes[-1]}")
 
 
 def with_scipy(quotes: jp.Quotes, report: Report) -> None:

@@ -51,7 +51,7 @@ def strikes() -> None:
 
 
 def greeks() -> None:
-    vector = MODEL._pack()
+    vector = MODEL.to_vector()
     signs = (1e-4, -1e-4)
     markets = [
         (from_vector(vector + h * unit, MODEL), STATE)

@@ -6,12 +6,14 @@ import sys
 
 import jax
 from bench_books import books
-from bench_calibration import calibration
+from bench_calibration import calibration, listed
 from bench_montecarlo import montecarlo
 from bench_pricing import greeks, strikes
 from bench_startup import startup
 
-SECTIONS = {run.__name__: run for run in (strikes, greeks, startup, montecarlo, calibration, books)}
+SECTIONS = {
+    run.__name__: run for run in (strikes, greeks, startup, montecarlo, calibration, listed, books)
+}
 
 if unknown := set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"Unknown section {', '.join(unknown)}. Choose from {', '.join(SECTIONS)}.")

@@ -9,16 +9,16 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import StrMethodFormatter
 
-from jaxpricer.support.errors import InputError
 from jaxpricer.dynamics.parameters import UNITS, field_of
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_choice
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from jaxpricer.fitting.result import Fit
-    from jaxpricer.trades.scenarios import Axis, Scenarios
     from jaxpricer.pricing.sensitivities import Greeks
+    from jaxpricer.trades.scenarios import Axis, Scenarios
 
 __all__ = [
     "fitted_curve",
@@ -92,7 +92,7 @@ def greeks(result: "Greeks", field: str, ax: Axes | None = None) -> Axes:
 def fitted_curve(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes:
     """Market against model strikes on one date, by default the last."""
     ax = _axis(ax, "maturity (years)", "strike (volatility points)")
-    row = fit._row(date)
+    row = fit.row_of(date)
     quoted = ~np.isnan(fit.quotes.values[row])
     maturities = fit.quotes.maturities[quoted]
     ax.plot(maturities, fit.fitted[row, quoted], "-x", label="model")

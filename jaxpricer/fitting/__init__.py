@@ -1,1 +1,24 @@
-"""Calibration: parameters shared by all dates, and a state for each."""
+"""Calibration: parameters shared by all dates, and a state for each.
+
+With w the free parameters and s[t] the variance, rate and regime probabilities on date t,
+`calibrate` minimises
+
+    loss = 1/2 sum_t sum_i weight[t, i] (model_i(w, s[t]) - quote[t, i])^2 + 1/2 pull^2 |w - w0|^2
+
+over strikes in volatility points and yields in percent. The second term is a weak pull towards
+the start w0, which settles what the data leave open. The probabilities have a like pull.
+
+In reading order:
+
+    data          lays out quotes, weights and starting states by date
+    coordinates   maps the free parameters to w, which lies in a box
+    instruments   prices every swap and bond once for a w, as functions of the state
+    interpolation spares most of that where the maturities are many
+    states        finds each date's best s[t] for that w
+    objective     joins those into residuals and their Jacobian in w alone
+    descent       minimises over w from one start
+    search        chooses among several starts
+    diagnostics   finds standard errors, and what is not identified
+    implicit      differentiates the fit to its quotes
+    calibration   runs all this for the user, and `result` reports it
+"""

@@ -7,7 +7,14 @@ from typing import Any, Literal
 import numpy as np
 import optax
 
-from jaxpricer.support.errors import InputError
+from jaxpricer.dynamics.model import MAX_REGIMES, Model
+from jaxpricer.dynamics.state import State
+from jaxpricer.fitting.coordinates import (
+    STRIKE_PARAMETERS,
+    YIELD_PARAMETERS,
+    Bounds,
+    make_space,
+)
 from jaxpricer.fitting.data import (
     STATE_PARTS,
     aligned_yields,
@@ -18,24 +25,23 @@ from jaxpricer.fitting.data import (
 )
 from jaxpricer.fitting.descent import TOLERANCE, shortfall
 from jaxpricer.fitting.diagnostics import diagnose, spare_quotes
+from jaxpricer.fitting.instruments import make_instruments
+from jaxpricer.fitting.interpolation import confirmed, interpolated
 from jaxpricer.fitting.objective import Objective, Point
-from jaxpricer.fitting.coordinates import (
-    STRIKE_PARAMETERS,
-    YIELD_PARAMETERS,
-    Bounds,
-    make_space,
-)
 from jaxpricer.fitting.result import Fit, split_by_market
 from jaxpricer.fitting.search import Search
-from jaxpricer.fitting.instruments import make_instruments
-from jaxpricer.market.quotes import Quotes
-from jaxpricer.market.yields import KINDS, Yields
-from jaxpricer.dynamics.model import MAX_REGIMES, Model
+from jaxpricer.market.curves import KINDS, Quotes, Yields
 from jaxpricer.pricing.dispatch import chosen, prepare_model, prepare_one, require_float64
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.dynamics.state import State
-from jaxpricer.trades.trade import TRADING_DAYS
-from jaxpricer.support.validation import NON_NEGATIVE, check_choice, check_type, one_number, whole_number
+from jaxpricer.support.clock import CALENDAR_DAYS, TRADING_DAYS
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import (
+    NON_NEGATIVE,
+    check_choice,
+    check_type,
+    one_number,
+    whole_number,
+)
 
 Assignment = Literal["probabilities", "best", "labels"]
 
@@ -124,8 +130,9 @@ def calibrate(
         None if initial_state is None else prepare_one(start, initial_state)[1],
         (*hold, "regime") if pick_best else hold,
     )
-    instruments = make_instruments(quotes, yields)
-    objective = Objective(space, instruments, days, quotes.returns, chosen(numerics), pick_best)
+    quoted, numerics = make_instruments(quotes, yields), chosen(numerics)
+    instruments = interpolated(quoted, numerics.rtol)
+    objective = Objective(space, instruments, days, quotes.returns, numerics, pick_best)
 
     if starts is None:
         starts = 4 if spare_quotes(objective) > 0 else 1
@@ -136,10 +143,11 @@ def calibrate(
     order_is_fixed = any("[" in name for name in (*free, *bounds)) or "regime" in hold
     if initial is None and labels is None and not order_is_fixed:
         objective, point = _ordered_by_theta(objective, point)
+    objective, point, remarks = confirmed(search, objective, point, quoted)
 
     if yields is not None:
         yields = replace(yields, values=rates, dates=quotes.dates)
-    return _fit(objective, point, quotes, yields, search.steps)
+    return _fit(objective, point, quotes, yields, search.steps, remarks)
 
 
 def _names(names: Iterable[str]) -> tuple[str, ...]:
@@ -162,6 +170,7 @@ def _regime_count(
 
 
 def _ordered_by_theta(objective: Objective, point: Point) -> tuple[Objective, Point]:
+    """Renumber the regimes by rising theta, so that equal fits read the same."""
     order = np.argsort(objective.space.model(point.w).theta, kind="stable")
     columns = [0, 1, *(2 + order)]
     space, w = objective.space.relabelled(point.w, order)
@@ -171,8 +180,14 @@ def _ordered_by_theta(objective: Objective, point: Point) -> tuple[Objective, Po
 
 
 def _fit(
-    objective: Objective, point: Point, quotes: Quotes, yields: Yields | None, steps: int
+    objective: Objective,
+    point: Point,
+    quotes: Quotes,
+    yields: Yields | None,
+    steps: int,
+    remarks: list[str],
 ) -> Fit:
+    """Judge convergence at the optimum, and gather what the user sees."""
     states, gap = point.days.state, shortfall(objective, point)
     unsettled = np.count_nonzero(~point.days.settled)
     converged = gap < TOLERANCE and not unsettled
@@ -197,8 +212,8 @@ def _fit(
         + (objective.pick_best and len(movable) > 3),
         converged=converged,
         status=status,
-        notes=tuple(_notes(objective, quotes, yields, bool(diagnostics.not_identified))),
-        _optimum=(objective, point),
+        notes=(*_notes(objective, quotes, yields, bool(diagnostics.not_identified)), *remarks),
+        optimum=(objective, point),
     )
 
 
@@ -206,7 +221,9 @@ def _notes(
     objective: Objective, quotes: Quotes, yields: Yields | None, is_open: bool
 ) -> Iterable[str]:
     yield from quotes.notes
-    is_daily = np.abs(quotes.observations - TRADING_DAYS * quotes.maturities).max() <= 1
+    # From an exchange with many holidays to one that never closes.
+    fewest, most = (days * quotes.maturities for days in (0.9 * TRADING_DAYS, CALENDAR_DAYS))
+    is_daily = np.all((quotes.observations >= fewest - 1) & (quotes.observations <= most + 1))
     yield f"Quotes are taken as swaps on {'daily ' * int(is_daily)}{quotes.returns} returns."
     if yields is None:
         yield (

@@ -1,4 +1,12 @@
-"""Which parameters are free, their bounds, and coordinates in which any step stays valid."""
+"""Which parameters are free, their bounds, and coordinates in which any step stays valid.
+
+A free parameter x has two coordinates:
+
+    w = ln(x + offset)                  a step of 1 is a factor e, yet x can still reach zero
+    z, with w = low + (high - low) sigmoid(z)       unbounded, for optimisers that know no bounds
+
+So `low` and `high` are the bounds on w, and all of them together are "the box".
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -8,14 +16,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpricer.support.errors import InputError
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.parameters import field_of, from_vector, parameter_names, positions
+from jaxpricer.dynamics.parameters import field_of, from_vector, indices_of, parameter_names
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import FINITE, Numbers, checked, is_traced
 
 Bounds = Mapping[str, tuple[float, float]]
 
-# Lower and upper bound, and the size below which a parameter stops being judged in ratios.
+# Lower bound, upper bound and offset. Below its offset, a parameter moves in steps, not ratios.
 _DEFAULTS = {
     "kappa": (0.0, 50.0, 0.1),
     "sigma": (0.0, 2.0, 0.1),
@@ -51,25 +59,27 @@ class Space:
 
     @property
     def anchor(self) -> np.ndarray:
-        """The start's coordinates."""
+        """w at the start, which the pull leads back to."""
         return self.coordinates(self.start)
 
     def coordinates(self, model: Model) -> np.ndarray:
-        return np.log(model._pack()[self.free] + self.offset)
+        """w of a model."""
+        return np.log(model.to_vector()[self.free] + self.offset)
 
     def vector(self, w: Numbers) -> Numbers:
-        """The whole model's vector."""
+        """`Model.to_vector` of the model at w, with the held parameters as they started."""
         xp = jnp if is_traced(w) else np
-        held = np.array(self.start._pack())
+        held = np.array(self.start.to_vector())
         held[self.free] = 0
         return held + (xp.exp(w) - self.offset) @ np.eye(len(held))[self.free]
 
     def directions(self, w: Numbers) -> Numbers:
         """The derivative of `vector` to each coordinate."""
         xp = jnp if is_traced(w) else np
-        return xp.exp(w)[:, None] * np.eye(len(self.start._pack()))[self.free]
+        return xp.exp(w)[:, None] * np.eye(len(self.start.to_vector()))[self.free]
 
     def model(self, w: np.ndarray) -> Model:
+        """The validated model at w."""
         vector = self.vector(w)
         # exp(ln(x + offset)) - offset is x only to rounding, which must not cross a bound.
         ends = (np.round(np.exp(end) - self.offset, 13) for end in (self.low, self.high))
@@ -77,10 +87,11 @@ class Space:
         return from_vector(vector, self.start)
 
     def squash(self, z: Numbers) -> Numbers:
-        """Coordinates in the box from unconstrained ones."""
+        """w from z."""
         return self.low + (self.high - self.low) * jax.nn.sigmoid(z)
 
     def unsquash(self, w: np.ndarray) -> np.ndarray:
+        """z from w. A point on a bound moves just inside it, where z is finite."""
         share = np.clip((w - self.low) / (self.high - self.low), 1e-3, 1 - 1e-3)
         return np.log(share / (1 - share))
 
@@ -101,8 +112,12 @@ class Space:
 
 
 def make_space(start: Model, free: Iterable[str], bounds: Bounds, start_is_given: bool) -> Space:
-    """A default start moves inside the bounds. Default bounds widen to hold a given start."""
-    names, vector = parameter_names(start.regimes, start.regime_names), np.array(start._pack())
+    """The coordinates of the `free` parameters, within `bounds` or else the default bounds.
+
+    Default bounds widen to hold the start. Outside the user's bounds, a start that the user gave
+    is an error, and a default one is moved inside.
+    """
+    names, vector = parameter_names(start.regimes, start.regime_names), np.array(start.to_vector())
     low, high, offset = np.array([_DEFAULTS[field_of(name)] for name in names]).T
     low, high = np.minimum(low, vector), np.maximum(high, vector)
     # A single entry's bounds override its field's, whichever is listed first.
@@ -114,7 +129,7 @@ def make_space(start: Model, free: Iterable[str], bounds: Bounds, start_is_given
                 f"bounds[{name!r}] is {bounds[name]!r}, but must be (low, high) with "
                 f"{floor} <= low < high <= {ceiling}"
             )
-        where = positions(start, "a bounded parameter", name)
+        where = indices_of(start, "a bounded parameter", name)
         low[where], high[where] = pair
     for i in np.flatnonzero((vector < low) | (vector > high)):
         if start_is_given:
@@ -124,6 +139,6 @@ def make_space(start: Model, free: Iterable[str], bounds: Bounds, start_is_given
         # Spaced apart, since regimes that start alike stay alike.
         vector[i] = low[i] + (high[i] - low[i]) * (0.2 + 0.6 * i / len(vector))
     moved = from_vector(vector, start)
-    chosen = sorted({i for name in free for i in positions(start, "a free parameter", name)})
+    chosen = sorted({i for name in free for i in indices_of(start, "a free parameter", name)})
     box = (np.log(end + offset)[chosen] for end in (low, high))
     return Space(moved, np.array(chosen, int), offset[chosen], *box)

@@ -1,17 +1,17 @@
 """Quotes, yields and the user's choices, laid out as arrays by date."""
 
+import re
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from jaxpricer.support.errors import InputError
-from jaxpricer.fitting.states import Day
-from jaxpricer.reading.cells import is_missing
-from jaxpricer.market.quotes import Quotes
-from jaxpricer.market.yields import Yields
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.dispatch import Spot
+from jaxpricer.fitting.states import Day
+from jaxpricer.market.curves import Quotes, Yields
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.reading.cells import is_missing
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import NON_NEGATIVE, as_date, check_choice, spread_to
 
 STATE_PARTS = ("variance", "rate", "regime")
@@ -48,7 +48,7 @@ def regime_labels(quotes: Quotes, labels: Any, names: Any) -> tuple[np.ndarray, 
         labels = [by_date.get(day, "") for day in quotes.dates.tolist()]
     if labels is None:
         raise InputError("assignment is 'labels', but neither labels nor a regime column is given")
-    texts = [str(label).removesuffix(".0") for label in np.ravel(labels).tolist()]
+    texts = [str(label) for label in np.ravel(labels).tolist()]
     if len(texts) != len(quotes.values):
         raise InputError(f"there are {len(texts)} labels for {len(quotes.values)} dates")
     for i, text in enumerate(texts):
@@ -56,8 +56,11 @@ def regime_labels(quotes: Quotes, labels: Any, names: Any) -> tuple[np.ndarray, 
             raise InputError(
                 f"the regime label for {i if quotes.dates is None else quotes.dates[i]} is missing"
             )
-    if all(text.isdigit() and text not in (names or ()) for text in texts):
-        return np.array(texts).astype(int), names
+    # A column of indices that had a gap comes back from pandas as 0.0, 1.0 and so on.
+    if all(re.fullmatch(r"\d+(\.0+)?", text) and text not in (names or ()) for text in texts):
+        texts = [text.partition(".")[0] for text in texts]
+        if not set(texts) & set(names or ()):
+            return np.array(texts).astype(int), names
     names = names or sorted(set(texts))
     for text in set(texts):
         check_choice("a regime label", text, names)
@@ -65,13 +68,18 @@ def regime_labels(quotes: Quotes, labels: Any, names: Any) -> tuple[np.ndarray, 
 
 
 def _is_counted(labels: Any) -> bool:
+    """Whether a Series is indexed by position, and so not by date."""
     return all(isinstance(key, int | np.integer) for key, _ in labels.items())
 
 
 def default_start(
     quotes: Quotes, yields: np.ndarray, regimes: int, labels: np.ndarray | None
 ) -> Model:
-    """Levels spread around the longest quotes. They are rounded, so a small bump keeps them."""
+    """A starting model, with each regime's theta and beta spread around the longest quotes.
+
+    With labels, a regime's level is the median over its own dates. Levels are rounded to a
+    quarter of a doubling, so that bumping a quote does not move the start, and with it the pull.
+    """
 
     def levels(by_date: np.ndarray, spread: float) -> np.ndarray:
         centre = np.nanmedian(by_date)
@@ -104,9 +112,14 @@ def make_days(
     weights: np.ndarray,
     yield_weight: float,
     labels: np.ndarray | None,
-    spot: Spot | None,
+    state: PricingState | None,
     hold: Collection[str],
 ) -> Day:
+    """Every date's quotes, weights and starting state, and which parts of the state may move.
+
+    Without `state`, variance starts at the shortest strike squared, the rate at the shortest
+    yield, and the regimes as equally likely.
+    """
     count = len(quotes.values)
     # Each date lists only the swaps quoted on it, so fixed expiries do not widen the arrays.
     present = ~np.isnan(quotes.values)
@@ -122,8 +135,8 @@ def make_days(
     if has_yields.any():
         short = np.maximum(_first_present(yields)[has_yields] / 100, 0)
         anchor[:, 1] = np.interp(np.arange(count), np.flatnonzero(has_yields), short)
-    if spot is not None:
-        anchor[:] = [spot.variance, spot.rate, *spot.probabilities]
+    if state is not None:
+        anchor[:] = [state.variance, state.rate, *state.probabilities]
     if labels is not None:
         anchor[:, 2:] = np.eye(regimes)[labels]
 
@@ -136,7 +149,10 @@ def make_days(
 
 
 def quote_weights(quotes: Quotes, weights: Any) -> np.ndarray:
-    """Scaled to a mean of one, so that the loss stays in squared volatility points."""
+    """The weight on each quote's squared error: as given, or 1 / spread^2, or 1.
+
+    They are scaled to a mean of one, so that the loss stays in squared volatility points.
+    """
     present = ~np.isnan(quotes.values)
     if weights is None:
         weights = 1.0 if quotes.spreads is None else 1 / np.where(present, quotes.spreads, 1) ** 2

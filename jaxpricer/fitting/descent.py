@@ -1,4 +1,8 @@
-"""The optax loop, the least-squares polish after it, and the test of convergence."""
+"""Minimising the loss over w from one start.
+
+`descend` is an optax loop, which gets near a minimum from far away. `polish` then uses the
+residuals' Jacobian to reach it. `shortfall` tells both when to stop.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,17 +21,21 @@ Observer = Callable[[Point], None]
 TOLERANCE = 1e-7
 """A fit has converged when a Gauss-Newton step promises less than this share of the loss."""
 
-_PATIENCE = 5
-_HANDOVER = 0.1  # The share of the loss that _PATIENCE steps must gain before a polish.
-_RESTART = 10
-_TURN = 30
+# The loop hands over to the polish when _PATIENCE steps gain less than this share of the loss.
+_PATIENCE, _HANDOVER = 5, 0.1
+_RESTART = 10  # Steps of L-BFGS before its coordinates are rescaled.
+_TURN = 30  # Steps that each method of the polish gets in a round.
 _SHORTEST_LEAP, _LONGEST_LEAP, _CORRECTIONS = 0.01, 0.5, 3
 _LBFGS = optax.lbfgs(memory_size=_RESTART, linesearch=None, scale_init_precond=False)
 _lbfgs_update = jax.jit(_LBFGS.update)
 
 
 def shortfall(objective: Objective, point: Point) -> float:
-    """The share of the loss that one more damped Gauss-Newton step promises to remove."""
+    """The share of the loss that one more damped Gauss-Newton step promises to remove.
+
+    That is g' (J'J + loss I)^-1 g / (2 loss), for the gradient g and the Jacobian J of the
+    parameters that no bound holds back.
+    """
     gradient = point.gradient
     open_ = objective.space.sides(point.w) * gradient >= 0
     jacobian, gradient = point.jacobian[:, open_], gradient[open_]
@@ -77,9 +85,12 @@ def polish(
 ) -> Point:
     """Trust-region least squares, which ends fast and can reach a bound exactly.
 
-    It crawls in two places, so two other methods take turns with it. Along a narrow curved valley,
-    it pays to leap and then correct. Where a large misfit hides the true
-    curvature, quasi-Newton steps learn it.
+    It is slow in two cases, so two other methods take turns with it until none gains:
+
+    - Along a narrow curved valley its steps stay short. `leap` takes a long Gauss-Newton step,
+      which climbs the valley's wall, and then a few damped ones back to the floor.
+    - With large residuals, J'J is far from the true Hessian. `quasi_newton` learns that from
+      gradients.
     """
     best = latest = point
     steps, box = 0, (objective.space.low, objective.space.high)
@@ -88,6 +99,7 @@ def polish(
         return steps >= max_steps or shortfall(objective, best) < tolerance
 
     def at(w: np.ndarray) -> Point:
+        """Evaluate once for each w, keep the best point, and stop the caller when done."""
         nonlocal best, latest, steps
         if not np.array_equal(w, latest.w):
             latest, steps = objective.at(np.clip(w, *box), best.days.state), steps + 1
@@ -103,6 +115,7 @@ def polish(
         least_squares(lambda w: at(w).residuals, w, lambda w: at(w).jacobian, box, **stops)
 
     def gauss_newton(here: Point, radius: float, damping: float) -> Point:
+        """The best step for the linearised residuals, within the box and `radius` in each w."""
         reach = (np.maximum(box[0] - here.w, -radius), np.minimum(box[1] - here.w, radius))
         q, r = np.linalg.qr(np.vstack([here.jacobian, damping * np.eye(len(here.w))]))
         target = -here.residuals @ q[: len(here.residuals)]
@@ -144,14 +157,16 @@ class _Done(Exception):
 
 
 def _to_unconstrained(objective: Objective, point: Point) -> np.ndarray:
-    """The derivative of the box's coordinates to the unconstrained ones."""
+    """dw / dz, which takes a gradient in w to one in z."""
     low, high = objective.space.low, objective.space.high
     return (point.w - low) * (high - point.w) / (high - low)
 
 
 class _LineSearched:
-    """L-BFGS in coordinates whitened by the Gauss-Newton matrix, which restarts refresh.
+    """The default optimiser: optax's L-BFGS, with a backtracking line search.
 
+    It works in a basis that makes J'J the identity, so its first step is a Gauss-Newton step.
+    The basis is found anew every `_RESTART` steps, and after a failed line search.
     Backtracking in Python, unlike optax's own line search, needs no second compiled objective.
     """
 
@@ -201,12 +216,20 @@ class _Given:
             return optimizer.update(gradient, state, z, value=value, grad=gradient, value_fn=loss)
 
         self.objective, self.update = objective, jax.jit(update)
-        # Weak types in a fresh state would make the second step compile again.
-        self.state = jax.tree.map(np.asarray, optimizer.init(z))
+        self.state = _strongly_typed(optimizer.init(z))
 
     def step(self, z: np.ndarray, point: Point) -> tuple[np.ndarray, Point]:
         gradient = self.scale * point.gradient * _to_unconstrained(self.objective, point)
         guesses = point.days.state
         update, state = self.update(gradient, self.state, z, self.scale * point.loss, guesses)
-        self.state, z = jax.tree.map(np.asarray, state), z + np.asarray(update)
+        self.state, z = _strongly_typed(state), z + np.asarray(update)
         return z, self.objective.at(np.asarray(self.objective.space.squash(z)), guesses)
+
+
+def _strongly_typed(state: Any) -> Any:
+    """Weak types in an optimiser's state would make its second step compile again."""
+
+    def is_key(leaf: Any) -> bool:
+        return isinstance(leaf, Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+    return jax.tree.map(lambda leaf: leaf if is_key(leaf) else np.asarray(leaf), state)

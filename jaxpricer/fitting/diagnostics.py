@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpricer.fitting.objective import Objective, Point
-from jaxpricer.fitting.coordinates import STRIKE_PARAMETERS, YIELD_PARAMETERS
 from jaxpricer.dynamics.parameters import field_of
+from jaxpricer.fitting.coordinates import STRIKE_PARAMETERS, YIELD_PARAMETERS
+from jaxpricer.fitting.objective import Objective, Point
 
 # Noise in volatility points: assumed where no quote is spare, and the least ever assumed.
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.1, 1e-4
 
 _FEWEST_DATES_FOR_SANDWICH = 100
-_WIDEST_ERROR = 1.0  # In coordinates, where it is a factor e.
+_WIDEST_ERROR = 1.0  # In w, so a factor e. A parameter less sure than this is not identified.
 
 
 class Diagnostics(NamedTuple):
@@ -31,29 +31,36 @@ def spare_quotes(objective: Objective) -> int:
 
 
 def noise(objective: Objective, point: Point) -> float:
-    """The misfit for each spare quote, in volatility points."""
+    """The quotes' estimated noise in volatility points: sqrt(squared errors / spare quotes)."""
     squares = np.sum(point.days.residuals[:, : objective.days.quoted.shape[1]] ** 2)
     spare = spare_quotes(objective)
     return float(np.sqrt(squares / spare)) if spare > 0 else _UNKNOWN_NOISE
 
 
 def diagnose(objective: Objective, point: Point, converged: bool) -> Diagnostics:
+    """Standard errors from the Jacobian J of the quotes' residuals at the optimum.
+
+    The covariance of w is noise^2 (J'J)^-1. A long history takes the larger of that and a sandwich
+    estimate, which allows for errors that persist. The last state's error adds its own variance
+    to what it inherits from w.
+    """
     space, dates = objective.space, len(point.days.state)
-    # The pull towards the start is no evidence. Nor, on a few dates, is a state resting on zero.
+    # The pull is no evidence, so J leaves it out. On a few dates a state that rests on zero is
+    # none either, so it is lifted off zero to count as unknown.
     is_history = dates >= _FEWEST_DATES_FOR_SANDWICH
     states = point.days.state + (0 if is_history else 1e-12 * objective.days.movable)
     days = replace(objective, pull=0.0).at(point.w, states, state_steps=0).days
     jacobian = days.jacobian[:, : objective.days.quoted.shape[1]]
     residuals = days.residuals[:, : objective.days.quoted.shape[1]]
 
-    level = noise(objective, point)
-    judged = max(level, _LEAST_NOISE)
-    # A direction that the data do not see at all counts as a thousand units wide.
+    quote_noise = noise(objective, point)
+    judged = max(quote_noise, _LEAST_NOISE)
+    # These rows keep J'J invertible: a direction that no quote sees gets an error of 1000 in w.
     unseen = judged / 1e3 * np.eye(len(point.w))
     stacked = np.vstack([jacobian.reshape(residuals.size, len(point.w)), unseen])
     _, strengths, axes = np.linalg.svd(stacked, full_matrices=False)
     inverse = axes.T / strengths**2 @ axes
-    variances = level**2 * np.diag(inverse)
+    variances = quote_noise**2 * np.diag(inverse)
     if is_history:
         scores = np.einsum("dqp,dq->dp", jacobian, residuals) @ inverse
         variances = np.maximum(variances, np.diag(_long_run_covariance(scores)))
@@ -91,7 +98,10 @@ def _visible(objective: Objective) -> set[str]:
 
 
 def _long_run_covariance(scores: np.ndarray) -> np.ndarray:
-    """Newey and West's sum, since one day's misfit is much like the next's."""
+    """The covariance of the sum of daily scores, by Newey and West.
+
+    One day's misfit is much like the next's, so lagged products count, with falling weights.
+    """
     scores = scores - scores.mean(axis=0)
     lags = int(np.sqrt(len(scores)))
     covariance = scores.T @ scores

@@ -1,7 +1,11 @@
 """How a calibrated price moves with each quote, by the implicit function theorem.
 
 At the optimum the loss has zero slope in the parameters w and in every date's state s. One linear
-solve with the loss's exact Hessian therefore gives the derivative to all quotes at once.
+solve with the loss's exact Hessian H therefore gives the derivative to all quotes at once:
+
+    d price / d quote = weight (d fitted / d(w, s)) H^-1 (d price / d(w, s))
+
+No two dates' states meet in H, so each is eliminated on its own, which leaves a small system in w.
 """
 
 import jax
@@ -9,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.fitting.instruments import Instruments, PriceTerms
 from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.fitting.states import Day, constrained_inverse, fitted_values, residuals
-from jaxpricer.fitting.instruments import Instruments, Surface
 from jaxpricer.numerics.compilation import compiled
 
 
@@ -26,12 +30,12 @@ def quote_sensitivities(
         to_state: Its derivative to that date's state.
     """
     w, space, solved = point.w, objective.space, point.days
-    surface, slopes = objective.surface(w)
+    terms, slopes = objective.price_terms(w)
     if len(w):
-        bends = objective.bends(w)
+        second_slopes = objective.curvature(w)
     else:
-        bends = jax.tree.map(lambda slope: np.zeros((*slope.shape, 0)), slopes)
-    expansion = (surface, slopes, bends, objective.instruments)
+        second_slopes = jax.tree.map(lambda slope: np.zeros((*slope.shape, 0)), slopes)
+    expansion = (terms, slopes, second_slopes, objective.instruments)
     inverse, coupling, reduced, to_quotes = map(
         np.asarray,
         _curvatures(*expansion, objective.days, solved.state, solved.free, objective.state_pull),
@@ -51,22 +55,28 @@ def quote_sensitivities(
 
 @compiled()
 def _curvatures(
-    surface: Surface,
-    slopes: Surface,
-    bends: Surface,
+    terms: PriceTerms,
+    slopes: PriceTerms,
+    second_slopes: PriceTerms,
     instruments: Instruments,
     days: Day,
     states: Array,
     free: Array,
     pull: Array,
 ) -> tuple[Array, ...]:
+    """Each date's part of H, from the price terms expanded to second order in w.
+
+    Returns:
+        The inverse of the state's block, its coupling to w, the block of w with the state
+        eliminated, and the fitted values' derivative to (w, s).
+    """
     size = len(slopes.strike_terms)
 
-    def moved(shift: Array) -> Surface:
-        def expand(value: Array, slope: Array, bend: Array) -> Array:
-            return value + jnp.tensordot(shift, slope + bend @ shift / 2, axes=1)
+    def moved(shift: Array) -> PriceTerms:
+        def expand(value: Array, slope: Array, second_slope: Array) -> Array:
+            return value + jnp.tensordot(shift, slope + second_slope @ shift / 2, axes=1)
 
-        return jax.tree.map(expand, surface, slopes, bends)
+        return jax.tree.map(expand, terms, slopes, second_slopes)
 
     def of_date(inputs: tuple[Day, Array, Array]) -> tuple[Array, ...]:
         day, state, free = inputs

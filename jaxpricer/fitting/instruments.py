@@ -13,9 +13,8 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, Returns
-from jaxpricer.market.quotes import Quotes
-from jaxpricer.market.yields import Yields
 from jaxpricer.dynamics.model import Model
+from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
@@ -28,22 +27,34 @@ _RATE_SPAN = 0.3
 
 
 class Instruments(NamedTuple):
+    """The swaps and bonds that are quoted on any date."""
+
     maturities: Numbers
     observations: Numbers
-    variance_span: Numbers
-    bond_times: Numbers
+    variance_span: Numbers  # The polynomials take variance as a share of this.
+    bond_times: Numbers  # Every coupon and redemption.
     redemptions: Numbers  # For each yield, the position of its maturity in `bond_times`.
     accruals: Numbers  # For each yield, the years that each bond time pays a coupon for.
     is_par: Numbers
+    # Where only some swaps are priced, each quoted one as a combination of those, and its maturity.
+    combinations: Numbers = None
+    quoted_maturities: Numbers = None
 
 
-class Surface(NamedTuple):
-    strike_terms: Array  # (swaps, regimes, variance powers, rate powers)
-    strike_weights: Array  # (swaps, regimes): the bond to payment, up to a factor.
-    bonds: Array  # From `bond_curve`.
+class PriceTerms(NamedTuple):
+    """One model's prices as functions of the variance v, the rate r and the regime i:
+
+    strike[swap, i] = sum_ab strike_terms[swap, i, a, b] (v / variance_span)^a (r / _RATE_SPAN)^b
+    bond[time, i] = exp(bonds[time, 0] r) bonds[time, 1 + i]
+    """
+
+    strike_terms: Numbers  # (swaps, regimes, variance powers, rate powers)
+    strike_weights: Numbers  # (swaps, regimes): the bond to payment, up to a factor.
+    bonds: Numbers  # (bond times, 1 + regimes)
 
 
 def make_instruments(quotes: Quotes, yields: Yields | None) -> Instruments:
+    """The swaps of the quotes, and the bonds that the yields' coupons and redemptions need."""
     ends = np.zeros(0) if yields is None else np.round(yields.maturities, 12)
     is_par = yields is not None and yields.kind == "par"
     # Coupons fall every half year back from maturity; a bill's one payment is a short coupon.
@@ -52,6 +63,7 @@ def make_instruments(quotes: Quotes, yields: Yields | None) -> Instruments:
     accruals = np.zeros((len(ends), len(times)))
     for row, paid in zip(accruals, coupons, strict=True):
         row[np.searchsorted(times, paid)] = np.diff(paid, prepend=0)
+    # At least four times the largest quoted variance, and a power of four.
     span = 4.0 ** np.ceil(1 + np.log(np.nanmax(quotes.values) / 100) / np.log(2))
     observations = np.minimum(quotes.observations, 1e15)
     redemptions = np.searchsorted(times, ends)
@@ -61,7 +73,7 @@ def make_instruments(quotes: Quotes, yields: Yields | None) -> Instruments:
 
 
 @compiled(4, 5, 6)
-def surface_and_slopes(
+def terms_and_slopes(
     vector: Array,
     directions: Array,
     instruments: Instruments,
@@ -69,62 +81,67 @@ def surface_and_slopes(
     regimes: int,
     returns: Returns,
     numerics: Numerics,
-) -> tuple[Surface, Surface]:
-    """The surface of a model's vector, and its derivative along each direction."""
+) -> tuple[PriceTerms, PriceTerms]:
+    """The price terms of a model's vector, and their derivative along each direction.
 
-    def of_vector(vector: Array) -> Surface:
-        model, _ = Model._unpack(vector, regimes)
-        return _surface(model, instruments, returns, numerics._loosened(slack))
+    The slopes have the terms' shapes, after a first axis over the directions. `slack` multiplies
+    the pricer's tolerance.
+    """
+
+    def of_vector(vector: Array) -> PriceTerms:
+        model, _ = Model.split_vector(vector, regimes)
+        return _price_terms(model, instruments, returns, numerics.loosened(slack))
 
     if len(directions) == 0:
-        surface = of_vector(vector)
-        return surface, jax.tree.map(lambda leaf: jnp.zeros((0, *leaf.shape)), surface)
+        terms = of_vector(vector)
+        return terms, jax.tree.map(lambda leaf: jnp.zeros((0, *leaf.shape)), terms)
     return jax.vmap(lambda along: jax.jvp(of_vector, (vector,), (along,)), out_axes=(None, 0))(
         directions
     )
 
 
 @compiled(3, 4, 5)
-def surface_bends(
+def terms_curvature(
     vector: Array, directions: Array, instruments: Instruments, *static: Any
-) -> Surface:
-    """Second derivatives in logarithmic coordinates, where each direction grows as it is taken."""
+) -> PriceTerms:
+    """Second derivatives of the price terms to the coordinates w.
 
-    def slopes(shift: Array) -> Surface:
+    A parameter is exp(w) - offset, so a shift in w moves it by expm1(shift) times its direction,
+    and scales that direction by exp(shift).
+    """
+
+    def slopes(shift: Array) -> PriceTerms:
         moved = vector + jnp.expm1(shift) @ directions
-        return surface_and_slopes(
+        return terms_and_slopes(
             moved, jnp.exp(shift)[:, None] * directions, instruments, 1.0, *static
         )[1]
 
     return jax.jacfwd(slopes)(jnp.zeros(len(directions)))
 
 
-def model_strikes(surface: Surface, instruments: Instruments, swaps: Array, state: Array) -> Array:
+def model_strikes(terms: PriceTerms, instruments: Instruments, swaps: Array, state: Array) -> Array:
     """In volatility points, for the swaps at these positions. A state is (v, r, *probabilities)."""
-    terms = surface.strike_terms[swaps]
-    in_variance = jnp.polyval(jnp.moveaxis(terms, -1, 0)[::-1], state[1] / _RATE_SPAN, unroll=16)
+    powers = terms.strike_terms[swaps]
+    in_variance = jnp.polyval(jnp.moveaxis(powers, -1, 0)[::-1], state[1] / _RATE_SPAN, unroll=16)
     by_regime = jnp.polyval(
         jnp.moveaxis(in_variance, -1, 0)[::-1], state[0] / instruments.variance_span, unroll=16
     )
-    return jnp.sqrt(
-        jnp.maximum(mix(by_regime, surface.strike_weights[swaps], state[2:]), 0) + 1e-14
-    )
+    return jnp.sqrt(jnp.maximum(mix(by_regime, terms.strike_weights[swaps], state[2:]), 0) + 1e-14)
 
 
-def model_yields(surface: Surface, instruments: Instruments, state: Array) -> Array:
-    """In percent."""
-    bonds = jnp.exp(surface.bonds[:, 0] * state[1]) * jnp.sum(
-        surface.bonds[:, 1:] * state[2:], axis=1
-    )
+def model_yields(terms: PriceTerms, instruments: Instruments, state: Array) -> Array:
+    """In percent: par yields (1 - P(T)) / sum(accrual P(t)), or zero rates -ln P(T) / T."""
+    bonds = jnp.exp(terms.bonds[:, 0] * state[1]) * jnp.sum(terms.bonds[:, 1:] * state[2:], axis=1)
     final = bonds[instruments.redemptions]
     par = (1 - final) / (instruments.accruals @ bonds)
     zero = -jnp.log(final) / instruments.bond_times[instruments.redemptions]
     return 100 * jnp.where(instruments.is_par, par, zero)
 
 
-def _surface(
+def _price_terms(
     model: Model, instruments: Instruments, returns: Returns, numerics: Numerics
-) -> Surface:
+) -> PriceTerms:
+    """Price each swap on a grid of states, and solve for the polynomial through them."""
     variances, rates = (_chebyshev_nodes(count) for count in _TERMS[returns])
     to_variance_terms, to_rate_terms = (
         np.linalg.inv(np.vander(x, increasing=True)) for x in (variances, rates)
@@ -144,9 +161,14 @@ def _surface(
         return VARIANCE_POINTS / maturity * terms, on_grid[0, 0, 1]
 
     terms, weights = jax.lax.map(of_swap, (instruments.maturities, instruments.observations))
+    if (combinations := instruments.combinations) is not None:
+        terms = jnp.tensordot(combinations, terms, axes=1)
+        # Like a strike, a bond's yield is an average over time.
+        yields = combinations @ (jnp.log(weights) / instruments.maturities[:, None])
+        weights = jnp.exp(yields * instruments.quoted_maturities[:, None])
     if len(instruments.bond_times) == 0:
-        return Surface(terms, weights, jnp.zeros((0, model.regimes + 1)))
-    return Surface(terms, weights, bond_curve(model, instruments.bond_times, numerics))
+        return PriceTerms(terms, weights, jnp.zeros((0, model.regimes + 1)))
+    return PriceTerms(terms, weights, bond_curve(model, instruments.bond_times, numerics))
 
 
 def _chebyshev_nodes(count: int) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""The misfit as a function of the shared parameters."""
+"""The outer problem: the loss as a function of the shared parameters w alone.
+
+Each evaluation prices the instruments once, and then fits every date's state to them.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,8 +13,8 @@ from jax import Array
 
 from jaxpricer.contracts.variance_swap import Returns
 from jaxpricer.fitting.coordinates import Space
+from jaxpricer.fitting.instruments import Instruments, PriceTerms, terms_and_slopes, terms_curvature
 from jaxpricer.fitting.states import Day, Solved, solve_days
-from jaxpricer.fitting.instruments import Instruments, Surface, surface_and_slopes, surface_bends
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import Numbers, is_traced
 
@@ -45,6 +48,14 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Objective:
+    """All that stays fixed while w is searched for.
+
+    Attributes:
+        pick_best: Give each date the single regime that fits it best.
+        pull: See `PULL`.
+        slack: A factor on the pricer's tolerance, to compare starts cheaply.
+    """
+
     space: Space
     instruments: Instruments
     days: Day
@@ -52,22 +63,23 @@ class Objective:
     numerics: Numerics
     pick_best: bool
     pull: float = PULL
-    slack: float = 1.0  # A factor on the pricer's tolerance.
+    slack: float = 1.0
 
     @property
     def state_pull(self) -> float:
-        """Shared out among the dates, so that together they weigh no more than one parameter."""
+        """The pull on each date's probabilities. All dates together pull as one parameter does."""
         return max(self.pull / len(self.days.anchor) ** 0.5, _LEAST_STATE_PULL)
 
-    def surface(self, w: Numbers) -> tuple[Surface, Surface]:
+    def price_terms(self, w: Numbers) -> tuple[PriceTerms, PriceTerms]:
+        """The price terms at w, and their derivative to each coordinate."""
         vector, directions = self.space.vector(w), self.space.directions(w)
         static = (self.space.start.regimes, self.returns, self.numerics)
-        return surface_and_slopes(vector, directions, self.instruments, self.slack, *static)
+        return terms_and_slopes(vector, directions, self.instruments, self.slack, *static)
 
-    def bends(self, w: np.ndarray) -> Surface:
-        """The derivative of the surface's slopes to each coordinate, along a last axis."""
+    def curvature(self, w: np.ndarray) -> PriceTerms:
+        """The derivative of those derivatives to each coordinate, along a last axis."""
         static = (self.space.start.regimes, self.returns, self.numerics)
-        return surface_bends(
+        return terms_curvature(
             self.space.vector(w), self.space.directions(w), self.instruments, *static
         )
 
@@ -75,7 +87,7 @@ class Objective:
         """Solve every date's state, from `guesses` if there are any. It can be traced."""
         guesses = self.days.anchor if guesses is None else guesses
         xp = jnp if is_traced(w, guesses) else np
-        shared = (*self.surface(w), self.instruments)
+        shared = (*self.price_terms(w), self.instruments)
         settings = (np.float64(self.state_pull), np.int64(state_steps), self.pick_best)
 
         # Blocks of a few sizes keep compilation and memory independent of the number of dates.
@@ -102,7 +114,10 @@ class Objective:
         )
 
     def loss(self, w: Array, guesses: Array) -> Array:
-        """For an optimiser that differentiates the objective itself."""
+        """The loss in a form that `jax.grad` accepts, for optimisers with a line search.
+
+        The states' loops have no reverse mode, so the known gradient is attached to the value.
+        """
         fixed = jax.lax.stop_gradient(w)
         point = self.at(fixed, guesses)
         return point.loss + point.gradient @ (w - fixed)

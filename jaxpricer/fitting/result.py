@@ -8,18 +8,16 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.contracts.variance_swap import VarianceSwap
-from jaxpricer.support.errors import InputError
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.parameters import parameter_names
+from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.implicit import quote_sensitivities
 from jaxpricer.fitting.objective import Objective, Point
-from jaxpricer.market.curves import Curves
-from jaxpricer.market.quotes import Quotes
-from jaxpricer.market.yields import Yields
-from jaxpricer.dynamics.model import Model
+from jaxpricer.market.curves import Curves, Quotes, Yields
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.dynamics.parameters import parameter_names
 from jaxpricer.pricing.strikes import fair_strike
-from jaxpricer.dynamics.state import State
-from jaxpricer.support.reports import Report, Table
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import as_date
 
 _MOST_ROWS = 30
@@ -48,6 +46,7 @@ class Fit(Report):
         not_identified: Free parameters, and parts of `state`, that the data leave open. Their
             values are one choice among many, near the start.
         fitted_per_date: The numbers fitted on each date, counting a picked regime as one.
+        optimum: Internal: the objective and its minimum, for `quote_sensitivities`.
     """
 
     model: Model
@@ -64,7 +63,11 @@ class Fit(Report):
     converged: bool
     status: str
     notes: tuple[str, ...]
-    _optimum: tuple[Objective, Point] = field(repr=False)
+    optimum: tuple[Objective, Point] = field(repr=False)
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        # Pickles from release 0.1.0 hold `optimum` with an underscore.
+        vars(self).update({name.removeprefix("_"): value for name, value in fields.items()})
 
     @property
     def state(self) -> State:
@@ -92,7 +95,7 @@ class Fit(Report):
 
     def state_on(self, date: Any) -> State:
         """The fitted state on one date."""
-        row, states = self._row(date), self.states
+        row, states = self.row_of(date), self.states
         chances = states.regime[row]
         regime = int(np.argmax(chances)) if chances.max() == 1 else chances
         return State(states.variance[row], states.rate[row], regime)
@@ -104,14 +107,13 @@ class Fit(Report):
         """
         if not self.converged:
             raise InputError(f"sensitivities need a converged fit, but this one has {self.status}")
-        (objective, point), row = self._optimum, self._row(date)
+        (objective, point), row = self.optimum, self.row_of(date)
         state = State(self.states.variance[row], self.states.rate[row], self.states.regime[row])
-        fair_strike(
-            self.model, state, swap, objective.numerics
-        )  # Raises where the gradient cannot.
+        # The compiled gradient cannot raise, so the price does.
+        fair_strike(self.model, state, swap, objective.numerics)
         to_model, to_state = _strike_gradient(self.model, state, swap, objective.numerics)
         to_states = np.array([to_state.variance, to_state.rate, *to_state.regime])
-        slopes = quote_sensitivities(objective, point, row, to_model._pack(), to_states)
+        slopes = quote_sensitivities(objective, point, row, to_model.to_vector(), to_states)
         to_quotes, to_yields = split_by_market(objective, self.quotes, slopes)
         if self.yields is None:
             return QuoteSensitivities(self.quotes.to_frame(to_quotes), None)
@@ -122,7 +124,7 @@ class Fit(Report):
         """One row for each parameter: its value, standard error and standing."""
         names = parameter_names(self.model.regimes, self.model.regime_names)
         columns = {
-            "value": self.model._pack(),
+            "value": self.model.to_vector(),
             "standard_error": [self.standard_errors.get(name, np.nan) for name in names],
             "standing": [self._standing(name) for name in names],
         }
@@ -135,7 +137,8 @@ class Fit(Report):
         flags += [f"at {self.at_bounds[name]} bound"] if name in self.at_bounds else []
         return ", ".join(flags) or "fitted"
 
-    def _row(self, date: Any) -> int:
+    def row_of(self, date: Any) -> int:
+        """A date's position in `states` and `fitted`. None is the last date."""
         if date is None:
             return len(self.quotes.values) - 1
         day, dates = (
@@ -146,7 +149,7 @@ class Fit(Report):
             raise InputError(f"date is {day}, but no quotes were fitted on it")
         return dates.index(day)
 
-    def _tables(self) -> list[Table]:
+    def report_tables(self) -> list[ReportTable]:
         count = np.count_nonzero(~np.isnan(self.quotes.values))
         dates = len(self.quotes.values)
         summary = [
@@ -164,8 +167,8 @@ class Fit(Report):
             for name, (value, error, standing) in self.to_frame().iterrows()
         ]
         tables = [
-            Table("Calibration", (), "ll", summary),
-            Table(
+            ReportTable("Calibration", (), "ll", summary),
+            ReportTable(
                 "Parameters", ("parameter", "value", "std. error", "standing"), "lrrl", parameters
             ),
             self._state_table(),
@@ -173,9 +176,9 @@ class Fit(Report):
         ]
         if self.yields is not None and self.fitted_yields is not None:
             tables.append(_misfit_table("Yields, in percent", self.yields, self.fitted_yields))
-        return [*tables, Table("Notes", (), "l", [(note,) for note in self.notes])]
+        return [*tables, ReportTable("Notes", (), "l", [(note,) for note in self.notes])]
 
-    def _state_table(self) -> Table:
+    def _state_table(self) -> ReportTable:
         def row(label: str, part: str, value: float) -> tuple[str, str, str]:
             return label, f"{value:.6g}", "not identified" * (part in self.not_identified)
 
@@ -183,32 +186,32 @@ class Fit(Report):
         rows = [row(part, part, getattr(self.states, part)[-1]) for part in ("variance", "rate")]
         rows += [row(f"probability of {label}", "regime", chance) for label, chance in chances]
         day = "" if self.quotes.dates is None else f" on {self.quotes.dates[-1]}"
-        return Table(f"State{day}", (), "lrl", rows)
+        return ReportTable(f"State{day}", (), "lrl", rows)
 
 
 def split_by_market(
     objective: Objective, quotes: Quotes, by_slot: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From an array shaped like the objective's data to one like the quotes and one of yields."""
+    """Split an array shaped like `Day.quoted` into one like `quotes.values` and one of yields."""
     swaps = objective.days.swaps
     like_quotes = np.full(quotes.values.shape, np.nan)
     np.put_along_axis(like_quotes, swaps, by_slot[:, : swaps.shape[1]], axis=1)
     return np.where(np.isnan(quotes.values), np.nan, like_quotes), by_slot[:, swaps.shape[1] :]
 
 
-def _misfit_table(title: str, curves: Curves, fitted: np.ndarray) -> Table:
+def _misfit_table(title: str, curves: Curves, fitted: np.ndarray) -> ReportTable:
     columns = zip(curves.tenors, curves.values.T, fitted.T, (fitted - curves.values).T, strict=True)
     quoted = [column for column in columns if not np.isnan(column[1]).all()]
     if len(fitted) == 1:
         rows = [(tenor, *(f"{x[0]:z.4f}" for x in values)) for tenor, *values in quoted]
-        return Table(title, ("tenor", "market", "model", "residual"), "lrrr", rows)
+        return ReportTable(title, ("tenor", "market", "model", "residual"), "lrrr", rows)
     rows = [
         (tenor, *(f"{x:z.4f}" for x in (np.nanmean(miss), _rms(miss), np.nanmax(np.abs(miss)))))
         for tenor, _, _, miss in quoted
     ]
     shown = rows[:: -(-len(rows) // _MOST_ROWS)]
     notes = [f"{len(shown)} of {len(rows)} tenors are shown."] * (len(shown) < len(rows))
-    return Table(title, ("tenor", "mean residual", "rms", "largest"), "lrrr", shown, notes)
+    return ReportTable(title, ("tenor", "mean residual", "rms", "largest"), "lrrr", shown, notes)
 
 
 def _rms(values: np.ndarray) -> float:

@@ -1,4 +1,8 @@
-"""Several starts, and the refinement of the best."""
+"""The search for the best of several local minima.
+
+"Scouting" runs each start to a loose tolerance, on a sample of the dates. "Finishing" runs the
+best of them to convergence, on all dates.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,10 +11,10 @@ import jax
 import numpy as np
 import optax
 
-from jaxpricer.support.errors import ResolutionError
 from jaxpricer.fitting.descent import Observer, descend, polish
 from jaxpricer.fitting.diagnostics import noise, spare_quotes
 from jaxpricer.fitting.objective import PULL, Objective, Point
+from jaxpricer.support.errors import ResolutionError
 
 _SCOUTED_DATES = 256
 _SCOUTING_TOLERANCE = 1e-4
@@ -18,11 +22,13 @@ _SCOUTING_STEPS = 40
 _SCOUTING_RTOL = 1e-4
 _LEAST_PULL = 1e-7
 _EXACT = 1e-3  # Volatility points; finer than any market quotes.
-_AS_WELL = 1.1
+_AS_WELL = 1.1  # Single regimes are kept unless their misfit is this many times the mixed one.
 
 
 @dataclass
 class Search:
+    """The user's settings for the search, and a count of the steps that it has taken."""
+
     optimizer: optax.GradientTransformation | None
     should_polish: bool
     max_steps: int
@@ -47,18 +53,24 @@ class Search:
             point = objective.at(point.w)
         point = self._finish(objective, point)
 
-        # Data that are nearly free of noise can overrule a far weaker pull, so it fades with them.
+        # The pull would bias a fit to nearly exact data, so it is cut to a tenth of the misfit.
         while spare_quotes(objective) >= len(space.free) and objective.pull > _LEAST_PULL:
             if (pull := _error(objective, point) / 10) > objective.pull / 2:
                 break
             objective = replace(objective, pull=max(pull, _LEAST_PULL))
-            point = self._finish(objective, objective.at(point.w, point.days.state))
+            point = self.resume(objective, point)
         return objective, point
 
+    def resume(self, objective: Objective, point: Point) -> Point:
+        """Go on from the optimum of a slightly different objective."""
+        point = objective.at(point.w, point.days.state)
+        return self._finish(objective, point) if len(point.w) and self.max_steps else point
+
     def _scout(self, objective: Objective, origins: np.ndarray) -> Point:
+        """The best point that any of the starts in `origins` leads to."""
         label = "single regimes, start" if objective.pick_best else "start"
         found = [
-            self._from(_thinned(objective), w, f"{label} {number} of {len(origins)}")
+            self._scout_from(_thinned(objective), w, f"{label} {number} of {len(origins)}")
             for number, w in enumerate(origins, 1)
         ]
         return _finite(min(found, key=lambda point: np.nan_to_num(point.loss, nan=np.inf)))
@@ -66,10 +78,10 @@ class Search:
     def _scout_both_ways(
         self, objective: Objective, origins: np.ndarray
     ) -> tuple[Objective, Point]:
-        """Keep to one regime a date if that fits as well for each spare quote.
+        """Scout with one certain regime on each date, and then with probabilities.
 
-        Probabilities can mimic such a history with more extreme regimes, and so would lose the
-        true ones.
+        The first is kept if it fits as well, after allowing for its fewer unknowns. A mix of more
+        extreme regimes can mimic a history of certain ones, and would lose their true levels.
         """
         movable = objective.days.movable & (np.arange(objective.days.movable.shape[1]) < 2)
         single = replace(objective, days=objective.days._replace(movable=movable), pick_best=True)
@@ -82,7 +94,8 @@ class Search:
             return single, by_single
         return objective, by_mixed
 
-    def _from(self, objective: Objective, w: np.ndarray, stage: str) -> Point:
+    def _scout_from(self, objective: Objective, w: np.ndarray, stage: str) -> Point:
+        """Scout from one start."""
         observe = self._observer(objective, stage)
         if self.should_polish:
             objective = replace(objective, slack=max(1.0, _SCOUTING_RTOL / objective.numerics.rtol))
@@ -93,6 +106,7 @@ class Search:
         return polish(objective, point, steps, observe, _SCOUTING_TOLERANCE)
 
     def _finish(self, objective: Objective, point: Point) -> Point:
+        """Converge on all dates. Without the polish, scouting may have done so already."""
         observe = self._observer(objective, "finishing")
         if self.should_polish:
             return polish(objective, point, self.max_steps, observe)
@@ -111,13 +125,14 @@ class Search:
 
 
 def _thinned(objective: Objective) -> Objective:
-    """Evenly spaced dates rank the starts as well as all of them do."""
+    """The objective on evenly spaced dates, which rank the starts as well as all of them do."""
     count = len(objective.days.anchor)
     rows = np.linspace(0, count - 1, min(count, _SCOUTED_DATES)).round().astype(int)
     return replace(objective, days=jax.tree.map(lambda field: field[rows], objective.days))
 
 
 def _error(objective: Objective, point: Point) -> float:
+    """The weighted root-mean-square error, without the pulls."""
     scale = objective.days.scale
     return float(
         np.sqrt(np.sum(point.days.residuals[:, : scale.shape[1]] ** 2) / np.count_nonzero(scale))

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.fitting.instruments import Instruments, Surface, model_strikes, model_yields
+from jaxpricer.fitting.instruments import Instruments, PriceTerms, model_strikes, model_yields
 from jaxpricer.numerics.autodiff import value_and_jacobian
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.support.validation import Numbers
@@ -25,34 +25,42 @@ class Day(NamedTuple):
     quoted: Numbers  # Strikes, then yields.
     scale: Numbers  # Root of each one's weight; zero where it is missing.
     anchor: Numbers  # The starting state.
-    movable: Numbers
+    movable: Numbers  # Which entries of the state are fitted.
 
 
 class Solved(NamedTuple):
+    """A date's best state for given parameters w, and how it responds to them."""
+
     state: Numbers
     free: Numbers  # Movable, and not pressed against zero.
-    fitted: Numbers
+    fitted: Numbers  # The model's values for `Day.quoted`.
     residuals: Numbers  # Weighted, then the pull on the probabilities.
-    jacobian: Numbers  # To the parameters, with the state following.
-    response: Numbers  # Of the state to the parameters.
-    state_variance: Numbers  # For unit noise and known parameters.
-    settled: Numbers
+    jacobian: Numbers  # Of the residuals to w, with the state kept at its best.
+    response: Numbers  # The derivative of the best state to w.
+    state_variance: Numbers  # Of its estimate, for unit noise and a known w.
+    settled: Numbers  # Whether the search for the state converged.
 
 
-def fitted_values(surface: Surface, instruments: Instruments, day: Day, state: Array) -> Array:
-    strikes = model_strikes(surface, instruments, day.swaps, state)
-    return jnp.concatenate([strikes, model_yields(surface, instruments, state)])
+def fitted_values(terms: PriceTerms, instruments: Instruments, day: Day, state: Array) -> Array:
+    """The model's strikes and yields, in the order of `day.quoted`."""
+    strikes = model_strikes(terms, instruments, day.swaps, state)
+    return jnp.concatenate([strikes, model_yields(terms, instruments, state)])
 
 
 def residuals(
-    surface: Surface, instruments: Instruments, day: Day, pull: Array, state: Array
+    terms: PriceTerms, instruments: Instruments, day: Day, pull: Array, state: Array
 ) -> Array:
-    misfit = day.scale * (fitted_values(surface, instruments, day, state) - day.quoted)
+    """Weighted errors, then the pull of each probability towards its start."""
+    misfit = day.scale * (fitted_values(terms, instruments, day, state) - day.quoted)
     return jnp.concatenate([misfit, pull * (day.movable * (state - day.anchor))[2:]])
 
 
 def constrained_inverse(curvature: Array, free: Array) -> Array:
-    """The inverse curvature along moves of the free entries that keep total probability."""
+    """The matrix M for which -M gradient is the Newton step that the constraints allow.
+
+    Entries that are not `free` stay put, and the probabilities keep their sum. With a marking the
+    free probabilities, M is the top left block of the inverse of [[curvature, a], [a', 0]].
+    """
     summed = free * (np.arange(len(free)) >= 2)
     inner = jnp.where(jnp.outer(free, free), curvature, np.eye(len(free)))
     # Stiffening the forbidden direction changes no answer, and makes pivoting unnecessary.
@@ -75,8 +83,8 @@ def _invert(matrix: Array) -> Array:
 
 @compiled(7)
 def solve_days(
-    surface: Surface,
-    slopes: Surface,
+    terms: PriceTerms,
+    slopes: PriceTerms,
     instruments: Instruments,
     days: Day,
     guesses: Array,
@@ -84,11 +92,16 @@ def solve_days(
     max_steps: Array,
     pick_best: bool,
 ) -> Solved:
-    """Fit each date's state from a guess, and linearise its residuals in the parameters."""
+    """Fit each date's state from a guess, and linearise its residuals in the parameters.
+
+    With Js and Jw the residuals' Jacobians to the state and to w, the best state responds to w
+    as -M Js' Jw, for M from `constrained_inverse`. The whole Jacobian is Jw + Js response.
+    `pick_best` tries each regime as certain, and keeps the one that fits best.
+    """
 
     def solve(day: Day, guess: Array) -> Solved:
-        def misfit(state: Array, surface: Surface = surface) -> Array:
-            return residuals(surface, instruments, day, pull, state)
+        def misfit(state: Array, terms: PriceTerms = terms) -> Array:
+            return residuals(terms, instruments, day, pull, state)
 
         def descend(guess: Array) -> tuple[Array, Array, Array]:
             return _descend(misfit, guess, day.movable, max_steps)
@@ -104,12 +117,12 @@ def solve_days(
 
         to_state = jax.jacfwd(misfit)(state)
         to_parameters = jax.vmap(
-            lambda slope: jax.jvp(lambda s: misfit(state, s), (surface,), (slope,))[1], out_axes=1
+            lambda slope: jax.jvp(lambda s: misfit(state, s), (terms,), (slope,))[1], out_axes=1
         )(slopes)
         inverse = constrained_inverse(to_state.T @ to_state, free)
         response = -inverse @ (to_state.T @ to_parameters)
         jacobian = to_parameters + to_state @ response
-        fitted = fitted_values(surface, instruments, day, state)
+        fitted = fitted_values(terms, instruments, day, state)
         return Solved(
             state, free, fitted, misfit(state), jacobian, response, jnp.diag(inverse), settled
         )
@@ -127,7 +140,12 @@ class _Descent(NamedTuple):
 def _descend(
     misfit: Callable[[Array], Array], guess: Array, movable: Array, max_steps: Array
 ) -> tuple[Array, Array, Array]:
-    """Gauss-Newton with an active set: entries stop at zero, and leave it when that pays."""
+    """Minimise |misfit|^2 over states with no negative entry, by Gauss-Newton with an active set.
+
+    A step that would take an entry below zero stops there, and fixes that entry. After a full
+    step, the fixed entry that most wants to rise is freed. Returns the state, which entries are
+    free, and whether it settled.
+    """
     is_probability = np.arange(len(guess)) >= 2
 
     def improve(descent: _Descent) -> _Descent:

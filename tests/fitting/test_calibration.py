@@ -1,13 +1,16 @@
 import runpy
-from pathlib import Path
 
+import jax
 import numpy as np
 import optax
 import pytest
+from locations import ROOT
 
 import jaxpricer as jp
+from jaxpricer.fitting.data import regime_labels
+from jaxpricer.fitting.interpolation import interpolated
 
-SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "calibration" / "synthetic_history.py"))
+SCRIPT = runpy.run_path(str(ROOT / "calibration" / "synthetic_history.py"))
 TRUTH, synthetic_history = SCRIPT["TRUTH"], SCRIPT["synthetic_history"]
 
 TRADED = jp.Quotes(np.array([79, 203, 330]) / 252, [30.40, 30.35, 29.70])
@@ -45,6 +48,7 @@ def test_a_clean_history_gives_back_its_parameters(recovered):
     )
 
 
+@pytest.mark.slow
 def test_standard_errors_cover_the_truth_at_their_stated_rate(recovered):
     scores = []
     for seed in range(12):
@@ -125,6 +129,13 @@ def test_the_optax_loop_converges_without_the_polish(optimizer):
     assert fit.model.kappa == pytest.approx(jp.calibrate(quotes, regimes=1).model.kappa, rel=1e-3)
 
 
+@pytest.mark.slow
+def test_an_optimiser_may_hold_a_random_key():
+    noisy = optax.noisy_sgd(1e-3, key=jax.random.key(0))
+    fit = jp.calibrate(heston_quotes(), regimes=1, optimizer=noisy, starts=1, max_steps=40)
+    assert fit.model.kappa == pytest.approx(2, rel=1e-4)
+
+
 def test_an_unfinished_fit_says_so():
     fit = jp.calibrate(
         heston_quotes(noise=0.2),
@@ -183,6 +194,20 @@ def test_named_labels_name_the_regimes():
     )
 
 
+@pytest.mark.parametrize(
+    ("labels", "indices", "names"),
+    [
+        (["v2.0", "v2", "v2.0"], [1, 0, 1], ["v2", "v2.0"]),
+        (["2.0", "2", "calm"], [1, 0, 2], ["2", "2.0", "calm"]),
+        ([2.0, 0.0, 1.0], [2, 0, 1], None),
+    ],
+)
+def test_labels_are_indices_only_if_all_are_whole_numbers(labels, indices, names):
+    found, found_names = regime_labels(jp.Quotes([1], [[20]] * 3), labels, None)
+    assert (found.tolist(), found_names) == (indices, names)
+
+
+@pytest.mark.slow
 def test_negative_yields_are_pointed_out():
     yields = jp.Yields([0.25, 2], [-0.6, -0.4])
     fit = jp.calibrate(jp.Quotes(TENORS, [20.0] * 6), yields=yields, initial=TRUTH, free=())
@@ -215,3 +240,30 @@ def test_plots_of_a_fit_show_its_numbers(recovered):
     legend = jp.plots.regime_probabilities(recovered).get_legend()
     assert legend.texts[2].get_text() == "regime 2\ntheta = 0.2"
     assert len(jp.plots.residuals(recovered).get_legend().texts) == 6
+
+
+def listed_quotes():
+    """A synthetic history of four listed expiries, and so of 64 maturities."""
+    maturities = np.arange(1, 65) * 8 / 365
+    swaps = jp.VarianceSwap(maturities, np.round(252 * maturities), "log")
+    states = jp.State(np.geomspace(0.01, 0.3, 16)[:, None], 0.03)
+    strikes = np.sqrt(jp.fair_strike(HESTON, states, swaps, CLOSED))
+    is_listed = (np.arange(64) + np.arange(16)[:, None]) % 16 == 15
+    return jp.Quotes(maturities, np.where(is_listed, strikes, np.nan)), swaps
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_too_coarse", [False, True])
+def test_listed_expiries_are_interpolated_within_a_bound(monkeypatch, is_too_coarse):
+    if is_too_coarse:
+        for module in ("calibration", "interpolation"):
+            coarse = f"jaxpricer.fitting.{module}.interpolated"
+            monkeypatch.setattr(coarse, lambda swaps, _: interpolated(swaps, 0.03))
+    quotes, swaps = listed_quotes()
+    fit = jp.calibrate(quotes, regimes=1)
+    assert ("of the 64 maturities" in fit.notes[-1]) != is_too_coarse
+    assert fit.converged
+    assert (fit.model.kappa, *fit.model.theta) == pytest.approx((2, 0.05), rel=1e-5)
+    states = jp.State(fit.states.variance[:, None], 0.03)
+    exact = np.sqrt(jp.fair_strike(fit.model, states, swaps, CLOSED)) + 0 * quotes.values
+    np.testing.assert_allclose(fit.fitted, exact, rtol=1e-9)
