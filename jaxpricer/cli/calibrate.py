@@ -8,17 +8,18 @@ from typing import Annotated, Any
 import typer
 
 import jaxpricer as jp
-from jaxpricer.cli import options as opt
+from jaxpricer.cli import flags
 from jaxpricer.cli.runtime import (
     check_output,
-    make_folder,
     progress_bar,
     saved_figure,
     show,
+    tell,
     to_json,
     warn,
 )
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.files import make_folder
 
 NOT_CONVERGED = 3
 
@@ -48,27 +49,35 @@ def calibrate(
     starts: Annotated[
         int | None, typer.Option(help="By default 4, or 1 with fewer quotes than unknowns.")
     ] = None,
-    seed: opt.Seed = 0,
+    seed: flags.Seed = 0,
     max_steps: Annotated[int, typer.Option(help="For each stage of each start.")] = 300,
-    json: opt.Json = False,
+    json: flags.Json = False,
     units: Annotated[
-        str | None, opt.reading("vol_points, vol, variance_points or variance.")
+        str | None, flags.reading("vol_points, vol, variance_points or variance.")
     ] = None,
-    tenors: Annotated[str | None, opt.reading("Each column's maturity, such as 1M,3M,1Y.")] = None,
+    tenors: Annotated[
+        str | None, flags.reading("Each column's maturity, such as 1M,3M,1Y.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, flags.reading("The heading of a column to read; may be repeated.")
+    ] = None,
     returns: Annotated[
-        str, opt.reading("What the quotes are on: log (default) or simple.")
+        str, flags.reading("What the quotes are on: log (default) or simple.")
     ] = "log",
-    date: Annotated[str | None, opt.reading("The day of a table that has no dates.")] = None,
+    date: Annotated[str | None, flags.reading("The day of a table that has no dates.")] = None,
     calendar: Annotated[
-        str, opt.reading("Counts sessions to an expiry. By default XNYS.")
+        str, flags.reading("Counts sessions to an expiry. By default XNYS.")
     ] = "XNYS",
-    yield_units: Annotated[str | None, opt.reading("percent or decimal.")] = None,
-    yield_kind: Annotated[str | None, opt.reading("par or zero.")] = None,
-    yield_tenors: Annotated[str | None, opt.reading("As --tenors, for the yields.")] = None,
-    dayfirst: opt.Dayfirst = None,
-    decimal: opt.Decimal = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
+    yield_units: Annotated[str | None, flags.reading("percent, decimal or basis_points.")] = None,
+    yield_kind: Annotated[str | None, flags.reading("par or zero.")] = None,
+    yield_tenors: Annotated[str | None, flags.reading("As --tenors, for the yields.")] = None,
+    yield_column: Annotated[list[str] | None, flags.reading("As --column, for the yields.")] = None,
+    dayfirst: flags.Dayfirst = None,
+    yearfirst: flags.Yearfirst = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+    yield_sheet: Annotated[str | None, flags.reading("As --sheet, for the yields.")] = None,
 ) -> None:
     """Fit a model to quoted strikes. The exit status is 3 if the fit does not converge."""
     if out:
@@ -76,17 +85,25 @@ def calibrate(
     shared: dict[str, Any] = {
         "date": date,
         "dayfirst": dayfirst,
+        "yearfirst": yearfirst,
         "decimal": decimal,
         "encoding": encoding,
     }
     for_quotes: dict[str, Any] = {
         "units": units,
         "tenors": tenors,
+        "column": column or None,
         "returns": returns,
         "calendar": calendar,
         "sheet": sheet,
     }
-    for_yields: dict[str, Any] = {"units": yield_units, "tenors": yield_tenors, "kind": yield_kind}
+    for_yields: dict[str, Any] = {
+        "units": yield_units,
+        "tenors": yield_tenors,
+        "column": yield_column or None,
+        "kind": yield_kind,
+        "sheet": yield_sheet,
+    }
     quotes = jp.read_quotes(quote_files, **for_quotes, **shared)
     model, state = jp.load_model(initial) if initial else (None, None)
     choices: dict[str, Any] = {
@@ -109,20 +126,24 @@ def calibrate(
             max_steps=max_steps,
             progress=lambda stage, error: update(text=f"{stage}: error {error:.4f}"),
         )
-    if json:
-        typer.echo(to_json(_as_dict(fit)))
-    else:
-        show(fit)
+    # Printing can fail too, so it comes last. If saving fails, the report is all that is left.
+    try:
+        _save(fit, out, plots)
+    finally:
+        show(to_json(_as_dict(fit)) if json else fit)
+    if not fit.converged:
+        warn(f"the fit has {fit.status}. Raise --max-steps, or free fewer parameters")
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _save(fit: "jp.Fit", out: Path | None, plots: Path | None) -> None:
     if out:
         jp.save_model(out, fit.model, fit.state)
-        typer.echo(f"Saved {out}.", err=True)
+        tell(f"Saved {out}.")
     if plots:
         for name in ("fitted_curve", "residuals", "regime_probabilities"):
             with saved_figure(plots / f"{name}.png") as (ax,):
                 getattr(jp.plots, name)(fit, ax)
-    if not fit.converged:
-        warn(f"the fit has {fit.status}. Raise --max-steps, or free fewer parameters")
-        raise typer.Exit(NOT_CONVERGED)
 
 
 def _free(text: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Flags that several commands share."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -44,6 +44,9 @@ def reading(text: str, *names: str) -> Any:
 
 Dayfirst = Annotated[
     bool | None, reading("How to read a date such as 01/02/2020.", "--dayfirst/--monthfirst")
+]
+Yearfirst = Annotated[
+    bool | None, reading("Whether 20/01/17 is yy/mm/dd.", "--yearfirst/--yearlast")
 ]
 Decimal = Annotated[str | None, reading("The decimal mark, '.' or ','.")]
 Encoding = Annotated[str | None, reading("For text that is not Unicode, such as cp1250.")]

@@ -5,20 +5,20 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from jaxpricer.cli import options as opt
-from jaxpricer.cli.runtime import make_folder, progress_bar, saved_figure, show
-from jaxpricer.support.reports import Table
+from jaxpricer.cli import flags
+from jaxpricer.cli.runtime import progress_bar, saved_figure, show
+from jaxpricer.support.files import make_folder, write_text
+from jaxpricer.support.reports import ReportTable
 
 
 def paper(
     out: Annotated[Path, typer.Option(help="The folder for the pictures and their data.")],
-    paths: opt.Paths = 200_000,
-    seed: opt.Seed = 0,
-    scheme: opt.Scheme = "qe",
+    paths: flags.Paths = 200_000,
+    seed: flags.Seed = 0,
+    scheme: flags.Scheme = "qe",
 ) -> None:
     """Recompute the paper's Figure 1, Figure 2 and Table 2."""
     from jaxpricer import plots
-    from jaxpricer.support.files import write_text
     from jaxpricer.paper import figure_1, figure_2, table_2
 
     make_folder(out)
@@ -46,4 +46,4 @@ def paper(
         "The paper reports 7.32%.",
         f"Pictures and data are in {out}.",
     ]
-    show(Table("Table 2, in variance points", list(flat.columns), "rlrrr", rows, notes))
+    show(ReportTable("Table 2, in variance points", list(flat.columns), "rlrrr", rows, notes))

@@ -1,21 +1,24 @@
 """What every command needs: the compilation cache, errors without tracebacks, and output."""
 
+import io
 import json
 import math
 import os
-import tempfile
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import typer
 from rich.console import Console
 
 import jaxpricer as jp
+from jaxpricer.cli.cache import handle_cache_warning, use_cache
 from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
+from jaxpricer.support.files import check_writable, is_same_file, replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,40 +29,58 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**options: Any) -> None:
-        _use_cache()
+        use_cache()
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A console may lack a name's letters.
+            sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
-            # A cache that is full or damaged costs time only.
-            warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation")
-            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            warnings.filterwarnings("always", "Error reading persistent compilation")
+            warnings.showwarning = _show_warning
             try:
                 command(**options)
             except (InputError, InfiniteMomentError, ResolutionError) as error:
-                typer.echo(f"Error: {error}", err=True)
+                tell(f"Error: {error}")
                 raise typer.Exit(1) from None
 
     return run
 
 
-def _use_cache() -> None:
-    import jax
-    from platformdirs import user_cache_path
-
-    with suppress(OSError, RuntimeError):
-        folder = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or user_cache_path("jaxpricer"))
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    if not handle_cache_warning(str(message)):
+        warn(str(message))
 
 
 def warn(message: str) -> None:
-    typer.echo(f"Warning: {message}", err=True)
+    tell(f"Warning: {message}")
+
+
+def tell(message: str) -> None:
+    """A line on standard error. If nobody can read it, the work goes on."""
+    try:
+        typer.echo(message, err=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    """Python would try to flush a failed stream again at exit, and report that too."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def show(result: Any) -> None:
-    console = Console()
-    # In a pipe there is no screen to fit, and a folded number would be misread.
-    (console if console.is_terminal else Console(width=120)).print(result)
+    """Print a report, or text as it stands."""
+    try:
+        if isinstance(result, str):
+            typer.echo(result)
+        else:
+            console = Console()
+            # In a pipe there is no screen to fit, and a folded number would be misread.
+            (console if console.is_terminal else Console(width=120)).print(result)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        _discard(sys.stdout)
+        raise InputError(f"cannot print the result: {error.strerror}") from None
 
 
 def to_json(result: Any) -> str:
@@ -108,26 +129,15 @@ def load_market(
     return model, state
 
 
-def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
-
-
 def check_output(path: Path, *inputs: Path | None) -> None:
-    from jaxpricer.support.files import check_writable
-
     check_writable(path)
-    if any(path.resolve() == source.resolve() for source in inputs if source):
+    if any(is_same_file(path, source) for source in inputs if source):
         raise InputError(f"{path} is an input, and would be overwritten")
 
 
 @contextmanager
 def saved_figure(path: Path, panels: int = 1) -> Iterator[list["Axes"]]:
     from matplotlib.figure import Figure
-
-    from jaxpricer.support.files import replacing
 
     figure = Figure((7, 1 + 3 * panels), layout="constrained")
     yield list(figure.subplots(panels, squeeze=False).ravel())

@@ -7,23 +7,23 @@ from typing import Annotated, Any
 import typer
 
 import jaxpricer as jp
-from jaxpricer.cli import options as opt
+from jaxpricer.cli import flags
 from jaxpricer.cli.runtime import load_market, progress_bar, show, to_json
-from jaxpricer.support.reports import Table
+from jaxpricer.support.reports import ReportTable
 
 
 def price(
-    model_file: opt.ModelFile = None,
-    maturity: opt.Maturity = 1.0,
-    observations: opt.Observations = None,
-    returns: opt.Returns = "simple",
-    start: opt.Start = 0.0,
-    variance: opt.Variance = None,
-    rate: opt.Rate = None,
-    regime: opt.Regime = None,
-    riccati: opt.Riccati = "diffrax",
-    rtol: opt.Rtol = 1e-6,
-    json: opt.Json = False,
+    model_file: flags.ModelFile = None,
+    maturity: flags.Maturity = 1.0,
+    observations: flags.Observations = None,
+    returns: flags.Returns = "simple",
+    start: flags.Start = 0.0,
+    variance: flags.Variance = None,
+    rate: flags.Rate = None,
+    regime: flags.Regime = None,
+    riccati: flags.Riccati = "diffrax",
+    rtol: flags.Rtol = 1e-6,
+    json: flags.Json = False,
 ) -> None:
     """Print the fair strike from each regime."""
     model, state = load_market(model_file, variance, rate, regime)
@@ -39,7 +39,7 @@ def price(
     today, chances = strike(state), state.probabilities(model)
     if json:
         listed = [{"regime": label, **points} for label, points in by_regime.items()]
-        typer.echo(to_json(_inputs(model, state, swap) | {"strike": today, "by_regime": listed}))
+        show(to_json(_inputs(model, state, swap) | {"strike": today, "by_regime": listed}))
         return
     rows = [
         (label, f"{chance:.4g}", *(f"{x:.4f}" for x in points.values()))
@@ -48,54 +48,56 @@ def price(
     if chances.max() < 1:
         rows.append(("today", "", *(f"{x:.4f}" for x in today.values())))
     headings = ("regime", "probability", "variance points", "volatility points")
-    show(Table("Fair strike", headings, "lrrr", rows, _describe(model_file, state, swap)))
+    show(ReportTable("Fair strike", headings, "lrrr", rows, _describe(model_file, state, swap)))
 
 
 def greeks(
-    model_file: opt.ModelFile = None,
-    maturity: opt.Maturity = 1.0,
-    observations: opt.Observations = None,
-    returns: opt.Returns = "simple",
-    start: opt.Start = 0.0,
+    model_file: flags.ModelFile = None,
+    maturity: flags.Maturity = 1.0,
+    observations: flags.Observations = None,
+    returns: flags.Returns = "simple",
+    start: flags.Start = 0.0,
     order: Annotated[int, typer.Option(help="2 adds second derivatives.")] = 1,
-    variance: opt.Variance = None,
-    rate: opt.Rate = None,
-    regime: opt.Regime = None,
-    riccati: opt.Riccati = "diffrax",
-    rtol: opt.Rtol = 1e-6,
-    json: opt.Json = False,
+    variance: flags.Variance = None,
+    rate: flags.Rate = None,
+    regime: flags.Regime = None,
+    riccati: flags.Riccati = "diffrax",
+    rtol: flags.Rtol = 1e-6,
+    json: flags.Json = False,
 ) -> None:
     """Print the fair strike's derivative to every input."""
     model, state = load_market(model_file, variance, rate, regime)
     swap = _swap(maturity, observations, returns, start)
     result = jp.greeks(model, state, swap, _numerics(riccati, rtol), order=order)
     if json:
-        slopes = {name: getattr(result, name) for name in (*jp.Model._leaves, "variance", "rate")}
+        slopes = {
+            name: getattr(result, name) for name in (*jp.Model.leaf_names, "variance", "rate")
+        }
         second = {} if order == 1 else {"names": result.names, "hessian": result.hessian}
-        typer.echo(
+        show(
             to_json(
                 _inputs(model, state, swap) | {"strike": result.strike, "greeks": slopes} | second
             )
         )
     else:
         show(result)
-        typer.echo("\n".join([*_describe(model_file, state, swap), _describe_regime(model, state)]))
+        show("\n".join([*_describe(model_file, state, swap), _describe_regime(model, state)]))
 
 
 def simulate(
-    model_file: opt.ModelFile = None,
-    maturity: opt.Maturity = 1.0,
-    observations: opt.Observations = None,
-    returns: opt.Returns = "simple",
-    start: opt.Start = 0.0,
-    paths: opt.Paths = 200_000,
-    seed: opt.Seed = 0,
-    scheme: opt.Scheme = "qe",
+    model_file: flags.ModelFile = None,
+    maturity: flags.Maturity = 1.0,
+    observations: flags.Observations = None,
+    returns: flags.Returns = "simple",
+    start: flags.Start = 0.0,
+    paths: flags.Paths = 200_000,
+    seed: flags.Seed = 0,
+    scheme: flags.Scheme = "qe",
     steps_per_year: Annotated[float | None, typer.Option(help="By default 252 or more.")] = None,
-    variance: opt.Variance = None,
-    rate: opt.Rate = None,
-    regime: opt.Regime = None,
-    json: opt.Json = False,
+    variance: flags.Variance = None,
+    rate: flags.Rate = None,
+    regime: flags.Regime = None,
+    json: flags.Json = False,
 ) -> None:
     """Check the formula against Monte Carlo."""
     model, state = load_market(model_file, variance, rate, regime)
@@ -105,7 +107,7 @@ def simulate(
         result = jp.simulate_strike(model, state, swap, paths, seed, progress=update, **stepping)
         formula = float(jp.fair_strike(model, state, swap, jp.Numerics("closed_form")))
     if json:
-        typer.echo(to_json(_inputs(model, state, swap) | result._asdict() | {"formula": formula}))
+        show(to_json(_inputs(model, state, swap) | result._asdict() | {"formula": formula}))
         return
     rows = [
         ("Monte Carlo", f"{result.value:.4f}", f"{result.standard_error:.4f}"),
@@ -116,7 +118,11 @@ def simulate(
         *_describe(model_file, state, swap),
         _describe_regime(model, state),
     ]
-    show(Table("Fair strike", ("method", "variance points", "standard error"), "lrr", rows, notes))
+    show(
+        ReportTable(
+            "Fair strike", ("method", "variance points", "standard error"), "lrr", rows, notes
+        )
+    )
 
 
 def _swap(

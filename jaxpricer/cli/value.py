@@ -1,14 +1,18 @@
 """`value`: a book of dated trades."""
 
+import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import jaxpricer as jp
-from jaxpricer.cli import options as opt
+from jaxpricer.cli import flags
 from jaxpricer.cli.runtime import check_output, load_market, show, to_json
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.files import write_text
 
 
 def value(
@@ -27,51 +31,99 @@ def value(
         float | None, typer.Option(help="The price now, in place of the day's close.")
     ] = None,
     day_fraction: Annotated[float, typer.Option(help="How much of the session has passed.")] = 1.0,
+    dividends: Annotated[
+        list[str] | None, typer.Option(help="A file, or such as 2020-08-07=0.82; may be repeated.")
+    ] = None,
+    splits: Annotated[
+        list[str] | None, typer.Option(help="A file, or such as 2020-08-31=4:1; may be repeated.")
+    ] = None,
+    quoted_annualisation: Annotated[
+        float | None, typer.Option(help="The sessions that the model's quotes counted as a year.")
+    ] = None,
     greeks: Annotated[
         bool, typer.Option("--greeks", help="Add the decay and all derivatives.")
     ] = False,
     out: Annotated[Path | None, typer.Option(help="Also write a .csv or a .json file.")] = None,
-    json: opt.Json = False,
-    variance: opt.Variance = None,
-    rate: opt.Rate = None,
-    regime: opt.Regime = None,
-    close_column: Annotated[str | None, opt.reading("The heading of the closes.")] = None,
-    dayfirst: opt.Dayfirst = None,
-    decimal: opt.Decimal = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
+    json: flags.Json = False,
+    variance: flags.Variance = None,
+    rate: flags.Rate = None,
+    regime: flags.Regime = None,
+    close_column: Annotated[str | None, flags.reading("The heading of the closes.")] = None,
+    book_column: Annotated[
+        list[str] | None, flags.reading("A term's heading, such as side=Way; may be repeated.")
+    ] = None,
+    ignore_column: Annotated[
+        list[str] | None,
+        flags.reading("A column of the book that does not matter; may be repeated."),
+    ] = None,
+    dayfirst: flags.Dayfirst = None,
+    yearfirst: flags.Yearfirst = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
 ) -> None:
     """Print each trade's present value, and the total."""
-    from jaxpricer.support.files import write_text
-
     if out:
-        check_output(out, book, model_file, closes)
+        check_output(
+            out, book, model_file, closes, *map(Path, (*(dividends or ()), *(splits or ())))
+        )
         if out.suffix.lower() not in (".csv", ".json"):
             raise InputError(f"--out is {out}, but must end in .csv or .json")
     model, state = load_market(model_file, variance, rate, regime)
-    reading: dict[str, Any] = {"dayfirst": dayfirst, "decimal": decimal, "encoding": encoding}
+    reading: dict[str, Any] = {
+        "dayfirst": dayfirst,
+        "yearfirst": yearfirst,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
     result = jp.value(
         model,
         state,
-        jp.read_book(book, sheet=sheet, **reading),
+        jp.read_book(
+            book, columns=_headings(book_column), ignore=ignore_column or (), sheet=sheet, **reading
+        ),
         date,
         jp.read_closes(closes, close_column, **reading) if closes else None,
         greeks=greeks,
         disrupted=[day for listed in disrupted or () for day in listed.split(",")],
         spot=spot,
         day_fraction=day_fraction,
+        dividends=_events("--dividends", dividends, partial(jp.read_dividends, **reading)),
+        splits=_events("--splits", splits, partial(jp.read_splits, **reading)),
+        quoted_annualisation=quoted_annualisation,
     )
     if out and out.suffix.lower() == ".csv":
         result.to_csv(out)
     elif out:
         write_text(out, _as_json(result))
-    if json:
-        typer.echo(_as_json(result))
-    else:
-        show(result)
+    show(_as_json(result) if json else result)
+
+
+def _headings(pairs: list[str] | None) -> dict[str, str]:
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise InputError(f"--book-column is {pair!r}, but must look like side=Way")
+    return dict(pair.split("=", 1) for pair in pairs or ())
+
+
+def _events(flag: str, items: list[str] | None, read: Callable[[str], Any]) -> dict[str, Any]:
+    """Dividends or splits by ex-date, from files and from DATE=VALUE."""
+    events: dict[str, Any] = {}
+    for item in items or ():
+        inline = re.fullmatch(r"(\d{4}-\d\d-\d\d)=(.*)", item)
+        for day, amount in [inline.groups()] if inline else read(item).items():
+            if str(day) in events:
+                raise InputError(f"{flag} gives {day} twice")
+            events[str(day)] = amount
+    return events
 
 
 def _as_json(result: "jp.Valuation") -> str:
     return to_json(
-        {"date": result.date, "total": result.total, "trades": result.to_frame().to_dict("records")}
+        {
+            "date": result.date,
+            "total": result.total,
+            "trades": result.to_frame().to_dict("records"),
+            "notes": result.notes,
+        }
     )

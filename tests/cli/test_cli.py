@@ -1,4 +1,5 @@
 import csv
+import errno
 import json
 import os
 import subprocess
@@ -7,21 +8,11 @@ from pathlib import Path
 
 import pytest
 from known_values import FELLER_VIOLATED, GREEKS
+from locations import BOOK, CURVE, EXAMPLES, MARKET_FLAGS
 from typer.testing import CliRunner
 
 import jaxpricer as jp
 from jaxpricer.cli import app
-
-ROOT = Path(__file__).parents[2]
-CURVE = ROOT / "calibration" / "data" / "spx_2020-08-27_quotes.csv"
-MARKET = (
-    "--model",
-    ROOT / "examples/model.toml",
-    "--closes",
-    ROOT / "examples/synthetic_closes.csv",
-    "--date",
-    "2020-03-31",
-)
 
 
 def run(*words, status=0):
@@ -58,7 +49,7 @@ def test_json_for_scripts():
         (("calibrate", CURVE, "--out", "absent/model.toml"), "does not exist"),
         (("calibrate", CURVE, "--bound", "theta"), "must look like"),
         (
-            ("value", ROOT / "examples/book.csv", *MARKET[:-1], "2020-04-01"),
+            ("value", BOOK, *MARKET_FLAGS[:-1], "2020-04-01"),
             "no close for 2020-04-01",
         ),
     ],
@@ -96,16 +87,17 @@ def test_a_trades_name_stays_text(tmp_path):
     (tmp_path / "book.csv").write_text(f"name,start,end,strike,vega_notional\n{rows}")
     assert (
         "[bold]x"
-        in run("value", tmp_path / "book.csv", *MARKET, "--out", tmp_path / "out.csv").stdout
+        in run("value", tmp_path / "book.csv", *MARKET_FLAGS, "--out", tmp_path / "out.csv").stdout
     )
     with (tmp_path / "out.csv").open(encoding="utf-8-sig") as file:
         written = list(csv.DictReader(file))
     assert [row["name"] for row in written] == ["'=1+1", "[bold]x", "'@a;=b"]
-    printed = json.loads(run("value", tmp_path / "book.csv", *MARKET, "--json").stdout)
+    printed = json.loads(run("value", tmp_path / "book.csv", *MARKET_FLAGS, "--json").stdout)
     assert [trade["name"] for trade in printed["trades"]] == names
     assert printed["total"] == pytest.approx(sum(float(row["value"]) for row in written))
 
 
+@pytest.mark.slow
 def test_paper_writes_its_figures_and_table(tmp_path):
     assert "by 0.98%" in run("paper", "--out", tmp_path, "--paths", 200).stdout
     assert "52,contraction,501.28,501.313" in (tmp_path / "table_2.csv").read_text()
@@ -124,7 +116,7 @@ def test_help_does_not_import_jax():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the cache folder as Linux does")
-@pytest.mark.parametrize("writable", [True, False])
+@pytest.mark.parametrize("writable", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_a_price_compiles_once_and_is_cached_where_it_can_be(tmp_path, writable):
     home = tmp_path / "cache"
     if not writable:
@@ -141,13 +133,112 @@ def test_a_price_compiles_once_and_is_cached_where_it_can_be(tmp_path, writable)
     assert len(list(home.glob("jaxpricer/*strike*-cache"))) == writable
 
 
-def test_the_closed_form_is_right_when_read_back_from_the_cache(tmp_path):
+@pytest.mark.slow
+def test_the_closed_form_is_right_from_the_cache_and_a_truncated_entry_is_replaced(tmp_path):
     # On some JAX releases it is one kernel, which is stored and loaded unlike other programs.
-    for _ in range(2):
+    def price():
         printed = subprocess.check_output(
             [sys.executable, "-m", "jaxpricer", "price", "--riccati", "closed_form"],
             env=os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)},
             text=True,
         )
         assert "496.4002" in printed
-        assert any(tmp_path.iterdir())
+        return max(tmp_path.iterdir(), key=lambda entry: entry.stat().st_size)
+
+    entry = price()
+    entry.write_bytes(entry.read_bytes()[:100])
+    replaced = price().stat()
+    assert entry.stat().st_size > 1000
+    assert price().stat().st_mtime_ns == replaced.st_mtime_ns
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("out", ["~/input.csv", "sub/../input.csv", "link.csv"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("value", "input.csv", *MARKET_FLAGS),
+        ("value", BOOK, *MARKET_FLAGS, "--dividends=~/input.csv"),
+        ("calibrate", "~/input.csv"),
+        ("calibrate", CURVE, "--yields", "input.csv"),
+    ],
+)
+def test_no_spelling_of_an_input_is_overwritten(home, words, out):
+    (home / "sub").mkdir()
+    (home / "input.csv").write_text("mine")
+    (home / "link.csv").hardlink_to(home / "input.csv")
+    assert "would be overwritten" in run(*words, f"--out={out}", status=1).stderr
+    assert (home / "input.csv").read_text() == "mine"
+
+
+def test_a_tilde_is_the_home_folder(home):
+    run("calibrate", CURVE, "--plots=~/plots", "--out=~draft.toml")
+    assert {path.name for path in home.iterdir()} >= {"plots", "~draft.toml"}
+    assert not (home / "~").exists()
+
+
+@pytest.mark.parametrize(
+    "failure", [BrokenPipeError(errno.EPIPE, "Broken pipe"), OSError(errno.ENOSPC, "No space left")]
+)
+def test_a_fit_is_saved_though_it_cannot_be_printed(tmp_path, monkeypatch, failure):
+    def fail(*_):
+        raise failure
+
+    monkeypatch.setattr("rich.console.Console.print", fail)
+    result = run("calibrate", CURVE, "--out", tmp_path / "model.toml", status=1)
+    assert ("cannot print the result" in result.stderr) == (failure.errno == errno.ENOSPC)
+    assert jp.load_model(tmp_path / "model.toml")[0].regimes == 3
+
+
+def test_a_fit_is_printed_though_it_cannot_be_saved(tmp_path, monkeypatch):
+    def fill_disk(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left")
+
+    monkeypatch.setattr(Path, "write_text", fill_disk)
+    result = run("calibrate", CURVE, "--out", tmp_path / "model.toml", status=1)
+    assert "kappa" in result.stdout
+    assert "No space left" in result.stderr
+
+
+def test_a_console_that_lacks_a_letter_still_shows_the_report(write):
+    book = write("name,start,end,strike,vega\n\u0416,2020-01-02,2020-06-19,20,1\n")
+    result = CliRunner(charset="cp1252").invoke(app, ["value", *map(str, (book, *MARKET_FLAGS))])
+    assert (result.exit_code, "\\u0416" in result.stdout) == (0, True)
+
+
+def test_dividends_splits_and_a_books_columns_from_flags(write):
+    book = write(
+        "start,end,strike,vega,Sens,Qty\n2020-01-02,2020-03-31,20,100,Sell,7\n", "book.csv"
+    )
+    dividends = write("Date,Dividends\n2020-02-07,1\n")
+    words = ("value", book, *MARKET_FLAGS, "--book-column", "side=Sens", "--ignore-column", "Qty")
+    actions = (
+        "--dividends",
+        dividends,
+        "--dividends",
+        "2020-03-02=2",
+        "--splits",
+        "2020-02-10=2:1",
+    )
+    result = run(*words, *actions, "--json")
+    with pytest.warns(UserWarning, match="split"):
+        expected = jp.value(
+            *jp.paper_example(),
+            jp.Trade(
+                start="2020-01-02", end="2020-03-31", strike=20, vega_notional=100, side="short"
+            ),
+            "2020-03-31",
+            jp.read_closes(EXAMPLES / "synthetic_closes.csv"),
+            dividends={"2020-02-07": 1, "2020-03-02": 2},
+            splits={"2020-02-10": 2},
+        )
+    printed = json.loads(result.stdout)
+    assert (printed["total"], printed["notes"]) == (expected.value, list(expected.notes))
+    assert "looks like a split" in result.stderr
