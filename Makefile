@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4
 
 .PHONY: demo test test-slow check bench notebooks clean
 
@@ -10,15 +10,16 @@ demo: $(VENV)/.base
 	$(BIN)/jaxpricer calibrate calibration/data/spx_2020-08-27_quotes.csv --regimes 2
 
 test: $(VENV)/.test
-	$(PYTEST) -m "not slow"
+	$(PYTEST) --dist loadgroup -m "not slow"
 
 test-slow: $(VENV)/.test
-	$(PYTEST) -m slow
+	$(PYTEST) --dist worksteal -m slow
 
 check: $(VENV)/.check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.test
 	$(BIN)/python benchmarks/run.py $(SECTIONS)
