@@ -21,11 +21,21 @@ def _solve(slope, start, end, initial):
 
 
 class Reference:
-    def __init__(self, kappa, theta, sigma, rho, alpha, beta, eta, generator, dividend_yield=0.0):
+    def __init__(
+        self, kappa, theta, sigma, rho, alpha, beta, eta, generator, dividend_yield=0.0, jumps=None
+    ):
         self.kappa, self.sigma, self.rho, self.alpha, self.eta = kappa, sigma, rho, alpha, eta
         self.theta, self.beta, self.q = np.array(theta), np.array(beta), dividend_yield
         self.rates = np.array(generator, float) * (1 - np.eye(len(theta)))
         self.n = len(theta)
+        jumps = jumps or {"intensity": 0.0, "mean": 0.0, "volatility": 0.0}
+        self.intensity = np.broadcast_to(jumps["intensity"], self.n)
+        self.jump_mean, self.jump_variance = jumps["mean"], jumps["volatility"] ** 2
+        self.jump_return = np.expm1(self.jump_mean + self.jump_variance / 2)
+
+    def _jump_term(self, phis):
+        growth = np.expm1(phis * self.jump_mean + phis**2 * self.jump_variance / 2)
+        return np.outer(growth - phis * self.jump_return, self.intensity)
 
     def _bond_slope(self, _, y):
         b, a = y[0], y[1:]
@@ -60,6 +70,7 @@ class Reference:
                 dd = dd + self.sigma**2 * d**2 / 2
                 de = self.eta**2 * e**2 / 2 - (self.alpha + bond[0] * self.eta**2) * e + phi
                 j = np.outer(d, self.kappa * self.theta) + np.outer(e, self.alpha * self.beta)
+                j = j + self._jump_term(phi)
                 dw = w @ self._tilted(bond[1:]).T + (j - self.q * phi[:, None]) * (1 + w)
                 return np.append(self._bond_slope(s, bond), np.column_stack([dd, de, dw]))
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.dynamics.jumps import Jumps
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.records import Record
 from jaxpricer.support.validation import (
@@ -18,6 +19,7 @@ from jaxpricer.support.validation import (
     ROUNDING,
     Numbers,
     as_numbers,
+    check_type,
     checked,
     is_traced,
     require,
@@ -35,6 +37,13 @@ SCALARS = {
 }
 
 
+class ModelShape(NamedTuple):
+    """What fixes the layout of a model's vector. Each shape compiles once."""
+
+    regimes: int
+    has_jumps: bool
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(Record):
     """Risk-neutral parameters, with X a Markov chain on the regimes:
@@ -49,6 +58,7 @@ class Model(Record):
         generator: `generator[i][j]` is the yearly rate of switching from regime i to j. Rows sum
             to zero. One regime needs none.
         regime_names: Optional labels, which `State.regime` and all reports then use.
+        jumps: Optional `Jumps` in the price.
 
     >>> Model(kappa=2, theta=0.04, sigma=0.3, rho=-0.7, alpha=1, beta=0.03, eta=0).regimes
     1
@@ -64,8 +74,9 @@ class Model(Record):
     generator: Numbers = None
     dividend_yield: Numbers = 0.0
     regime_names: Sequence[str] | None = None
+    jumps: Jumps | None = None
 
-    leaf_names = (*SCALARS, "theta", "beta", "generator")
+    leaf_names = (*SCALARS, "theta", "beta", "generator", "jumps")
     static_names = ("regime_names",)
 
     def __post_init__(self) -> None:
@@ -78,6 +89,7 @@ class Model(Record):
             beta=beta,
             generator=as_numbers("generator", [[0]] if self.generator is None else self.generator),
             regime_names=_names(self.regime_names, len(theta)),
+            jumps=_with_intensity_by_regime(self.jumps, len(theta)),
         )
         self.check()
         _check_row_sums(self.generator)
@@ -111,6 +123,11 @@ class Model(Record):
         return np.shape(self.theta)[-1]
 
     @property
+    def vector_shape(self) -> ModelShape:
+        """What `split_vector` needs beside the vector."""
+        return ModelShape(self.regimes, self.jumps is not None)
+
+    @property
     def regime_labels(self) -> tuple[str, ...]:
         """The regimes' names, or "regime 0", "regime 1" and so on."""
         return tuple(self.regime_names or (f"regime {i}" for i in range(self.regimes)))
@@ -130,11 +147,15 @@ class Model(Record):
         n = self.regimes
         if not 1 <= n <= MAX_REGIMES:
             raise InputError(f"theta has {n} regimes, but must have from 1 to {MAX_REGIMES}")
-        for name, shape in (("beta", (n,)), ("generator", (n, n))):
-            if np.shape(getattr(self, name)) != shape:
+        by_regime = [("beta", self.beta, (n,)), ("generator", self.generator, (n, n))]
+        if self.jumps is not None:
+            self.jumps.check_if_rebuilt()
+            by_regime.append(("jumps.intensity", self.jumps.intensity, (n,)))
+        for name, value, shape in by_regime:
+            if np.shape(value) != shape:
                 raise InputError(
-                    f"{name} has shape {np.shape(getattr(self, name))}, but must have shape "
-                    f"{shape}, as theta has length {n}"
+                    f"{name} has shape {np.shape(value)}, but must have shape {shape}, as theta "
+                    f"has length {n}"
                 )
         NON_NEGATIVE.check("theta", self.theta)
         NON_NEGATIVE.check("beta", self.beta)
@@ -148,6 +169,8 @@ class Model(Record):
         """`check` for traced values, which cannot raise."""
         vector = self.to_vector()
         rules = [*SCALARS.values()] + [NON_NEGATIVE] * (len(vector) - len(SCALARS))
+        if self.jumps is not None:
+            rules[-2] = FINITE  # The mean of a jump.
         low, high = np.array([(rule.low, rule.high) for rule in rules]).T
         return jnp.all((vector >= low) & (vector <= high) & jnp.isfinite(vector))
 
@@ -156,12 +179,19 @@ class Model(Record):
         xp = jnp if is_traced(self) else np
         scalars = xp.array([getattr(self, name) for name in SCALARS], dtype=float)
         rates = xp.asarray(self.generator)[~np.eye(self.regimes, dtype=bool)]
-        return xp.concatenate([scalars, self.theta, self.beta, rates], dtype=float)
+        parts = [scalars, self.theta, self.beta, rates]
+        if (jumps := self.jumps) is not None:
+            parts += [jumps.intensity, xp.array([jumps.mean, jumps.volatility])]
+        return xp.concatenate(parts, dtype=float)
 
     @classmethod
-    def split_vector(cls, vector: Numbers, regimes: int) -> tuple[Self, Numbers]:
+    def split_vector(cls, vector: Numbers, shape: ModelShape) -> tuple[Self, Numbers]:
         """The model at the head of a vector, with a zero diagonal, and the rest of the vector."""
-        n, head = regimes, len(SCALARS)
+        n, head = shape.regimes, len(SCALARS)
+        jumps, rest = None, vector[..., head + n + n * n :]
+        if shape.has_jumps:
+            sizes = {"mean": rest[..., n][()], "volatility": rest[..., n + 1][()]}
+            jumps, rest = Jumps.unchecked(intensity=rest[..., :n], **sizes), rest[..., n + 2 :]
         off_diagonal = ~np.eye(n, dtype=bool)
         positions = head + 2 * n - 1 + np.cumsum(off_diagonal).reshape(n, n)
         model = cls.unchecked(
@@ -170,8 +200,9 @@ class Model(Record):
             beta=vector[..., head + n : head + 2 * n],
             generator=vector[..., positions] * off_diagonal,
             regime_names=None,
+            jumps=jumps,
         )
-        return model, vector[..., head + n + n * n :]
+        return model, rest
 
 
 def balanced_generator(generator: Numbers) -> Numbers:
@@ -186,6 +217,14 @@ def _by_regime(name: str, value: object) -> Numbers:
     if np.ndim(numbers) > 1:
         raise InputError(f"{name} has shape {numbers.shape}, but must hold one number a regime")
     return numbers if np.ndim(numbers) else as_numbers(name, [numbers])
+
+
+def _with_intensity_by_regime(jumps: Jumps | None, regimes: int) -> Jumps | None:
+    if jumps is None:
+        return None
+    check_type("jumps", jumps, Jumps)
+    spread = np.zeros(regimes) if np.size(jumps.intensity) == 1 else 0
+    return jumps.replace(intensity=jumps.intensity + spread)
 
 
 def _names(names: Sequence[str] | None, regimes: int) -> tuple[str, ...] | None:

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxpricer.dynamics.jumps import Jumps
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import PathLike, marked_encoding, read_bytes, write_text
 from jaxpricer.support.validation import check_choice, check_type
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds [model.jumps]. A model without them is saved as 1, which every release opens."""
 
 
 def load_model(path: PathLike) -> tuple[Model, State]:
@@ -42,11 +44,18 @@ def save_model(path: PathLike, model: Model, state: State) -> None:
     if np.ndim(state.variance):
         raise InputError("state is a batch, but a model file holds one state")
     state.probabilities(model)
-    lines = [f"format_version = {FORMAT_VERSION}"]
-    for table, record in (("model", model.replace()), ("state", state.replace())):
+    model = model.replace()
+    lines = [f"format_version = {1 if model.jumps is None else FORMAT_VERSION}"]
+    for table, record in (
+        ("model", model),
+        ("model.jumps", model.jumps),
+        ("state", state.replace()),
+    ):
+        if record is None:
+            continue
         lines += ["", f"[{table}]"]
         for field in fields(record):
-            if (value := getattr(record, field.name)) is not None:
+            if (value := getattr(record, field.name)) is not None and field.name != "jumps":
                 lines.append(f"{field.name} = {_toml(np.asarray(value).tolist())}")
     write_text(path, "\n".join(lines) + "\n")
 
@@ -60,19 +69,23 @@ def _from_document(document: dict[str, Any]) -> tuple[Model, State]:
         )
     for key in document:
         check_choice("a top-level key", key, ("format_version", "model", "state"))
-    if version != FORMAT_VERSION or isinstance(version, bool):
+    if version not in (1, FORMAT_VERSION) or isinstance(version, bool):
         found = "missing" if version is None else repr(version)
-        raise InputError(f"format_version is {found}, but must be {FORMAT_VERSION}")
-    model = Model(**_table(document, "model", Model))
-    state = State(**_table(document, "state", State))
+        raise InputError(f"format_version is {found}, but must be 1 or {FORMAT_VERSION}")
+    parameters = _table(document.get("model"), "model", Model)
+    if "jumps" in parameters:
+        if version == 1:
+            raise InputError("format_version is 1, but must be 2 for a model with jumps")
+        parameters["jumps"] = Jumps(**_table(parameters["jumps"], "model.jumps", Jumps))
+    model = Model(**parameters)
+    state = State(**_table(document.get("state"), "state", State))
     if np.ndim(state.variance):
         raise InputError("[state] holds lists, but its variance and rate must be one number each")
     state.probabilities(model)
     return model, state
 
 
-def _table(document: dict[str, Any], name: str, kind: type[Model | State]) -> dict[str, Any]:
-    table = document.get(name)
+def _table(table: object, name: str, kind: type[Model | Jumps | State]) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise InputError(f"the table [{name}] is missing")
     for key in table:

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import chain, permutations
 
-from jaxpricer.dynamics.model import SCALARS, Model
+from jaxpricer.dynamics.model import SCALARS, Model, ModelShape
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import Numbers, check_choice
 
 UNITS = {
@@ -17,18 +18,23 @@ UNITS = {
     "theta": "decimal variance",
     "beta": "decimal rate",
     "generator": "switches/year",
+    "jumps.intensity": "jumps/year",
+    "jumps.mean": "log return",
+    "jumps.volatility": "log return",
     "variance": "decimal variance",
     "rate": "decimal rate",
 }
 
 
-def parameter_names(regimes: int, names: Sequence[str] | None = None) -> list[str]:
+def parameter_names(shape: ModelShape, names: Sequence[str] | None = None) -> list[str]:
     """One name for each entry of a model's vector: "kappa", "theta[0]", "generator[0,1]"."""
-    labels = names or range(regimes)
+    labels = names or range(shape.regimes)
+    jumps = [*(f"jumps.intensity[{label}]" for label in labels), "jumps.mean", "jumps.volatility"]
     return [
         *SCALARS,
         *(f"{level}[{label}]" for level in ("theta", "beta") for label in labels),
         *(f"generator[{origin},{target}]" for origin, target in permutations(labels, 2)),
+        *jumps * shape.has_jumps,
     ]
 
 
@@ -38,16 +44,19 @@ def field_of(name: str) -> str:
 
 
 def indices_of(model: Model, what: str, name: str) -> list[int]:
-    """Where a field ("theta") or one entry ("theta[0]", "theta[calm]") stands in the vector."""
-    spellings = [parameter_names(model.regimes, names) for names in (model.regime_names, None)]
+    """Where a field ("theta"), an entry ("theta[0]", "theta[calm]") or "jumps" is in the vector."""
+    if model.jumps is None and str(name).startswith("jumps"):
+        raise InputError(f"{what} is {name!r}, but the model has no jumps")
+    spellings = [parameter_names(model.vector_shape, n) for n in (model.regime_names, None)]
     tidy = re.sub(r"\]\[|, ", ",", str(name))
     for names in spellings:
         if tidy in names:
             return [names.index(tidy)]
-    check_choice(what, name, spellings[0] if "[" in tidy else Model.leaf_names)
-    return [i for i, entry in enumerate(spellings[0]) if field_of(entry) == name]
+    groups = [(field, field.partition(".")[0]) for field in map(field_of, spellings[0])]
+    check_choice(what, name, spellings[0] if "[" in tidy else dict.fromkeys(chain(*groups)))
+    return [i for i, group in enumerate(groups) if name in group]
 
 
 def from_vector(vector: Numbers, like: Model) -> Model:
     """A validated model with these numbers, and the regimes of another."""
-    return Model.split_vector(vector, like.regimes)[0].replace(regime_names=like.regime_names)
+    return Model.split_vector(vector, like.vector_shape)[0].replace(regime_names=like.regime_names)

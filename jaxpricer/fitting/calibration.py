@@ -31,8 +31,8 @@ from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.fitting.result import Fit, split_by_market
 from jaxpricer.fitting.search import Search
 from jaxpricer.market.curves import KINDS, Quotes, Yields
-from jaxpricer.pricing.dispatch import chosen, prepare_model, prepare_one, require_float64
-from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.dispatch import chosen, prepare_model, prepare_one
+from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.clock import CALENDAR_DAYS, TRADING_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
@@ -40,12 +40,11 @@ from jaxpricer.support.validation import (
     check_choice,
     check_type,
     one_number,
+    require_float64,
     whole_number,
 )
 
 Assignment = Literal["probabilities", "best", "labels"]
-
-_CLOSED_FORM = Numerics("closed_form")
 
 
 def calibrate(
@@ -67,7 +66,7 @@ def calibrate(
     starts: int | None = None,
     seed: int = 0,
     max_steps: int = 300,
-    numerics: Numerics = _CLOSED_FORM,
+    numerics: Numerics = CLOSED_FORM,
     progress: Callable[[str, float], None] | None = None,
 ) -> Fit:
     """Fit shared parameters, and a state for each date, by least squares in volatility points.

@@ -34,7 +34,12 @@ _DEFAULTS = {
     "theta": (0.0, 10.0, 0.005),
     "beta": (0.0, 0.5, 0.01),
     "generator": (0.0, 50.0, 0.05),
+    "jumps.intensity": (0.0, 50.0, 0.02),
+    "jumps.mean": (-1.0, 0.5, 1.1),
+    "jumps.volatility": (0.0, 1.0, 0.05),
 }
+# How far a user may widen the bounds of the parameters that can be negative.
+_SIGNED = {"rho": (-1, 1), "dividend_yield": (-0.9, 1), "jumps.mean": (-1, 1)}
 
 STRIKE_PARAMETERS = ("kappa", "theta", "generator")
 YIELD_PARAMETERS = ("alpha", "beta", "eta")
@@ -54,7 +59,7 @@ class Space:
 
     @property
     def names(self) -> list[str]:
-        names = parameter_names(self.start.regimes, self.start.regime_names)
+        names = parameter_names(self.start.vector_shape, self.start.regime_names)
         return [names[i] for i in self.free]
 
     @property
@@ -104,8 +109,9 @@ class Space:
 
         def reorder(model: Model) -> Model:
             generator = model.generator[np.ix_(order, order)]
+            jumps = model.jumps and model.jumps.replace(intensity=model.jumps.intensity[order])
             return model.replace(
-                theta=model.theta[order], beta=model.beta[order], generator=generator
+                theta=model.theta[order], beta=model.beta[order], generator=generator, jumps=jumps
             )
 
         return replace(self, start=reorder(self.start)), self.coordinates(reorder(self.model(w)))
@@ -117,13 +123,17 @@ def make_space(start: Model, free: Iterable[str], bounds: Bounds, start_is_given
     Default bounds widen to hold the start. Outside the user's bounds, a start that the user gave
     is an error, and a default one is moved inside.
     """
-    names, vector = parameter_names(start.regimes, start.regime_names), np.array(start.to_vector())
+    names, vector = (
+        parameter_names(start.vector_shape, start.regime_names),
+        np.array(start.to_vector()),
+    )
     low, high, offset = np.array([_DEFAULTS[field_of(name)] for name in names]).T
     low, high = np.minimum(low, vector), np.maximum(high, vector)
+    offset = np.where(low + offset > 0, offset, 1 - low)
     # A single entry's bounds override its field's, whichever is listed first.
     for name in sorted(bounds, key=len):
         pair = checked(f"bounds[{name!r}]", bounds[name], FINITE)
-        floor, ceiling = {"rho": (-1, 1), "dividend_yield": (-0.9, 1)}.get(name, (0, np.inf))
+        floor, ceiling = _SIGNED.get(name, (0, np.inf))
         if np.shape(pair) != (2,) or not floor <= pair[0] < pair[1] <= ceiling:
             raise InputError(
                 f"bounds[{name!r}] is {bounds[name]!r}, but must be (low, high) with "

@@ -91,7 +91,7 @@ def diagnose(objective: Objective, point: Point, converged: bool) -> Diagnostics
 
 def _visible(objective: Objective) -> set[str]:
     """The parameters that this kind of data can identify at all, however small the misfit."""
-    visible = set(STRIKE_PARAMETERS)
+    visible = {*STRIKE_PARAMETERS, "jumps.intensity"}
     if objective.days.scale[:, objective.days.swaps.shape[1] :].any():
         visible |= set(YIELD_PARAMETERS)
     return visible - {"generator"} if len(objective.days.scale) == 1 else visible

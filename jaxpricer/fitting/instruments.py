@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, Returns
-from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.bonds import bond_curve
@@ -78,7 +78,7 @@ def terms_and_slopes(
     directions: Array,
     instruments: Instruments,
     slack: Numbers,
-    regimes: int,
+    shape: ModelShape,
     returns: Returns,
     numerics: Numerics,
 ) -> tuple[PriceTerms, PriceTerms]:
@@ -89,7 +89,7 @@ def terms_and_slopes(
     """
 
     def of_vector(vector: Array) -> PriceTerms:
-        model, _ = Model.split_vector(vector, regimes)
+        model, _ = Model.split_vector(vector, shape)
         return _price_terms(model, instruments, returns, numerics.loosened(slack))
 
     if len(directions) == 0:

@@ -73,12 +73,12 @@ class Objective:
     def price_terms(self, w: Numbers) -> tuple[PriceTerms, PriceTerms]:
         """The price terms at w, and their derivative to each coordinate."""
         vector, directions = self.space.vector(w), self.space.directions(w)
-        static = (self.space.start.regimes, self.returns, self.numerics)
+        static = (self.space.start.vector_shape, self.returns, self.numerics)
         return terms_and_slopes(vector, directions, self.instruments, self.slack, *static)
 
     def curvature(self, w: np.ndarray) -> PriceTerms:
         """The derivative of those derivatives to each coordinate, along a last axis."""
-        static = (self.space.start.regimes, self.returns, self.numerics)
+        static = (self.space.start.vector_shape, self.returns, self.numerics)
         return terms_curvature(
             self.space.vector(w), self.space.directions(w), self.instruments, *static
         )

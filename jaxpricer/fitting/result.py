@@ -122,7 +122,7 @@ class Fit(Report):
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each parameter: its value, standard error and standing."""
-        names = parameter_names(self.model.regimes, self.model.regime_names)
+        names = parameter_names(self.model.vector_shape, self.model.regime_names)
         columns = {
             "value": self.model.to_vector(),
             "standard_error": [self.standard_errors.get(name, np.nan) for name in names],

@@ -15,6 +15,7 @@ from jax import Array
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, model_strikes, model_yields
 from jaxpricer.numerics.autodiff import value_and_jacobian
 from jaxpricer.numerics.compilation import compiled
+from jaxpricer.numerics.linear import invert
 from jaxpricer.support.validation import Numbers
 
 
@@ -66,19 +67,7 @@ def constrained_inverse(curvature: Array, free: Array) -> Array:
     # Stiffening the forbidden direction changes no answer, and makes pivoting unnecessary.
     inner += jnp.outer(summed, summed) * jnp.sum(summed * jnp.abs(jnp.diag(curvature)))
     bordered = jnp.block([[inner, summed[:, None]], [summed[None], 1.0 * ~jnp.any(summed)]])
-    return _invert(bordered)[:-1, :-1] * jnp.outer(free, free)
-
-
-def _invert(matrix: Array) -> Array:
-    """Gauss-Jordan, as batched LAPACK calls from two threads can deadlock."""
-
-    def eliminate(k: Array, matrix: Array) -> Array:
-        unit = np.arange(len(matrix)) == k
-        row = jnp.where(unit, 1, matrix[k]) / matrix[k, k]
-        rest = jnp.where(unit, 0, matrix) - jnp.outer(matrix[:, k], row)
-        return jnp.where(unit[:, None], row, rest)
-
-    return jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
+    return invert(bordered)[:-1, :-1] * jnp.outer(free, free)
 
 
 @compiled(7)

@@ -36,7 +36,7 @@ class AffineSystem(NamedTuple):
     riccati: Riccati  # Each (components, factors, lanes).
     generator: Array  # (n, n)
     loadings: Array  # (factors, n)
-    offset: Array  # (components, lanes)
+    offset: Array  # (components, n or 1, lanes)
 
 
 class AffineSolution(NamedTuple):
@@ -75,7 +75,7 @@ def integrate(
         span = step * length * alive
         ys = trajectory(algebra, solver, system.riccati, progress.y, span / INTERVALS, INTERVALS)
         by_factor = jnp.moveaxis(freeze(ys), 2, 0)[:, :, :, None]
-        potentials = weighted_sum(system.loadings[..., None], by_factor) + system.offset[:, None]
+        potentials = weighted_sum(system.loadings[..., None], by_factor) + system.offset
         u, error, norm = magnus_step(
             algebra, system.generator, potentials, progress.u, span, truncation
         )

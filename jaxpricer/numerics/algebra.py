@@ -16,9 +16,10 @@ import numpy as np
 from jax import Array
 
 Elementwise = Callable[[Array], Array]
+Stack = Array | np.ndarray | list[Array]
 
 
-def weighted_sum(weights: Array | np.ndarray, terms: Array) -> Array:
+def weighted_sum(weights: Stack, terms: Stack) -> Array:
     """sum_j weights[j] * terms[j], unrolled: XLA fuses this, but not a small `dot`."""
     return reduce(jnp.add, (weights[j] * terms[j] for j in range(len(terms))))
 

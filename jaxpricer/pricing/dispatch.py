@@ -12,7 +12,14 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.pricing.settings import Numerics, default_numerics
 from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
-from jaxpricer.support.validation import NON_NEGATIVE, Numbers, check_type, is_traced, known
+from jaxpricer.support.validation import (
+    NON_NEGATIVE,
+    Numbers,
+    check_type,
+    is_traced,
+    known,
+    require_float64,
+)
 
 
 class PricingState(NamedTuple):
@@ -28,14 +35,6 @@ class PricingState(NamedTuple):
         return scalars & jnp.all(chances >= 0, axis=-1) & (jnp.sum(chances, axis=-1) > 0)
 
 
-def require_float64() -> None:
-    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
-        raise InputError(
-            "jax_enable_x64 is off, but pricing needs float64. Unset JAX_ENABLE_X64, or call "
-            'jax.config.update("jax_enable_x64", True)'
-        )
-
-
 def chosen(numerics: Numerics | None) -> Numerics:
     if numerics is None:
         return default_numerics()
@@ -48,8 +47,8 @@ def prepare_model(model: Model) -> Model:
     require_float64()
     check_type("model", model, Model)
     if model.packed is not None:
-        return Model.split_vector(model.packed, model.regimes)[0]
-    leaves = {name: float64(getattr(model, name)) for name in Model.leaf_names}
+        return Model.split_vector(model.packed, model.vector_shape)[0]
+    leaves = {name: jax.tree.map(float64, getattr(model, name)) for name in Model.leaf_names}
     return Model.unchecked(**leaves, regime_names=None)
 
 
@@ -90,6 +89,7 @@ def raise_on_failure(result: Numbers, moment: str) -> Array:
             "eta, raise kappa, or shorten the period; squared log returns are always finite"
         )
     raise ResolutionError(
-        f"{moment} could not be computed to the tolerance. Switching, reversion or a level is "
-        "far outside the supported range, or the moment is so near explosion that it overflows"
+        f"{moment} could not be computed to the tolerance. An input is far outside the supported "
+        "range, a distribution is all but degenerate, or a moment is so near explosion that it "
+        "overflows"
     )

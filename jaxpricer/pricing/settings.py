@@ -49,3 +49,7 @@ class Numerics:
 @cache
 def default_numerics() -> Numerics:
     return Numerics()
+
+
+CLOSED_FORM = Numerics("closed_form")
+"""The default for options and calibration."""

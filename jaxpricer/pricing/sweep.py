@@ -8,9 +8,11 @@ where, going back in time from d = e = 0 and u = 1 at T,
 
     d' = phi (phi - 1) / 2 + (rho sigma phi - kappa) d + sigma^2 d^2 / 2
     e' = phi - 1 - alpha e + eta^2 e^2 / 2
-    u' = (Q + diag(kappa theta d + alpha beta e - phi q)) u
+    u' = (Q + diag(kappa theta d + alpha beta e - phi q + intensity J(phi))) u
 
-and phi counts as zero outside the return's period.
+and phi counts as zero outside the return's period. With k the mean return of a jump,
+
+    J(phi) = exp(phi mean + phi^2 volatility^2 / 2) - 1 - phi k
 """
 
 from typing import Any
@@ -25,6 +27,19 @@ from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Status, inte
 from jaxpricer.numerics.algebra import Algebra
 from jaxpricer.numerics.riccati import Riccati
 from jaxpricer.pricing.settings import Numerics
+
+
+def equations(algebra: Algebra, model: Model, phi: Array) -> AffineSystem:
+    """The equations above, for a phi of shape (components, lanes)."""
+    offset = -model.dividend_yield * phi[:, None]
+    if (jumps := model.jumps) is not None:
+        power = jumps.mean * phi + jumps.volatility**2 / 2 * algebra.multiply(phi, phi)
+        one = algebra.constant(np.ones(phi.shape[1:]))
+        per_jump = algebra.exp(power) - one - jumps.mean_return * phi
+        offset += jumps.intensity[:, None] * per_jump[:, None]
+    loadings = jnp.stack([model.kappa * model.theta, model.alpha * model.beta])
+    generator = balanced_generator(model.generator)
+    return AffineSystem(_riccati(algebra, model, phi), generator, loadings, offset)
 
 
 def sweep(
@@ -43,13 +58,10 @@ def sweep(
         every_leg: Return the solution after each leg, not only the last.
     """
     lanes = lengths.shape[-1]
-    generator = balanced_generator(model.generator)
-    loadings = jnp.stack([model.kappa * model.theta, model.alpha * model.beta])
 
     def leg(start: AffineSolution, inputs: tuple[Any, Array]) -> tuple[AffineSolution, Any]:
         phi, length = inputs
-        riccati = _riccati(algebra, model, phi)
-        system = AffineSystem(riccati, generator, loadings, -model.dividend_yield * phi)
+        system = equations(algebra, model, phi)
         end = integrate(algebra, numerics.solver, system, start, length, numerics.rtol)
         return end, end if every_leg else None
 

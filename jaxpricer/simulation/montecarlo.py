@@ -1,7 +1,7 @@
 """Monte Carlo strikes and paths: a check on the formula that takes no number from it."""
 
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,13 +17,12 @@ from jaxpricer.pricing.dispatch import PricingState, prepare_one
 from jaxpricer.pricing.parallel import Devices, Progress, map_chunks
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import fair_strike
+from jaxpricer.simulation.keys import as_key_data, wrap_key
 from jaxpricer.simulation.schemes import (
-    SCHEMES,
     Grid,
     PathState,
     Scheme,
     advance,
-    default_steps_per_year,
     expected_integrals,
     log_return,
     make_grid,
@@ -33,7 +32,6 @@ from jaxpricer.support.errors import InputError, ResolutionError
 from jaxpricer.support.validation import (
     POSITIVE,
     Numbers,
-    check_choice,
     check_type,
     checked,
     is_traced,
@@ -44,8 +42,7 @@ from jaxpricer.support.validation import (
 
 MAX_PATHS = 10**10
 MAX_STORED_POINTS = 50_000_000
-
-_CHUNK = 2048
+CHUNK = 2048
 
 
 class SimulatedStrike(NamedTuple):
@@ -107,7 +104,7 @@ def simulate_strike(
     paths = whole_number("paths", paths, 100, MAX_PATHS)
     times = _observation_times(swap)
     lengths = np.diff([0, *times, swap.payment])
-    grid = _grid(prepared, lengths, scheme, steps_per_year)
+    grid = make_grid(prepared, lengths, scheme, steps_per_year)
     if swap.returns == "simple":
         # A sample mean is finite even where the true one is not, so only the formula can tell.
         with suppress(ResolutionError):
@@ -121,11 +118,11 @@ def simulate_strike(
         _padded(grid),
         len(times) - 1,
         control_means,
-        _key_data(key),
+        as_key_data(key),
     )
     chunks = (
-        _Chunk(*shared, number, min(_CHUNK, paths - first))
-        for number, first in enumerate(range(0, paths, _CHUNK))
+        _Chunk(*shared, number, min(CHUNK, paths - first))
+        for number, first in enumerate(range(0, paths, CHUNK))
     )
     moments = np.zeros((5, 5))
     static = (swap.returns, scheme, bool(variance_reduction))
@@ -160,8 +157,8 @@ def simulate_paths(
     require(times[1:] > times[:-1], "times", times[:-1], "come before the next time")
     paths = whole_number("paths", paths, 1, MAX_STORED_POINTS // len(times))
     price = one_number("price", price, POSITIVE)
-    grid = _grid(model, np.diff(times, prepend=0), scheme, steps_per_year)
-    growth, *rest = _paths(model, prepared_state, grid, _key_data(key), paths, scheme)
+    grid = make_grid(model, np.diff(times, prepend=0), scheme, steps_per_year)
+    growth, *rest = _paths(model, prepared_state, grid, as_key_data(key), paths, scheme)
     return Paths(times, price * growth, *rest)
 
 
@@ -174,38 +171,17 @@ def _observation_times(swap: VarianceSwap) -> np.ndarray:
     return np.linspace(swap.start, swap.maturity, count + 1) if swap.times is None else swap.times
 
 
-def _grid(model: Model, lengths: np.ndarray, scheme: Scheme, steps_per_year: float | None) -> Grid:
-    check_choice("scheme", scheme, SCHEMES)
-    if steps_per_year is None:
-        steps_per_year = default_steps_per_year(model)
-    return make_grid(model, lengths, one_number("steps_per_year", steps_per_year, POSITIVE))
-
-
 def _padded(grid: Grid) -> Grid:
     """A few sizes serve every schedule, so a new one does not compile anew."""
     size = next(size for size in (512, 8192, 131_072) if size >= len(grid.steps))
     return Grid(*(np.resize(field, (size, *field.shape[1:])) for field in grid))
 
 
-def _key_data(key: Any) -> np.ndarray:
-    """Two words for a threefry key, which unlike a key can be stacked and sharded as NumPy."""
-    if np.ndim(key) == 0 and not jnp.issubdtype(getattr(key, "dtype", int), jax.dtypes.prng_key):
-        key = jax.random.key(whole_number("key", key, 0, 2**53))
-    try:
-        return np.asarray(jax.random.bits(key, (2,), jnp.uint32))
-    except (TypeError, ValueError):
-        raise InputError(f"key is {key!r}, but must be one JAX random key or a seed") from None
-
-
-def _wrap(key_data: Array) -> Array:
-    return jax.random.wrap_key_data(key_data, impl="threefry2x32")
-
-
 def _chunk_moments(chunk: _Chunk, returns: Returns, scheme: Scheme, conditional: bool) -> Array:
     """Sums of products of (1, D * squared returns, D, two controls) over the chunk's paths."""
     model = chunk.model
     start_key, step_key, price_key = jax.random.split(
-        jax.random.fold_in(_wrap(chunk.key_data), chunk.number), 3
+        jax.random.fold_in(wrap_key(chunk.key_data), chunk.number), 3
     )
 
     def cross(index: Array, carry: tuple[PathState, Array]) -> tuple[PathState, Array]:
@@ -225,12 +201,12 @@ def _chunk_moments(chunk: _Chunk, returns: Returns, scheme: Scheme, conditional:
         counted = [jnp.where(observed, x, 0) for x in (square, made.variance)]
         return now, carry[1] + jnp.stack([*counted, made.rate])
 
-    start = (start_paths(chunk.state, start_key, _CHUNK), jnp.zeros((3, _CHUNK)))
+    start = (start_paths(chunk.state, start_key, CHUNK), jnp.zeros((3, CHUNK)))
     _, totals = jax.lax.fori_loop(0, chunk.periods + 2, cross, start)
     discount = jnp.exp(-totals[2])
     controls = totals[1:] - chunk.control_means[:, None]
-    samples = jnp.stack([jnp.ones(_CHUNK), discount * totals[0], discount, *controls])
-    samples = jnp.where(jnp.arange(_CHUNK) < chunk.paths, samples, 0)
+    samples = jnp.stack([jnp.ones(CHUNK), discount * totals[0], discount, *controls])
+    samples = jnp.where(jnp.arange(CHUNK) < chunk.paths, samples, 0)
     return samples @ samples.T
 
 
@@ -260,7 +236,7 @@ def _paths(
         drawn = mean + jnp.sqrt(variance) * jax.random.normal(price_key, mean.shape)
         return now, (drawn, *now, made.rate)
 
-    start_key, key = jax.random.split(_wrap(key_data))
+    start_key, key = jax.random.split(wrap_key(key_data))
     keys = jax.random.split(key, (len(grid.steps), 2))
     _, fields = jax.lax.scan(cross, start_paths(state, start_key, paths), (grid, keys))
     drawn, variance, rate, regime, interest = (field.T for field in fields)

@@ -12,7 +12,7 @@ from jax import Array
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.support.errors import InputError
-from jaxpricer.support.validation import Numbers
+from jaxpricer.support.validation import POSITIVE, Numbers, check_choice, one_number
 
 Scheme = Literal["qe", "euler"]
 
@@ -41,6 +41,8 @@ class Increments(NamedTuple):
     variance: Array
     rate: Array
     noise: Array  # Of sqrt(v) against the Brownian motion that drives v.
+    intensity: Numbers = None
+    jumps: Numbers = None  # Their number.
 
 
 class _Move(NamedTuple):
@@ -55,9 +57,15 @@ def default_steps_per_year(model: Model) -> float:
     return max(252.0, 10 * (model.kappa + model.alpha + exit_rate))
 
 
-def make_grid(model: Model, lengths: np.ndarray, steps_per_year: float) -> Grid:
+def make_grid(
+    model: Model, lengths: np.ndarray, scheme: Scheme, steps_per_year: float | None
+) -> Grid:
     from scipy.linalg import expm
 
+    check_choice("scheme", scheme, SCHEMES)
+    if steps_per_year is None:
+        steps_per_year = default_steps_per_year(model)
+    steps_per_year = one_number("steps_per_year", steps_per_year, POSITIVE)
     steps = np.ceil(lengths * steps_per_year * (1 - 1e-9))
     if steps.sum() > MAX_STEPS:
         raise InputError(f"a path would take {steps.sum():,.0f} steps; the limit is {MAX_STEPS:,}")
@@ -76,7 +84,7 @@ def advance(
     model: Model, now: PathState, interval: Grid, key: Array, scheme: Scheme
 ) -> tuple[PathState, Increments]:
     """Carry every path across one interval."""
-    move, dt = _MOVES[scheme], interval.step
+    move, dt, jumps = _MOVES[scheme], interval.step, model.jumps
 
     def step(index: Array, carry: tuple[PathState, Increments]) -> tuple[PathState, Increments]:
         (variance, rate, regime), total = carry
@@ -90,17 +98,28 @@ def advance(
 
         v = move(variance, model.kappa, level(model.theta), model.sigma, dt, draws[1])
         r = move(rate, model.alpha, level(model.beta), model.eta, dt, draws[2])
-        total = jax.tree.map(jnp.add, total, Increments(v.integral, r.integral, v.noise))
+        intensity = None if jumps is None else level(jumps.intensity) * dt
+        total = jax.tree.map(jnp.add, total, Increments(v.integral, r.integral, v.noise, intensity))
         return PathState(v.value, r.value, next_regime), total
 
-    nothing = Increments(*[jnp.zeros_like(now.variance)] * 3)
-    return jax.lax.fori_loop(0, interval.steps, step, (now, nothing))
+    zero = jnp.zeros_like(now.variance)
+    nothing = Increments(zero, zero, zero, None if jumps is None else zero)
+    now, made = jax.lax.fori_loop(0, interval.steps, step, (now, nothing))
+    if jumps is not None:
+        count = jax.random.poisson(jax.random.fold_in(key, MAX_STEPS), made.intensity)
+        made = made._replace(jumps=count)
+    return now, made
 
 
 def log_return(model: Model, interval: Grid, made: Increments) -> tuple[Array, Array]:
     """Mean and variance of the log return, which is normal once the other paths are known."""
     carry = made.rate - model.dividend_yield * interval.steps * interval.step
-    return carry - made.variance / 2 + model.rho * made.noise, (1 - model.rho**2) * made.variance
+    mean = carry - made.variance / 2 + model.rho * made.noise
+    variance = (1 - model.rho**2) * made.variance
+    if (jumps := model.jumps) is not None:
+        mean += made.jumps * jumps.mean - made.intensity * jumps.mean_return
+        variance += made.jumps * jumps.volatility**2
+    return mean, variance
 
 
 def expected_integrals(model: Model, state: PricingState, grid: Grid) -> np.ndarray:

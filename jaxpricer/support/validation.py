@@ -25,6 +25,14 @@ def is_traced(*values: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
+def require_float64() -> None:
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise InputError(
+            "jax_enable_x64 is off, but pricing needs float64. Unset JAX_ENABLE_X64, or call "
+            'jax.config.update("jax_enable_x64", True)'
+        )
+
+
 def known(value: Numbers) -> np.ndarray | None:
     """The numbers in a value, or None under `jit` and `vmap`. Plain `grad` still has them."""
     if isinstance(value, jax.core.Tracer):
@@ -135,6 +143,15 @@ def check_choice(name: str, value: object, choices: Iterable[str], listed: bool 
         hint = f". Did you mean {by_case[close[0]]!r}?" if close else ""
         rule = f"but must be one of {', '.join(options)}" if listed else "which is not known"
         raise InputError(f"{name} is {value!r}, {rule}{hint}")
+
+
+def option_signs(kind: object) -> np.ndarray:
+    """1 for each "call" and -1 for each "put", from one of them or an array."""
+    kinds = np.asarray(kind, object)
+    signs = np.asarray(1.0 * (kinds == "call") - (kinds == "put"))
+    if not signs.all():
+        check_choice("kind", kinds[signs == 0][0], ("call", "put"))
+    return signs
 
 
 def as_date(name: str, value: object) -> datetime.date:

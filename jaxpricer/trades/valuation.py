@@ -192,7 +192,7 @@ def value(
         later, _ = make_book(ValuationDay(date, closes, day.facts, next_day=True).positions(listed))
         sensitivities["decay"] = later.values(price(later, False))[:, 0] - values
         sensitivities |= dict(
-            zip(input_names(model.regimes, model.regime_names), slopes, strict=True)
+            zip(input_names(model.vector_shape, model.regime_names), slopes, strict=True)
         )
     if isinstance(trades, Trade):
         columns, sensitivities = (

@@ -18,6 +18,29 @@ def test_round_trip_keeps_every_digit(tmp_path, model, regime):
     assert jp.load_model(tmp_path / "model.toml") == saved
 
 
+def test_only_a_model_with_jumps_needs_version_2(tmp_path, model, state):
+    jumpy = model.replace(jumps=jp.Jumps([0.05, 0.15, 2.0], mean=-0.12, volatility=0.15))
+    assert jp.load_model(DATA / "model_v2.toml") == (jumpy, state)
+    for version, saved in enumerate((model, jumpy), 1):
+        jp.save_model(tmp_path / "model.toml", saved, state)
+        assert (tmp_path / "model.toml").read_text().startswith(f"format_version = {version}")
+        assert jp.load_model(tmp_path / "model.toml") == (saved, state)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("format_version = 2", "format_version = 1", "must be 2 for a model with jumps"),
+        ("mean = -0.12", "", r"\[model.jumps\] lacks mean"),
+        ("volatility", "volatilty", "Did you mean 'volatility'"),
+        ("[0.05, 0.15, 2.0]", "[0.05, 0.15]", "jumps.intensity has shape"),
+    ],
+)
+def test_a_fault_in_the_jumps_is_named(write, old, new, message):
+    with pytest.raises(jp.InputError, match=message):
+        jp.load_model(write((DATA / "model_v2.toml").read_text().replace(old, new), "m.toml"))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_files_saved_on_windows_open(tmp_path, model, encoding):
     (tmp_path / "m.toml").write_text(VERSION_1.read_text(), encoding=encoding, newline="\r\n")
@@ -33,7 +56,7 @@ def test_files_saved_on_windows_open(tmp_path, model, encoding):
         ("sigma = 0.1", "sigma = 0,1", "not valid TOML.*line"),
         ("sigma = 0.1", "sigma = true", "sigma is True"),
         ("theta = [0.05", "theta = [true", "theta is .*True"),
-        ("format_version = 1", "format_version = 2", "Upgrade jaxpricer"),
+        ("format_version = 1", "format_version = 3", "Upgrade jaxpricer"),
         ("format_version = 1", "", "format_version is missing"),
         ("regime = 0", "regime = 7", "regime is 7"),
     ],
