@@ -16,17 +16,21 @@ from jaxpricer.numerics.algebra import Algebra, weighted_sum
 Kernel = TypeVar("Kernel", bound=Callable[..., Array])
 
 
-def reversible(function: Kernel) -> Kernel:
+def reversible(function: Kernel, shared: int | None = None) -> Kernel:
     """Let `jax.grad` and `jax.hessian` through a function that allows forward mode only.
 
     The derivative rule finds the Jacobian to the perturbed leaves in one batched forward pass.
     Multiplying by it is linear, so JAX can transpose that. Arguments are pytrees of arrays.
+
+    If only the first `shared` arguments are shared, the rest hold rows along their first axis, and
+    each row of the result depends on its own row of them alone. One pass then moves all rows.
     """
 
     @wraps(function)
     def wrapped(*args: Any) -> Array:
         leaves, structure = jax.tree.flatten(args)
-        flat = _with_rule(lambda *leaves: function(*jax.tree.unflatten(structure, leaves)))
+        first_by_row = len(jax.tree.leaves(args[:shared]))
+        flat = _with_rule(lambda *x: function(*jax.tree.unflatten(structure, x)), first_by_row)
         return flat(*leaves)
 
     return cast(Kernel, wrapped)
@@ -38,23 +42,33 @@ def value_and_jacobian(function: Callable[[Array], Array], x: Array) -> tuple[Ar
     return jax.vmap(lambda dx: along((dx,)), out_axes=(None, -1))(jnp.eye(len(x)))
 
 
-def _with_rule(function: Callable[..., Array]) -> Callable[..., Array]:
+def _with_rule(function: Callable[..., Array], first_by_row: int) -> Callable[..., Array]:
     def rule(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
         moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
 
         def value_then_jacobian(*leaves: Array) -> Array:
-            x, unravel = ravel_pytree([leaves[i] for i in moving])
+            shapes = [jnp.shape(leaves[i])[i >= first_by_row :] for i in moving]
+            x, unravel = ravel_pytree([jnp.zeros(shape) for shape in shapes])
 
             def of_moving(x: Array) -> Array:
-                replaced = dict(zip(moving, unravel(x), strict=True))
-                return function(*(replaced.get(i, leaf) for i, leaf in enumerate(leaves)))
+                moved = {i: leaves[i] + shift for i, shift in zip(moving, unravel(x), strict=True)}
+                return function(*(moved.get(i, leaf) for i, leaf in enumerate(leaves)))
 
             value, jacobian = value_and_jacobian(of_moving, x)
             return jnp.concatenate([value[..., None], jacobian], axis=-1)
 
         # The same rule again, so that derivatives of every order transpose.
-        both = _with_rule(value_then_jacobian)(*primals)
-        direction, _ = ravel_pytree([tangents[i] for i in moving])
+        both = _with_rule(value_then_jacobian, first_by_row)(*primals)
+        rows = (len(both), *[1] * (both.ndim - 2)) if moving[-1] >= first_by_row else ()
+        direction = jnp.concatenate(
+            [
+                tangents[i].reshape(*rows, -1)
+                if i >= first_by_row
+                else jnp.broadcast_to(jnp.ravel(tangents[i]), (*rows, jnp.size(tangents[i])))
+                for i in moving
+            ],
+            axis=-1,
+        )
         return both[..., 0], jnp.sum(both[..., 1:] * direction, axis=-1)
 
     with_rule = jax.custom_jvp(function)

@@ -1,0 +1,93 @@
+"""Integrals of g(u) exp(i k u) for a smooth g and any k, by Filon's method.
+
+On each panel g is a polynomial through its values at Gauss nodes, and in Legendre's basis
+
+    int_{-1}^{1} P[n](x) exp(i w x) dx = 2 i^n j[n](w),
+
+with j the spherical Bessel functions. So the nodes depend on g alone, however large k is.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.numerics.algebra import weighted_sum
+from jaxpricer.numerics.special import cos_and_sin
+
+NODES = 16
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(NODES)
+_DEGREES = np.arange(NODES)
+_TO_LEGENDRE = np.polynomial.legendre.legvander(_POINTS, NODES - 1) * np.outer(
+    _WEIGHTS, _DEGREES + 0.5
+)
+_TO_BESSEL = _TO_LEGENDRE * 2 * np.array([1, 1j, -1, -1j])[_DEGREES % 4]
+_SERIES_LIMIT, _SERIES_TERMS = 3.0, 9
+
+
+class Panels(NamedTuple):
+    """Consecutive intervals. Values on them have shape (..., panels, NODES)."""
+
+    edges: Array
+
+    @property
+    def middles(self) -> Array:
+        return (self.edges[1:, None] + self.edges[:-1, None]) / 2
+
+    @property
+    def radii(self) -> Array:
+        return (self.edges[1:, None] - self.edges[:-1, None]) / 2
+
+    @property
+    def nodes(self) -> Array:
+        return self.middles + self.radii * _POINTS
+
+    @property
+    def weights(self) -> Array:
+        return self.radii * _WEIGHTS
+
+    def errors(self, values: Array) -> Array:
+        """Each panel's error for the worst k, judged by the polynomial's last two terms."""
+        return jnp.sum(jnp.abs(values @ _TO_LEGENDRE[:, -2:]) * self.radii, axis=-1) / 4
+
+    def terms(self, values: Array) -> Array:
+        """What `integrals` needs of g, for all k alike."""
+        terms = (values @ _TO_BESSEL * self.radii).T[..., None]
+        return jnp.stack([terms.real, terms.imag])
+
+    def integrals(self, terms: Array, k: Array) -> tuple[Array, Array]:
+        """int g(u) exp(i k (u - middle)) du, real and imaginary, for k of shape (panels, count)."""
+        bessel = _bessel(k * self.radii)
+        return weighted_sum(bessel, terms[0]), weighted_sum(bessel, terms[1])
+
+    def node_weights(self, k: Array) -> Array:
+        """The weights on g's values that give `integrals`, along a new last axis."""
+        return jnp.stack(_bessel(k * self.radii), axis=-1) @ _TO_BESSEL.T * self.radii[..., None]
+
+
+def _bessel(w: Array) -> list[Array]:
+    """j[0] to j[NODES - 1]. The recurrence is stable upwards for a large w, and else downwards."""
+    is_small = jnp.abs(w) < _SERIES_LIMIT
+    small, large = jnp.where(is_small, w, 0), jnp.where(is_small, _SERIES_LIMIT, w)
+
+    inverse = 1 / large
+    rising = [x * inverse for x in cos_and_sin(large)]
+    for n in range(NODES - 1):
+        rising.append((2 * n + 1) * inverse * rising[-1] - rising[-2])
+
+    # These are j[n] / w^n, which neither vanish nor underflow at zero.
+    square = small * small
+    falling = [_scaled_series(n, square) for n in (NODES, NODES - 1)]
+    for n in range(NODES - 1, 0, -1):
+        falling.append((2 * n + 1) * falling[-1] - square * falling[-2])
+    return [jnp.where(is_small, falling[-1 - n] * small**n, rising[1 + n]) for n in range(NODES)]
+
+
+def _scaled_series(n: int, square: Array) -> Array:
+    total = jnp.ones_like(square)
+    for m in range(_SERIES_TERMS, 0, -1):
+        total = 1 - square * total * (1 / (2 * m * (2 * n + 2 * m + 1)))
+    return total * (1 / math.prod(range(1, 2 * n + 2, 2)))

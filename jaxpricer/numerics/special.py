@@ -1,0 +1,48 @@
+"""Special functions that JAX lacks, or runs slowly."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+_TERMS = 32
+_SCALE = math.sqrt(_TERMS / math.sqrt(2))
+
+
+def _coefficients() -> np.ndarray:
+    angles = np.pi * np.arange(1 - 2 * _TERMS, 2 * _TERMS) / (2 * _TERMS)
+    t = _SCALE * np.tan(angles / 2)
+    samples = np.exp(-t * t) * (_SCALE**2 + t * t)
+    return np.cos(np.outer(np.arange(_TERMS, 0, -1), angles)) @ samples / (4 * _TERMS)
+
+
+_COEFFICIENTS = _coefficients()
+
+
+def erfcx(z: Array) -> Array:
+    """exp(z^2) erfc(z) for Re(z) >= 0, to about 1e-13, by Weideman's rational series (1994)."""
+    inverse = 1 / (_SCALE + z)
+    series = jnp.polyval(_COEFFICIENTS, (_SCALE - z) * inverse, unroll=_TERMS)
+    return (2 * series * inverse + 1 / math.sqrt(math.pi)) * inverse
+
+
+@jax.custom_jvp
+def cos_and_sin(x: Array) -> tuple[Array, Array]:
+    """Both, to the rounding of x. XLA calls a scalar library for its own, but vectorises these."""
+    turns = x * (0.5 / math.pi)
+    half = (turns - jnp.floor(turns + 0.5)) * math.pi
+    square, cosine, sine = half * half, jnp.ones_like(x), jnp.ones_like(x)
+    for k in range(20, 0, -2):
+        cosine = 1 - square * cosine * (1 / (k * (k - 1)))
+        sine = 1 - square * sine * (1 / (k * (k + 1)))
+    sine *= half
+    return 1 - 2 * sine * sine, 2 * sine * cosine
+
+
+@cos_and_sin.defjvp
+def _turn(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    cosine, sine = cos_and_sin(*primals)
+    return (cosine, sine), (-sine * tangents[0], cosine * tangents[0])

@@ -1,0 +1,23 @@
+import numpy as np
+from scipy import special
+
+from jaxpricer.numerics.oscillatory import Panels
+from jaxpricer.numerics.special import cos_and_sin, erfcx
+
+
+def test_integrals_hold_at_every_frequency():
+    panels, k = Panels(np.array([0.0, 1, 3])), np.array([0, 1e-9, 2.9, -3.1, 6.1, 40, -1e6])
+    values, by_panel = np.exp((0.5j - 1) * panels.nodes), np.array([k, k])
+    real, imaginary = panels.integrals(panels.terms(values), by_panel)
+    weighted = np.einsum("pkn,pn->pk", panels.node_weights(by_panel), values)
+    rate = 0.5j - 1 + 1j * k
+    for parts in (real + 1j * imaginary, weighted):
+        total = np.sum(parts * np.exp(1j * k * panels.middles), axis=0)
+        np.testing.assert_allclose(total, np.expm1(3 * rate) / rate, 0, 1e-13)
+
+
+def test_special_functions():
+    x = np.linspace(-40, 40, 1001)
+    np.testing.assert_allclose(cos_and_sin(x), [np.cos(x), np.sin(x)], 0, 1e-14)
+    z = np.outer(np.geomspace(1e-6, 1e6, 50), np.exp(1j * np.linspace(0, np.pi / 4, 5)))
+    np.testing.assert_allclose(erfcx(z), special.erfcx(z), 1e-12)
