@@ -2,8 +2,13 @@
 
 from . import paper as paper
 from . import plots as plots
+from .contracts.options import EuropeanOption as EuropeanOption
+from .contracts.options import VixFuture as VixFuture
+from .contracts.options import VixOption as VixOption
 from .contracts.variance_swap import VarianceSwap as VarianceSwap
+from .dynamics.black import implied_volatility as implied_volatility
 from .dynamics.example import paper_example as paper_example
+from .dynamics.jumps import Jumps as Jumps
 from .dynamics.model import Model as Model
 from .dynamics.model_file import load_model as load_model
 from .dynamics.model_file import save_model as save_model
@@ -22,6 +27,8 @@ from .market.yields import read_yields as read_yields
 from .pricing.bonds import bond_price as bond_price
 from .pricing.bonds import forward_generator as forward_generator
 from .pricing.bonds import zero_yield as zero_yield
+from .pricing.options import option_price as option_price
+from .pricing.options import vix_future as vix_future
 from .pricing.sensitivities import Greeks as Greeks
 from .pricing.sensitivities import greeks as greeks
 from .pricing.settings import Numerics as Numerics
@@ -31,6 +38,8 @@ from .simulation.montecarlo import Paths as Paths
 from .simulation.montecarlo import SimulatedStrike as SimulatedStrike
 from .simulation.montecarlo import simulate_paths as simulate_paths
 from .simulation.montecarlo import simulate_strike as simulate_strike
+from .simulation.options import SimulatedPrice as SimulatedPrice
+from .simulation.options import simulate_price as simulate_price
 from .support.errors import InfiniteMomentError as InfiniteMomentError
 from .support.errors import InputError as InputError
 from .support.errors import ResolutionError as ResolutionError

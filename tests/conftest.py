@@ -18,6 +18,7 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 # The cache cannot share tracing, so tests that use the same programs go to the same worker.
 PROGRAMS = {
     "fits": r"fitting/|calibrat|_fit_|tilde",
+    "options": r"europeans|test_vix|option|test_jumps",
     "books": r"test_trades|term_sheets|trades\.md|trades_name|console|flags|\[value\]",
     "paths": r"simulation/|threads",
     "strikes": r"pricing/|contracts/|cli/|test_released|test_project|test_validation",

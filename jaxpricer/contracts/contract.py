@@ -50,6 +50,7 @@ class Contract(Record):
     number_names: ClassVar[tuple[str, ...]]
     list_names: ClassVar[tuple[str, ...]]
     choices: ClassVar[dict[str, tuple[str, ...]]]
+    needs_spot: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -86,6 +87,13 @@ class Contract(Record):
     def check(self) -> None:
         for rule in self._all_rules():
             require(*rule)
+
+    def check_spot(self, spot: Numbers) -> None:
+        """Today's price must be given if the contract depends on it, and only then."""
+        if self.needs_spot and spot is None:
+            raise InputError(f"spot is missing, but a {type(self).__name__} needs today's price")
+        if spot is not None and not self.needs_spot:
+            raise InputError(f"spot is given, but a {type(self).__name__} does not depend on it")
 
     def with_leaves(self, **leaves: Numbers) -> Self:
         """A copy that is not validated."""

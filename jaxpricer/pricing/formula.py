@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.contracts.contract import Contract, Layout
-from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.autodiff import reversible
 from jaxpricer.numerics.compilation import compiled
@@ -24,11 +24,17 @@ from jaxpricer.pricing.dispatch import (
     float64,
     prepare,
     raise_on_failure,
-    require_float64,
 )
 from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.surfaces import SurfaceFormula
 from jaxpricer.support.errors import InputError
-from jaxpricer.support.validation import check_type, common_shape, nan_unless
+from jaxpricer.support.validation import (
+    Numbers,
+    check_type,
+    common_shape,
+    nan_unless,
+    require_float64,
+)
 
 PricingFunction = Callable[[Model, PricingState, Any, Numerics], Array]
 _Function = TypeVar("_Function", bound=PricingFunction)
@@ -45,8 +51,10 @@ class Formula:
     def __init__(self, function: PricingFunction, quantity: str, one_kernel: bool = False) -> None:
         self.function, self.quantity = function, quantity
 
-        def of_vector(vector: Array, regimes: int, layout: Layout, numerics: Numerics) -> Array:
-            model, rest = Model.split_vector(vector, regimes)
+        def of_vector(
+            vector: Array, shape: ModelShape, layout: Layout, numerics: Numerics
+        ) -> Array:
+            (model, rest), regimes = Model.split_vector(vector, shape), shape.regimes
             state = PricingState(rest[0], rest[1], rest[2 : 2 + regimes])
             contract = Contract.from_vector(rest[2 + regimes :], layout)
             return function(model, state, contract, numerics)
@@ -63,10 +71,16 @@ class Formula:
         }
 
     def __call__(
-        self, model: Model, state: State, contract: Contract, numerics: Numerics | None
+        self,
+        model: Model,
+        state: State,
+        contract: Contract,
+        numerics: Numerics | None,
+        spot: Numbers = None,
     ) -> Array:
         """The function's result, after the axes of any batch of states and contracts."""
         numerics = chosen(numerics)
+        contract.check_spot(spot)
         require_float64()
         check_type("model", model, Model)
         check_type("state", state, State)
@@ -75,11 +89,11 @@ class Formula:
         else:
             vector = np.concatenate((model.packed, state.packed_for(model), contract.packed))
             of_vector = self._of_vector[numerics.riccati]
-            result = of_vector(vector, model.regimes, contract.packed_layout, numerics)
+            result = of_vector(vector, model.vector_shape, contract.packed_layout, numerics)
         return raise_on_failure(result, self.quantity)
 
 
-_FORMULAS: dict[type, Formula] = {}
+_FORMULAS: dict[type, Formula | SurfaceFormula] = {}
 
 
 def prices(
@@ -94,16 +108,28 @@ def prices(
     return register
 
 
-def formula_of(contract: Contract) -> Formula:
+def prices_surface(*kinds: type[Contract], quantity: str) -> Callable[[_Function], _Function]:
+    """As `prices`, for a function of a whole surface. See `SurfaceFormula`."""
+
+    def register(function: _Function) -> _Function:
+        _FORMULAS.update(dict.fromkeys(kinds, SurfaceFormula(function, quantity)))
+        return function
+
+    return register
+
+
+def formula_of(contract: Contract) -> Formula | SurfaceFormula:
     for kind in type(contract).__mro__:
         if kind in _FORMULAS:
             return _FORMULAS[kind]
     raise InputError(f"a {type(contract).__name__} is not a contract that can be priced")
 
 
-def evaluate(model: Model, state: State, contract: Contract, numerics: Numerics | None) -> Array:
+def evaluate(
+    model: Model, state: State, contract: Contract, numerics: Numerics | None, spot: Numbers = None
+) -> Array:
     """Run a contract's formula."""
-    return formula_of(contract)(model, state, contract, numerics)
+    return formula_of(contract)(model, state, contract, numerics, spot)
 
 
 def _prepare_batch(

@@ -1,8 +1,9 @@
-"""Greeks: derivatives of the fair strike by automatic differentiation."""
+"""Greeks: derivatives of a strike or a price by automatic differentiation."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -10,14 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.contract import Contract
-from jaxpricer.dynamics.model import Model
+from jaxpricer.contracts.contract import Contract, Swap
+from jaxpricer.dynamics.jumps import Jumps
+from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.parameters import UNITS, field_of, parameter_names
 from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.autodiff import value_and_jacobian
 from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.pricing.formula import Formula, formula_of
 from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.surfaces import OptionRows, SurfaceFormula
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import Numbers, is_traced, whole_number
@@ -25,14 +28,18 @@ from jaxpricer.support.validation import Numbers, is_traced, whole_number
 if TYPE_CHECKING:
     import pandas as pd
 
+_TO_SPOT = {"delta": "spot", "gamma": "spot squared"}
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, repr=False, eq=False)
 class Greeks(Report):
-    """The strike, and its derivative to each input in variance points per unit of that input.
+    """A swap's `strike` or another contract's `price`, and its derivative to each input.
 
     `theta` is the derivative to the long-run variances, not time decay. `generator[i][j]` is the
     derivative to the rate from i to j with the row kept balanced, so its diagonal is zero.
+    `jumps` holds the derivatives to a model's jumps, in fields of the same names.
+    `delta` and `gamma` are the first two derivatives to the spot, if the contract depends on it.
     `hessian` holds second derivatives in the order of `names`, if they were asked for.
     """
 
@@ -50,11 +57,20 @@ class Greeks(Report):
     rate: Numbers
     hessian: Numbers = None
     regime_names: Sequence[str] | None = field(default=None, metadata={"static": True})
+    jumps: Jumps | None = None
+    price: Numbers = None
+    delta: Numbers = None
+    gamma: Numbers = None
+
+    @property
+    def value(self) -> Numbers:
+        """What was differentiated: `strike` or `price`."""
+        return self.strike if self.price is None else self.price
 
     @property
     def names(self) -> list[str]:
         """One name for each derivative: "kappa", "theta[0]", "generator[0,1]" and so on."""
-        return input_names(np.shape(self.theta)[-1], self.regime_names)
+        return input_names(self._as_model().vector_shape, self.regime_names)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each input. Second derivatives, if any, are further columns."""
@@ -66,19 +82,28 @@ class Greeks(Report):
         }
         if self.hessian is not None:
             columns |= dict(zip(self.names, np.asarray(self.hessian), strict=True))
-        return pd.DataFrame(columns, index=pd.Index(self.names, name="input"))
+        frame = pd.DataFrame(columns, index=pd.Index(self.names, name="input"))
+        if self.delta is not None:
+            for name, unit in _TO_SPOT.items():
+                frame.loc[name, "derivative"] = float(getattr(self, name))
+                frame.loc[name, "unit"] = unit
+        return frame
 
     def _gradient(self) -> Any:
-        if np.ndim(self.strike):
+        if np.ndim(self.value):
             raise InputError("these Greeks are a batch, but a table holds one. Use the fields")
-        as_model = Model.unchecked(
-            **{name: getattr(self, name) for name in Model.leaf_names}, regime_names=None
-        )
-        return np.append(as_model.to_vector(), [self.variance, self.rate])
+        return np.append(self._as_model().to_vector(), [self.variance, self.rate])
+
+    def _as_model(self) -> Model:
+        return Model.unchecked(**{name: getattr(self, name) for name in Model.leaf_names})
 
     def report_tables(self) -> list[ReportTable]:
-        if is_traced(self) or np.ndim(self.strike):
-            shapes = [(name, str(np.shape(getattr(self, name)))) for name in ("strike", *UNITS)]
+        if is_traced(self) or np.ndim(self.value):
+            fields = (
+                "strike" if self.price is None else "price",
+                *dict.fromkeys(map(field_of, self.names)),
+            )
+            shapes = [(name, str(np.shape(attrgetter(name)(self)))) for name in fields]
             return [ReportTable("A batch of Greeks", ("field", "shape"), "ll", shapes)]
         columns = {"derivative": self._gradient()}
         if self.hessian is not None:
@@ -87,7 +112,12 @@ class Greeks(Report):
             (name, *(f"{value + 0.0:.7g}" for value in values), UNITS[field_of(name)])
             for name, *values in zip(self.names, *columns.values(), strict=True)
         ]
-        title = f"Greeks of the fair strike ({float(self.strike):.4f}), in variance points"
+        if self.delta is not None:
+            blank = [""] * (len(columns) - 1)
+            rows += [(n, f"{getattr(self, n):.7g}", *blank, unit) for n, unit in _TO_SPOT.items()]
+        title = f"Greeks of the price ({float(self.value):.6g})"
+        if self.price is None:
+            title = f"Greeks of the fair strike ({float(self.strike):.4f}), in variance points"
         return [
             ReportTable(title, ("input", *columns, "per unit of"), f"l{'r' * len(columns)}l", rows)
         ]
@@ -100,10 +130,12 @@ def greeks(
     numerics: Numerics | None = None,
     *,
     order: int = 1,
+    spot: Numbers = None,
 ) -> Greeks:
-    """Derivatives of `fair_strike` to every parameter and to the state, from one pass.
+    """Derivatives of a strike or a price to every parameter and to the state, from one pass.
 
-    `order=2` adds the full matrix of second derivatives.
+    `swap` is any contract. A `EuropeanOption` needs `spot`, and gains delta and gamma. `order=2`
+    adds the full matrix of second derivatives.
 
     >>> import jaxpricer as jp
     >>> g = greeks(*jp.paper_example(), jp.VarianceSwap(maturity=1, observations=12))
@@ -111,14 +143,19 @@ def greeks(
     4364.6
     """
     order = whole_number("order", order, 1, 2)
-    flat = _with_derivatives(formula_of(swap), order)(model, state, swap, numerics)
+    formula = _with_derivatives(formula_of(swap), order, swap.needs_spot)
+    flat = formula(model, state, swap, numerics, spot)
     values: Numbers = flat if is_traced(flat) else np.asarray(flat)
+    own = {"strike": None, "strike" if isinstance(swap, Swap) else "price": values[..., 0][()]}
+    if swap.needs_spot:
+        own |= {"delta": values[..., -2][()], "gamma": values[..., -1][()]}
+        values = values[..., :-2]
 
-    by_parameter, rest = Model.split_vector(values[..., 1:], model.regimes)
+    by_parameter, rest = Model.split_vector(values[..., 1:], model.vector_shape)
     size = values.shape[-1] - rest.shape[-1] + 1
     return Greeks(
-        strike=values[..., 0][()],
-        **{name: getattr(by_parameter, name)[()] for name in Model.leaf_names},
+        **own,
+        **{n: jax.tree.map(lambda x: x[()], getattr(by_parameter, n)) for n in Model.leaf_names},
         variance=rest[..., 0][()],
         rate=rest[..., 1][()],
         hessian=rest[..., 2:].reshape(*rest.shape[:-1], size, size) if order == 2 else None,
@@ -126,9 +163,9 @@ def greeks(
     )
 
 
-def input_names(regimes: int, names: Sequence[str] | None) -> list[str]:
+def input_names(shape: ModelShape, names: Sequence[str] | None) -> list[str]:
     """The inputs that `with_gradient` differentiates to, in its order."""
-    return [*parameter_names(regimes, names), "variance", "rate"]
+    return [*parameter_names(shape, names), "variance", "rate"]
 
 
 def with_gradient(
@@ -137,25 +174,44 @@ def with_gradient(
     """A function's value followed by its derivatives, along a new last axis."""
 
     def of_vector(inputs: Array) -> Array:
-        moved, (variance, rate) = Model.split_vector(inputs, model.regimes)
-        return function(moved, PricingState(variance, rate, state.probabilities))
+        moved, (variance, rate) = Model.split_vector(inputs, model.vector_shape)
+        today = state._replace(variance=state.variance + variance, rate=state.rate + rate)
+        return function(moved, today)
 
-    inputs = jnp.append(model.to_vector(), jnp.stack([state.variance, state.rate]))
+    # The state is shifted, not replaced, as a surface has one for each row.
+    inputs = jnp.append(model.to_vector(), np.zeros(2))
     value, gradient = value_and_jacobian(of_vector, inputs)
     return jnp.concatenate([value[..., None], gradient], axis=-1)
 
 
 @cache
-def _with_derivatives(formula: Formula, order: int) -> Formula:
-    """A formula for the value, the gradient and, at order 2, the Hessian's rows, in one vector."""
+def _with_derivatives(
+    formula: Formula | SurfaceFormula, order: int, with_spot: bool
+) -> Formula | SurfaceFormula:
+    """A formula for the value, the gradient, any Hessian's rows, and any delta and gamma."""
 
-    def gradient(
-        model: Model, state: PricingState, contract: Contract, numerics: Numerics
-    ) -> Array:
+    def gradient(model: Model, state: PricingState, contract: Any, numerics: Numerics) -> Array:
         return with_gradient(lambda m, s: formula.function(m, s, contract, numerics), model, state)
 
-    def hessian(model: Model, state: PricingState, contract: Contract, numerics: Numerics) -> Array:
+    def hessian(model: Model, state: PricingState, contract: Any, numerics: Numerics) -> Array:
         both = with_gradient(lambda m, s: gradient(m, s, contract, numerics), model, state)
-        return jnp.append(both[:, 0], both[1:, 1:])
+        return jnp.concatenate([both[..., 0], jax.lax.collapse(both[..., 1:, 1:], -2)], axis=-1)
 
-    return Formula(gradient if order == 1 else hessian, formula.quantity)
+    to_inputs = gradient if order == 1 else hessian
+
+    def to_spot_too(
+        model: Model, state: PricingState, rows: OptionRows, numerics: Numerics
+    ) -> Array:
+        def at(spot: Array) -> Array:
+            return to_inputs(model, state, rows._replace(spot=spot), numerics)
+
+        def with_slope(spot: Array) -> tuple[Array, Array]:
+            values, slopes = jax.jvp(at, (spot,), (jnp.ones_like(spot),))
+            return slopes[:, :1], values
+
+        delta, gamma, values = jax.jvp(
+            with_slope, (rows.spot,), (jnp.ones_like(rows.spot),), has_aux=True
+        )
+        return jnp.hstack([values, delta, gamma])
+
+    return type(formula)(to_spot_too if with_spot else to_inputs, formula.quantity)

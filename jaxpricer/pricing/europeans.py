@@ -1,0 +1,141 @@
+"""European options, by Lewis's integral.
+
+With P the bond to expiry, F the forward, x = ln(K / F), and f the moment-generating function of
+ln(S / F) under that bond's measure,
+
+    call = P F (1 - exp(x / 2) / pi int_0^inf Re[exp(-i u x) f(1/2 + i u)] / (u^2 + 1/4) du)
+
+The moment of order one half always exists, so no model needs another contour.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.contracts.options import EuropeanOption
+from jaxpricer.dynamics.model import Model
+from jaxpricer.numerics.oscillatory import Panels
+from jaxpricer.numerics.special import cos_and_sin
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.formula import prices_surface
+from jaxpricer.pricing.inversion import Spectrum, invert_surface
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.surfaces import OptionRows
+from jaxpricer.support.validation import nan_unless
+
+# The integral's error grows as exp(x / 2), and past this it would have to be below rounding.
+_FARTHEST = 18.0
+# The transform's imaginary part this near zero is the mean of ln(S), with nothing subtracted.
+_TINY_FREQUENCY = 1e-6
+
+
+class Smile(NamedTuple):
+    """By row. NaN where the tolerance is out of reach."""
+
+    bond: Array
+    log_forward: Array  # ln(F / spot)
+    time_value: Array  # The price of the out-of-the-money option, over P F.
+    log_contract: Array  # -2 E[ln(S / F)], the total variance that a strip of options replicates.
+
+
+@prices_surface(EuropeanOption, quantity="the option's price")
+def european_prices(
+    model: Model, states: PricingState, rows: OptionRows, numerics: Numerics
+) -> Array:
+    log_strikes = jnp.log(jnp.maximum(rows.strike / rows.spot, 1e-100))
+    bond, log_forward, time_value, _ = smile(model, states, rows.maturity, log_strikes, numerics)
+    forward = rows.spot * jnp.exp(log_forward)
+    # The same test as in `smile`, or at the money the two kinks' derivatives would not cancel.
+    is_in_the_money = jnp.where(log_strikes - log_forward < 0, 1, -1) == rows.sign
+    intrinsic = is_in_the_money * rows.sign * (forward - rows.strike)
+    price = bond * (forward * time_value + intrinsic)
+    return jnp.where(price < 0, 0, price)
+
+
+def smile(
+    model: Model,
+    states: PricingState,
+    maturities: Array,
+    log_strikes: Array,
+    numerics: Numerics,
+    from_forward: bool = False,
+) -> Smile:
+    """For rows as `invert_surface` takes them. Strikes are over the spot, or else the forward."""
+    capped, tolerance = jnp.minimum(log_strikes, _FARTHEST), numerics.rtol / 10
+    payoff = _Lewis(model, maturities[-1], jnp.max(capped), tolerance, from_forward)
+    (integral,), anchors, resolved = invert_surface(
+        model, states, maturities, capped, payoff, numerics
+    )
+    bond, log_forward = anchors[0].real, jnp.log(anchors[1].real / anchors[0].real)
+    x = capped if from_forward else capped - log_forward
+    # This is E[min(S, K)] / F. Rounding must not take it past an arbitrage bound.
+    covered, most = (
+        integral * jnp.exp((x - log_forward) / 2) / bond,
+        jnp.where(x < 0, jnp.exp(x), 1),
+    )
+    time_value = jnp.where(maturities > 0, jnp.clip(most - covered, 0, most), 0)
+    # A call is worth less at a higher strike, so one that is worthless at the cap is so beyond it.
+    resolved &= (log_strikes <= _FARTHEST) | (time_value * anchors[1].real < tolerance / 2)
+    log_contract = 2 * (log_forward - anchors[2].imag / anchors[2].real / _TINY_FREQUENCY)
+    return Smile(*(nan_unless(resolved, x) for x in (bond, log_forward, time_value, log_contract)))
+
+
+class _Lewis:
+    """The `Payoff` of the integral above. Its anchors are phi = 0, phi = 1 and a tiny frequency."""
+
+    anchors, outputs, block = 3, 1, 64
+
+    def __init__(
+        self, model: Model, longest: Array, highest: Array, tolerance: float, from_forward: bool
+    ) -> None:
+        self.model, self.longest, self.from_forward = model, longest, from_forward
+        reach = jnp.exp(jnp.maximum(highest, 0) / 2)
+        self.tolerance, self.anchor_tolerance = tolerance / reach, tolerance / reach**2 / 10
+
+    def lanes(self, frequencies: Array) -> tuple[Array, Array, Array]:
+        phi = jnp.append(0.5 + 1j * frequencies, np.array([0, 1, 1j * _TINY_FREQUENCY]))
+        return phi, jnp.zeros_like(phi), jnp.ones((self.model.regimes, len(phi)), complex)
+
+    def kernel(self, frequencies: Array) -> Array:
+        return 1 / (np.pi * (frequencies**2 + 0.25))
+
+    def origins(self, anchors: Array) -> Array:
+        return jnp.log(anchors[1:2].real / anchors[0].real)
+
+    def integrals(
+        self, panels: Panels, spectrum: Spectrum, anchors: Array
+    ) -> Callable[[Array], Array]:
+        terms = panels.terms(spectrum.values[0] * self.kernel(panels.nodes))
+        origin = 0 if self.from_forward else self.origins(anchors)
+
+        def of_strikes(log_strikes: Array) -> Array:
+            x = log_strikes - origin
+            parts, turn = panels.integrals(terms, spectrum.centres[0] - x), x * panels.middles
+            cosine, sine = cos_and_sin(turn)
+            return (parts[0] * cosine + parts[1] * sine)[None]
+
+        return of_strikes
+
+    # Jumps of nearly one size make the transform nearly periodic: it dies, and comes back in peaks.
+
+    def width(self, frequency: Array) -> Array:
+        geometric = 0.5 + 1.15 * frequency  # The kernel's poles are at 1/2 from zero.
+        if (jumps := self.model.jumps) is None:
+            return geometric
+        count = jnp.max(jumps.intensity) * self.longest * self._periodic_share(frequency)
+        peak_width = 1 / (jnp.abs(jumps.mean) * jnp.sqrt(count))
+        return jnp.where(count > 4, jnp.minimum(geometric, 30 * peak_width), geometric)
+
+    def hidden_tail(self, frequencies: Array, d: Array, variance: Array, maturity: Array) -> Array:
+        if (jumps := self.model.jumps) is None:
+            return jnp.zeros(())
+        share, counts = self._periodic_share(frequencies), jumps.intensity * maturity
+        least_variance = variance + self.model.kappa * jnp.min(self.model.theta) * maturity / 2
+        peak = jnp.exp(d * least_variance - jnp.min(counts) * (1 - share))
+        return jnp.where(jnp.max(counts) * share > 1, peak, 0)
+
+    def _periodic_share(self, frequencies: Array) -> Array:
+        return jnp.exp(-((frequencies * self.model.jumps.volatility) ** 2) / 2)  # type: ignore[union-attr]

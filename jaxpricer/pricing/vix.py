@@ -1,0 +1,132 @@
+"""The VIX, its futures and its options.
+
+Y = (VIX / 100)^2 prices the log contract over the next 30 days, so it is a v + b[regime]. Its
+transform is the sweep from d = z a, with one part for each final regime. On the line z = c + i u,
+
+    call = 1 / pi int_0^inf Re[E[discount exp(z (Y - K^2))] h(z)] du
+    h(z) = int_0^inf (sqrt(K^2 + y) - K) exp(-z y) dy = sqrt(pi) / 2 z^(-3/2) erfcx(K sqrt(z))
+
+A future is a call struck at zero, with no interest.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.contracts.options import VixFuture, VixOption
+from jaxpricer.dynamics.model import Model
+from jaxpricer.numerics.algebra import Differences
+from jaxpricer.numerics.oscillatory import Panels
+from jaxpricer.numerics.special import erfcx
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.formula import prices_surface
+from jaxpricer.pricing.inversion import Spectrum, invert_surface
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.surfaces import OptionRows
+from jaxpricer.pricing.sweep import flag_failure, sweep
+from jaxpricer.support.clock import VIX_WINDOW
+from jaxpricer.support.validation import Numbers, nan_unless
+
+_POINTS = 100
+
+
+@prices_surface(VixOption, VixFuture, quantity="the VIX contract's price")
+def vix_prices(model: Model, states: PricingState, rows: OptionRows, numerics: Numerics) -> Array:
+    """The rows are all options or all futures, which so share one compiled program."""
+    is_option = jnp.any(rows.sign != 0)
+    model, states = _with_carry(model, is_option), states._replace(rate=states.rate * is_option)
+    rows = rows._replace(sign=jnp.where(is_option, rows.sign, 1))
+    a, b = vix_coefficients(model, numerics)
+    strike, is_today = rows.strike / _POINTS, rows.maturity <= 0
+    payoff = _SquareRoot(model, a, b, jnp.max(states.variance), rows.maturity[-1], numerics.rtol)
+    (call, level), (bond,), resolved = invert_surface(
+        model, states, rows.maturity, strike, payoff, numerics
+    )
+    # Rounding must not take a price below its intrinsic value.
+    forward_value = level - strike * bond.real
+    time_value = jnp.maximum(jnp.where(forward_value > 0, call - forward_value, call), 0)
+    later = (
+        time_value + (jnp.where(forward_value > 0, 1, -1) == rows.sign) * rows.sign * forward_value
+    )
+
+    # The root has no derivative at zero, which must not spoil the rows that do not use it.
+    squares = a * states.variance[:, None] + b
+    is_used = is_today[:, None] & (squares > 0)
+    levels = jnp.sqrt(jnp.where(is_used, squares, 1)) * is_used
+    payoffs = jnp.maximum(rows.sign[:, None] * (levels - strike[:, None]), 0)
+    today = jnp.sum(states.probabilities * payoffs, axis=1)
+    return nan_unless(resolved & jnp.isfinite(a), _POINTS * jnp.where(is_today, today, later))
+
+
+def vix_coefficients(model: Model, numerics: Numerics) -> tuple[Array, Array]:
+    """a and b, from the mean log return -Y window / 2: the sweep's first derivative in phi."""
+    algebra, window = Differences(spacing=0), jnp.full((1, 1), VIX_WINDOW)
+    phi = algebra.identity[None, :, None]
+    y, u, status = sweep(algebra, _with_carry(model, 0), phi, window, numerics.loosened(1e-2))
+    a, b = (flag_failure(-2 / VIX_WINDOW * x, status) for x in (y[1, 0, 0], u[1, :, 0]))
+    return a, b
+
+
+def _with_carry(model: Model, share: Numbers) -> Model:
+    """With a share of zero, a short rate that starts at zero stays there."""
+    carry = {name: share * getattr(model, name) for name in ("beta", "dividend_yield")}
+    return model.unchecked(**vars(model) | carry)
+
+
+class _SquareRoot:
+    """The `Payoff` of the integral above. Its outputs are the call at K and at zero."""
+
+    anchors, outputs, block = 1, 2, 16
+
+    def __init__(
+        self, model: Model, a: Array, b: Array, variance: Array, longest: Array, tolerance: float
+    ) -> None:
+        self.regimes, self.a, self.b = model.regimes, a, b
+        # c is under half of the point where the moment explodes, and keeps exp(c Y) moderate.
+        memory = longest / jnp.maximum(1, model.kappa * longest)
+        highest = variance + model.kappa * jnp.max(model.theta) * memory + model.sigma**2 * memory
+        self.c = jax.lax.stop_gradient(1 / (a * highest + jnp.max(b) + 1e-6))
+        self.tolerance = jnp.asarray(tolerance / 2)
+        self.anchor_tolerance = self.tolerance / 100
+
+    def lanes(self, frequencies: Array) -> tuple[Array, Array, Array]:
+        d = jnp.append(jnp.tile(self.a * (self.c + 1j * frequencies), self.regimes), 0)
+        ends = np.repeat(np.eye(self.regimes), len(frequencies), axis=1)
+        return jnp.zeros_like(d), d, jnp.asarray(np.c_[ends, np.ones(self.regimes)], complex)
+
+    def kernel(self, frequencies: Array) -> Array:
+        # No strike below the lowest possible VIX sees more of the transform than that one does.
+        lowest = jnp.sqrt(jnp.maximum(jax.lax.stop_gradient(jnp.min(self.b)), 0))
+        return self._payoff_transform(frequencies, lowest)
+
+    def origins(self, anchors: Array) -> Array:
+        return -self.b
+
+    def width(self, frequency: Array) -> Array:
+        # Far out the transform is a power, and little of the price is left.
+        return (self.c + 1.3 * frequency) * (1 + jnp.log1p(frequency / self.c) / 5)
+
+    def hidden_tail(self, frequencies: Array, d: Array, variance: Array, maturity: Array) -> Array:
+        return jnp.zeros(())
+
+    def integrals(
+        self, panels: Panels, spectrum: Spectrum, anchors: Array
+    ) -> Callable[[Array], Array]:
+        values = spectrum.values * jnp.exp(self.c * self.b)[:, None, None]
+
+        def of_strikes(strikes: Array) -> Array:
+            strikes = jnp.append(strikes, 0)
+            h = self._payoff_transform(panels.nodes[:, None], strikes[:, None])
+            weights = panels.node_weights(spectrum.centres - strikes**2) * h
+            parts = jnp.einsum("rpsn,rpn->ps", weights, values)
+            calls = (parts * jnp.exp(-(self.c + 1j * panels.middles) * strikes**2)).real
+            return jnp.stack(jnp.broadcast_arrays(calls[:, :-1], calls[:, -1:]))
+
+        return of_strikes
+
+    def _payoff_transform(self, frequencies: Array, strikes: Array) -> Array:
+        root = jnp.sqrt(self.c + 1j * frequencies)
+        return erfcx(strikes * root) / (2 * np.sqrt(np.pi) * root**3)

@@ -1,0 +1,133 @@
+"""Monte Carlo prices of options and VIX futures, which take no number from the formulas."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.contracts.options import EuropeanOption, VixFuture, VixOption
+from jaxpricer.dynamics.black import black_time_value
+from jaxpricer.dynamics.model import Model, balanced_generator
+from jaxpricer.dynamics.state import State
+from jaxpricer.pricing.dispatch import PricingState, prepare_one
+from jaxpricer.pricing.parallel import Devices, Progress, map_chunks
+from jaxpricer.simulation.keys import as_key_data, wrap_key
+from jaxpricer.simulation.montecarlo import CHUNK, MAX_PATHS
+from jaxpricer.simulation.schemes import Grid, Scheme, advance, log_return, make_grid, start_paths
+from jaxpricer.support.clock import VIX_WINDOW
+from jaxpricer.support.errors import InputError, ResolutionError
+from jaxpricer.support.validation import POSITIVE, Numbers, is_traced, one_number, whole_number
+
+_STRIKES_AT_ONCE = 256
+
+
+class SimulatedPrice(NamedTuple):
+    """Shaped like the contract. The standard error leaves out the bias of the time step."""
+
+    value: Numbers
+    standard_error: Numbers
+    paths: int
+    steps: int
+
+
+class _Ends(NamedTuple):
+    """Each path at expiry. Its log return is normal, with this mean and variance."""
+
+    mean: Numbers
+    return_variance: Numbers
+    variance: Numbers
+    regime: Numbers
+    discount: Numbers
+
+
+def simulate_price(
+    model: Model,
+    state: State,
+    contract: EuropeanOption | VixOption | VixFuture,
+    paths: int = 200_000,
+    key: Array | int = 0,
+    *,
+    spot: float | None = None,
+    scheme: Scheme = "qe",
+    steps_per_year: float | None = None,
+    devices: Devices = None,
+    progress: Progress | None = None,
+) -> SimulatedPrice:
+    """Estimate `option_price` or `vix_future`. Other arguments are as in `simulate_strike`.
+
+    The strikes of one expiry share their paths. The price's own noise is averaged out exactly.
+    """
+    model, today = prepare_one(model, state)
+    if not isinstance(contract, EuropeanOption | VixOption | VixFuture) or is_traced(contract):
+        raise InputError("contract must be a concrete EuropeanOption, VixOption or VixFuture")
+    contract.check_if_rebuilt()
+    contract.check_spot(spot)
+    spot = 1.0 if spot is None else one_number("spot", spot, POSITIVE)
+    paths, key_data = whole_number("paths", paths, 100, MAX_PATHS), as_key_data(key)
+    maturities, strikes, signs = np.broadcast_arrays(
+        contract.maturity, getattr(contract, "strike", 0.0), getattr(contract, "signs", 1.0)
+    )
+    a, b = _vix_coefficients(model)
+
+    def payoffs(ends: _Ends, strikes: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        if isinstance(contract, EuropeanOption):
+            level, time_value = _given_the_other_paths(ends, spot, strikes)
+        else:
+            level, time_value = 100 * np.sqrt(a * ends.variance + b[ends.regime.astype(int)]), 0
+        discount = 1 if isinstance(contract, VixFuture) else ends.discount
+        return discount * (np.maximum(signs * (level - strikes), 0) + time_value)
+
+    expiries, sums, steps = np.unique(maturities), np.zeros((2, maturities.size)), 0
+    for done, expiry in enumerate(expiries):
+        grid = make_grid(model, np.array([expiry]), scheme, steps_per_year)
+        rows, steps = np.flatnonzero(maturities == expiry), int(grid.steps[0])
+        firsts = range(0, paths, CHUNK)
+        chunks = ((model, today, grid, key_data, first // CHUNK) for first in firsts)
+        for first, found in zip(firsts, map_chunks(_ends, (scheme,), chunks, devices), strict=True):
+            ends = _Ends(*found[:, : paths - first])
+            for some in np.split(rows, range(_STRIKES_AT_ONCE, len(rows), _STRIKES_AT_ONCE)):
+                paid = payoffs(ends, strikes.flat[some][:, None], signs.flat[some][:, None])
+                sums[:, some] += [paid.sum(axis=1), (paid**2).sum(axis=1)]
+            if progress:
+                progress(done * paths + first + len(ends.mean), len(expiries) * paths)
+    if not np.isfinite(sums).all():
+        raise ResolutionError("the simulated prices overflow; the model's moments are too large")
+    mean, square = sums.reshape(2, *maturities.shape) / paths
+    return SimulatedPrice(
+        mean, np.sqrt(np.maximum(square - mean**2, 0) / (paths - 1)), paths, steps
+    )
+
+
+def _ends(chunk: tuple[Model, PricingState, Grid, Array, Array], scheme: Scheme) -> Array:
+    model, state, grid, key_data, number = chunk
+    start_key, step_key = jax.random.split(jax.random.fold_in(wrap_key(key_data), number))
+    interval = Grid(*(field[0] for field in grid))
+    now, made = advance(model, start_paths(state, start_key, CHUNK), interval, step_key, scheme)
+    variance, discount = jnp.maximum(now.variance, 0), jnp.exp(-made.rate)
+    return jnp.stack(_Ends(*log_return(model, interval, made), variance, now.regime, discount))
+
+
+def _given_the_other_paths(
+    ends: _Ends, spot: float, strikes: np.ndarray
+) -> tuple[Numbers, Numbers]:
+    """Each path's forward, and Black's time value on it."""
+    forward = np.maximum(spot * np.exp(ends.mean + ends.return_variance / 2), 1e-100)
+    log_strikes = np.log(np.maximum(strikes, 1e-100) / forward)
+    return forward, forward * black_time_value(np.sqrt(ends.return_variance), log_strikes)
+
+
+def _vix_coefficients(model: Model) -> tuple[float, np.ndarray]:
+    """(VIX / 100)^2 = a v + b[regime], from the linear equations that the means obey."""
+    from scipy.linalg import expm
+
+    # A row vector of the regimes' probabilities, the mean variance, and the integral so far.
+    n = model.regimes
+    drift = np.zeros((n + 2, n + 2))
+    drift[:n, :n], drift[:n, n] = balanced_generator(model.generator), model.kappa * model.theta
+    drift[n, n:] = -model.kappa, 1
+    if (jumps := model.jumps) is not None:
+        drift[:n, -1] = 2 * jumps.intensity * (jumps.mean_return - jumps.mean)
+    means = np.maximum(expm(VIX_WINDOW * drift)[:, -1], 0) / VIX_WINDOW
+    return means[n], means[:n]
