@@ -8,13 +8,14 @@ import typer
 
 import jaxpricer
 from jaxpricer.cli.calibrate import calibrate
+from jaxpricer.cli.options import option, vix
 from jaxpricer.cli.paper import paper
 from jaxpricer.cli.runtime import guarded
 from jaxpricer.cli.swaps import greeks, price, simulate
 from jaxpricer.cli.value import value
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (price, greeks, simulate, calibrate, value, paper):
+for _command in (price, greeks, simulate, option, vix, calibrate, value, paper):
     app.command()(guarded(_command))
 
 
@@ -31,7 +32,7 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Price variance swaps under the regime-switching Heston-CIR model."""
+    """Price variance swaps and options under the regime-switching Heston-CIR model."""
 
 
 def main() -> None:

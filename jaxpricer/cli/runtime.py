@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import fields, is_dataclass
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
@@ -15,7 +16,6 @@ from typing import TYPE_CHECKING, Any, TextIO
 import typer
 from rich.console import Console
 
-import jaxpricer as jp
 from jaxpricer.cli.cache import handle_cache_warning, use_cache
 from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
 from jaxpricer.support.files import check_writable, is_same_file, replacing
@@ -84,10 +84,12 @@ def show(result: Any) -> None:
 
 
 def to_json(result: Any) -> str:
-    """Strict JSON: arrays become lists, dates text, and NaN null."""
+    """Strict JSON: arrays become lists, records objects, dates text, and NaN null."""
 
     def plain(item: Any) -> Any:
         item = item.tolist() if hasattr(item, "tolist") else item
+        if is_dataclass(item):
+            item = {field.name: getattr(item, field.name) for field in fields(item)}
         if isinstance(item, dict):
             return {key: plain(entry) for key, entry in item.items()}
         if isinstance(item, list | tuple):
@@ -113,20 +115,10 @@ def progress_bar(description: str) -> Iterator[Callable[..., None]]:
         )
 
 
-def load_market(
-    path: Path | None, variance: float | None, rate: float | None, regime: str | None
-) -> tuple["jp.Model", "jp.State"]:
-    """The file's model and state, or the paper's, with the state's parts that options replace."""
-    model, state = jp.paper_example() if path is None else jp.load_model(path)
-    changes: dict[str, Any] = {"variance": variance, "rate": rate, "regime": regime}
-    if regime is not None and regime not in model.regime_labels:
-        with suppress(ValueError):
-            changes["regime"] = (
-                [float(x) for x in regime.split(",")] if "," in regime else float(regime)
-            )
-    state = state.replace(**{name: new for name, new in changes.items() if new is not None})
-    state.probabilities(model)
-    return model, state
+def check_picture(path: Path, *inputs: Path | None) -> None:
+    if path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
+        raise InputError(f"{path} must end in .png, .pdf, .svg or .jpg")
+    check_output(path, *inputs)
 
 
 def check_output(path: Path, *inputs: Path | None) -> None:

@@ -8,7 +8,14 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import flags
-from jaxpricer.cli.runtime import load_market, progress_bar, show, to_json
+from jaxpricer.cli.market import (
+    describe_market,
+    describe_regime,
+    greeks_as_dict,
+    load_market,
+    market_as_dict,
+)
+from jaxpricer.cli.runtime import progress_bar, show, to_json
 from jaxpricer.support.reports import ReportTable
 
 
@@ -70,9 +77,7 @@ def greeks(
     swap = _swap(maturity, observations, returns, start)
     result = jp.greeks(model, state, swap, _numerics(riccati, rtol), order=order)
     if json:
-        slopes = {
-            name: getattr(result, name) for name in (*jp.Model.leaf_names, "variance", "rate")
-        }
+        slopes = greeks_as_dict(result)
         second = {} if order == 1 else {"names": result.names, "hessian": result.hessian}
         show(
             to_json(
@@ -81,7 +86,7 @@ def greeks(
         )
     else:
         show(result)
-        show("\n".join([*_describe(model_file, state, swap), _describe_regime(model, state)]))
+        show("\n".join([*_describe(model_file, state, swap), describe_regime(model, state)]))
 
 
 def simulate(
@@ -116,7 +121,7 @@ def simulate(
     notes = [
         f"{paths:,} paths of {result.steps:,} {scheme} steps.",
         *_describe(model_file, state, swap),
-        _describe_regime(model, state),
+        describe_regime(model, state),
     ]
     show(
         ReportTable(
@@ -139,19 +144,12 @@ def _numerics(riccati: Any, rtol: float) -> "jp.Numerics":
 
 def _inputs(model: "jp.Model", state: "jp.State", swap: "jp.VarianceSwap") -> dict[str, Any]:
     terms = {name: getattr(swap, name) for name in ("maturity", "observations", "returns", "start")}
-    today = {"variance": state.variance, "rate": state.rate, "regime": state.probabilities(model)}
-    return {"swap": terms, "state": today, "regime_names": model.regime_labels}
+    return {"swap": terms} | market_as_dict(model, state)
 
 
 def _describe(model_file: Path | None, state: "jp.State", swap: "jp.VarianceSwap") -> list[str]:
     count = "Continuously sampled" if math.isinf(swap.observations) else f"{swap.observations:,}"
-    source = "The paper's example" if model_file is None else model_file
     return [
         f"{count} {swap.returns} returns, from year {swap.start:g} to year {swap.maturity:g}.",
-        f"{source}, at variance {state.variance:.6g} and rate {state.rate:.6g}.",
+        describe_market(model_file, state),
     ]
-
-
-def _describe_regime(model: "jp.Model", state: "jp.State") -> str:
-    chances = zip(model.regime_labels, state.probabilities(model), strict=True)
-    return f"Starting in {', '.join(f'{label} ({p:.1%})' for label, p in chances if p > 0)}."

@@ -10,7 +10,8 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import flags
-from jaxpricer.cli.runtime import check_output, load_market, show, to_json
+from jaxpricer.cli.market import load_market
+from jaxpricer.cli.runtime import check_output, show, to_json
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import write_text
 

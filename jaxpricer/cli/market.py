@@ -1,0 +1,43 @@
+"""The model and state that a command works on: loading them, and saying what they were."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jaxpricer as jp
+
+
+def load_market(
+    path: Path | None, variance: float | None, rate: float | None, regime: str | None
+) -> tuple["jp.Model", "jp.State"]:
+    """The file's model and state, or the paper's, with the state's parts that options replace."""
+    model, state = jp.paper_example() if path is None else jp.load_model(path)
+    changes: dict[str, Any] = {"variance": variance, "rate": rate, "regime": regime}
+    if regime is not None and regime not in model.regime_labels:
+        with suppress(ValueError):
+            changes["regime"] = (
+                [float(x) for x in regime.split(",")] if "," in regime else float(regime)
+            )
+    state = state.replace(**{name: new for name, new in changes.items() if new is not None})
+    state.probabilities(model)
+    return model, state
+
+
+def describe_market(model_file: Path | None, state: "jp.State") -> str:
+    source = "The paper's example" if model_file is None else model_file
+    return f"{source}, at variance {state.variance:.6g} and rate {state.rate:.6g}."
+
+
+def describe_regime(model: "jp.Model", state: "jp.State") -> str:
+    chances = zip(model.regime_labels, state.probabilities(model), strict=True)
+    return f"Starting in {', '.join(f'{label} ({p:.1%})' for label, p in chances if p > 0)}."
+
+
+def market_as_dict(model: "jp.Model", state: "jp.State") -> dict[str, Any]:
+    today = {"variance": state.variance, "rate": state.rate, "regime": state.probabilities(model)}
+    return {"state": today, "regime_names": model.regime_labels}
+
+
+def greeks_as_dict(greeks: "jp.Greeks") -> dict[str, Any]:
+    names = (*jp.Model.leaf_names, "variance", "rate", "delta", "gamma")
+    return {name: slope for name in names if (slope := getattr(greeks, name)) is not None}

@@ -1,0 +1,178 @@
+"""`option` and `vix`: options and futures under one model."""
+
+from operator import itemgetter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxpricer as jp
+from jaxpricer.cli import flags
+from jaxpricer.cli.market import (
+    describe_market,
+    describe_regime,
+    greeks_as_dict,
+    load_market,
+    market_as_dict,
+)
+from jaxpricer.cli.runtime import check_picture, progress_bar, saved_figure, show, to_json
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import ReportTable
+
+_LISTS = "Repeat it, or list several with commas."
+Strikes = Annotated[list[str] | None, typer.Option(metavar="K", help=_LISTS, show_default=False)]
+Maturities = Annotated[
+    list[str] | None, typer.Option(metavar="YEARS", help=_LISTS, show_default=False)
+]
+Kind = Annotated[str, typer.Option(help="call or put.")]
+WithGreeks = Annotated[bool, typer.Option("--greeks", help="Add the derivative to every input.")]
+CheckPaths = Annotated[int | None, typer.Option(help="Check against this many simulated paths.")]
+Plot = Annotated[Path | None, typer.Option(help="Save the smiles as a picture, such as smile.png.")]
+
+_FORMATS = {
+    "maturity": ".6g",
+    "strike": ".8g",
+    "price": ".5f",
+    "implied_volatility": ".2f",
+    "simulated": ".5f",
+    "standard_error": ".5f",
+}
+
+
+def option(
+    model_file: flags.ModelFile = None,
+    spot: Annotated[float, typer.Option(help="Today's price.")] = 100.0,
+    strike: Strikes = None,
+    maturity: Maturities = None,
+    kind: Kind = "call",
+    greeks: WithGreeks = False,
+    paths: CheckPaths = None,
+    seed: flags.Seed = 0,
+    plot: Plot = None,
+    variance: flags.Variance = None,
+    rate: flags.Rate = None,
+    regime: flags.Regime = None,
+    rtol: flags.Rtol = 1e-6,
+    json: flags.Json = False,
+) -> None:
+    """Price European options. By default, one year at the spot."""
+    if plot:
+        check_picture(plot, model_file)
+    market = load_market(model_file, variance, rate, regime)
+    years = _numbers("maturity", maturity) or [1.0]
+    options = jp.EuropeanOption(*_grid(_numbers("strike", strike) or [spot], years), kind)
+    rows = _price(market, options, spot, rtol, greeks, paths, seed)
+    if plot:
+        with saved_figure(plot) as (ax,):
+            jp.plots.smile(*market, years, ax, spot)
+    if json:
+        show(
+            to_json(market_as_dict(*market) | {"spot": spot, "kind": kind, "options": _plain(rows)})
+        )
+    else:
+        _show(f"European {kind}s on a spot of {spot:g}", rows)
+        show(f"{describe_market(model_file, market[1])}\n{describe_regime(*market)}")
+
+
+def vix(
+    model_file: flags.ModelFile = None,
+    strike: Strikes = None,
+    maturity: Maturities = None,
+    kind: Kind = "call",
+    greeks: WithGreeks = False,
+    paths: CheckPaths = None,
+    seed: flags.Seed = 0,
+    plot: Plot = None,
+    variance: flags.Variance = None,
+    rate: flags.Rate = None,
+    regime: flags.Regime = None,
+    rtol: flags.Rtol = 1e-6,
+    json: flags.Json = False,
+) -> None:
+    """Print today's VIX and its futures, by default at 1, 3 and 6 months. --strike adds options."""
+    if plot:
+        check_picture(plot, model_file)
+    market = load_market(model_file, variance, rate, regime)
+    years = _numbers("maturity", maturity) or [1 / 12, 0.25, 0.5]
+    options = jp.VixOption(*_grid(_numbers("strike", strike), years), kind)
+    today = float(jp.vix_future(*market, 0.0, jp.Numerics("closed_form", rtol)))
+    futures = _price(market, jp.VixFuture(years), None, rtol, greeks, paths, seed)
+    rows = _price(market, options, None, rtol, greeks, paths, seed) if strike else []
+    if plot:
+        with saved_figure(plot) as (ax,):
+            jp.plots.vix_smile(*market, years, ax)
+    if json:
+        found = {"vix": today, "futures": _plain(futures), "kind": kind, "options": _plain(rows)}
+        show(to_json(market_as_dict(*market) | found))
+        return
+    _show(f"VIX futures. Today's VIX is {today:.4f}", futures)
+    if rows:
+        _show(f"VIX {kind}s", rows)
+    show(f"{describe_market(model_file, market[1])}\n{describe_regime(*market)}")
+
+
+def _numbers(name: str, texts: list[str] | None) -> list[float]:
+    parts = [part.strip() for text in texts or () for part in text.split(",")]
+    try:
+        numbers = list(map(float, parts))
+    except ValueError:
+        raise InputError(f"--{name} is {','.join(parts)!r}, but must list numbers") from None
+    if any(part[:1] == "0" and part[1:2].isdigit() for part in parts):
+        raise InputError(f"--{name} is {','.join(parts)!r}, but commas must separate numbers")
+    return numbers
+
+
+def _grid(strikes: list[float], years: list[float]) -> tuple[list[float], list[float]]:
+    return strikes * len(years), [maturity for maturity in years for _ in strikes]
+
+
+def _price(
+    market: tuple["jp.Model", "jp.State"],
+    contracts: Any,
+    spot: float | None,
+    rtol: float,
+    with_greeks: bool,
+    paths: int | None,
+    seed: int,
+) -> list[dict[str, Any]]:
+    """One row for each contract."""
+    import jax
+
+    from jaxpricer.pricing.smiles import model_smile
+
+    numerics = jp.Numerics("closed_form", rtol)
+    columns: dict[str, Any] = {"maturity": contracts.maturity}
+    if isinstance(contracts, jp.VixFuture):
+        columns["price"] = jp.vix_future(*market, contracts.maturity, numerics).tolist()
+    else:
+        price, _, volatility = model_smile(*market, contracts, spot, numerics)
+        columns |= {"strike": contracts.strike, "price": price, "implied_volatility": volatility}
+    if paths is not None:
+        with progress_bar("simulating") as update:
+            check = jp.simulate_price(*market, contracts, paths, seed, spot=spot, progress=update)
+        columns |= {"simulated": check.value, "standard_error": check.standard_error}
+    if with_greeks:
+        batch, count = jp.greeks(*market, contracts, numerics, spot=spot), len(contracts.maturity)
+        columns["greeks"] = [jax.tree.map(itemgetter(i), batch) for i in range(count)]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _plain(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [
+        row | {"greeks": greeks_as_dict(row["greeks"])} if "greeks" in row else row for row in rows
+    ]
+
+
+def _show(title: str, rows: list[dict[str, Any]]) -> None:
+    names = [name for name in _FORMATS if name in rows[0]]
+    cells = [[format(row[n], _FORMATS[n]).replace("nan", "") for n in names] for row in rows]
+    notes = ["A price too near its bound to tell a volatility has none."] * any(
+        "" in row for row in cells
+    )
+    show(ReportTable(title, [n.replace("_", " ") for n in names], "r" * len(names), cells, notes))
+    for row in rows:
+        if "greeks" in row:
+            show(
+                ", ".join(f"{name} {row[name]:g}" for name in ("maturity", "strike") if name in row)
+            )
+            show(row["greeks"])

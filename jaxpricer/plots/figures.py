@@ -1,0 +1,55 @@
+"""The paper's figures."""
+
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+
+from jaxpricer.plots.axes import labelled_axis
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OBSERVATIONS, _STRIKE = "observations in one year", "fair strike (variance points)"
+
+
+def formula_against_simulation(figure_1: "pd.DataFrame", ax: Axes | None = None) -> Axes:
+    """The paper's Figure 1, from `paper.figure_1`."""
+    ax = labelled_axis(ax, _OBSERVATIONS, _STRIKE)
+    ax.plot(figure_1["formula"], label="formula")
+    bars = 2 * figure_1["standard_error"]
+    ax.errorbar(
+        figure_1.index,
+        figure_1["simulation"],
+        bars,
+        fmt=".",
+        label="Monte Carlo ± 2 standard errors",
+    )
+    ax.legend()
+    return ax
+
+
+def simulation_error(figure_1: "pd.DataFrame", ax: Axes | None = None) -> Axes:
+    """The gaps in Figure 1, which are too small to see there."""
+    ax = labelled_axis(ax, _OBSERVATIONS, "Monte Carlo less formula (%)")
+    percent = figure_1.div(figure_1["formula"], axis=0) * 100
+    ax.axhline(0, label="formula")
+    bars = 2 * percent["standard_error"]
+    ax.errorbar(
+        percent.index,
+        percent["simulation"] - 100,
+        bars,
+        fmt=".",
+        color="C1",
+        label="± 2 standard errors",
+    )
+    ax.legend()
+    return ax
+
+
+def switching_effect(figure_2: "pd.DataFrame", ax: Axes | None = None) -> Axes:
+    """The paper's Figure 2, from `paper.figure_2`."""
+    ax = labelled_axis(ax, _OBSERVATIONS, _STRIKE)
+    for name, style in zip(figure_2, ("-", "--"), strict=True):
+        ax.plot(figure_2[name], style, label=str(name))
+    ax.legend()
+    return ax

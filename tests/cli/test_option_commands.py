@@ -1,0 +1,55 @@
+import json
+
+import pytest
+from known_values import EUROPEANS, JUMPY, VIX
+from models import build
+from test_cli import run
+
+import jaxpricer as jp
+
+
+@pytest.fixture
+def model_file(tmp_path):
+    jp.save_model(tmp_path / "model.toml", build(JUMPY), jp.State(0.021, 0.045))
+    return tmp_path / "model.toml"
+
+
+def test_option_prints_prices_and_draws_the_smile(model_file, tmp_path):
+    words = ("option", model_file, "--strike", "70.5,100", "--strike", 900, "--maturity", 0.25)
+    options = json.loads(run(*words, "--json", "--plot", tmp_path / "smile.png").stdout)["options"]
+    assert options[1]["price"] == pytest.approx(EUROPEANS[3][-1][0][2], abs=1e-6)
+    assert options[0]["implied_volatility"] > options[1]["implied_volatility"] > 10
+    assert options[2]["implied_volatility"] is None
+    assert (tmp_path / "smile.png").stat().st_size > 10_000
+    assert "3.45803" in run(*words).stdout
+
+
+def test_vix_prints_the_level_futures_and_options(model_file, tmp_path):
+    words = ("vix", model_file, "--strike", 20, "--maturity", 0.25)
+    printed = json.loads(run(*words, "--json", "--plot", tmp_path / "smile.svg").stdout)
+    found = [printed["vix"], printed["futures"][0]["price"], printed["options"][0]["price"]]
+    assert found == pytest.approx([VIX[1][2][0], VIX[1][3][0], VIX[1][4][0][1]], abs=1e-5)
+    assert "Today's VIX is 15.5057" in run(*words).stdout
+
+
+@pytest.mark.slow
+def test_greeks_and_the_simulated_check(model_file):
+    words = ("option", model_file, "--greeks", "--paths", 20_000)
+    (option,) = json.loads(run(*words, "--json").stdout)["options"]
+    assert abs(option["simulated"] - option["price"]) < 3 * option["standard_error"]
+    assert 0.5 < option["greeks"]["delta"] < 1
+    assert option["greeks"]["jumps"]["volatility"] > 0
+    assert "gamma" in run(*words).stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("option", "--strike", "abc"), "must list numbers"),
+        (("option", "--strike", "4,000"), "commas must separate"),
+        (("option", "--plot", "smile.txt"), "must end in .png"),
+        (("vix", "--kind", "cal"), "Did you mean 'call'"),
+    ],
+)
+def test_bad_flags_are_named(words, message):
+    assert message in run(*words, status=1).stderr
