@@ -8,7 +8,7 @@ from harness import note
 
 import jaxpricer as jp
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path += [str(Path(__file__).parents[1] / folder) for folder in ("tests", "tests/pricing")]
 from known_values import GREEKS, PAPER, STRIKES
 from reference import Reference
 from test_strikes import by_regime, random_parameters
