@@ -57,7 +57,7 @@ for label, error_of, cases in (
     for _ in range(cases):
         try:
             errors.append(error_of(wide_parameters(rng, 3), rng))
-        except OverflowError:  # The moment is infinite.
+        except OverflowError:  # The moment is infinite, or the reference cannot finish.
             continue
         except jp.ResolutionError:
             refused += 1

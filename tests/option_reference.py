@@ -37,7 +37,8 @@ class OptionReference(Reference):
         band = {"lband": self.n + 1, "uband": self.n + 1, "nsteps": 100_000}
         solver = ode(slope).set_integrator("zvode", method="bdf", rtol=1e-12, atol=1e-13, **band)
         y = solver.set_initial_value(start.ravel()).integrate(maturity).reshape(len(phi), -1)
-        assert solver.successful()
+        if not solver.successful():
+            raise OverflowError("the solver gave up")
         return np.exp(y[:, 0] * variance + y[:, 1] * rate) * y[:, 2:].T
 
     def calls(self, variance, rate, maturity, strikes):
@@ -45,11 +46,15 @@ class OptionReference(Reference):
         k, low, total = np.log(strikes), 0.0, 0.0
         while True:
             high = 4 * low + 0.5
-            panels = 3 + int((high - low) * (np.abs(k).max() + 0.1) / 20)
+            # Jumps of nearly one size make the transform die, and then return in narrow peaks.
+            count = self.intensity.max() * maturity * np.exp(-(low**2) * self.jump_variance / 2)
+            peaks = abs(self.jump_mean) * np.sqrt(count) * (count > 4)
+            panels = 3 + int((high - low) * (np.abs(k).max() + 0.1 + 5 * peaks) / 20)
             u, weights = gauss(np.linspace(low, high, panels + 1))
             f = self.transform(variance, rate, maturity, 0.5 + 1j * u)
             total += ((f * weights / (u**2 + 0.25)) @ np.exp(-1j * np.outer(u, k))).real
-            if np.abs(f[:, -24:]).max() < 1e-10 * (low := high):
+            low, may_return = high, peaks > 0 and high < min(10 / abs(self.jump_mean), 1000)
+            if np.abs(f if peaks else f[:, -24:]).max() < 1e-10 * high and not may_return:
                 return np.exp(-self.q * maturity) - np.sqrt(strikes) / np.pi * total
 
     def vix_coefficients(self):

@@ -95,10 +95,6 @@ class Contract(Record):
         if spot is not None and not self.needs_spot:
             raise InputError(f"spot is given, but a {type(self).__name__} does not depend on it")
 
-    def with_leaves(self, **leaves: Numbers) -> Self:
-        """A copy that is not validated."""
-        return self.unchecked(**{name: getattr(self, name) for name in self.hints} | leaves)
-
     def for_compiled_code(self) -> Self:
         """A copy with its times padded, and with NaN for each traced value that breaks a rule."""
         leaves = self._given(self.leaf_names)

@@ -26,6 +26,7 @@ from jaxpricer.support.validation import (
 )
 
 MAX_REGIMES = 32
+_TINY_JUMP = 0.01
 
 SCALARS = {
     "kappa": NON_NEGATIVE,
@@ -203,6 +204,19 @@ class Model(Record):
             jumps=jumps,
         )
         return model, rest
+
+
+def as_log_contract(model: Model) -> Model:
+    """A model whose swap on log returns has the strike that options replicate under this one.
+
+    A jump J adds J^2 to a swap, but 2 (exp(J) - 1 - J) to the log contract. So the jumps become
+    many tiny ones, whose squares add up to that.
+    """
+    if (jumps := model.jumps) is None:
+        return model
+    count = 2 * (jumps.mean_return - jumps.mean) / _TINY_JUMP**2
+    tiny = Jumps.unchecked(intensity=count * jumps.intensity, mean=0.0, volatility=_TINY_JUMP)
+    return model.with_leaves(jumps=tiny)
 
 
 def balanced_generator(generator: Numbers) -> Numbers:

@@ -25,7 +25,7 @@ from jaxpricer.numerics.linear import invert
 from jaxpricer.numerics.riccati import Riccati, Solver, trajectory
 
 _ORDERS = np.arange(6)
-_NEGLIGIBLE = 1e-5  # A lane worth less than this share of the tolerance is dropped.
+_NEGLIGIBLE = 1e-4  # A lane worth less than this share of the tolerance is dropped.
 _LEAST_LOADING = 0.02  # y must be resolved for the derivative to a loading that is zero.
 _COMPLEX = Complexes()
 
@@ -88,6 +88,11 @@ def integrate_stiff(
         now, left, attempts = carry
         return now.resolved & (left > 0) & (attempts < MAX_STEPS) & (now.step > 1e-30)
 
+    # The first step is the time in which the fastest lane that matters begins to turn.
+    _, b, a = frozen(Riccati(*map(_complex, system.riccati)))
+    speeds = jnp.max(_norm(b + 2 * a * frozen(start.y)), axis=0)
+    fastest = jnp.max(speeds * (importance * frozen(_size(start)) > 1))
+    start = start._replace(step=jnp.where(jnp.isinf(start.step), 2 / fastest, start.step))
     end, left, _ = jax.lax.while_loop(
         unfinished, attempt, (start, jnp.ones(()), jnp.zeros((), int))
     )
@@ -175,19 +180,23 @@ def _linear_series(generator: Array, span: Array, rates: Array, u: Array) -> lis
 
     XLA vectorises pairs, and a loop keeps it from computing each term anew for every later one.
     """
-    real, imaginary = rates[..., None, :, None, :]
+    count = rates.shape[1]
+    padded = jnp.pad(rates, [(0, 0), (count, 0), (0, 0), (0, 0)])[:, :, None, :, None]
 
     def next_term(carry: tuple[Array, Array], k: Any) -> tuple[tuple[Array, Array], Array]:
-        term, owed = carry
-        turned = term[::-1] * np.array([-1.0, 1]).reshape(2, 1, 1, 1)
-        owed = jnp.concatenate([owed[1:], 0 * owed[:1]]) + real * term + imaginary * turned
+        term, owed = carry  # owed[j] is what the terms so far add to term j + 1.
+        real, imaginary = jax.lax.dynamic_slice_in_dim(padded, count - k, count, 1)
+        owed += real * term + imaginary * jnp.stack([-term[1], term[0]])
         by_regime = jnp.swapaxes(term, 0, 1)[:, :, None]
-        term = (owed[0] + weighted_sum(generator.T[:, :, None, None], by_regime) * span) * k
+        switched = weighted_sum(generator.T[:, :, None, None], by_regime) * span
+        term = (owed[k] + switched) * (1 / (k + 1))
         return (term, owed), term
 
     first = _pair(u)
-    nothing = jnp.zeros((len(real), *first.shape))
-    return [first, *jax.lax.scan(next_term, (first, nothing), 1 / _ORDERS[1 : len(real) + 1])[1]]
+    return [
+        first,
+        *jax.lax.scan(next_term, (first, jnp.zeros((count, *first.shape))), np.arange(count))[1],
+    ]
 
 
 def _size(solution: StiffSolution) -> Array:

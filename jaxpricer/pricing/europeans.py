@@ -21,7 +21,7 @@ from jaxpricer.numerics.oscillatory import Panels
 from jaxpricer.numerics.special import cos_and_sin
 from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.pricing.formula import prices_surface
-from jaxpricer.pricing.inversion import Spectrum, invert_surface
+from jaxpricer.pricing.inversion import PANELS, Spectrum, invert_surface, widening
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.surfaces import OptionRows
 from jaxpricer.support.validation import nan_unless
@@ -62,10 +62,11 @@ def smile(
     log_strikes: Array,
     numerics: Numerics,
     from_forward: bool = False,
+    panels: int = PANELS,
 ) -> Smile:
     """For rows as `invert_surface` takes them. Strikes are over the spot, or else the forward."""
     capped, tolerance = jnp.minimum(log_strikes, _FARTHEST), numerics.rtol / 10
-    payoff = _Lewis(model, maturities[-1], jnp.max(capped), tolerance, from_forward)
+    payoff = _Lewis(model, maturities[-1], jnp.max(capped), tolerance, from_forward, panels)
     (integral,), anchors, resolved = invert_surface(
         model, states, maturities, capped, payoff, numerics
     )
@@ -89,9 +90,16 @@ class _Lewis:
     anchors, outputs, block = 3, 1, 64
 
     def __init__(
-        self, model: Model, longest: Array, highest: Array, tolerance: float, from_forward: bool
+        self,
+        model: Model,
+        longest: Array,
+        highest: Array,
+        tolerance: float,
+        from_forward: bool,
+        panels: int,
     ) -> None:
         self.model, self.longest, self.from_forward = model, longest, from_forward
+        self.panels = panels
         reach = jnp.exp(jnp.maximum(highest, 0) / 2)
         self.tolerance, self.anchor_tolerance = tolerance / reach, tolerance / reach**2 / 10
 
@@ -122,7 +130,8 @@ class _Lewis:
     # Jumps of nearly one size make the transform nearly periodic: it dies, and comes back in peaks.
 
     def width(self, frequency: Array) -> Array:
-        geometric = 0.5 + 1.15 * frequency  # The kernel's poles are at 1/2 from zero.
+        # The kernel's poles are at 1/2 from zero.
+        geometric = (0.5 + 1.15 * frequency) * widening(self.tolerance, 0.8e-7)
         if (jumps := self.model.jumps) is None:
             return geometric
         count = jnp.max(jumps.intensity) * self.longest * self._periodic_share(frequency)

@@ -27,7 +27,10 @@ from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import equations
 
-_PANELS, _MAX_ROUNDS = 12, 100
+PANELS = 12
+"""In a round. That many usually finish at the default tolerance, and fewer at a looser one."""
+
+_MAX_ROUNDS = 100
 # Shares of the tolerance, for each step of the sweep, each panel and the tail.
 _STEP_SHARE, _PANEL_SHARE, _TAIL_SHARE = 0.2, 0.2, 0.1
 _FINEST = 1e-13  # The least error that a lane can be held to.
@@ -54,6 +57,7 @@ class Payoff(Protocol):
     block: int
     """How many strikes are priced together."""
 
+    panels: int
     tolerance: Array
     anchor_tolerance: Array
 
@@ -115,14 +119,14 @@ def invert_surface(
         panels = _lay_panels(payoff, frequency, share)
         found = _run_round(model, states, maturities, strikes, payoff, panels, numerics)
         kept = jnp.argmin(jnp.append(found.errors <= _PANEL_SHARE, False))
-        is_kept = (np.arange(_PANELS) < kept)[:, None] & ~total.resolved
+        is_kept = (np.arange(payoff.panels) < kept)[:, None] & ~total.resolved
         total = Inverted(
             total.integrals
             + reduce(jnp.add, jnp.where(is_kept, found.integrals, 0).swapaxes(0, 1)),
             jnp.where(total.resolved, total.anchors, found.anchors),
             total.resolved | (found.last_panel < kept),
         )
-        share = jnp.where(kept < _PANELS, share / 2, jnp.minimum(1.5 * share, 1))
+        share = jnp.where(kept < payoff.panels, share / 2, jnp.minimum(1.5 * share, 1))
         return total, panels.edges[kept], share, jnp.where(found.solved, rounds + 1, _MAX_ROUNDS)
 
     rows, zero = len(maturities), jnp.zeros(())
@@ -138,11 +142,16 @@ def invert_surface(
     )[0]
 
 
+def widening(tolerance: Array, usual: float) -> Array:
+    """How much wider than at the usual tolerance a panel of 16 nodes can be."""
+    return jnp.minimum((tolerance / usual) ** (1 / 7), 3)
+
+
 def _lay_panels(payoff: Payoff, start: Array, share: Array) -> Panels:
     def next_edge(edge: Array, _: None) -> tuple[Array, Array]:
         return edge + share * jax.lax.stop_gradient(payoff.width(edge)), edge
 
-    return Panels(jax.lax.scan(next_edge, start, length=_PANELS + 1)[1])
+    return Panels(jax.lax.scan(next_edge, start, length=payoff.panels + 1)[1])
 
 
 def _run_round(
@@ -216,10 +225,10 @@ def _run_round(
 
     strikes = jnp.pad(strikes, (0, payoff.block))
     nothing = _Round(
-        jnp.zeros((payoff.outputs, _PANELS, len(strikes))),
+        jnp.zeros((payoff.outputs, payoff.panels, len(strikes))),
         jnp.ones((payoff.anchors, len(strikes)), complex),
-        jnp.full(len(strikes), _PANELS),
-        jnp.zeros(_PANELS),
+        jnp.full(len(strikes), payoff.panels),
+        jnp.zeros(payoff.panels),
         jnp.asarray(True),
     )
     first = jnp.sum(maturities <= 0)
@@ -241,7 +250,7 @@ def _sample(
     """The transform in one state, with each panel's steady rotation taken out; and the anchors."""
 
     def by_panel(lanes: Array) -> Array:
-        return lanes[..., : -payoff.anchors].reshape(*lanes.shape[:-1], -1, _PANELS, NODES)
+        return lanes[..., : -payoff.anchors].reshape(*lanes.shape[:-1], -1, payoff.panels, NODES)
 
     of_state = solution.y[0] * state.variance + solution.y[1] * state.rate
     exponent, mixed = of_state + solution.level, weighted_sum(state.probabilities, solution.u)

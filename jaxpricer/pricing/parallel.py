@@ -39,6 +39,23 @@ def map_chunks(
     return _on_mesh(kernel, static, iter(chunks), Mesh(np.array(devices), (_AXIS,)))
 
 
+def on_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """`map` for a few calls of compiled code that each keep only one core busy."""
+
+    def run(item: Any) -> Any:
+        with jax.enable_x64(True):
+            return function(item)
+
+    if len(items) < 2:
+        return list(map(function, items))
+    with ThreadPoolExecutor(_workers()) as pool:
+        return list(pool.map(run, items))
+
+
+def _workers() -> int:
+    return min(os.cpu_count() or 1, 16)
+
+
 @compiled(0, 1)
 def _run(kernel: Callable[..., Array], static: tuple[Any, ...], chunk: Any) -> Array:
     return kernel(chunk, *static)
@@ -67,7 +84,7 @@ def _on_threads(
             return np.asarray(function(chunk))
 
     yield from map(run, islice(chunks, 1))  # Compile once, before the threads start.
-    workers = min(os.cpu_count() or 1, 16)
+    workers = _workers()
     with ThreadPoolExecutor(workers) as pool:
         running: deque[Future[np.ndarray]] = deque()
         for chunk in chunks:

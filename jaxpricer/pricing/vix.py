@@ -10,6 +10,7 @@ A future is a call struck at zero, with no interest.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,57 +24,90 @@ from jaxpricer.numerics.oscillatory import Panels
 from jaxpricer.numerics.special import erfcx
 from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.pricing.formula import prices_surface
-from jaxpricer.pricing.inversion import Spectrum, invert_surface
+from jaxpricer.pricing.inversion import PANELS, Spectrum, invert_surface, widening
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.surfaces import OptionRows
 from jaxpricer.pricing.sweep import flag_failure, sweep
 from jaxpricer.support.clock import VIX_WINDOW
 from jaxpricer.support.validation import Numbers, nan_unless
 
-_POINTS = 100
+POINTS = 100
+"""Index or volatility points in one unit of decimal volatility."""
+
+
+class VixSmile(NamedTuple):
+    """By row, as decimals. NaN where the tolerance is out of reach."""
+
+    bond: Array
+    level: Array  # E[discount VIX]
+    time_value: Array  # The price of the out-of-the-money option.
+    squares: Array  # Today's Y in each regime.
 
 
 @prices_surface(VixOption, VixFuture, quantity="the VIX contract's price")
 def vix_prices(model: Model, states: PricingState, rows: OptionRows, numerics: Numerics) -> Array:
     """The rows are all options or all futures, which so share one compiled program."""
-    is_option = jnp.any(rows.sign != 0)
-    model, states = _with_carry(model, is_option), states._replace(rate=states.rate * is_option)
-    rows = rows._replace(sign=jnp.where(is_option, rows.sign, 1))
-    a, b = vix_coefficients(model, numerics)
-    strike, is_today = rows.strike / _POINTS, rows.maturity <= 0
-    payoff = _SquareRoot(model, a, b, jnp.max(states.variance), rows.maturity[-1], numerics.rtol)
-    (call, level), (bond,), resolved = invert_surface(
-        model, states, rows.maturity, strike, payoff, numerics
+    strike, is_today = rows.strike / POINTS, rows.maturity <= 0
+    is_option, sign = jnp.any(rows.sign != 0), jnp.where(rows.sign < 0, -1, 1)
+    bond, level, time_value, squares = vix_smile(
+        model, states, rows.maturity, strike, is_option, numerics
     )
-    # Rounding must not take a price below its intrinsic value.
-    forward_value = level - strike * bond.real
-    time_value = jnp.maximum(jnp.where(forward_value > 0, call - forward_value, call), 0)
-    later = (
-        time_value + (jnp.where(forward_value > 0, 1, -1) == rows.sign) * rows.sign * forward_value
-    )
+    forward_value = level - strike * bond
+    later = time_value + (jnp.where(forward_value > 0, 1, -1) == sign) * sign * forward_value
 
     # The root has no derivative at zero, which must not spoil the rows that do not use it.
-    squares = a * states.variance[:, None] + b
-    is_used = is_today[:, None] & (squares > 0)
+    is_used = is_today[:, None] & ~(squares <= 0)
     levels = jnp.sqrt(jnp.where(is_used, squares, 1)) * is_used
-    payoffs = jnp.maximum(rows.sign[:, None] * (levels - strike[:, None]), 0)
-    today = jnp.sum(states.probabilities * payoffs, axis=1)
-    return nan_unless(resolved & jnp.isfinite(a), _POINTS * jnp.where(is_today, today, later))
+    payoffs = jnp.maximum(sign[:, None] * (levels - strike[:, None]), 0)
+    return POINTS * jnp.where(is_today, jnp.sum(states.probabilities * payoffs, axis=1), later)
+
+
+def vix_smile(
+    model: Model,
+    states: PricingState,
+    maturities: Array,
+    strikes: Array,
+    is_discounted: Array,
+    numerics: Numerics,
+    panels: int = PANELS,
+) -> VixSmile:
+    """For rows as `invert_surface` takes them."""
+    a, b = vix_coefficients(model, numerics)
+    model, states = (
+        _with_carry(model, is_discounted),
+        states._replace(rate=states.rate * is_discounted),
+    )
+    payoff = _SquareRoot(
+        model, a, b, jnp.max(states.variance), maturities[-1], numerics.rtol, panels
+    )
+    (call, level), (bond,), resolved = invert_surface(
+        model, states, maturities, strikes, payoff, numerics
+    )
+    # Rounding must not take a price below its intrinsic value.
+    forward_value = level - strikes * bond.real
+    time_value = jnp.maximum(jnp.where(forward_value > 0, call - forward_value, call), 0)
+    bond, level, time_value = (nan_unless(resolved, x) for x in (bond.real, level, time_value))
+    return VixSmile(bond, level, time_value, a * states.variance[:, None] + b)
 
 
 def vix_coefficients(model: Model, numerics: Numerics) -> tuple[Array, Array]:
     """a and b, from the mean log return -Y window / 2: the sweep's first derivative in phi."""
     algebra, window = Differences(spacing=0), jnp.full((1, 1), VIX_WINDOW)
     phi = algebra.identity[None, :, None]
-    y, u, status = sweep(algebra, _with_carry(model, 0), phi, window, numerics.loosened(1e-2))
+    y, u, status = sweep(
+        algebra,
+        _with_carry(model, 0),
+        phi,
+        window,
+        numerics.loosened(jnp.minimum(1e-2, 1e-7 / numerics.rtol)),
+    )
     a, b = (flag_failure(-2 / VIX_WINDOW * x, status) for x in (y[1, 0, 0], u[1, :, 0]))
     return a, b
 
 
 def _with_carry(model: Model, share: Numbers) -> Model:
     """With a share of zero, a short rate that starts at zero stays there."""
-    carry = {name: share * getattr(model, name) for name in ("beta", "dividend_yield")}
-    return model.unchecked(**vars(model) | carry)
+    return model.with_leaves(beta=share * model.beta, dividend_yield=share * model.dividend_yield)
 
 
 class _SquareRoot:
@@ -82,9 +116,16 @@ class _SquareRoot:
     anchors, outputs, block = 1, 2, 16
 
     def __init__(
-        self, model: Model, a: Array, b: Array, variance: Array, longest: Array, tolerance: float
+        self,
+        model: Model,
+        a: Array,
+        b: Array,
+        variance: Array,
+        longest: Array,
+        tolerance: float,
+        panels: int,
     ) -> None:
-        self.regimes, self.a, self.b = model.regimes, a, b
+        self.regimes, self.a, self.b, self.panels = model.regimes, a, b, panels
         # c is under half of the point where the moment explodes, and keeps exp(c Y) moderate.
         memory = longest / jnp.maximum(1, model.kappa * longest)
         highest = variance + model.kappa * jnp.max(model.theta) * memory + model.sigma**2 * memory
@@ -107,7 +148,8 @@ class _SquareRoot:
 
     def width(self, frequency: Array) -> Array:
         # Far out the transform is a power, and little of the price is left.
-        return (self.c + 1.3 * frequency) * (1 + jnp.log1p(frequency / self.c) / 5)
+        growth = (1 + jnp.log1p(frequency / self.c) / 5) * widening(self.tolerance, 5e-7)
+        return (self.c + 1.3 * frequency) * growth
 
     def hidden_tail(self, frequencies: Array, d: Array, variance: Array, maturity: Array) -> Array:
         return jnp.zeros(())

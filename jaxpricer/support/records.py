@@ -52,6 +52,11 @@ class Record:
         record.__dict__.update(fields)
         return record
 
+    def with_leaves(self, **leaves: Numbers) -> Self:
+        """A copy that is not validated."""
+        names = self.leaf_names + self.static_names
+        return self.unchecked(**{name: getattr(self, name) for name in names} | leaves)
+
     def set_fields(self, **fields: Numbers) -> None:
         """For the constructor only: store the converted fields."""
         self.__dict__.update(fields, _constructed=True)
