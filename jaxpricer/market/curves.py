@@ -119,6 +119,9 @@ class Quotes(Curves):
         observations: Returns in each swap. By default 252 a year.
         spreads: Ask less bid, in volatility points. A fit then weighs each quote by 1 / spread^2.
         labels: The regime on each date, for `calibrate(assignment="labels")`.
+        log_contract: They are replicated from options, as Cboe's indices are. With jumps that
+            differs from a swap, and a fit then prices the log contract.
+        tail_shares: For replicated strikes, the share of each variance from beyond the quotes.
 
     >>> Quotes(["1M", "1Y"], [0.09, 0.04], units="variance").values
     array([[30., 20.]])
@@ -129,9 +132,11 @@ class Quotes(Curves):
     observations: Any = dataclasses.field(default=None, kw_only=True)
     spreads: Any = dataclasses.field(default=None, kw_only=True)
     labels: Any = dataclasses.field(default=None, kw_only=True)
+    log_contract: bool = dataclasses.field(default=False, kw_only=True)
+    tail_shares: Any = dataclasses.field(default=None, kw_only=True)
 
-    fields_by_date = (*Curves.fields_by_date, "spreads", "labels")
-    fields_by_maturity = (*Curves.fields_by_maturity, "spreads", "observations")
+    fields_by_date = (*Curves.fields_by_date, "spreads", "labels", "tail_shares")
+    fields_by_maturity = (*Curves.fields_by_maturity, "spreads", "observations", "tail_shares")
 
     def __post_init__(self, units: StrikeUnits) -> None:
         check_choice("units", units, STRIKE_UNITS)
@@ -153,7 +158,13 @@ class Quotes(Curves):
         labels = None if self.labels is None else np.array(self.labels, ndmin=1)
         if labels is not None and labels.shape != values.shape[:1]:
             raise InputError(f"there are {labels.size} labels for {len(values)} dates")
-        self.check_and_sort(observations=observations, spreads=spreads, labels=labels)
+        if self.log_contract and self.returns != "log":
+            raise InputError("returns is 'simple', but the log contract has log returns")
+        tails = self.tail_shares
+        tails = None if tails is None else spread_to("tail_shares", tails, values.shape)
+        self.check_and_sort(
+            observations=observations, spreads=spreads, labels=labels, tail_shares=tails
+        )
 
 
 @dataclass(frozen=True, eq=False)

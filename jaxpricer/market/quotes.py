@@ -19,7 +19,16 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_choice
 
 _STRIKE_HEADINGS = (
-    *("strike", "fair strike", "mid", "quote", "vol strike", "strike vol", "variance strike"),
+    *(
+        "strike",
+        "fair strike",
+        "replicated strike",
+        "mid",
+        "quote",
+        "vol strike",
+        "strike vol",
+        "variance strike",
+    ),
     *("vol points", "volatility points", "variance points", "volatility", "vol", "variance"),
     *("level", "value", "rate", "price", "close", "k", "bid", "ask", "offer"),
 )
@@ -83,6 +92,12 @@ def read_quotes(
     dates, maturities, (values, spreads, counts) = tabulate(layouts, fields)
     days = [None] if dates is None else dates.tolist()
     daily = np.maximum(np.round(sessions_a_year(calendar) * maturities), 1)
+    said = [heading.words for layout in layouts for heading in layout.headings.values()]
+    from_options = {bool(words & {"logcontract", "replicated"}) for words in said}
+    if len(from_options) > 1:
+        notes.append("Indices stand beside swaps, so with jumps too all are taken as swaps.")
+    if all("replicated" in words for words in said):
+        daily = np.inf * daily
     return Quotes(
         maturities,
         values,
@@ -93,6 +108,7 @@ def read_quotes(
         if np.isnan(spreads).all()
         else np.where(np.isnan(spreads), np.nanmax(spreads), spreads),
         labels=[labels.get(day, "") for day in days] if labels else None,
+        log_contract=from_options == {True} and returns == "log",
         notes=tuple(notes),
     )
 

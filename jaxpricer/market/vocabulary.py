@@ -33,21 +33,23 @@ _ECB = r"(?:yc\.[\w. ]+\.)?{} (?=\d)"
 
 CODES: dict[str, str | Callable[[Match[str]], str]] = {
     # Cboe's indices, by their names at Cboe, FRED and Yahoo, run for calendar days.
-    r"vix ?(?P<count>\d+) ?\^2": lambda code: f"@{int(code['count']) / 12} spx variance",
-    "vix ?1d": _days(1, "spx vol"),
-    "(?:vix ?9d|vxst)(?:cls)?": _days(9, "spx vol"),
-    "(?:vix ?3m|vxv)(?:cls)?": _days(93, "spx vol"),
-    "(?:vix ?6m|vxmt)(?:cls)?": _days(184, "spx vol"),
-    "vix ?1y": _days(366, "spx vol"),
-    f"vix(?:cls)?{_NO_TENOR_FOLLOWS}": _days(30, "spx vol"),
-    "vxn(?:cls)?": _days(30, "ndx vol"),
-    "vxd(?:cls)?": _days(30, "djia vol"),
-    "rvx(?:cls)?": _days(30, "rut vol"),
+    r"vix ?(?P<count>\d+) ?\^2": lambda code: (
+        f"@{int(code['count']) / 12} spx variance logcontract"
+    ),
+    "vix ?1d": _days(1, "spx vol logcontract"),
+    "(?:vix ?9d|vxst)(?:cls)?": _days(9, "spx vol logcontract"),
+    "(?:vix ?3m|vxv)(?:cls)?": _days(93, "spx vol logcontract"),
+    "(?:vix ?6m|vxmt)(?:cls)?": _days(184, "spx vol logcontract"),
+    "vix ?1y": _days(366, "spx vol logcontract"),
+    f"vix(?:cls)?{_NO_TENOR_FOLLOWS}": _days(30, "spx vol logcontract"),
+    "vxn(?:cls)?": _days(30, "ndx vol logcontract"),
+    "vxd(?:cls)?": _days(30, "djia vol logcontract"),
+    "rvx(?:cls)?": _days(30, "rut vol logcontract"),
     # STOXX
-    f"v2tx|v2x|vstoxx{_NO_TENOR_FOLLOWS}": _days(30, "sx5e vol"),
-    r"vstx(?P<count>\d{2,3})": lambda code: _days(int(code["count"]), "sx5e vol"),
-    "v6i[1-8]": "sx5e vol subindex",
-    "v1x|vdax[- ]new": _days(30, "dax vol"),
+    f"v2tx|v2x|vstoxx{_NO_TENOR_FOLLOWS}": _days(30, "sx5e vol logcontract"),
+    r"vstx(?P<count>\d{2,3})": lambda code: _days(int(code["count"]), "sx5e vol logcontract"),
+    "v6i[1-8]": "sx5e vol logcontract subindex",
+    "v1x|vdax[- ]new": _days(30, "dax vol logcontract"),
     # FRED
     r"(?:dgs|wgs|gs)(?P<count>\d+)(?P<unit>mo?|yr)?": _term("par yield percent"),
     r"(?:dtb|tb|wtb)(?P<count>\d+)(?P<unit>wk|ms|yr)": _term("bankdiscount percent"),
@@ -89,11 +91,12 @@ PHRASES = {
     r"(?:semi[- ]?)?annual(?:ly)? compound\w*|compounded (?:semi[- ]?)?annually": "periodic",
     r"semi[- ]?annual": "periodic",
     r"hist(?:orical)?(?= (?:vol|variance))": "realised",
+    r"log[- ]contract": "logcontract",
     r"sub-? ?index": "subindex",
     r"t-?bills?|bills": "bill",
     r"break-?even": "breakeven",
-    r"vix": "spx vol",
-    r"vstoxx": "sx5e vol",
+    r"vix": "spx vol logcontract",
+    r"vstoxx": "sx5e vol logcontract",
     r"s ?& ?p(?: ?500)?|sp ?500|gspc": "spx",
     r"euro ?stoxx(?: ?50)?": "sx5e",
     r"nasdaq(?:[- ]?100)?": "ndx",
@@ -120,7 +123,7 @@ COMMON_WORDS = CURRENCIES | word_set(
 )
 STRIKE_WORDS = UNDERLYINGS | word_set(
     "vol var variance points strike strikes k kvar kvol vs vsr implied iv price subindex cboe "
-    "option model free adj adjusted"
+    "option model free adj adjusted logcontract replicated"
 )
 YIELD_WORDS = word_set(
     "yield yields yld y r par zero spot bankdiscount bill bond bonds note notes nominal "

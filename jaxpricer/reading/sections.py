@@ -123,6 +123,14 @@ def _find_header(rows: list[Row], keys: set[str], heading_rows: int) -> int | No
 
     if heading_rows:
         return max(range(heading_rows), key=fitness)
+    # Titles can hold numbers, as Cboe's do, but are narrower than a row of many known headings.
+    best = max(range(min(len(rows), 5)), key=lambda i: recognised(rows[i]), default=0)
+    if (
+        best
+        and recognised(rows[best]) >= 6
+        and all(len(r.cells) < len(rows[best].cells) for r in rows[:best])
+    ):
+        return best
     first = next(filter(is_data, range(len(rows))), len(rows))
     wide = [i for i in range(first) if len(rows[i].cells) > 1]
     return max(

@@ -1,0 +1,152 @@
+"""An option chain: smiles by expiry, and the variance that they replicate."""
+
+import datetime
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from jaxpricer.market.curves import Quotes
+from jaxpricer.market.options.expiry import Expiry
+from jaxpricer.market.options.replication import FEWEST_STRIKES, Replicated, cboe_index, replicate
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import Report, ReportTable
+from jaxpricer.support.validation import POSITIVE, as_date, one_number
+
+_FORMATS = {
+    "expiry": "",
+    "maturity": ".4f",
+    "forward": ".2f",
+    "discount": ".5f",
+    "quotes": "d",
+    "strike": ".3f",
+    "tail_share": ".1%",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Chain(Report):
+    """Listed options on one underlying, on one date or several. `read_chain` builds one.
+
+    Attributes:
+        expiries: In order of date and maturity.
+        underlying: Its symbol, if the file gives one.
+        left_out: How many quotes were not used, by reason.
+        notes: What was inferred or passed over.
+    """
+
+    expiries: tuple[Expiry, ...]
+    underlying: str = ""
+    left_out: dict[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def dates(self) -> list[datetime.date | None]:
+        """The days of the quotes. A table without dates has the one date None."""
+        return list(dict.fromkeys(expiry.date for expiry in self.expiries))
+
+    def between(self, start: Any = None, end: Any = None) -> Self:
+        """The dates from `start` to `end`, both included. Either may be left open."""
+        first = datetime.date.min if start is None else as_date("start", start)
+        last = datetime.date.max if end is None else as_date("end", end)
+        kept = tuple(e for e in self.expiries if e.date and first <= e.date <= last)
+        if not kept:
+            dates = f"{self.dates[0]} to {self.dates[-1]}" if self.dates[0] else "not known"
+            raise InputError(
+                f"the chain has no quotes from {start} to {end}; its dates are {dates}"
+            )
+        return replace(self, expiries=kept)
+
+    def vix(self, days: float = 30, date: Any = None) -> float:
+        """The volatility index over this many calendar days, by Cboe's published rule.
+
+        Cboe's own windows are 9, 30, 93 and 184 days. A chain of several dates needs `date`.
+        """
+        chain = self if date is None else self.between(date, date)
+        if len(chain.dates) > 1:
+            raise InputError(f"the chain has {len(chain.dates)} dates. Set date to one of them")
+        return cboe_index(chain.expiries, one_number("days", days, POSITIVE))
+
+    @cached_property
+    def replicated(self) -> list[Replicated | None]:
+        """For each expiry. None where it has too few quotes on both sides of the forward."""
+        return list(map(replicate, self.expiries))
+
+    def variance_quotes(self) -> Quotes:
+        """The strike that each expiry's options replicate, which prices the log contract.
+
+        The result's `tail_shares` say how much of each variance lies beyond the quoted strikes.
+        """
+        found = [(e, r) for e, r in zip(self.expiries, self.replicated, strict=True) if r]
+        if not found:
+            raise InputError(f"no expiry has {FEWEST_STRIKES} usable quotes around its forward")
+        dates = list(dict.fromkeys(expiry.date for expiry, _ in found))
+        maturities, columns = np.unique(
+            [round(e.maturity, 12) for e, _ in found], return_inverse=True
+        )
+        strikes, tails = np.full((2, len(dates), len(maturities)), np.nan)
+        for (expiry, result), column in zip(found, columns, strict=True):
+            place = dates.index(expiry.date), column
+            strikes[place], tails[place] = result.strike, result.low_tail + result.high_tail
+        return Quotes(
+            maturities,
+            strikes,
+            dates=dates if dates[0] else None,
+            observations=np.inf,
+            log_contract=True,
+            tail_shares=tails,
+            notes=(f"Up to {np.nanmax(tails):.1%} of a replicated variance is from the tails.",),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each usable strike, with implied volatilities in points."""
+        return pd.concat(
+            [
+                pd.DataFrame(
+                    {"date": e.date, "expiry": e.label, "maturity": e.maturity}
+                    | {"forward": e.forward, "discount": e.discount, "strike": e.strikes}
+                    | dict(zip(("bid", "mid", "ask"), 100 * e.volatilities, strict=True))
+                )[e.usable]
+                for e in self.expiries
+            ],
+            ignore_index=True,
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each expiry, with its replicated strike in volatility points."""
+        rows = [
+            (e.date, e.label, e.maturity, e.forward, e.discount, int(e.usable.sum()))
+            + ((r.strike, r.low_tail + r.high_tail) if r else (np.nan, np.nan))
+            for e, r in zip(self.expiries, self.replicated, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["date", *_FORMATS])
+
+    def describe(self) -> str:
+        """A line on what was kept and what was left out."""
+        counts = ", ".join(f"{count:,} {reason}" for reason, count in self.left_out.items())
+        usable = sum(int(expiry.usable.sum()) for expiry in self.expiries)
+        return f"{usable:,} strikes have a usable quote. Quotes left out: {counts or 'none'}."
+
+    def report_tables(self) -> list[ReportTable]:
+        last = self.between(self.dates[-1]) if len(self.dates) > 1 else self
+        rows = [
+            [
+                format(row[name], form).replace("nan%", "").replace("nan", "")
+                for name, form in _FORMATS.items()
+            ]
+            for row in last.summary().to_dict("records")
+        ]
+        quoted = last.expiries[0].quoted
+        title = f"{self.underlying} options".strip() + (
+            f" at {quoted:%Y-%m-%d %H:%M}" if quoted else ""
+        )
+        headings = ("expiry", "years", "forward", "discount", "quotes", "replicated", "from tails")
+        notes = [
+            *[f"This is the last of {len(self.dates)} dates."] * (last is not self),
+            "Replicated strikes price the log contract, in volatility points.",
+            self.describe(),
+            *self.notes,
+        ]
+        return [ReportTable(title[0].upper() + title[1:], headings, "lrrrrrr", rows, notes)]

@@ -1,0 +1,136 @@
+"""What each column of an option table holds."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from jaxpricer.reading import cells
+from jaxpricer.reading.sections import DATE_HEADINGS
+from jaxpricer.reading.table import Table
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import check_choice
+
+ColumnNames = Mapping[str, str | int] | Sequence[str] | None
+
+SIDES = ("call", "put")
+
+_ENDS = ("expiry", "expiration", "maturity")
+_VOLATILITY = ("iv", "implied vol", "implied volatility", "impl volatility", "volatility", "vol")
+
+
+def _in(unit: str) -> list[str]:
+    forms = ("{unit} to {end}", "{end} {unit}", "{end} in {unit}", "time to {end} {unit}")
+    return [unit, *(form.format(unit=unit, end=end) for form in forms for end in _ENDS)]
+
+
+def _either_order(word: str) -> list[str]:
+    return [name for vol in _VOLATILITY for name in (f"{word} {vol}", f"{vol} {word}")]
+
+
+# Each field's headings, the most fitting first. These may be there once for each side.
+_QUOTES = {
+    "bid": ["bid", "best bid", "bid price", "bid eod", "bid 1545"],
+    "ask": ["ask", "offer", "best offer", "best ask", "ask price", "ask eod", "ask 1545"],
+    "bid_iv": _either_order("bid"),
+    "ask_iv": _either_order("ask"),
+    "price": ["mid", "mid price", "price", "option price", "premium", "settle", "settlement price"],
+    "iv": [*_either_order("mid"), *_VOLATILITY, "implied volatility 1545"],
+    "last": ["last sale", "last price", "last", "close"],
+    "volume": ["volume", "trade volume"],
+    "symbol": ["contract symbol", "option symbol", "symbol", "contract name", "contract"],
+}
+_TERMS = {
+    "date": ["quote datetime", "quote date", "data date", *DATE_HEADINGS[:10]],
+    "expiry": [
+        *(form.format(end) for form in ("{} date", "{}") for end in _ENDS),
+        *("exdate", "expire date", "exp date", "tenor", "term"),
+    ],
+    "years": [*_in("years"), "texp", "t", "tau", "ttm", *(f"time to {end}" for end in _ENDS)],
+    "days": [*_in("days"), "dte"],
+    "minutes": _in("minutes"),
+    "strike": ["strike", "strike price", "strikes", "exercise price", "k"],
+    "kind": ["option type", "cp flag", "call put", "put call", "cp", "kind", "right", "type"],
+    "root": ["root", "option root"],
+    "morning": ["am set flag", "am settlement"],
+    "settlement": ["settlement", "settlement time", "settlement type"],
+    "underlying": ["underlying symbol", "secid", "ticker", "underlying"],
+    "last_trade": ["last trade date"],
+    "forward": ["forward", "fwd", "forward price", "f"],
+    "discount": ["discount", "discount factor", "df"],
+    "rate": ["rate", "zero rate", "zero rate at days", "interest rate", "risk free rate", "r"],
+    "dividend_yield": ["dividend yield", "div yield", "q"],
+    "spot": ["spot", "spot price", "underlying price", "underlying last", "index level"],
+}
+FIELDS = (*_TERMS, *_QUOTES, *(f"{side}_{field}" for side in SIDES for field in _QUOTES))
+HEADINGS = (
+    *(name for names in (_TERMS | _QUOTES).values() for name in names),
+    *(f"{side}{rest}" for side in SIDES for rest in ("", "s", " bid", " ask", " iv", " price")),
+)
+
+_MEANINGS = {
+    name.replace(" ", ""): (field, rank)
+    for field, names in (_TERMS | _QUOTES).items()
+    for rank, name in enumerate(names)
+}
+_SIDED = re.compile(r"(?:(calls?|puts?|[cp](?= )) ?(.*)|(.*) (calls?|puts?))")
+
+
+def find_columns(table: Table, given: ColumnNames) -> dict[str, int]:
+    """The column of each field, such as "strike" or "call_bid". The user's choices come first."""
+    chosen = _chosen(table, given)
+    ranked: dict[str, list[tuple[int, int]]] = {}
+    side = ""  # In Cboe's layout a column of symbols headed Calls or Puts opens each half.
+    for j, column in enumerate(table.columns):
+        words = [word for word in cells.words(column.label).split() if word not in cells.CURRENCIES]
+        # pandas tells repeated headings apart with a suffix.
+        text = " ".join(words[:-1] if side and column.label.endswith(".1") else words)
+        own = cells.words(column.heading).replace(" ", "")
+        if _MEANINGS.get(own, ("",))[0] in _TERMS and column.above:
+            text = own
+        its_side, key = side, text.replace(" ", "")
+        if key not in _MEANINGS and (found := _SIDED.fullmatch(text)):
+            its_side = "call" if (found[1] or found[4])[0] == "c" else "put"
+            key = (found[2] or found[3] or "").replace(" ", "")
+            if not key and table.holds(j, cells.is_number):
+                key = "price"
+            elif not key:
+                side, key = its_side, "symbol"
+        if side and key == "vol":
+            key = "volume"
+        if key in _MEANINGS and j not in chosen.values():
+            field, rank = _MEANINGS[key]
+            if field == "underlying" and key == field and table.holds(j, cells.is_number):
+                field = "spot"
+            name = f"{its_side}_{field}" if its_side and field in _QUOTES else field
+            ranked.setdefault(name, []).append((rank, j))
+    # A side's chosen column settles what the unsided ones could have been.
+    settled = {*chosen, *(name.partition("_")[2] for name in chosen if name.startswith(SIDES))}
+    if settled & {"bid", "ask", "price", "iv", "bid_iv", "ask_iv"} and "bid" not in settled:
+        settled |= {f"{side}{name}" for side in ("", "call_", "put_") for name in ("bid", "ask")}
+    return {n: _best(table, n, found) for n, found in ranked.items() if n not in settled} | chosen
+
+
+def _best(table: Table, field: str, ranked: list[tuple[int, int]]) -> int:
+    best = [j for rank, j in ranked if rank == min(ranked)[0]]
+    if any(table.texts(j) != table.texts(best[0]) for j in best[1:]):
+        raise InputError(
+            f"{table.name}: columns {' and '.join(str(j + 1) for j in best)} could each be the "
+            f"{field}. Head them as in call_bid and put_bid, or set columns (--chain-column)"
+        )
+    return best[0]
+
+
+def _chosen(table: Table, given: ColumnNames) -> dict[str, int]:
+    if isinstance(given, str):
+        given = given.split(",")
+    if not isinstance(given, Mapping):
+        given = {field.strip(): number for number, field in enumerate(given or (), 1)}
+    chosen = {}
+    for field, name in given.items():
+        check_choice("a field in columns", field, FIELDS)
+        if len(found := table.named(name)) != 1:
+            raise InputError(
+                f"{table.name} has {len(found)} columns headed {name!r}, for the {field}. Its "
+                f"columns are {table.list_labels(range(len(table.columns)))}"
+            )
+        chosen[field] = found[0]
+    return chosen

@@ -1,0 +1,94 @@
+"""One expiry of a chain, and how it is built from listed quotes."""
+
+import datetime
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxpricer.dynamics.black import black_time_value
+from jaxpricer.market.options.screening import stale_quotes, volatilities_of
+
+
+@dataclass(frozen=True, eq=False)
+class Expiry:
+    """The options that settle at one time, as quoted at another.
+
+    Attributes:
+        quoted: In New York time. It and `day` are None if the table has no dates.
+        maturity: Calendar years from `quoted` to settlement.
+        calls: Rows of bids and asks over `strikes`, like `puts`. NaN where there is no quote.
+        volatilities: Rows of bids, mids and asks as decimals, from the out-of-the-money side. NaN
+            where that quote is not usable.
+    """
+
+    quoted: datetime.datetime | None
+    day: datetime.date | None
+    is_morning: bool
+    maturity: float
+    forward: float
+    discount: float
+    strikes: np.ndarray
+    calls: np.ndarray
+    puts: np.ndarray
+    volatilities: np.ndarray
+
+    @property
+    def date(self) -> datetime.date | None:
+        return self.quoted and self.quoted.date()
+
+    @property
+    def label(self) -> str:
+        return f"{self.day}{' AM' * self.is_morning}" if self.day else f"{self.maturity:.4g}Y"
+
+    @property
+    def usable(self) -> np.ndarray:
+        return ~np.isnan(self.volatilities[1])
+
+    @property
+    def log_strikes(self) -> np.ndarray:
+        return np.log(self.strikes / self.forward)
+
+
+def screen(
+    strikes: np.ndarray,
+    sides: np.ndarray,
+    is_vol: bool,
+    is_cleaned: bool,
+    maturity: float,
+    forward: float,
+    discount: float,
+    left_out: Counter[str],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `calls`, `puts` and `volatilities` of an `Expiry`. Stale quotes are counted.
+
+    Args:
+        sides: The calls' and the puts' bids and asks, as prices or volatilities.
+        is_cleaned: Someone has chosen these values, so an arbitrage among them is no stale quote.
+    """
+    log_strikes, value = np.log(strikes / forward), discount * forward
+    intrinsic = discount * np.maximum([forward - strikes, strikes - forward], 0)[:, None]
+    # A side that is in the money serves only where the table has none of the other.
+    has_calls, has_puts = ~np.isnan(sides).all(axis=(1, 2))
+    is_put = (log_strikes < 0) if has_calls and has_puts else np.full(len(strikes), has_puts)
+    side = (is_put.astype(int), slice(None), np.arange(len(strikes)))
+    bid, ask = sides[side].T
+    is_quoted = (bid > 0) & (ask > 0)
+    volatilities = np.where(is_quoted, [bid, (bid + ask) / 2, ask], np.nan)
+    if is_vol:
+        totals = np.nan_to_num([bid, ask]) * np.sqrt(maturity)
+        sides = np.where(ask > 0, value * black_time_value(totals, log_strikes) + intrinsic, np.nan)
+    else:
+        time_values = (volatilities - intrinsic[side].T) / value
+        volatilities = volatilities_of(time_values, log_strikes, maturity)
+    is_outside = is_quoted & np.isnan(volatilities).any(axis=0)
+    is_stale = (
+        np.zeros_like(is_quoted)
+        if is_cleaned
+        else stale_quotes(log_strikes, volatilities, maturity)
+    )
+    left_out.update(
+        {"outside the arbitrage bounds": int(is_outside.sum()), "stale": int(is_stale.sum())}
+    )
+    calls, puts = np.where(is_stale, np.nan, sides)
+    return calls, puts, np.where(is_outside | is_stale, np.nan, volatilities)

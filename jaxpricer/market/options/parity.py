@@ -1,0 +1,80 @@
+"""Forwards and discounts from put-call parity: call - put = discount (forward - strike)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+_MOST_SAMPLED = 60
+_RATE_SCATTER = 0.003  # How far one expiry's rate is expected to lie from the others'.
+
+
+class Pairs(NamedTuple):
+    """The strikes of one expiry at which both the call and the put have a bid and an ask."""
+
+    strikes: np.ndarray
+    gaps: np.ndarray  # Call less put, at the mids.
+    errors: np.ndarray  # Half of the two spreads.
+
+
+def consistent_pairs(strikes: np.ndarray, calls: np.ndarray, puts: np.ndarray) -> Pairs:
+    """Those that agree with one line. Stale ones are many, so the line is a repeated median."""
+    quoted = (calls[0] > 0) & (puts[0] > 0) & (calls[1] > 0) & (puts[1] > 0)
+    gaps, spreads = np.mean(calls - puts, axis=0), (calls + puts)[1] - (calls + puts)[0]
+    pairs = Pairs(strikes[quoted], gaps[quoted], spreads[quoted] / 2 + 1e-9 * strikes[quoted])
+    if len(pairs.strikes) < 3:
+        return pairs
+    # Near the money the two options are cheapest together, and their quotes freshest.
+    near = np.argsort(np.mean(calls + puts, axis=0)[quoted])[:_MOST_SAMPLED]
+    slope, level = median_line(pairs.strikes[near], pairs.gaps[near])
+    for _ in range(3):
+        misses = np.abs(pairs.gaps - level - slope * pairs.strikes)
+        agree = misses <= np.maximum(pairs.errors, 4 * np.median(misses[near]))
+        kept = Pairs(*(field[agree] for field in pairs))
+        slope, level = np.polyfit(kept.strikes, kept.gaps, 1, w=1 / kept.errors)
+    return kept
+
+
+def median_line(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """Siegel's slope and intercept, which stand until half of the points are wrong."""
+    others = ~np.eye(len(x), dtype=bool)
+    slopes = ((y - y[:, None])[others] / (x - x[:, None])[others]).reshape(len(x), -1)
+    slope = np.median(np.median(slopes, axis=1))
+    return slope, np.median(y - slope * x)
+
+
+def implied_rates(expiries: Sequence[Pairs], maturities: np.ndarray) -> np.ndarray:
+    """A zero rate for each expiry of one date, or NaN if none of them tells.
+
+    A short expiry barely shows its rate, so each leans on the others by as much as it is unsure.
+    """
+    rates, errors = np.transpose(list(map(_own_rate, expiries, maturities)))
+    if np.isinf(errors).all():
+        return np.full(len(rates), np.nan)
+    order = np.argsort(rates)
+    weights = np.cumsum(1 / (errors[order] ** 2 + _RATE_SCATTER**2))
+    common = rates[order][np.searchsorted(weights, weights[-1] / 2)]
+    return common + (rates - common) / (1 + (errors / _RATE_SCATTER) ** 2)
+
+
+def _own_rate(pairs: Pairs, maturity: float) -> tuple[float, float]:
+    """The rate from the line's slope, and its standard error."""
+    if len(pairs.strikes) < 2:
+        return 0.0, np.inf
+    weights = pairs.errors**-2
+    centred = pairs.strikes - np.average(pairs.strikes, weights=weights)
+    discount = -np.sum(weights * centred * pairs.gaps) / np.sum(weights * centred**2)
+    # Mids err together across strikes, so more pairs do not make the slope surer.
+    misses = pairs.gaps - np.average(pairs.gaps, weights=weights) + discount * centred
+    scatter = np.average(np.maximum(misses**2, (pairs.errors / 10) ** 2), weights=weights)
+    error = np.sqrt(scatter / np.average(centred**2, weights=weights))
+    if not abs(discount - 1) < 0.02 + 0.5 * maturity or discount <= 0:
+        return 0.0, np.inf
+    return -np.log(discount) / maturity, error / maturity
+
+
+def implied_forward(pairs: Pairs, discount: float) -> float:
+    """NaN without a pair."""
+    if not len(pairs.strikes):
+        return np.nan
+    return float(np.average(pairs.strikes + pairs.gaps / discount, weights=pairs.errors**-2))

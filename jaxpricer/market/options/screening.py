@@ -1,0 +1,56 @@
+"""Which of an expiry's quotes are usable, and their implied volatilities."""
+
+import numpy as np
+
+from jaxpricer.dynamics.black import black_time_value, implied_volatility
+from jaxpricer.market.options.parity import median_line
+
+_NEIGHBOURS = 4  # On each side, to judge which quote of an arbitrage is the odd one.
+_ROUNDING = 1e-7  # Of the forward.
+
+
+def volatilities_of(
+    time_values: np.ndarray, log_strikes: np.ndarray, maturity: float
+) -> np.ndarray:
+    """From out-of-the-money prices over the discounted forward. NaN outside the bounds."""
+    values, strikes = np.broadcast_arrays(time_values, np.exp(log_strikes))
+    valid, found = (values > 0) & (values < np.minimum(strikes, 1)), np.full(values.shape, np.nan)
+    kinds = np.where(strikes[valid] < 1, "put", "call")
+    found[valid] = implied_volatility(values[valid], 1.0, strikes[valid], maturity, kind=kinds)
+    return found
+
+
+def stale_quotes(log_strikes: np.ndarray, volatilities: np.ndarray, maturity: float) -> np.ndarray:
+    """Quotes that could not be live: at the bids and asks, their neighbours give an arbitrage.
+
+    Of the quotes in each arbitrage, the one farthest from the smile around it is marked, until
+    none is left. `volatilities` has rows of bids, mids and asks.
+    """
+    strikes = np.exp(log_strikes)
+    time_values = black_time_value(np.nan_to_num(volatilities) * np.sqrt(maturity), log_strikes)
+    calls, kept = (
+        time_values + np.maximum(1 - strikes, 0),
+        np.flatnonzero(np.isfinite(volatilities).all(axis=0)),
+    )
+
+    def oddness(i: int) -> float:
+        around = np.delete(kept, i)[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS]
+        slope, level = median_line(log_strikes[around], volatilities[1, around])
+        return abs(volatilities[1, kept[i]] - level - slope * log_strikes[kept[i]])
+
+    is_stale = np.zeros(len(strikes), bool)
+    while len(kept) > 3 and (suspects := _worst_arbitrage(strikes[kept], *calls[::2, kept])):
+        odd = max(suspects, key=oddness)
+        is_stale[kept[odd]], kept = True, np.delete(kept, odd)
+    return is_stale
+
+
+def _worst_arbitrage(strikes: np.ndarray, bids: np.ndarray, asks: np.ndarray) -> range:
+    """The positions of the calls in the spread or butterfly that pays most, if any pays."""
+    widths = np.diff(strikes)
+    spreads = np.maximum(bids[1:] - asks[:-1], bids[:-1] - asks[1:] - widths)
+    wings = (widths[1:] * asks[:-2] + widths[:-1] * asks[2:]) / (widths[1:] + widths[:-1])
+    butterflies = bids[1:-1] - wings
+    gains, legs = (spreads, 2) if spreads.max() > butterflies.max() else (butterflies, 3)
+    first = int(np.argmax(gains))
+    return range(first, first + legs * (gains[first] > _ROUNDING))

@@ -1,0 +1,48 @@
+"""What an option's symbol says."""
+
+import datetime
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+# SPXW220207C02400000, and before 2019 Cboe's "11 Jan 1000.00 (SPX1122A1000-E)".
+_STANDARD = re.compile(r"(?:O:)?([A-Z]+\d??) *(\d\d)(\d\d)(\d\d)([CP])(\d+)")
+_OLDER = re.compile(r"\d\d \w{3} ([\d.]+) \(([A-Z]+)(\d\d)(\d\d)([A-X])[\d.]+(-\w+)?\)")
+
+_ALWAYS_MORNING = {"VIX", "VIXW"}
+_MORNING_MONTHLIES = {"SPX", "NDX", "RUT", "DJX"}
+
+
+class Symbol(NamedTuple):
+    root: str
+    expiry: datetime.date
+    sign: int
+    strike: float
+
+
+def parse_symbol(text: str) -> Symbol | None:
+    with suppress(ValueError):
+        if found := _STANDARD.fullmatch(text):
+            root, year, month, day, kind, strike = found.groups()
+            expiry = datetime.date(2000 + int(year), int(month), int(day))
+            return Symbol(root, expiry, 1 if kind == "C" else -1, int(strike) / 1000)
+        if found := _OLDER.fullmatch(text):
+            is_put, months = divmod(ord(found[5]) - ord("A"), 12)
+            expiry = datetime.date(2000 + int(found[3]), months + 1, int(found[4]))
+            return Symbol(found[2] + (found[6] or ""), expiry, 1 - 2 * is_put, float(found[1]))
+    return None
+
+
+def underlying_of(root: str) -> str:
+    """SPX for SPX, SPXW, SPXQ, SPXPM and ^SPX."""
+    return re.sub(r"^[$^.]|(?<=\w{3})(W|Q|PM?)?\d?(-\w+)?$", "", root.upper())
+
+
+def is_monthly(day: datetime.date) -> bool:
+    """The third Friday, or the Thursday before it, where a holiday would move that expiry."""
+    return day.weekday() in (3, 4) and 15 <= day.day + (4 - day.weekday()) <= 21
+
+
+def settles_in_the_morning(root: str, expiry: datetime.date) -> bool:
+    root = root.partition("-")[0].lstrip("$^.")
+    return root in _ALWAYS_MORNING or (root in _MORNING_MONTHLIES and is_monthly(expiry))
