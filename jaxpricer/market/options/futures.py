@@ -1,0 +1,137 @@
+"""VIX futures settlements."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from jaxpricer.market.curves import Curves
+from jaxpricer.market.options import clock
+from jaxpricer.reading import cells
+from jaxpricer.reading.sources import Source, listed
+from jaxpricer.reading.table import ReadOptions, Table, read_table
+from jaxpricer.support.clock import DEFAULT_CALENDAR
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import as_date, as_numbers, require
+
+_EXPIRIES = (
+    *("expiration date", "expiry date", "expiration", "expiry", "maturity date", "maturity"),
+    *("final settlement date", "futures", "future", "contract", "contract month", "symbol"),
+)
+_PRICES = ("settle", "settlement", "settlement price", "settle price", "price", "close", "last")
+_MONTH_CODES = "FGHJKMNQUVXZ"
+_RESCALED = datetime.date(2007, 3, 26)  # Until then a future was quoted at ten times the index.
+_PLAUSIBLE = (5, 200)
+
+
+@dataclass(frozen=True, eq=False)
+class VixFutures(Curves):
+    """Prices of VIX futures in index points, by date and by calendar years to their settlement."""
+
+    def __post_init__(self) -> None:
+        values = as_numbers("values", self.values)
+        require(~(np.asarray(values) <= 0), "values", values, "be positive")
+        self.check_and_sort()
+
+
+def read_vix_futures(
+    source: Source | Sequence[Source],
+    *,
+    date: Any = None,
+    column: str | None = None,
+    **options: Unpack[ReadOptions],
+) -> VixFutures:
+    """Read settlements, one a row. Several sources, such as Cboe's file a contract, are joined.
+
+    A contract is named by its expiry date, or as "Z (Dec 08)" or "VXZ08" for the monthly one.
+    Zero means no settlement.
+
+    Args:
+        date: The day of the prices, for a table with no date column. Otherwise it picks that day.
+        column: The heading of the prices. By default the settlement, or else the close.
+        **options: `dayfirst`, `yearfirst`, `decimal`, `encoding` and `sheet`.
+    """
+    tables = [read_table(one, (*_EXPIRIES, *_PRICES), options) for one, _ in listed(source, None)]
+    names, day = ", ".join(t.name for t in tables), None if date is None else as_date("date", date)
+    rows = pd.concat([_rows(table, day, column) for table in tables], ignore_index=True)
+    rows = rows if day is None else rows[rows["date"] == day]
+    is_expired, is_zero = rows["expiry"] <= rows["date"], ~(rows["price"] > 0)
+    counts = f"{is_expired.sum():,} expired and {(is_zero & ~is_expired).sum():,} zero"
+    rows = rows[~is_expired & ~is_zero].drop_duplicates()
+    if rows.empty:
+        raise InputError(f"{names} has no usable settlements{f' on {day}' * bool(day)} ({counts})")
+    for clash in rows[rows.duplicated(["date", "expiry"])].itertuples():
+        raise InputError(
+            f"{names} has two prices on {clash.date} for the future of {clash.expiry}. A month's "
+            "name means its monthly future, so give weekly ones their expiry dates"
+        )
+    closes = (datetime.datetime.combine(day, clock.CLOSE) for day in rows["date"])
+    rows["years"] = [
+        clock.years_until(*times, True) for times in zip(closes, rows["expiry"], strict=True)
+    ]
+    grid = rows.pivot(index="date", columns="years", values="price")
+    notes = (
+        *(note for t in tables for note in t.notes),
+        f"{names}: {counts} settlements are left out.",
+    )
+    return VixFutures(grid.columns.to_numpy(), grid.to_numpy(), dates=list(grid.index), notes=notes)
+
+
+def _rows(table: Table, day: datetime.date | None, column: str | None) -> pd.DataFrame:
+    contracts, prices = table.find(_EXPIRIES), table.find(_PRICES if column is None else ())
+    if column is not None and len(table.named(column)) == 1:
+        (prices,) = table.named(column)
+    if contracts is None or prices is None:
+        lacking = "expiry dates or futures" if contracts is None else "prices. Set column to one"
+        labels = table.list_labels(range(len(table.columns)))
+        raise InputError(f"{table.name} has no column of {lacking}; it has {labels}")
+    dated = table.date_column()
+    if dated in (None, contracts) and day is None:
+        raise InputError(f"{table.name} has no date column. Set date (--date)")
+    dates: Any = (
+        [day] * len(table.rows) if dated in (None, contracts) else table.dates(dated or 0).tolist()
+    )
+    product = table.find(["product"])
+    kept = [
+        i for i in range(len(dates)) if product is None or table.text(i, product).upper() == "VX"
+    ]
+    rows = []
+    for i in kept:
+        price = table.number(i, prices)
+        price /= 10 if dates[i] < _RESCALED and price > 80 else 1
+        if price and (price < _PLAUSIBLE[0] or price > _PLAUSIBLE[1]):
+            raise table.fault(i, prices, "is not the price of a VIX future, in index points")
+        rows.append((dates[i], _expiry(table, i, contracts, dates[i]), price))
+    return pd.DataFrame(rows, columns=["date", "expiry", "price"])
+
+
+def _expiry(table: Table, row: int, column: int, date: datetime.date) -> datetime.date:
+    text = table.text(row, column).upper()
+    found = re.fullmatch(
+        rf"(?:VX/?|UX)?([{_MONTH_CODES}]) ?(?:\([A-Z]{{3}} )?(\d|\d\d|\d{{4}})\)?", text
+    )
+    if found is None:
+        if not (cells.date_fields(text) or text.isdigit()):
+            raise table.fault(
+                row, column, "is neither an expiry date nor a month such as Z (Dec 08)"
+            )
+        return table.date(row, column)
+    # The first year that ends in those digits, from the one before the quote.
+    year = date.year - 1 + (int(found[2]) - date.year + 1) % 10 ** len(found[2])
+    return monthly_expiry(year, _MONTH_CODES.index(found[1]) + 1)
+
+
+def monthly_expiry(year: int, month: int) -> datetime.date:
+    """Thirty days before the next month's index options expire, or the session before that.
+
+    >>> str(monthly_expiry(2008, 12)), str(monthly_expiry(2022, 3))
+    ('2008-12-17', '2022-03-15')
+    """
+    fifteenth = datetime.date(year + month // 12, month % 12 + 1, 15)
+    friday = fifteenth + datetime.timedelta((4 - fifteenth.weekday()) % 7)
+    options_expire = clock.last_session(friday, DEFAULT_CALENDAR)
+    return clock.last_session(options_expire - datetime.timedelta(30), DEFAULT_CALENDAR)
