@@ -15,6 +15,7 @@ from .dynamics.model_file import save_model as save_model
 from .dynamics.state import State as State
 from .fitting.calibration import calibrate as calibrate
 from .fitting.result import Fit as Fit
+from .fitting.selection import OptionSettings as OptionSettings
 from .market.closes import Closes as Closes
 from .market.closes import read_closes as read_closes
 from .market.closes import realised_variance as realised_variance
@@ -22,6 +23,10 @@ from .market.corporate_actions import read_dividends as read_dividends
 from .market.corporate_actions import read_splits as read_splits
 from .market.curves import Quotes as Quotes
 from .market.curves import Yields as Yields
+from .market.options.chain import Chain as Chain
+from .market.options.chain_file import read_chain as read_chain
+from .market.options.futures import VixFutures as VixFutures
+from .market.options.futures import read_vix_futures as read_vix_futures
 from .market.quotes import read_quotes as read_quotes
 from .market.yields import read_yields as read_yields
 from .pricing.bonds import bond_price as bond_price

@@ -17,8 +17,9 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 # The cache cannot share tracing, so tests that use the same programs go to the same worker.
 PROGRAMS = {
+    "chains": r"option_fits|takes_a_chain|chains\.md|README",
     "fits": r"fitting/|calibrat|_fit_|tilde",
-    "options": r"europeans|test_vix|option|test_jumps",
+    "options": r"europeans|test_vix|option|test_jumps|test_chains",
     "books": r"test_trades|term_sheets|trades\.md|trades_name|console|flags|\[value\]",
     "paths": r"simulation/|threads",
     "strikes": r"pricing/|contracts/|cli/|test_released|test_project|test_validation",

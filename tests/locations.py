@@ -12,3 +12,4 @@ MARKET_FLAGS = (
     *("--closes", EXAMPLES / "synthetic_closes.csv"),
     *("--date", "2020-03-31"),
 )
+CHAIN = ROOT / "calibration" / "data" / "synthetic_chain.csv"

@@ -30,6 +30,10 @@ def test_every_name_imports_from_the_package_and_from_its_module():
 def test_every_argument_keeps_its_name_position_and_default():
     current = interface.signatures()
     for name, released in RELEASED["signatures"].items():
+        # An argument that had no default may gain one.
+        current[name] = [
+            bare if (bare := new.partition("=")[0]) in released else new for new in current[name]
+        ]
         positional = [argument for argument in released if not argument.startswith("*")]
         assert current[name][: len(positional)] == positional, name
         assert set(released) <= set(current[name]), name

@@ -6,11 +6,14 @@ A free parameter x has two coordinates:
     z, with w = low + (high - low) sigmoid(z)       unbounded, for optimisers that know no bounds
 
 So `low` and `high` are the bounds on w, and all of them together are "the box".
+
+A date with options has no cheap inner problem, so its state has coordinates of the same kind, after
+those of the parameters. Its probabilities are free weights, divided by their sum.
 """
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -44,7 +47,24 @@ _SIGNED = {"rho": (-1, 1), "dividend_yield": (-0.9, 1), "jumps.mean": (-1, 1)}
 STRIKE_PARAMETERS = ("kappa", "theta", "generator")
 YIELD_PARAMETERS = ("alpha", "beta", "eta")
 
+
+# Options identify these, and at the far ends of the usual bounds their prices are slow to find.
+_WITH_OPTIONS = {
+    "sigma": (0.0, 5.0, 0.1),
+    "rho": (-0.99, 0.99, 2.0),
+    "jumps.volatility": (0.005, 1.0, 0.05),
+}
+_STATE = np.array([(1e-4, 10.0, 0.005), (0.0, 1.0, 0.01), (0.0, 2.0, 0.02)])
+
 _AT_BOUND = 1e-4
+
+
+class OuterStates(NamedTuple):
+    """The states that are part of w, as rows of (variance, rate, *probabilities)."""
+
+    rows: np.ndarray  # Their positions among the fit's dates.
+    start: np.ndarray
+    movable: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -56,6 +76,7 @@ class Space:
     offset: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    outer: OuterStates | None = None
 
     @property
     def names(self) -> list[str]:
@@ -67,27 +88,64 @@ class Space:
         """w at the start, which the pull leads back to."""
         return self.coordinates(self.start)
 
-    def coordinates(self, model: Model) -> np.ndarray:
-        """w of a model."""
-        return np.log(model.to_vector()[self.free] + self.offset)
+    def coordinates(self, model: Model, states: np.ndarray | None = None) -> np.ndarray:
+        """w of a model, and of outer states, which default to their start."""
+        values = model.to_vector()[self.free]
+        if self.outer is not None:
+            values = np.append(
+                values, (self.outer.start if states is None else states)[self.outer.movable]
+            )
+        return np.log(values + self.offset)
+
+    def with_states(self, outer: OuterStates) -> Self:
+        """This space, and after it the movable parts of these states."""
+        parts = np.minimum(np.nonzero(outer.movable)[1], 2)
+        low, high, offset = _STATE[parts].T
+        start = outer.start.copy()
+        start[outer.movable] = np.clip(start[outer.movable], low, high)
+        return replace(
+            self,
+            offset=np.append(self.offset, offset),
+            low=np.append(self.low, np.log(low + offset)),
+            high=np.append(self.high, np.log(high + offset)),
+            outer=outer._replace(start=start),
+        )
+
+    def states(self, w: Numbers) -> tuple[Numbers, Numbers, Numbers]:
+        """The outer states at w; their derivative to w; and that of each sum of weights, less one.
+
+        The last has the excess itself in its first column.
+        """
+        assert self.outer is not None
+        xp = jnp if is_traced(w) else np
+        _, start, movable = self.outer
+        places = np.zeros((*start.shape, len(w)))
+        places[movable] = np.eye(len(w))[len(self.free) :]
+        raw = xp.maximum(start * ~movable + places @ xp.round(xp.exp(w) - self.offset, 13), 0)
+        slopes, is_weight = places * xp.exp(w), np.arange(start.shape[1]) >= 2
+        total, to_total = raw[:, 2:].sum(axis=1, keepdims=True), slopes[:, 2:].sum(axis=1)
+        divisor = xp.where(is_weight, total, 1)
+        states = raw / divisor
+        slopes = (slopes - (states * is_weight)[..., None] * to_total[:, None]) / divisor[..., None]
+        return states, slopes, xp.hstack([total - 1, to_total])
 
     def vector(self, w: Numbers) -> Numbers:
         """`Model.to_vector` of the model at w, with the held parameters as they started."""
         xp = jnp if is_traced(w) else np
         held = np.array(self.start.to_vector())
         held[self.free] = 0
-        return held + (xp.exp(w) - self.offset) @ np.eye(len(held))[self.free]
+        return held + (xp.exp(w) - self.offset)[: len(self.free)] @ np.eye(len(held))[self.free]
 
     def directions(self, w: Numbers) -> Numbers:
-        """The derivative of `vector` to each coordinate."""
+        """The derivative of `vector` to each parameter's coordinate."""
         xp = jnp if is_traced(w) else np
-        return xp.exp(w)[:, None] * np.eye(len(self.start.to_vector()))[self.free]
+        return xp.exp(w)[: len(self.free), None] * np.eye(len(self.start.to_vector()))[self.free]
 
     def model(self, w: np.ndarray) -> Model:
         """The validated model at w."""
         vector = self.vector(w)
         # exp(ln(x + offset)) - offset is x only to rounding, which must not cross a bound.
-        ends = (np.round(np.exp(end) - self.offset, 13) for end in (self.low, self.high))
+        ends = np.round(np.exp([self.low, self.high]) - self.offset, 13)[:, : len(self.free)]
         vector[self.free] = np.clip(np.round(vector[self.free], 13), *ends)
         return from_vector(vector, self.start)
 
@@ -114,10 +172,23 @@ class Space:
                 theta=model.theta[order], beta=model.beta[order], generator=generator, jumps=jumps
             )
 
-        return replace(self, start=reorder(self.start)), self.coordinates(reorder(self.model(w)))
+        outer, states, columns = self.outer, None, [0, 1, *(2 + order)]
+        if outer is not None:
+            outer, states = (
+                outer._replace(start=outer.start[:, columns]),
+                self.states(w)[0][:, columns],
+            )
+        moved = self.coordinates(reorder(self.model(w)), states)
+        return replace(self, start=reorder(self.start), outer=outer), moved
 
 
-def make_space(start: Model, free: Iterable[str], bounds: Bounds, start_is_given: bool) -> Space:
+def make_space(
+    start: Model,
+    free: Iterable[str],
+    bounds: Bounds,
+    start_is_given: bool,
+    has_options: bool = False,
+) -> Space:
     """The coordinates of the `free` parameters, within `bounds` or else the default bounds.
 
     Default bounds widen to hold the start. Outside the user's bounds, a start that the user gave
@@ -127,7 +198,8 @@ def make_space(start: Model, free: Iterable[str], bounds: Bounds, start_is_given
         parameter_names(start.vector_shape, start.regime_names),
         np.array(start.to_vector()),
     )
-    low, high, offset = np.array([_DEFAULTS[field_of(name)] for name in names]).T
+    defaults = _DEFAULTS | (_WITH_OPTIONS if has_options else {})
+    low, high, offset = np.array([defaults[field_of(name)] for name in names]).T
     low, high = np.minimum(low, vector), np.maximum(high, vector)
     offset = np.where(low + offset > 0, offset, 1 - low)
     # A single entry's bounds override its field's, whichever is listed first.
@@ -150,5 +222,5 @@ def make_space(start: Model, free: Iterable[str], bounds: Bounds, start_is_given
         vector[i] = low[i] + (high[i] - low[i]) * (0.2 + 0.6 * i / len(vector))
     moved = from_vector(vector, start)
     chosen = sorted({i for name in free for i in indices_of(start, "a free parameter", name)})
-    box = (np.log(end + offset)[chosen] for end in (low, high))
-    return Space(moved, np.array(chosen, int), offset[chosen], *box)
+    low, high = (np.log(end + offset)[chosen] for end in (low, high))
+    return Space(moved, np.array(chosen, int), offset[chosen], low, high)

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxpricer.dynamics.model import Model
+from jaxpricer.fitting.selection import MARKET_WEIGHT
 from jaxpricer.fitting.states import Day
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.pricing.dispatch import PricingState
@@ -15,46 +15,80 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import NON_NEGATIVE, as_date, check_choice, spread_to
 
 STATE_PARTS = ("variance", "rate", "regime")
+RATE_WITHOUT_DATA = 0.03
 
-_RATE_WITHOUT_YIELDS = 0.03
+
+class Observed(NamedTuple):
+    """The data on each of a fit's dates, which are those with quotes, options or futures."""
+
+    dates: np.ndarray | None
+    strikes: np.ndarray  # Dates by the quotes' maturities. NaN is missing, as in `yields`.
+    yields: np.ndarray
+    quote_rows: np.ndarray  # Where the quotes' dates stand, and in `market_rows` the markets'.
+    market_rows: np.ndarray
 
 
-def aligned_yields(quotes: Quotes, yields: Yields | None) -> np.ndarray:
-    """The yields on each quote date, NaN where there are none."""
+def observe(quotes: Quotes | None, yields: Yields | None, market_dates: list[Any]) -> Observed:
+    """Lay everything out on one axis of dates. Data without a date go with a single other one."""
+    own = (
+        []
+        if quotes is None
+        else [None] * len(quotes.values)
+        if quotes.dates is None
+        else quotes.dates.tolist()
+    )
+    known = sorted({*own, *market_dates} - {None})
+    if market_dates and None in own and max(len(own), len(known)) > 1:
+        raise InputError("the quotes have no dates to match to the options by. Set date (--date)")
+    dates = np.array(known, "datetime64[D]") if known else None
+    position = {day: row for row, day in enumerate(known)}
+    quote_rows, market_rows = (
+        np.array([i if day is None else position[day] for i, day in enumerate(days)], int)
+        for days in (own, market_dates)
+    )
+    strikes = np.full(
+        (len(known) or max(len(own), 1), 0 if quotes is None else len(quotes.maturities)), np.nan
+    )
+    if quotes is not None:
+        strikes[quote_rows] = quotes.values
+    return Observed(
+        dates, strikes, _aligned_yields(dates, len(strikes), yields), quote_rows, market_rows
+    )
+
+
+def _aligned_yields(dates: np.ndarray | None, count: int, yields: Yields | None) -> np.ndarray:
     if yields is None:
-        return np.zeros((len(quotes.values), 0))
-    if quotes.dates is None or yields.dates is None:
-        if len(quotes.values) != len(yields.values):
+        return np.zeros((count, 0))
+    if dates is None or yields.dates is None:
+        if count != len(yields.values):
             raise InputError(
-                f"there are {len(quotes.values)} curves of quotes and {len(yields.values)} of "
+                f"there are {count} curves of quotes and {len(yields.values)} of "
                 "yields, and no dates to match them by. Set date (--date)"
             )
         return yields.values
-    aligned = yields.to_frame().reindex(quotes.dates).to_numpy()
+    aligned = yields.to_frame().reindex(dates).to_numpy()
     if np.isnan(aligned).all():
         raise InputError(
-            f"no date has both quotes ({quotes.dates[0]} to {quotes.dates[-1]}) and yields "
+            f"no date has both quotes ({dates[0]} to {dates[-1]}) and yields "
             f"({yields.dates[0]} to {yields.dates[-1]})"
         )
     return aligned
 
 
-def regime_labels(quotes: Quotes, labels: Any, names: Any) -> tuple[np.ndarray, Any]:
+def regime_labels(data: Observed, labels: Any, names: Any) -> tuple[np.ndarray, Any]:
     """Each date's regime as an index, and the regimes' names if the labels are names."""
-    if labels is None:
-        labels = quotes.labels
-    elif hasattr(labels, "items") and quotes.dates is not None and not _is_counted(labels):
+    if hasattr(labels, "items") and data.dates is not None and not _is_counted(labels):
         by_date = {as_date("a label's date", day): label for day, label in labels.items()}
-        labels = [by_date.get(day, "") for day in quotes.dates.tolist()]
+        labels = [by_date.get(day, "") for day in data.dates.tolist()]
     if labels is None:
         raise InputError("assignment is 'labels', but neither labels nor a regime column is given")
     texts = [str(label) for label in np.ravel(labels).tolist()]
-    if len(texts) != len(quotes.values):
-        raise InputError(f"there are {len(texts)} labels for {len(quotes.values)} dates")
+    if len(texts) != len(data.strikes):
+        raise InputError(f"there are {len(texts)} labels for {len(data.strikes)} dates")
     for i, text in enumerate(texts):
         if is_missing(text):
             raise InputError(
-                f"the regime label for {i if quotes.dates is None else quotes.dates[i]} is missing"
+                f"the regime label for {i if data.dates is None else data.dates[i]} is missing"
             )
     # A column of indices that had a gap comes back from pandas as 0.0, 1.0 and so on.
     if all(re.fullmatch(r"\d+(\.0+)?", text) and text not in (names or ()) for text in texts):
@@ -72,42 +106,8 @@ def _is_counted(labels: Any) -> bool:
     return all(isinstance(key, int | np.integer) for key, _ in labels.items())
 
 
-def default_start(
-    quotes: Quotes, yields: np.ndarray, regimes: int, labels: np.ndarray | None
-) -> Model:
-    """A starting model, with each regime's theta and beta spread around the longest quotes.
-
-    With labels, a regime's level is the median over its own dates. Levels are rounded to a
-    quarter of a doubling, so that bumping a quote does not move the start, and with it the pull.
-    """
-
-    def levels(by_date: np.ndarray, spread: float) -> np.ndarray:
-        centre = np.nanmedian(by_date)
-        guesses = (
-            centre * spread ** np.linspace(-1, 1, regimes) if regimes > 1 else np.array([centre])
-        )
-        for regime in () if labels is None else np.unique(labels[~np.isnan(by_date)]):
-            guesses[regime] = np.nanmedian(by_date[labels == regime])
-        return 2 ** (np.round(4 * np.log2(np.maximum(guesses, 0.002))) / 4)
-
-    long_rates = _first_present(yields[:, ::-1]) / 100 if yields.size else None
-    return Model(
-        kappa=3.0,
-        theta=levels((_first_present(quotes.values[:, ::-1]) / 100) ** 2, spread=2.5),
-        sigma=0.5,
-        rho=-0.7,
-        alpha=0.5,
-        beta=[_RATE_WITHOUT_YIELDS] * regimes
-        if long_rates is None
-        else levels(long_rates, 1 / 1.5),
-        eta=0.05,
-        generator=(1 - regimes * np.eye(regimes)) / max(regimes - 1, 1),
-    )
-
-
 def make_days(
-    quotes: Quotes,
-    yields: np.ndarray,
+    data: Observed,
     regimes: int,
     weights: np.ndarray,
     yield_weight: float,
@@ -120,20 +120,26 @@ def make_days(
     Without `state`, variance starts at the shortest strike squared, the rate at the shortest
     yield, and the regimes as equally likely.
     """
-    count = len(quotes.values)
+    count, yields = len(data.strikes), data.yields
     # Each date lists only the swaps quoted on it, so fixed expiries do not widen the arrays.
-    present = ~np.isnan(quotes.values)
+    present = ~np.isnan(data.strikes)
     swaps = np.argsort(~present, axis=1, kind="stable")[:, : present.sum(axis=1).max()]
-    quoted = np.hstack([np.take_along_axis(quotes.values, swaps, axis=1), yields])
+    quoted = np.hstack([np.take_along_axis(data.strikes, swaps, axis=1), yields])
+    by_date = np.zeros(present.shape)
+    by_date[data.quote_rows] = weights
     weights = np.hstack(
-        [np.take_along_axis(weights, swaps, axis=1), np.full(yields.shape, yield_weight)]
+        [np.take_along_axis(by_date, swaps, axis=1), np.full(yields.shape, yield_weight)]
     )
+    if len(data.market_rows):  # Beside options, each kind counts by its mean squared error.
+        for kind in (slice(swaps.shape[1]), slice(swaps.shape[1], None)):
+            counts = np.sum(~np.isnan(quoted[:, kind]), axis=1, keepdims=True)
+            weights[:, kind] *= MARKET_WEIGHT / np.maximum(counts, 1)
 
     has_yields = ~np.isnan(yields).all(axis=1) & (yield_weight > 0)
     anchor = np.full((count, 2 + regimes), 1 / regimes)
-    anchor[:, 0], anchor[:, 1] = (quoted[:, 0] / 100) ** 2, _RATE_WITHOUT_YIELDS
+    anchor[:, 0], anchor[:, 1] = (first_present(data.strikes) / 100) ** 2, RATE_WITHOUT_DATA
     if has_yields.any():
-        short = np.maximum(_first_present(yields)[has_yields] / 100, 0)
+        short = np.maximum(first_present(yields)[has_yields] / 100, 0)
         anchor[:, 1] = np.interp(np.arange(count), np.flatnonzero(has_yields), short)
     if state is not None:
         anchor[:] = [state.variance, state.rate, *state.probabilities]
@@ -148,11 +154,17 @@ def make_days(
     return Day(swaps, np.nan_to_num(quoted), scale, anchor, movable)
 
 
-def quote_weights(quotes: Quotes, weights: Any) -> np.ndarray:
+def quote_weights(quotes: Quotes | None, weights: Any) -> np.ndarray:
     """The weight on each quote's squared error: as given, or 1 / spread^2, or 1.
 
     They are scaled to a mean of one, so that the loss stays in squared volatility points.
     """
+    if quotes is None:
+        if weights is not None:
+            raise InputError(
+                "weights are for quotes, and there are none. For options, set settings"
+            )
+        return np.zeros((0, 0))
     present = ~np.isnan(quotes.values)
     if weights is None:
         weights = 1.0 if quotes.spreads is None else 1 / np.where(present, quotes.spreads, 1) ** 2
@@ -163,5 +175,7 @@ def quote_weights(quotes: Quotes, weights: Any) -> np.ndarray:
     return weights / weights[present].mean()
 
 
-def _first_present(values: np.ndarray) -> np.ndarray:
+def first_present(values: np.ndarray) -> np.ndarray:
+    """Each row's first number that is not NaN, if it has one."""
+    values = np.c_[values, np.full(len(values), np.nan)]
     return values[np.arange(len(values)), np.argmax(~np.isnan(values), axis=1)]

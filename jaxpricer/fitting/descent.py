@@ -18,9 +18,6 @@ from jaxpricer.fitting.objective import Objective, Point
 
 Observer = Callable[[Point], None]
 
-TOLERANCE = 1e-7
-"""A fit has converged when a Gauss-Newton step promises less than this share of the loss."""
-
 # The loop hands over to the polish when _PATIENCE steps gain less than this share of the loss.
 _PATIENCE, _HANDOVER = 5, 0.1
 _RESTART = 10  # Steps of L-BFGS before its coordinates are rescaled.
@@ -43,7 +40,9 @@ def shortfall(objective: Objective, point: Point) -> float:
     curvature = jacobian.T @ jacobian + (point.loss + 1e-20) * np.eye(len(gradient))
     gain = gradient @ np.linalg.lstsq(curvature, gradient, rcond=None)[0] / 2
     # Below this floor the misfit is the pricer's own error.
-    floor = len(point.residuals) * (10 * objective.numerics.rtol) ** 2
+    floor = (objective.total_weight * 100 if objective.markets else len(point.residuals)) * (
+        10 * objective.numerics.rtol
+    ) ** 2
     return float(gain / (point.loss + floor))
 
 
@@ -62,7 +61,7 @@ def descend(
     stepper = _LineSearched(objective) if optimizer is None else _Given(objective, optimizer, z)
     losses = [point.loss]
     for _ in range(max_steps):
-        if not np.isfinite(point.loss) or shortfall(objective, point) < TOLERANCE:
+        if not np.isfinite(point.loss) or shortfall(objective, point) < objective.tolerance:
             break
         if (stepped := stepper.step(z, point)) is None:
             break
@@ -81,7 +80,7 @@ def polish(
     point: Point,
     max_steps: int,
     observe: Observer,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
 ) -> Point:
     """Trust-region least squares, which ends fast and can reach a bound exactly.
 
@@ -96,7 +95,7 @@ def polish(
     steps, box = 0, (objective.space.low, objective.space.high)
 
     def is_done() -> bool:
-        return steps >= max_steps or shortfall(objective, best) < tolerance
+        return steps >= max_steps or shortfall(objective, best) < (tolerance or objective.tolerance)
 
     def at(w: np.ndarray) -> Point:
         """Evaluate once for each w, keep the best point, and stop the caller when done."""
@@ -207,7 +206,7 @@ class _Given:
     ) -> None:
         optimizer = optax.with_extra_args_support(optimizer)
         # Per quote, so that a learning rate means the same for a curve as for a history.
-        self.scale = 1 / np.count_nonzero(objective.days.scale)
+        self.scale = 1 / objective.total_weight
 
         def update(gradient: Array, state: Any, z: Array, value: Array, guesses: Array) -> Any:
             def loss(z: Array) -> Array:

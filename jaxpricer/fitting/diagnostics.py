@@ -7,13 +7,16 @@ import numpy as np
 
 from jaxpricer.dynamics.parameters import field_of
 from jaxpricer.fitting.coordinates import STRIKE_PARAMETERS, YIELD_PARAMETERS
+from jaxpricer.fitting.markets import KINDS, OPTIONS, VIX_OPTIONS
 from jaxpricer.fitting.objective import Objective, Point
 
 # Noise in volatility points: assumed where no quote is spare, and the least ever assumed.
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.1, 1e-4
 
 _FEWEST_DATES_FOR_SANDWICH = 100
-_WIDEST_ERROR = 1.0  # In w, so a factor e. A parameter less sure than this is not identified.
+_UNSEEN = 1e3
+# A parameter is not identified if its error in w is over 1, a factor e. These have less room.
+_WIDEST_ERRORS = {"rho": 0.25, "jumps.mean": 0.25}
 
 
 class Diagnostics(NamedTuple):
@@ -24,10 +27,12 @@ class Diagnostics(NamedTuple):
 
 def spare_quotes(objective: Objective) -> int:
     """How many more numbers are quoted than fitted."""
-    days = objective.days
-    per_date = days.movable.sum(axis=1) - days.movable[:, 2:].any(axis=1)
-    spare = np.maximum(np.count_nonzero(days.scale, axis=1) - per_date, 0)
-    return int(spare.sum()) - len(objective.space.free)
+    movable, counts = objective.movable, np.count_nonzero(objective.days.scale, axis=1)
+    if (outer := objective.space.outer) is not None:
+        for market in objective.markets:
+            counts[outer.rows[market.date]] += np.count_nonzero(market.rows.weight)
+    per_date = movable.sum(axis=1) - movable[:, 2:].any(axis=1)
+    return int(np.maximum(counts - per_date, 0).sum()) - len(objective.space.free)
 
 
 def noise(objective: Objective, point: Point) -> float:
@@ -40,39 +45,32 @@ def noise(objective: Objective, point: Point) -> float:
 def diagnose(objective: Objective, point: Point, converged: bool) -> Diagnostics:
     """Standard errors from the Jacobian J of the quotes' residuals at the optimum.
 
-    The covariance of w is noise^2 (J'J)^-1. A long history takes the larger of that and a sandwich
-    estimate, which allows for errors that persist. The last state's error adds its own variance
-    to what it inherits from w.
+    The last state's error adds its own variance to what it inherits from w.
     """
-    space, dates = objective.space, len(point.days.state)
+    space, count = objective.space, len(objective.space.free)
     # The pull is no evidence, so J leaves it out. On a few dates a state that rests on zero is
     # none either, so it is lifted off zero to count as unknown.
-    is_history = dates >= _FEWEST_DATES_FOR_SANDWICH
+    is_history = len(point.days.state) >= _FEWEST_DATES_FOR_SANDWICH
     states = point.days.state + (0 if is_history else 1e-12 * objective.days.movable)
-    days = replace(objective, pull=0.0).at(point.w, states, state_steps=0).days
-    jacobian = days.jacobian[:, : objective.days.quoted.shape[1]]
-    residuals = days.residuals[:, : objective.days.quoted.shape[1]]
+    bare = point
+    if objective.days.quoted.size:
+        bare = replace(objective, pull=0.0).at(point.w, states, state_steps=0)
+    if objective.markets:
+        variances, covariance, judged = _market_covariance(objective, bare)
+    else:
+        variances, covariance, judged = _quote_covariance(objective, point, bare, is_history)
 
-    quote_noise = noise(objective, point)
-    judged = max(quote_noise, _LEAST_NOISE)
-    # These rows keep J'J invertible: a direction that no quote sees gets an error of 1000 in w.
-    unseen = judged / 1e3 * np.eye(len(point.w))
-    stacked = np.vstack([jacobian.reshape(residuals.size, len(point.w)), unseen])
-    _, strengths, axes = np.linalg.svd(stacked, full_matrices=False)
-    inverse = axes.T / strengths**2 @ axes
-    variances = quote_noise**2 * np.diag(inverse)
-    if is_history:
-        scores = np.einsum("dqp,dq->dp", jacobian, residuals) @ inverse
-        variances = np.maximum(variances, np.diag(_long_run_covariance(scores)))
-
-    is_open = np.maximum(variances, judged**2 * np.diag(inverse)) > _WIDEST_ERROR**2
-    is_open |= np.array([field_of(name) not in _visible(objective) for name in space.names], bool)
-    sides, names = space.sides(point.w), np.array(space.names, dtype=object)
+    fields, visible = list(map(field_of, space.names)), _visible(objective)
+    widest = np.array([_WIDEST_ERRORS.get(field, 1.0) for field in fields])
+    is_open = np.maximum(variances, np.diag(covariance))[:count] > widest**2
+    is_open |= np.array([field not in visible for field in fields], bool)
+    sides, names = space.sides(point.w)[:count], np.array(space.names, dtype=object)
     has_error = ~is_open & (sides == 0) & (spare_quotes(objective) > 0) & converged
-    errors = np.sqrt(variances) * np.exp(point.w)
+    errors = (np.sqrt(variances) * np.exp(point.w))[:count]
 
-    inherited = np.diag(days.response[-1] @ inverse @ days.response[-1].T)
-    spread = judged * np.sqrt(np.abs(days.state_variance[-1] + inherited))
+    response = bare.days.response[-1]
+    inherited = np.diag(response @ covariance @ response.T)
+    spread = np.sqrt(np.abs(judged**2 * bare.days.state_variance[-1] + inherited))
     open_state = {
         "variance": spread[0] > states[-1, 0] + 0.01,
         "rate": spread[1] > states[-1, 1] + 0.01,
@@ -89,11 +87,89 @@ def diagnose(objective: Objective, point: Point, converged: bool) -> Diagnostics
     )
 
 
+def _inverse_curvature(jacobian: np.ndarray, noise: float) -> np.ndarray:
+    """(J'J)^-1, in which a direction that no quote sees gets an error of 1000 in w."""
+    stacked = np.vstack([jacobian, noise / _UNSEEN * np.eye(jacobian.shape[1])])
+    _, strengths, axes = np.linalg.svd(stacked, full_matrices=False)
+    return axes.T / strengths**2 @ axes
+
+
+def _quote_covariance(
+    objective: Objective, point: Point, bare: Point, is_history: bool
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The variances of w; its covariance at the noise that identification is judged by; that noise.
+
+    The covariance is noise^2 (J'J)^-1. A long history takes the larger of that and a sandwich
+    estimate, which allows for errors that persist.
+    """
+    quote_noise = noise(objective, point)
+    judged = max(quote_noise, _LEAST_NOISE)
+    inverse = _inverse_curvature(objective.of_quotes(bare, bare.jacobian), judged)
+    variances = quote_noise**2 * np.diag(inverse)
+    if is_history:
+        quotes = slice(objective.days.quoted.shape[1])
+        scores = np.einsum(
+            "dqp,dq->dp", bare.days.jacobian[:, quotes], bare.days.residuals[:, quotes]
+        )
+        variances = np.maximum(variances, np.diag(_long_run_covariance(scores @ inverse)))
+    return variances, judged**2 * inverse, judged
+
+
+def _market_covariance(objective: Objective, bare: Point) -> tuple[np.ndarray, np.ndarray, float]:
+    """As `_quote_covariance`. Here weights are a choice, and say nothing of the noise.
+
+    So each kind of quote has its own noise in a sandwich estimate. Errors run together along a
+    smile, so a second estimate takes each expiry as one observation, and the larger is kept.
+    """
+    jacobian, residuals = (objective.of_quotes(bare, x) for x in (bare.jacobian, bare.residuals))
+    scales, days, spare = objective.scales, objective.days, spare_quotes(objective)
+    is_yield = np.tile(np.arange(days.scale.shape[1]) >= days.swaps.shape[1], len(days.scale))
+    kinds = np.concatenate([len(KINDS) + is_yield, *(m.rows.kind for m in objective.markets)])
+    squares, weights = (np.bincount(kinds, x**2) for x in (residuals, scales))
+    noises = np.sqrt(
+        squares / np.maximum(weights, 1e-300) * np.count_nonzero(scales) / max(spare, 1)
+    )
+    noises = np.maximum(noises, _LEAST_NOISE) if spare > 0 else np.full(len(noises), _UNKNOWN_NOISE)
+    judged = float(np.max(noises[kinds] * scales))
+
+    # The rows that hold each date's weights to a sum of one close a direction that means nothing.
+    pinned = objective.space.states(bare.w)[2][:, 1:]
+    inverse = _inverse_curvature(np.vstack([jacobian, pinned]), judged)
+    spread = (
+        np.vstack(
+            [
+                (noises[kinds] * scales)[:, None] * jacobian,
+                judged**2 / _UNSEEN * np.eye(len(bare.w)),
+            ]
+        )
+        @ inverse
+    )
+    covariance = spread.T @ spread
+
+    expiries = [np.repeat(-1.0 - np.arange(len(days.scale)), days.scale.shape[1])]
+    expiries += [
+        1000 * number + market.rows.maturity for number, market in enumerate(objective.markets)
+    ]
+    labels, groups = np.unique(np.concatenate(expiries), return_inverse=True)
+    scores = np.zeros((len(labels), len(bare.w)))
+    np.add.at(scores, groups, residuals[:, None] * jacobian)
+    return (
+        np.maximum(np.diag(covariance), np.sum((scores @ inverse) ** 2, axis=0)),
+        covariance,
+        judged,
+    )
+
+
 def _visible(objective: Objective) -> set[str]:
     """The parameters that this kind of data can identify at all, however small the misfit."""
     visible = {*STRIKE_PARAMETERS, "jumps.intensity"}
     if objective.days.scale[:, objective.days.swaps.shape[1] :].any():
         visible |= set(YIELD_PARAMETERS)
+    kinds = {
+        kind for market in objective.markets for kind in market.rows.kind[market.rows.weight > 0]
+    }
+    if kinds & {OPTIONS, VIX_OPTIONS}:
+        return visible | {"sigma", *["rho", "jumps.mean", "jumps.volatility"] * (OPTIONS in kinds)}
     return visible - {"generator"} if len(objective.days.scale) == 1 else visible
 
 

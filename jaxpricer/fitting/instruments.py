@@ -5,6 +5,7 @@ strike is exactly quadratic in variance and rate, and nine priced states fix it.
 strike is interpolated at more states, to rounding error.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, Returns
-from jaxpricer.dynamics.model import Model, ModelShape
+from jaxpricer.dynamics.model import Model, ModelShape, as_log_contract
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.bonds import bond_curve
@@ -39,6 +40,7 @@ class Instruments(NamedTuple):
     # Where only some swaps are priced, each quoted one as a combination of those, and its maturity.
     combinations: Numbers = None
     quoted_maturities: Numbers = None
+    is_log_contract: Numbers = False
 
 
 class PriceTerms(NamedTuple):
@@ -53,7 +55,7 @@ class PriceTerms(NamedTuple):
     bonds: Numbers  # (bond times, 1 + regimes)
 
 
-def make_instruments(quotes: Quotes, yields: Yields | None) -> Instruments:
+def make_instruments(quotes: Quotes | None, yields: Yields | None) -> Instruments:
     """The swaps of the quotes, and the bonds that the yields' coupons and redemptions need."""
     ends = np.zeros(0) if yields is None else np.round(yields.maturities, 12)
     is_par = yields is not None and yields.kind == "par"
@@ -63,12 +65,17 @@ def make_instruments(quotes: Quotes, yields: Yields | None) -> Instruments:
     accruals = np.zeros((len(ends), len(times)))
     for row, paid in zip(accruals, coupons, strict=True):
         row[np.searchsorted(times, paid)] = np.diff(paid, prepend=0)
+    bonds = (times, np.searchsorted(times, ends), accruals, np.bool_(is_par))
+    if quotes is None:
+        return Instruments(np.zeros(0), np.zeros(0), np.float64(1), *bonds)
     # At least four times the largest quoted variance, and a power of four.
     span = 4.0 ** np.ceil(1 + np.log(np.nanmax(quotes.values) / 100) / np.log(2))
-    observations = np.minimum(quotes.observations, 1e15)
-    redemptions = np.searchsorted(times, ends)
+    observations, is_log_contract = (
+        np.minimum(quotes.observations, 1e15),
+        np.bool_(quotes.log_contract),
+    )
     return Instruments(
-        quotes.maturities, observations, span, times, redemptions, accruals, np.bool_(is_par)
+        quotes.maturities, observations, span, *bonds, is_log_contract=is_log_contract
     )
 
 
@@ -142,6 +149,9 @@ def _price_terms(
     model: Model, instruments: Instruments, returns: Returns, numerics: Numerics
 ) -> PriceTerms:
     """Price each swap on a grid of states, and solve for the polynomial through them."""
+    if model.jumps is not None:
+        choose = partial(jnp.where, instruments.is_log_contract)
+        model = jax.tree.map(choose, as_log_contract(model), model)
     variances, rates = (_chebyshev_nodes(count) for count in _TERMS[returns])
     to_variance_terms, to_rate_terms = (
         np.linalg.inv(np.vander(x, increasing=True)) for x in (variances, rates)
@@ -160,7 +170,9 @@ def _price_terms(
         terms = jnp.einsum("av,br,vri->iab", to_variance_terms, to_rate_terms, on_grid[:, :, 0])
         return VARIANCE_POINTS / maturity * terms, on_grid[0, 0, 1]
 
-    terms, weights = jax.lax.map(of_swap, (instruments.maturities, instruments.observations))
+    terms, weights = jnp.zeros((0, model.regimes, *_TERMS[returns])), jnp.zeros((0, model.regimes))
+    if len(instruments.maturities):
+        terms, weights = jax.lax.map(of_swap, (instruments.maturities, instruments.observations))
     if (combinations := instruments.combinations) is not None:
         terms = jnp.tensordot(combinations, terms, axes=1)
         # Like a strike, a bond's yield is an average over time.

@@ -1,6 +1,7 @@
 """The outer problem: the loss as a function of the shared parameters w alone.
 
-Each evaluation prices the instruments once, and then fits every date's state to them.
+Each evaluation prices the instruments once, and then fits every date's state to them. Option
+markets add their residuals, at the states that w holds for their dates.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,9 @@ from jax import Array
 from jaxpricer.contracts.variance_swap import Returns
 from jaxpricer.fitting.coordinates import Space
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, terms_and_slopes, terms_curvature
-from jaxpricer.fitting.states import Day, Solved, solve_days
+from jaxpricer.fitting.markets import Market
+from jaxpricer.fitting.states import Day, Solved, nothing_to_solve, solve_days
+from jaxpricer.pricing.parallel import on_threads
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import Numbers, is_traced
 
@@ -36,6 +39,7 @@ class Point(NamedTuple):
     residuals: Numbers
     jacobian: Numbers
     days: Solved
+    markets: tuple[Numbers, ...] = ()  # The model's value for each row of each market.
 
     @property
     def loss(self) -> Numbers:
@@ -54,6 +58,7 @@ class Objective:
         pick_best: Give each date the single regime that fits it best.
         pull: See `PULL`.
         slack: A factor on the pricer's tolerance, to compare starts cheaply.
+        markets: Their residuals follow those of the days.
     """
 
     space: Space
@@ -64,6 +69,42 @@ class Objective:
     pick_best: bool
     pull: float = PULL
     slack: float = 1.0
+    markets: tuple[Market, ...] = ()
+
+    @property
+    def tolerance(self) -> float:
+        """A fit has converged when a Gauss-Newton step promises less than this share of the loss.
+
+        Thousands of options leave flat valleys, along which nothing that is reported would change.
+        """
+        return 1e-5 if self.markets else 1e-7
+
+    @property
+    def movable(self) -> np.ndarray:
+        """Which entries of each date's state are fitted, in the inner problem or as part of w."""
+        movable = self.days.movable.copy()
+        if (outer := self.space.outer) is not None:
+            movable[outer.rows] = outer.movable
+        return movable
+
+    @property
+    def scales(self) -> np.ndarray:
+        """The root of the weight of each quote: the days' and then the markets'."""
+        return np.concatenate(
+            [self.days.scale.ravel(), *(np.sqrt(m.rows.weight) for m in self.markets)]
+        )
+
+    @property
+    def total_weight(self) -> float:
+        """What divides the sum of squared residuals into a mean."""
+        return float(np.sum(self.scales**2) if self.markets else np.count_nonzero(self.days.scale))
+
+    def of_quotes(self, point: Point, by_residual: np.ndarray) -> np.ndarray:
+        """The rows of a point's residuals or Jacobian that go with `scales`, and are no pull."""
+        (dates, slots), quotes = point.days.residuals.shape, self.days.scale.shape[1]
+        of_days = np.flatnonzero(np.tile(np.arange(slots) < quotes, dates))
+        of_markets = dates * slots + np.arange(sum(len(m.rows.kind) for m in self.markets))
+        return by_residual[np.append(of_days, of_markets)]
 
     @property
     def state_pull(self) -> float:
@@ -87,6 +128,74 @@ class Objective:
         """Solve every date's state, from `guesses` if there are any. It can be traced."""
         guesses = self.days.anchor if guesses is None else guesses
         xp = jnp if is_traced(w, guesses) else np
+        values: tuple[Numbers, ...] = ()
+        pull = [self.pull * (w - self.space.anchor)], [self.pull * np.eye(len(w))]
+        if (outer := self.space.outer) is None:
+            days = self._solve_days(w, guesses, state_steps)
+            residuals, jacobians = pull
+        else:
+            states, slopes, excess = self.space.states(w)
+            # Each outer state's place among all dates.
+            places = np.eye(len(guesses))[:, outer.rows]
+            guesses = xp.where(places.sum(axis=1, keepdims=True) > 0, places @ states, guesses)
+            days = self._solve_days(w, guesses, state_steps)
+            to_w, wider = (
+                xp.tensordot(places, slopes, 1),
+                [(0, 0), (0, 0), (0, len(w) - len(self.space.free))],
+            )
+            days = days._replace(
+                jacobian=xp.pad(days.jacobian, wider) + days.to_state @ to_w,
+                response=xp.pad(days.response, wider) + to_w,
+            )
+            priced = self.market_values(w)
+            values, to_values = tuple(value for value, _ in priced), [slope for _, slope in priced]
+            scales = [np.sqrt(market.rows.weight) for market in self.markets]
+            misses = [
+                value - market.rows.quoted
+                for value, market in zip(values, self.markets, strict=True)
+            ]
+            # The weights' sum does not matter, so it is held at one.
+            residuals = [*map(xp.multiply, scales, misses), excess[:, 0], *pull[0]]
+            jacobians = [
+                *(s[:, None] * j for s, j in zip(scales, to_values, strict=True)),
+                excess[:, 1:],
+                *pull[1],
+            ]
+        of_days = days.jacobian.reshape(days.residuals.size, len(w))
+        return Point(
+            w,
+            xp.concatenate([days.residuals.ravel(), *residuals]),
+            xp.vstack([of_days, *jacobians]),
+            days,
+            values,
+        )
+
+    def market_values(self, w: Numbers, is_exact: bool = False) -> list[tuple[Numbers, Numbers]]:
+        """Each market's values and their Jacobian to w: exact, or as the search sees them."""
+        assert self.space.outer is not None
+        xp, count = jnp if is_traced(w) else np, len(self.space.free)
+        vector, (states, slopes, _) = self.space.vector(w), self.space.states(w)
+        moving = np.flatnonzero(self.space.outer.movable.any(axis=0))
+        directions = xp.vstack(
+            [
+                xp.pad(self.space.directions(w), [(0, 0), (0, states.shape[1])]),
+                np.eye(len(vector) + states.shape[1])[len(vector) + moving],
+            ]
+        )
+        settings = (self.space.start.vector_shape, self.numerics, is_exact)
+
+        def of(market: Market) -> tuple[Numbers, Numbers]:
+            inputs = xp.concatenate([vector, states[market.date]])
+            values, along = market.values_and_slopes(inputs, directions, *settings)
+            to_w = xp.pad(along[:, :count], [(0, 0), (0, len(w) - count)])
+            return values, to_w + along[:, count:] @ slopes[market.date, moving]
+
+        return list(map(of, self.markets)) if xp is jnp else on_threads(of, self.markets)
+
+    def _solve_days(self, w: Numbers, guesses: Numbers, state_steps: int) -> Solved:
+        xp = jnp if is_traced(w, guesses) else np
+        if not self.days.quoted.size:
+            return nothing_to_solve(guesses, len(self.space.free))
         shared = (*self.price_terms(w), self.instruments)
         settings = (np.float64(self.state_pull), np.int64(state_steps), self.pick_best)
 
@@ -103,15 +212,7 @@ class Objective:
             solved = jax.tree.map(lambda *blocks: np.concatenate(blocks), *map(solve, rows))
         else:
             solved = jax.tree.map(lambda x: jax.lax.collapse(x, 0, 2), jax.lax.map(solve, rows))
-        days = jax.tree.map(lambda field: field[:count], solved)
-        return Point(
-            w,
-            xp.concatenate([days.residuals.ravel(), self.pull * (w - self.space.anchor)]),
-            xp.vstack(
-                [days.jacobian.reshape(days.residuals.size, len(w)), self.pull * np.eye(len(w))]
-            ),
-            days,
-        )
+        return jax.tree.map(lambda field: field[:count], solved)
 
     def loss(self, w: Array, guesses: Array) -> Array:
         """The loss in a form that `jax.grad` accepts, for optimisers with a line search.

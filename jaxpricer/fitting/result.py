@@ -1,6 +1,7 @@
 """What a calibration returns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -12,15 +13,15 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.parameters import parameter_names
 from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.implicit import quote_sensitivities
+from jaxpricer.fitting.markets import KINDS
 from jaxpricer.fitting.objective import Objective, Point
-from jaxpricer.market.curves import Curves, Quotes, Yields
+from jaxpricer.fitting.report import fit_tables, rms
+from jaxpricer.market.curves import Yields
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import as_date
-
-_MOST_ROWS = 30
 
 _strike_gradient = compiled()(jax.grad(fair_strike, (0, 1)))
 
@@ -39,20 +40,22 @@ class Fit(Report):
     Attributes:
         state: On the last date.
         states: A batch with one state for each date.
+        quotes: Those that were given, or else the chain's replicated strikes, or else None.
         fitted: Model strikes in volatility points, shaped like `quotes.values`.
-        yields: The yields on the quotes' dates, if any were given.
+        yields: The yields on the fit's dates, if any were given.
         standard_errors: For the parameters that have one.
         at_bounds: "lower" or "upper" for each parameter that reached a bound.
         not_identified: Free parameters, and parts of `state`, that the data leave open. Their
             values are one choice among many, near the start.
         fitted_per_date: The numbers fitted on each date, counting a picked regime as one.
         optimum: Internal: the objective and its minimum, for `quote_sensitivities`.
+        own_dates: Internal: see `dates`.
     """
 
     model: Model
     states: State
-    quotes: Quotes
-    fitted: np.ndarray
+    quotes: Any
+    fitted: Any
     yields: Yields | None
     fitted_yields: np.ndarray | None
     free: tuple[str, ...]
@@ -64,24 +67,101 @@ class Fit(Report):
     status: str
     notes: tuple[str, ...]
     optimum: tuple[Objective, Point] = field(repr=False)
+    own_dates: np.ndarray | None = field(default=None, repr=False)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         # Pickles from release 0.1.0 hold `optimum` with an underscore.
         vars(self).update({name.removeprefix("_"): value for name, value in fields.items()})
 
     @property
+    def dates(self) -> np.ndarray | None:
+        """Those of `states`: every date with quotes, options or futures. None if they have none."""
+        return self.quotes and self.quotes.dates if self.own_dates is None else self.own_dates
+
+    @property
     def state(self) -> State:
         return self.state_on(None)
 
     @property
-    def residuals(self) -> np.ndarray:
+    def residuals(self) -> Any:
         """Model less market in volatility points, NaN where there is no quote."""
-        return self.fitted - self.quotes.values
+        return None if self.quotes is None else self.fitted - self.quotes.values
 
     @property
-    def rmse(self) -> float:
-        """The unweighted root-mean-square residual, in volatility points."""
-        return _rms(self.residuals)
+    def rmse(self) -> Any:
+        """The strikes' unweighted root-mean-square residual, replicated ones included.
+
+        In volatility points, as are the options'. Each is None without its market.
+        """
+        return self._rmse_of("replicated", *[self.residuals.ravel()] if self.has_own_quotes else [])
+
+    @property
+    def option_rmse(self) -> float | None:
+        return self._rmse_of("options")
+
+    @property
+    def vix_option_rmse(self) -> float | None:
+        return self._rmse_of("vix_options")
+
+    @property
+    def vix_future_rmse(self) -> float | None:
+        """In index points. Without a file of futures, to the VIX chain's forwards."""
+        return self._rmse_of("vix_futures")
+
+    @property
+    def has_own_quotes(self) -> bool:
+        """Whether `quotes` were given, and are not the chain's."""
+        return len(self.optimum[0].instruments.maturities) > 0
+
+    @cached_property
+    def option_quotes(self) -> pd.DataFrame:
+        """One row for each option, future and replicated strike that passed the filters.
+
+        `market` is "options", "replicated", "vix_options" or "vix_futures". `bid`, `quoted`, `ask`
+        and `fitted` are in points.
+        """
+        (objective, point), parts = self.optimum, []
+        columns = [
+            "market",
+            "date",
+            "maturity",
+            "strike",
+            "forward",
+            "bid",
+            "quoted",
+            "ask",
+            "fitted",
+        ]
+        for market, fitted in zip(objective.markets, point.markets, strict=True):
+            assert objective.space.outer is not None
+            date = (
+                None if self.dates is None else self.dates[objective.space.outer.rows[market.date]]
+            )
+            own = {"market": np.array(KINDS)[market.rows.kind], "date": date, "fitted": fitted}
+            parts.append(pd.DataFrame(market.rows._asdict() | own))
+        return (
+            pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
+        )
+
+    @property
+    def inside_spread(self) -> dict[str, float]:
+        """For each market that has bids and asks, the share of the model's values between them."""
+        spread = self.option_quotes.query("ask > bid")
+        inside = (spread["fitted"] >= spread["bid"]) & (spread["fitted"] <= spread["ask"])
+        shares = {
+            str(name): float(x) for name, x in inside.groupby(spread["market"]).mean().items()
+        }
+        if self.quotes is not None and self.quotes.spreads is not None:
+            quoted = ~np.isnan(self.residuals)
+            shares["quotes"] = float(
+                np.mean((2 * np.abs(self.residuals) <= self.quotes.spreads)[quoted])
+            )
+        return shares
+
+    def _rmse_of(self, market: str, *others: np.ndarray) -> float | None:
+        rows = self.option_quotes[self.option_quotes["market"] == market]
+        misses = np.concatenate([(rows["fitted"] - rows["quoted"]).to_numpy(float), *others])
+        return rms(misses) if len(misses) else None
 
     @property
     def yield_residuals(self) -> np.ndarray | None:
@@ -91,7 +171,7 @@ class Fit(Report):
     @property
     def yield_rmse(self) -> float | None:
         """In basis points."""
-        return None if self.yield_residuals is None else _rms(self.yield_residuals)
+        return None if self.yield_residuals is None else rms(self.yield_residuals)
 
     def state_on(self, date: Any) -> State:
         """The fitted state on one date."""
@@ -105,6 +185,8 @@ class Fit(Report):
 
         The strike is priced in the state of `date`, by default the last.
         """
+        if self.optimum[0].markets:
+            raise InputError("sensitivities to quotes need a fit without options or futures")
         if not self.converged:
             raise InputError(f"sensitivities need a converged fit, but this one has {self.status}")
         (objective, point), row = self.optimum, self.row_of(date)
@@ -114,7 +196,7 @@ class Fit(Report):
         to_model, to_state = _strike_gradient(self.model, state, swap, objective.numerics)
         to_states = np.array([to_state.variance, to_state.rate, *to_state.regime])
         slopes = quote_sensitivities(objective, point, row, to_model.to_vector(), to_states)
-        to_quotes, to_yields = split_by_market(objective, self.quotes, slopes)
+        to_quotes, to_yields = split_by_market(objective, self.quotes.values, slopes)
         if self.yields is None:
             return QuoteSensitivities(self.quotes.to_frame(to_quotes), None)
         to_yields = np.where(np.isnan(self.yields.values), np.nan, to_yields)
@@ -138,81 +220,26 @@ class Fit(Report):
         return ", ".join(flags) or "fitted"
 
     def row_of(self, date: Any) -> int:
-        """A date's position in `states` and `fitted`. None is the last date."""
+        """A date's position in `dates` and `states`. None is the last date."""
         if date is None:
-            return len(self.quotes.values) - 1
+            return len(self.states.variance) - 1
         day, dates = (
             as_date("date", date),
-            [] if self.quotes.dates is None else self.quotes.dates.tolist(),
+            [] if self.dates is None else self.dates.tolist(),
         )
         if day not in dates:
             raise InputError(f"date is {day}, but no quotes were fitted on it")
         return dates.index(day)
 
     def report_tables(self) -> list[ReportTable]:
-        count = np.count_nonzero(~np.isnan(self.quotes.values))
-        dates = len(self.quotes.values)
-        summary = [
-            ("status", self.status),
-            ("data", f"{count:,} quotes on {dates:,} date{'s' * (dates > 1)}"),
-            ("numbers fitted", f"{len(self.free)} shared, {self.fitted_per_date} per date"),
-            ("strike error", f"{self.rmse:.4f} volatility points (root mean square)"),
-        ]
-        if self.yield_rmse is not None:
-            summary.append(
-                ("yield error", f"{self.yield_rmse:.2f} basis points (root mean square)")
-            )
-        parameters = [
-            (str(name), f"{value:.6g}", "" if np.isnan(error) else f"{error:.2g}", standing)
-            for name, (value, error, standing) in self.to_frame().iterrows()
-        ]
-        tables = [
-            ReportTable("Calibration", (), "ll", summary),
-            ReportTable(
-                "Parameters", ("parameter", "value", "std. error", "standing"), "lrrl", parameters
-            ),
-            self._state_table(),
-            _misfit_table("Strikes, in volatility points", self.quotes, self.fitted),
-        ]
-        if self.yields is not None and self.fitted_yields is not None:
-            tables.append(_misfit_table("Yields, in percent", self.yields, self.fitted_yields))
-        return [*tables, ReportTable("Notes", (), "l", [(note,) for note in self.notes])]
-
-    def _state_table(self) -> ReportTable:
-        def row(label: str, part: str, value: float) -> tuple[str, str, str]:
-            return label, f"{value:.6g}", "not identified" * (part in self.not_identified)
-
-        chances = zip(self.model.regime_labels, self.states.regime[-1], strict=True)
-        rows = [row(part, part, getattr(self.states, part)[-1]) for part in ("variance", "rate")]
-        rows += [row(f"probability of {label}", "regime", chance) for label, chance in chances]
-        day = "" if self.quotes.dates is None else f" on {self.quotes.dates[-1]}"
-        return ReportTable(f"State{day}", (), "lrl", rows)
+        return fit_tables(self)
 
 
 def split_by_market(
-    objective: Objective, quotes: Quotes, by_slot: np.ndarray
+    objective: Objective, strikes: np.ndarray, by_slot: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Split an array shaped like `Day.quoted` into one like `quotes.values` and one of yields."""
+    """Split an array shaped like `Day.quoted` into one like `strikes` and one of yields."""
     swaps = objective.days.swaps
-    like_quotes = np.full(quotes.values.shape, np.nan)
+    like_quotes = np.full(strikes.shape, np.nan)
     np.put_along_axis(like_quotes, swaps, by_slot[:, : swaps.shape[1]], axis=1)
-    return np.where(np.isnan(quotes.values), np.nan, like_quotes), by_slot[:, swaps.shape[1] :]
-
-
-def _misfit_table(title: str, curves: Curves, fitted: np.ndarray) -> ReportTable:
-    columns = zip(curves.tenors, curves.values.T, fitted.T, (fitted - curves.values).T, strict=True)
-    quoted = [column for column in columns if not np.isnan(column[1]).all()]
-    if len(fitted) == 1:
-        rows = [(tenor, *(f"{x[0]:z.4f}" for x in values)) for tenor, *values in quoted]
-        return ReportTable(title, ("tenor", "market", "model", "residual"), "lrrr", rows)
-    rows = [
-        (tenor, *(f"{x:z.4f}" for x in (np.nanmean(miss), _rms(miss), np.nanmax(np.abs(miss)))))
-        for tenor, _, _, miss in quoted
-    ]
-    shown = rows[:: -(-len(rows) // _MOST_ROWS)]
-    notes = [f"{len(shown)} of {len(rows)} tenors are shown."] * (len(shown) < len(rows))
-    return ReportTable(title, ("tenor", "mean residual", "rms", "largest"), "lrrr", shown, notes)
-
-
-def _rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.nanmean(values**2)))
+    return np.where(np.isnan(strikes), np.nan, like_quotes), by_slot[:, swaps.shape[1] :]

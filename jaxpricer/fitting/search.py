@@ -1,11 +1,12 @@
 """The search for the best of several local minima.
 
-"Scouting" runs each start to a loose tolerance, on a sample of the dates. "Finishing" runs the
-best of them to convergence, on all dates.
+"Scouting" runs each start to a loose tolerance, on a sample of the dates and options. "Finishing"
+runs the best of them to convergence, on all the data.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from threading import Lock
 
 import jax
 import numpy as np
@@ -13,10 +14,14 @@ import optax
 
 from jaxpricer.fitting.descent import Observer, descend, polish
 from jaxpricer.fitting.diagnostics import noise, spare_quotes
+from jaxpricer.fitting.markets import Pricer, index_values, vix_values
 from jaxpricer.fitting.objective import PULL, Objective, Point
+from jaxpricer.pricing.parallel import on_threads
 from jaxpricer.support.errors import ResolutionError
 
 _SCOUTED_DATES = 256
+# How many expiries of each market, and how many strikes of each.
+_SCOUTED_OPTIONS: dict[Pricer, tuple[int, int]] = {index_values: (8, 24), vix_values: (4, 14)}
 _SCOUTING_TOLERANCE = 1e-4
 _SCOUTING_STEPS = 40
 _SCOUTING_RTOL = 1e-4
@@ -34,23 +39,21 @@ class Search:
     max_steps: int
     progress: Callable[[str, float], None] | None
     steps: int = 0
+    _observing: Lock = field(default_factory=Lock)
 
-    def run(self, objective: Objective, starts: int, seed: int) -> tuple[Objective, Point]:
-        """The best point, and the objective that it minimises."""
+    def run(self, objective: Objective, origins: np.ndarray) -> tuple[Objective, Point]:
+        """The best point from any of the origins, and the objective that it minimises."""
         space, count = objective.space, len(objective.days.anchor)
-        if not len(space.free) or self.max_steps == 0:
+        if not len(space.low) or self.max_steps == 0:
             return objective, _finite(objective.at(space.anchor))
 
-        moves = np.random.default_rng(seed).normal(size=(starts, len(space.free)))
-        moves[0] = 0
-        origins = np.clip(space.anchor + moves, space.low, space.high)
         is_plentiful = spare_quotes(objective) >= count + len(space.free)
-        if is_plentiful and objective.days.movable[:, 2:].any():
+        if is_plentiful and objective.days.movable[:, 2:].any() and not objective.markets:
             objective, point = self._scout_both_ways(objective, origins)
         else:
             point = self._scout(objective, origins)
-        if count > _SCOUTED_DATES or self.should_polish:
-            point = objective.at(point.w)
+        if _is_sampled(objective) or self.should_polish:
+            point = _finite(objective.at(point.w))
         point = self._finish(objective, point)
 
         # The pull would bias a fit to nearly exact data, so it is cut to a tenth of the misfit.
@@ -69,10 +72,16 @@ class Search:
     def _scout(self, objective: Objective, origins: np.ndarray) -> Point:
         """The best point that any of the starts in `origins` leads to."""
         label = "single regimes, start" if objective.pick_best else "start"
-        found = [
-            self._scout_from(_thinned(objective), w, f"{label} {number} of {len(origins)}")
-            for number, w in enumerate(origins, 1)
-        ]
+        sample = _thinned(objective)
+
+        def from_start(i: int) -> Point:
+            return self._scout_from(sample, origins[i], f"{label} {i + 1} of {len(origins)}")
+
+        if objective.markets and len(origins) > 1:
+            sample.at(origins[0])  # Compile once, before the threads start.
+            found = on_threads(from_start, range(len(origins)))
+        else:
+            found = list(map(from_start, range(len(origins))))
         return _finite(min(found, key=lambda point: np.nan_to_num(point.loss, nan=np.inf)))
 
     def _scout_both_ways(
@@ -110,32 +119,45 @@ class Search:
         observe = self._observer(objective, "finishing")
         if self.should_polish:
             return polish(objective, point, self.max_steps, observe)
-        if len(point.days.state) <= _SCOUTED_DATES and objective.pull == PULL:
+        if not _is_sampled(objective) and objective.pull == PULL:
             return point
         again = descend(objective, point.w, self.optimizer, self.max_steps, False, observe)
         return again if again.loss < point.loss else point
 
     def _observer(self, objective: Objective, stage: str) -> Observer:
         def observe(point: Point) -> None:
-            self.steps += 1
-            if self.progress:
-                self.progress(stage, _error(objective, point))
+            with self._observing:
+                self.steps += 1
+                if self.progress:
+                    self.progress(stage, _error(objective, point))
 
         return observe
 
 
+def _is_sampled(objective: Objective) -> bool:
+    return len(objective.days.anchor) > _SCOUTED_DATES or bool(objective.markets)
+
+
 def _thinned(objective: Objective) -> Objective:
-    """The objective on evenly spaced dates, which rank the starts as well as all of them do."""
-    count = len(objective.days.anchor)
+    """The objective on an even sample, which ranks the starts as well as all the data do."""
+    count, space = len(objective.days.anchor), objective.space
     rows = np.linspace(0, count - 1, min(count, _SCOUTED_DATES)).round().astype(int)
-    return replace(objective, days=jax.tree.map(lambda field: field[rows], objective.days))
+    if space.outer is not None:
+        rows = np.union1d(rows, space.outer.rows)
+        space = replace(
+            space, outer=space.outer._replace(rows=np.searchsorted(rows, space.outer.rows))
+        )
+    markets = tuple(
+        market.sampled(*_SCOUTED_OPTIONS[market.pricer]) for market in objective.markets
+    )
+    days = jax.tree.map(lambda field: field[rows], objective.days)
+    return replace(objective, space=space, days=days, markets=markets)
 
 
 def _error(objective: Objective, point: Point) -> float:
     """The weighted root-mean-square error, without the pulls."""
-    scale = objective.days.scale
     return float(
-        np.sqrt(np.sum(point.days.residuals[:, : scale.shape[1]] ** 2) / np.count_nonzero(scale))
+        np.sqrt(np.sum(objective.of_quotes(point, point.residuals) ** 2) / objective.total_weight)
     )
 
 

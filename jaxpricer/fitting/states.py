@@ -40,6 +40,23 @@ class Solved(NamedTuple):
     response: Numbers  # The derivative of the best state to w.
     state_variance: Numbers  # Of its estimate, for unit noise and a known w.
     settled: Numbers  # Whether the search for the state converged.
+    to_state: Numbers = None  # The residuals' Jacobian to the state.
+
+
+def nothing_to_solve(states: Numbers, parameters: int) -> Solved:
+    """For dates with neither quotes nor yields, which so compile nothing."""
+    (dates, size), empty = states.shape, np.zeros((len(states), 0))
+    return Solved(
+        states,
+        free=np.zeros(states.shape, bool),
+        fitted=empty,
+        residuals=empty,
+        jacobian=np.zeros((dates, 0, parameters)),
+        response=np.zeros((dates, size, parameters)),
+        state_variance=np.zeros(states.shape),
+        settled=np.ones(dates, bool),
+        to_state=np.zeros((dates, 0, size)),
+    )
 
 
 def fitted_values(terms: PriceTerms, instruments: Instruments, day: Day, state: Array) -> Array:
@@ -113,7 +130,15 @@ def solve_days(
         jacobian = to_parameters + to_state @ response
         fitted = fitted_values(terms, instruments, day, state)
         return Solved(
-            state, free, fitted, misfit(state), jacobian, response, jnp.diag(inverse), settled
+            state,
+            free,
+            fitted,
+            misfit(state),
+            jacobian,
+            response,
+            jnp.diag(inverse),
+            settled,
+            to_state,
         )
 
     return jax.vmap(solve)(days, guesses)

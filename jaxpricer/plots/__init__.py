@@ -1,15 +1,25 @@
 """Pictures of results. Each draws on the axis it is given, or a new one, and returns it."""
 
 from jaxpricer.plots.figures import formula_against_simulation, simulation_error, switching_effect
-from jaxpricer.plots.fits import fitted_curve, regime_probabilities, residuals
+from jaxpricer.plots.fits import (
+    fitted_curve,
+    fitted_futures,
+    fitted_smiles,
+    regime_probabilities,
+    replicated_curve,
+    residuals,
+)
 from jaxpricer.plots.risk import greeks, scenarios
 from jaxpricer.plots.smiles import smile, vix_smile
 
 __all__ = [
     "fitted_curve",
+    "fitted_futures",
+    "fitted_smiles",
     "formula_against_simulation",
     "greeks",
     "regime_probabilities",
+    "replicated_curve",
     "residuals",
     "scenarios",
     "simulation_error",

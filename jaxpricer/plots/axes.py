@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 
 def labelled_axis(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
@@ -32,3 +33,11 @@ def legend_above(ax: Axes, handles: Any, labels: list[str], **style: Any) -> Non
 def plain(text: str) -> str:
     """Matplotlib reads text between dollar signs as mathematics."""
     return text.replace("$", r"\$")
+
+
+def panels(figure: Figure, count: int) -> list[Axes]:
+    """Size a figure for this many axes, up to three in a row, and add them."""
+    columns = min(count, 3)
+    rows = -(-count // columns)
+    figure.set_size_inches(4 * columns + 1, 3 * rows + 0.5)
+    return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

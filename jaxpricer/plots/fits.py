@@ -1,39 +1,147 @@
-"""Pictures of a calibration."""
+"""Pictures of a calibration, and of the chain that it starts from."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from jaxpricer.plots.axes import labelled_axis, legend_above, plain
+from jaxpricer.contracts.variance_swap import VarianceSwap
+from jaxpricer.dynamics.model import as_log_contract
+from jaxpricer.plots.axes import labelled_axis, legend_above, panels, plain
+from jaxpricer.pricing.options import vix_future
+from jaxpricer.pricing.strikes import fair_strike
+from jaxpricer.support.clock import CALENDAR_DAYS
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import as_date, check_choice
 
 if TYPE_CHECKING:
-    from jaxpricer.fitting.result import Fit
+    import pandas as pd
 
-_MOST_LINES = 10
+    from jaxpricer.fitting.result import Fit
+    from jaxpricer.market.options.chain import Chain
+
+MOST_SMILES = 9
+
+_MOST_LINES, _CURVE_POINTS = 10, 60
 
 
 def fitted_curve(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes:
-    """Market against model strikes on one date, by default the last."""
+    """Market strikes against the model's curve on one date, by default the last that has any."""
+    quotes = _strikes_of(fit)
+    day = None if quotes.dates is None else quotes.dates[-1]
+    if date is not None:
+        fit.row_of(date)
+        day = as_date("date", date)
+    market = (quotes if day is None else quotes.between(day, day)).values[-1]
+    quoted = ~np.isnan(market)
+    years = quotes.maturities[quoted]
+    grid = _curve_points(years)
+    # Each point is sampled as often as the quotes beside it.
+    rate = np.interp(grid, years, np.minimum(quotes.observations[quoted] / years, 1e6))
+    swaps = VarianceSwap(grid, np.maximum(np.round(rate * grid), 1), quotes.returns)
+    model = as_log_contract(fit.model) if quotes.log_contract else fit.model
+    curve = np.sqrt(fair_strike(model, fit.state_on(day), swaps, fit.optimum[0].numerics))
+
     ax = labelled_axis(ax, "maturity (years)", "strike (volatility points)")
-    row = fit.row_of(date)
-    quoted = ~np.isnan(fit.quotes.values[row])
-    maturities = fit.quotes.maturities[quoted]
-    ax.plot(maturities, fit.fitted[row, quoted], "-x", label="model")
-    ax.plot(maturities, fit.quotes.values[row, quoted], "o", fillstyle="none", label="market")
-    ax.legend(title=None if fit.quotes.dates is None else str(fit.quotes.dates[row]))
+    ax.plot(grid, curve, label="model")
+    ax.plot(years, market[quoted], "o", fillstyle="none", label="market")
+    ax.legend(title=None if day is None else str(day))
     return ax
+
+
+def fitted_futures(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes:
+    """VIX futures against the model's curve on one date, by default the last that has any."""
+    rows, day = _rows_of(fit, "vix_futures", date)
+    grid = np.linspace(0, rows["maturity"].max(), _CURVE_POINTS)
+    ax = labelled_axis(ax, "maturity (years)", "VIX future (index points)")
+    ax.plot(grid, vix_future(fit.model, fit.state_on(day), grid), label="model")
+    ax.plot(rows["maturity"], rows["quoted"], "o", fillstyle="none", label="market")
+    ax.legend(title=None if day is None else str(day))
+    return ax
+
+
+def fitted_smiles(
+    fit: "Fit", axes: Sequence[Axes] | None = None, date: Any = None, market: str = "options"
+) -> Sequence[Axes]:
+    """The model's smile against the bids and asks, with one expiry on each axis.
+
+    Expiries are spread evenly over those that were fitted, on up to nine new axes by default.
+    `market` is "options" or "vix_options".
+    """
+    check_choice("market", market, ("options", "vix_options"))
+    rows, _ = _rows_of(fit, market, date)
+    years = np.unique(rows["maturity"])
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = panels(pyplot.figure(layout="constrained"), min(len(years), MOST_SMILES))
+    shown = years[np.unique(np.linspace(0, len(years) - 1, len(axes)).round().astype(int))]
+    for ax, maturity in zip(axes, shown, strict=False):
+        smile = rows[rows["maturity"] == maturity]
+        labelled_axis(ax, "strike", "implied volatility (points)")
+        ax.set_title(f"{CALENDAR_DAYS * maturity:.0f} days", fontsize="medium")
+        ax.vlines(
+            smile["strike"], smile["bid"], smile["ask"], "C1", linewidth=1, label="bid to ask"
+        )
+        ax.plot(smile["strike"], smile["quoted"], ".", color="C1", markersize=2.5)
+        ax.plot(smile["strike"], smile["fitted"], linewidth=1.2, label="model")
+    axes[0].legend()
+    return axes
+
+
+def replicated_curve(chain: "Chain", ax: Axes | None = None) -> Axes:
+    """The strikes that a chain replicates on its last date, with and without the tails."""
+    last = chain.between(chain.dates[-1]) if len(chain.dates) > 1 else chain
+    quotes = last.variance_quotes()
+    years, (strikes,), (tails,) = quotes.maturities, quotes.values, quotes.tail_shares
+    ax = labelled_axis(ax, "maturity (years)", "strike (volatility points)")
+    ax.plot(years, strikes, "o", markersize=4, label="replicated")
+    ax.vlines(
+        years, strikes * np.sqrt(1 - tails), strikes, "C1", label="from beyond the quoted strikes"
+    )
+    ax.legend(title=None if last.dates[0] is None else str(last.dates[0]))
+    return ax
+
+
+def _strikes_of(fit: "Fit") -> Any:
+    if fit.quotes is None:
+        raise InputError("this fit has no strikes to draw")
+    return fit.quotes
+
+
+def _rows_of(fit: "Fit", market: str, date: Any) -> tuple["pd.DataFrame", Any]:
+    rows, day = fit.option_quotes[fit.option_quotes["market"] == market], None
+    if fit.dates is not None and len(rows):
+        day = (
+            np.datetime64(rows["date"].max(), "D") if date is None else fit.dates[fit.row_of(date)]
+        )
+        rows = rows[rows["date"] == day]
+    if not len(rows):
+        raise InputError(f"this fit has no {market} to draw{f' on {day}' * (day is not None)}")
+    return rows, day
+
+
+def _curve_points(years: np.ndarray) -> np.ndarray:
+    """From half of the first maturity to the last, closer together where the curve bends most."""
+    return np.linspace(np.sqrt(years[0] / 2), np.sqrt(years[-1]), _CURVE_POINTS) ** 2
 
 
 def residuals(fit: "Fit", ax: Axes | None = None) -> Axes:
     """Model less market: by tenor for one date, and through time for a history."""
+    quotes = _strikes_of(fit)
     ax = labelled_axis(ax, "tenor", "model less market (volatility points)")
     ax.axhline(0, color="black", linewidth=0.8)
-    if len(fit.residuals) == 1:
-        ax.bar(fit.quotes.tenors, fit.residuals[0])
+    if len(fit.residuals) == 1 and (len(quotes.tenors) > _MOST_LINES or not fit.has_own_quotes):
+        ax.set_xlabel("maturity (years)")
+        ax.stem(quotes.maturities, fit.residuals[0], basefmt=" ")
         return ax
-    lines = ax.plot(_time_axis(fit, ax), fit.residuals, ".", markersize=2)
+    if len(fit.residuals) == 1:
+        ax.bar(quotes.tenors, fit.residuals[0])
+        return ax
+    times = _time_axis(quotes.dates, len(fit.residuals), ax)
+    lines = ax.plot(times, fit.residuals, ".", markersize=2)
     if len(lines) <= _MOST_LINES:
         legend_above(ax, lines, fit.quotes.tenors, markerscale=4)
     return ax
@@ -49,19 +157,23 @@ def regime_probabilities(fit: "Fit", ax: Axes | None = None) -> Axes:
         ax.bar(labels, chances[0])
     else:
         legend_above(
-            ax, ax.stackplot(_time_axis(fit, ax), chances.T, step="mid", linewidth=0), labels
+            ax,
+            ax.stackplot(
+                _time_axis(fit.dates, len(chances), ax), chances.T, step="mid", linewidth=0
+            ),
+            labels,
         )
         ax.margins(x=0)
     ax.set_ylim(0, 1)
     return ax
 
 
-def _time_axis(fit: "Fit", ax: Axes) -> np.ndarray:
-    if fit.quotes.dates is None:
+def _time_axis(dates: np.ndarray | None, count: int, ax: Axes) -> np.ndarray:
+    if dates is None:
         ax.set_xlabel("curve number")
-        return np.arange(len(fit.fitted))
+        return np.arange(count)
     locator = AutoDateLocator(maxticks=9)
     ax.xaxis.set(
         major_locator=locator, major_formatter=ConciseDateFormatter(locator), label_text="date"
     )
-    return fit.quotes.dates
+    return dates

@@ -1,0 +1,180 @@
+"""Option markets: each is one date's rows of quotes, and a function that prices them.
+
+The index market holds implied volatilities and replicated strikes, and the VIX market implied
+volatilities and futures. All are in points.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.dynamics.black import total_volatility
+from jaxpricer.dynamics.model import Model, ModelShape
+from jaxpricer.numerics.compilation import compiled
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.europeans import smile
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.vix import POINTS, vix_smile
+from jaxpricer.support.validation import Numbers, nan_unless
+
+KINDS = ("options", "replicated", "vix_options", "vix_futures")
+OPTIONS, REPLICATED, VIX_OPTIONS, VIX_FUTURES = range(4)
+
+# While searching, a model's time value is kept above this share of the market's. Near zero its
+# implied volatility would be all rounding, with no slope to follow.
+_FLOOR = 1e-3
+_SIZES = (128, 512, 2048)  # And then multiples of the last.
+
+
+class Rows(NamedTuple):
+    """One entry for each quote, in order of maturity."""
+
+    kind: Numbers  # A position in KINDS.
+    maturity: Numbers
+    strike: Numbers  # This and the next two are NaN for what is not an option.
+    forward: Numbers
+    time_value: Numbers  # Over the discounted forward.
+    bid: Numbers
+    quoted: Numbers
+    ask: Numbers
+    weight: Numbers  # On the squared error.
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        return Rows._make(field[rows] for field in self)
+
+
+Pricer = Callable[[Model, PricingState, Rows, Numerics], Array]
+
+
+def index_values(model: Model, states: PricingState, rows: Rows, numerics: Numerics) -> Array:
+    """Each option is priced at the market's ratio of strike to forward, so carry drops out."""
+    log_strikes, years = jnp.log(rows.strike / rows.forward), jnp.maximum(rows.maturity, 1e-9)
+    found = smile(model, states, rows.maturity, log_strikes, numerics, from_forward=True, panels=8)
+    total = total_volatility(_floored(found.time_value, rows), log_strikes)
+    replicated = jnp.sqrt(jnp.maximum(found.log_contract, 1e-20))
+    values = POINTS * jnp.where(rows.kind == OPTIONS, total, replicated) / jnp.sqrt(years)
+    return nan_unless(jnp.isfinite(found.bond), values)
+
+
+def vix_values(model: Model, states: PricingState, rows: Rows, numerics: Numerics) -> Array:
+    """Volatilities are on the model's own future, so a miss in the future is not counted twice."""
+    strikes, years = rows.strike / POINTS, jnp.maximum(rows.maturity, 1e-9)
+    is_option = rows.kind == VIX_OPTIONS
+    found = vix_smile(model, states, rows.maturity, strikes, jnp.any(is_option), numerics, panels=6)
+    level = jnp.where(rows.maturity > 0, found.level, 1)
+    future = level / found.bond
+    total = total_volatility(_floored(found.time_value / level, rows), jnp.log(strikes / future))
+    values = POINTS * jnp.where(is_option, total / jnp.sqrt(years), future)
+    return nan_unless(jnp.isfinite(found.bond), values)
+
+
+# On the pricer's tolerance, which is a bound for the worst strike and far above a typical error.
+_SLACK: dict[Pricer, float] = {index_values: 100, vix_values: 3000}
+
+
+def _floored(time_value: Array, rows: Rows) -> Array:
+    return jnp.sqrt(time_value**2 + rows.time_value**2 + 1e-60)
+
+
+class Market(NamedTuple):
+    """One date's quotes on one underlying.
+
+    Attributes:
+        date: Its position among the dates that have markets.
+        size: The rows are padded to this many, so that a sample of them shares their program.
+    """
+
+    pricer: Pricer
+    date: int
+    rows: Rows
+    size: int
+
+    def values_and_slopes(
+        self,
+        inputs: Numbers,
+        directions: Numbers,
+        shape: ModelShape,
+        numerics: Numerics,
+        is_exact: bool,
+    ) -> tuple[Numbers, Numbers]:
+        """The model's values, and their derivative along each direction.
+
+        `inputs` is the model's vector and then the state. Unless `is_exact`, prices have the
+        search's floor and its looser tolerance.
+        """
+        rows, padding = self.rows, self.size - len(self.rows.kind)
+        rows = rows._replace(time_value=_FLOOR * (not is_exact) * rows.time_value)
+        stand_ins = Rows(-1, 0, 1, 1, 1e-3, 0, 0, 0, 0)
+        padded = Rows._make(
+            np.concatenate(
+                [np.full(padding, other), np.where(np.isnan(field), other, field)], dtype=float
+            )
+            for field, other in zip(rows, stand_ins, strict=True)
+        )
+        both = _values_and_slopes(
+            inputs,
+            directions,
+            padded,
+            np.float64(1 if is_exact else _SLACK[self.pricer]),
+            self.pricer,
+            shape,
+            numerics,
+        )
+        values, slopes = both if isinstance(inputs, jax.Array) else map(np.asarray, both)
+        return values[padding:], slopes[padding:]
+
+    def sampled(self, expiries: int, strikes: int) -> Self:
+        """A few strikes of a few expiries, each weighted for the quotes that it stands for."""
+        rows = self.rows
+        maturities, expiry = np.unique(rows.maturity, return_inverse=True)
+        if len(rows.kind) <= expiries * strikes and len(maturities) <= expiries:
+            return self
+        logs = np.log(maturities)
+        targets = np.linspace(logs[0], logs[-1], expiries)
+        picked = np.unique(np.argmin(np.abs(logs - targets[:, None]), axis=1))
+        kept, weights = [], np.zeros(len(expiry))
+        for kind in np.unique(rows.kind):
+            own = rows.kind == kind
+            stand_ins = np.intersect1d(picked, expiry[own])
+            stand_ins = stand_ins if len(stand_ins) else np.unique(expiry[own])
+            nearest = stand_ins[np.argmin(np.abs(logs[expiry, None] - logs[stand_ins]), axis=1)]
+            for one in stand_ins:
+                listed = np.flatnonzero(own & (expiry == one))
+                count = min(strikes, len(listed))
+                chosen = listed[((np.arange(count) + 0.5) * len(listed) / count).astype(int)]
+                weights[chosen] = rows.weight[own & (nearest == one)].sum() / count
+                kept += list(chosen)
+        return self._replace(rows=rows._replace(weight=weights).take(np.sort(kept)))
+
+
+def make_market(pricer: Pricer, date: int, rows: Rows) -> Market:
+    count = len(rows.kind)
+    size = next((size for size in _SIZES if size >= count), -(-count // _SIZES[-1]) * _SIZES[-1])
+    return Market(pricer, date, rows.take(np.argsort(rows.maturity, kind="stable")), size)
+
+
+@compiled(4, 5, 6)
+def _values_and_slopes(
+    inputs: Array,
+    directions: Array,
+    rows: Rows,
+    slack: Array,
+    pricer: Pricer,
+    shape: ModelShape,
+    numerics: Numerics,
+) -> tuple[Array, Array]:
+    def values(inputs: Array) -> Array:
+        model, state = Model.split_vector(inputs, shape)
+        by_row = jnp.broadcast_to(state, (len(rows.kind), len(state)))
+        states = PricingState(by_row[:, 0], by_row[:, 1], by_row[:, 2:])
+        return pricer(model, states, rows, numerics.loosened(slack))
+
+    if len(directions) == 0:
+        return values(inputs), jnp.zeros((len(rows.kind), 0))
+    return jax.vmap(lambda along: jax.jvp(values, (inputs,), (along,)), out_axes=(None, 1))(
+        directions
+    )

@@ -1,0 +1,191 @@
+"""From the data and the user's choices to an objective, and the points to search it from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxpricer.dynamics.model import MAX_REGIMES, Model
+from jaxpricer.dynamics.state import State
+from jaxpricer.fitting.coordinates import (
+    STRIKE_PARAMETERS,
+    YIELD_PARAMETERS,
+    Bounds,
+    OuterStates,
+    make_space,
+)
+from jaxpricer.fitting.data import STATE_PARTS, Observed, first_present, make_days, quote_weights
+from jaxpricer.fitting.diagnostics import spare_quotes
+from jaxpricer.fitting.instruments import make_instruments
+from jaxpricer.fitting.markets import OPTIONS, VIX_OPTIONS
+from jaxpricer.fitting.objective import Objective
+from jaxpricer.fitting.selection import Listed
+from jaxpricer.fitting.starts import (
+    DEFAULT_JUMPS,
+    DESIGNS,
+    carry,
+    default_start,
+    designed,
+    variance_levels,
+)
+from jaxpricer.market.curves import Quotes, Yields
+from jaxpricer.pricing.dispatch import prepare_one
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import check_choice, whole_number
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The data, and the arguments of `calibrate` that say what is fitted.
+
+    Attributes:
+        labels: Each date's regime as an index, if it is given.
+        names: The regimes'.
+    """
+
+    quotes: Quotes | None
+    yields: Yields | None
+    listed: Listed
+    data: Observed
+    regimes: int | None
+    jumps: bool | None
+    initial: Model | None
+    initial_state: State | None
+    free: tuple[str, ...] | None
+    hold: tuple[str, ...]
+    bounds: Bounds
+    weights: Any
+    yield_weight: float
+    labels: np.ndarray | None
+    names: Any
+    pick_best: bool
+    numerics: Numerics
+
+    @property
+    def fixes_the_order(self) -> bool:
+        """Whether any choice tells the regimes apart."""
+        names_one = any("[" in name for name in (*(self.free or ()), *self.bounds))
+        return (
+            names_one
+            or "regime" in self.hold
+            or self.initial is not None
+            or self.labels is not None
+        )
+
+    def objective(self) -> Objective:
+        for part in self.hold:
+            check_choice("a held part of the state", part, STATE_PARTS)
+        if self.hold and self.initial_state is None:
+            raise InputError("hold needs initial_state, for the values to hold")
+        start, markets = self._start(), tuple(self.listed.markets)
+        free = set(self._default_free(start) if self.free is None else self.free) - set(STATE_PARTS)
+        space = make_space(start, free, self.bounds, self.initial is not None, bool(markets))
+        days = make_days(
+            self.data,
+            start.regimes,
+            quote_weights(self.quotes, self.weights),
+            self.yield_weight,
+            self.labels,
+            None if self.initial_state is None else prepare_one(start, self.initial_state)[1],
+            (*self.hold, "regime") if self.pick_best else self.hold,
+        )
+        if markets:
+            rows = self.data.market_rows
+            days.anchor[rows] = self._outer_start(days.anchor[rows], start)
+            space = space.with_states(OuterStates(rows, days.anchor[rows], days.movable[rows]))
+            days.movable[rows] = False
+        instruments, returns = (
+            make_instruments(self.quotes, self.yields),
+            self.quotes.returns if self.quotes else "log",
+        )
+        return Objective(
+            space, instruments, days, returns, self.numerics, self.pick_best, markets=markets
+        )
+
+    def origins(self, objective: Objective, starts: int | None, seed: int) -> np.ndarray:
+        """The start; for options the other designs; and then seeded moves from those."""
+        space, points = objective.space, [objective.space.anchor]
+        if space.outer is not None and self.initial is None:
+            for design in DESIGNS[1:]:
+                model, chances = designed(design, space.start, self._levels()[:, 1].mean())
+                states = space.outer.start.copy()
+                states[:, 2:] = chances if self.initial_state is None else states[:, 2:]
+                points.append(space.coordinates(model, states))
+        if starts is None and space.outer is None:
+            starts = 4 if spare_quotes(objective) > 0 else 1
+        elif starts is None:
+            starts = 1 if space.start.vector_shape == (1, False) else len(points)
+        starts = whole_number("starts", starts, 1, 1000)
+        moves = np.random.default_rng(whole_number("seed", seed, 0, 2**53)).normal(
+            size=(starts, len(space.low))
+        )
+        moves[: len(points)] = 0
+        moves *= 1 if space.outer is None else np.minimum(0.7, (space.high - space.low) / 10)
+        return np.clip(
+            np.array(points)[np.arange(starts) % len(points)] + moves, space.low, space.high
+        )
+
+    def with_certain_regimes(
+        self, objective: Objective, w: np.ndarray, states: np.ndarray
+    ) -> "Problem":
+        """Starting from a fit, with each date held in its likeliest regime."""
+        return replace(
+            self, initial=objective.space.model(w), labels=np.argmax(states[:, 2:], axis=1)
+        )
+
+    def _start(self) -> Model:
+        regimes, data = self._regime_count(), self.data
+        if self.initial is not None:
+            jumps = self.initial.jumps or (DEFAULT_JUMPS if self.jumps else None)
+            return self.initial.replace(
+                regime_names=self.names, jumps=None if self.jumps is False else jumps
+            )
+        variances = (first_present(data.strikes[:, ::-1]) / 100) ** 2
+        variances[data.market_rows] = self._levels()[:, 1]
+        start = default_start(variances, data.yields, regimes, self.labels)
+        start = start.replace(regime_names=self.names, jumps=DEFAULT_JUMPS if self.jumps else None)
+        if not self.listed.markets:
+            return start
+        rate, dividend_yield = carry(self.listed.index_expiries[-1])
+        rates = {"beta": [rate] * regimes, "eta": 0.0} if self.yields is None else {}
+        start = start.replace(dividend_yield=dividend_yield, **rates)
+        return designed(DESIGNS[0], start, self._levels()[:, 1].mean())[0]
+
+    def _levels(self) -> np.ndarray:
+        """The shortest and the longest variance on each date that has markets."""
+        by_date = (
+            [m for m in self.listed.markets if m.date == n] for n in range(len(self.listed.dates))
+        )
+        return np.reshape(list(map(variance_levels, by_date)), (-1, 2))
+
+    def _outer_start(self, anchor: np.ndarray, start: Model) -> np.ndarray:
+        if self.initial_state is None:
+            anchor[:, 0] = self._levels()[:, 0]
+            if self.yields is None:
+                anchor[:, 1] = [carry(expiries)[0] for expiries in self.listed.index_expiries]
+            if self.labels is None:  # The calmest regime is the likeliest.
+                ranks = np.argsort(np.argsort(start.theta)) if self.initial else slice(None)
+                anchor[:, 2:] = designed(DESIGNS[0], start, 1)[1][ranks]
+        return anchor
+
+    def _default_free(self, start: Model) -> Iterable[str]:
+        kinds = {kind for market in self.listed.markets for kind in np.unique(market.rows.kind)}
+        yield from STRIKE_PARAMETERS + (() if self.yields is None else YIELD_PARAMETERS)
+        yield from ["sigma"] * bool(kinds & {OPTIONS, VIX_OPTIONS}) + ["rho"] * (OPTIONS in kinds)
+        if start.jumps is not None and (self.jumps or kinds):
+            yield "jumps" if OPTIONS in kinds else "jumps.intensity"
+
+    def _regime_count(self) -> int:
+        initial, labels, regimes = self.initial, self.labels, self.regimes
+        implied = initial.regimes if initial else len(self.names) if self.names else None
+        if regimes is None:
+            regimes = implied or (3 if labels is None else int(labels.max()) + 1)
+        regimes = whole_number("regimes", regimes, 1, MAX_REGIMES)
+        if implied not in (None, regimes):
+            source = "initial has" if initial else "the labels name"
+            raise InputError(f"regimes is {regimes}, but {source} {implied}")
+        if labels is not None and labels.max() >= regimes:
+            raise InputError(f"a label is {labels.max()}, but the regimes are 0 to {regimes - 1}")
+        return regimes

@@ -1,0 +1,136 @@
+"""A fit's printed report."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxpricer.market.curves import Curves
+from jaxpricer.support.clock import CALENDAR_DAYS
+from jaxpricer.support.reports import ReportTable
+
+if TYPE_CHECKING:
+    from jaxpricer.fitting.result import Fit
+
+_MOST_ROWS = 30
+
+# Each market's name and unit.
+_MARKETS = {
+    "options": ("index options", "volatility points"),
+    "replicated": ("replicated strikes", "volatility points"),
+    "vix_options": ("VIX options", "volatility points"),
+    "vix_futures": ("VIX futures", "index points"),
+}
+
+
+def fit_tables(fit: "Fit") -> list[ReportTable]:
+    parameters = [
+        (str(name), f"{value:.6g}", "" if np.isnan(error) else f"{error:.2g}", standing)
+        for name, (value, error, standing) in fit.to_frame().iterrows()
+    ]
+    tables = [
+        ReportTable("Calibration", (), "ll", list(_summary(fit))),
+        *[_market_table(fit)] * bool(len(fit.option_quotes)),
+        ReportTable(
+            "Parameters", ("parameter", "value", "std. error", "standing"), "lrrl", parameters
+        ),
+        _state_table(fit),
+    ]
+    if fit.has_own_quotes:
+        tables.append(_misfit_table("Strikes, in volatility points", fit.quotes, fit.fitted))
+    tables += _expiry_table(fit, "Index", "options", "replicated", "strike")
+    tables += _expiry_table(fit, "VIX", "vix_options", "vix_futures", "future")
+    if fit.yields is not None and fit.fitted_yields is not None:
+        tables.append(_misfit_table("Yields, in percent", fit.yields, fit.fitted_yields))
+    return [*tables, ReportTable("Notes", (), "l", [(note,) for note in fit.notes])]
+
+
+def _summary(fit: "Fit") -> Iterator[tuple[str, str]]:
+    count, dates = len(fit.option_quotes), len(fit.states.variance)
+    if fit.has_own_quotes:
+        count += int(np.count_nonzero(~np.isnan(fit.quotes.values)))
+    yield "status", fit.status
+    yield "data", f"{count:,} quotes on {dates:,} date{'s' * (dates > 1)}"
+    yield "numbers fitted", f"{len(fit.free)} shared, {fit.fitted_per_date} per date"
+    if fit.has_own_quotes:
+        yield "strike error", f"{fit.rmse:.4f} volatility points (root mean square)"
+    if "quotes" in fit.inside_spread:
+        yield "inside the spread", f"{fit.inside_spread['quotes']:.0%} of the quoted strikes"
+    if fit.yield_rmse is not None:
+        yield "yield error", f"{fit.yield_rmse:.2f} basis points (root mean square)"
+
+
+def _market_table(fit: "Fit") -> ReportTable:
+    rows, inside = [], fit.inside_spread
+    for market, (name, unit) in _MARKETS.items():
+        own = fit.option_quotes[fit.option_quotes["market"] == market]
+        if len(own):
+            share = f"{inside[market]:.0%}" if market in inside else ""
+            rows.append(
+                (name, f"{len(own):,}", f"{rms(own['fitted'] - own['quoted']):.3f}", unit, share)
+            )
+    headings = ("market", "quotes", "error", "in", "inside the spread")
+    return ReportTable("Root-mean-square errors", headings, "lrrlr", rows)
+
+
+def _expiry_table(fit: "Fit", name: str, smile: str, curve: str, noun: str) -> list[ReportTable]:
+    """On the last date that has this underlying."""
+    own = fit.option_quotes[fit.option_quotes["market"].isin([smile, curve])]
+    if not len(own):
+        return []
+    title = f"{name} by expiry"
+    if fit.dates is not None:
+        own, title = (
+            own[own["date"] == own["date"].max()],
+            f"{title} on {own['date'].max():%Y-%m-%d}",
+        )
+    rows = []
+    for days, expiry in own.groupby(CALENDAR_DAYS * own["maturity"]):
+        options, point = (expiry[expiry["market"] == market] for market in (smile, curve))
+        errors = (
+            [f"{len(options)}", f"{rms(options['fitted'] - options['quoted']):.3f}"]
+            if len(options)
+            else ["", ""]
+        )
+        values = [
+            f"{point[column].iloc[0]:.3f}" if len(point) else "" for column in ("quoted", "fitted")
+        ]
+        rows.append((f"{days:.1f}", *errors, *values))
+    headings = ("days", "options", "smile error", f"market {noun}", f"model {noun}")
+    return [_shortened(title, headings, "rrrrr", rows, "expiries")]
+
+
+def _state_table(fit: "Fit") -> ReportTable:
+    def row(label: str, part: str, value: float) -> tuple[str, str, str]:
+        return label, f"{value:.6g}", "not identified" * (part in fit.not_identified)
+
+    chances = zip(fit.model.regime_labels, fit.states.regime[-1], strict=True)
+    rows = [row(part, part, getattr(fit.states, part)[-1]) for part in ("variance", "rate")]
+    rows += [row(f"probability of {label}", "regime", chance) for label, chance in chances]
+    day = "" if fit.dates is None else f" on {fit.dates[-1]}"
+    return ReportTable(f"State{day}", (), "lrl", rows)
+
+
+def _misfit_table(title: str, curves: Curves, fitted: np.ndarray) -> ReportTable:
+    columns = zip(curves.tenors, curves.values.T, fitted.T, (fitted - curves.values).T, strict=True)
+    quoted = [column for column in columns if not np.isnan(column[1]).all()]
+    if len(fitted) == 1:
+        rows = [(tenor, *(f"{x[0]:z.4f}" for x in values)) for tenor, *values in quoted]
+        return ReportTable(title, ("tenor", "market", "model", "residual"), "lrrr", rows)
+    rows = [
+        (tenor, *(f"{x:z.4f}" for x in (np.nanmean(miss), rms(miss), np.nanmax(np.abs(miss)))))
+        for tenor, _, _, miss in quoted
+    ]
+    return _shortened(title, ("tenor", "mean residual", "rms", "largest"), "lrrr", rows, "tenors")
+
+
+def _shortened(
+    title: str, headings: tuple[str, ...], align: str, rows: list[Any], noun: str
+) -> ReportTable:
+    shown = rows[:: -(-len(rows) // _MOST_ROWS)]
+    notes = [f"{len(shown)} of {len(rows)} {noun} are shown."] * (len(shown) < len(rows))
+    return ReportTable(title, headings, align, shown, notes)
+
+
+def rms(values: Any) -> float:
+    return float(np.sqrt(np.nanmean(values**2)))
