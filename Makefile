@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4
 
 demo: $(VENV)/.base
 	$(BIN)/jaxpricer price
-	$(BIN)/jaxpricer calibrate calibration/data/spx_2020-08-27_quotes.csv --regimes 2
+	$(BIN)/jaxpricer calibrate --options calibration/data/synthetic_chain.csv --regimes 2
 
 test: $(VENV)/.test
 	$(PYTEST) --dist loadgroup -m "not slow"

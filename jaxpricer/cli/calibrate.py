@@ -1,6 +1,8 @@
-"""`calibrate`: from files of quotes to a model file."""
+"""`calibrate`: from files of quotes, options or futures to a model file."""
 
 import re
+import sys
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxpricer as jp
-from jaxpricer.cli import flags
+from jaxpricer.cli import chains, flags
 from jaxpricer.cli.runtime import (
     check_output,
     progress_bar,
@@ -26,8 +28,25 @@ NOT_CONVERGED = 3
 
 def calibrate(
     quote_files: Annotated[
-        list[Path], typer.Argument(metavar="QUOTES...", help="Joined on date.", show_default=False)
-    ],
+        list[Path] | None,
+        typer.Argument(metavar="[QUOTES...]", help="Strikes, joined on date.", show_default=False),
+    ] = None,
+    options: Annotated[
+        list[Path] | None, typer.Option(help="An index chain; may be repeated.")
+    ] = None,
+    vix_options: Annotated[
+        list[Path] | None, typer.Option(help="A VIX chain; may be repeated.")
+    ] = None,
+    vix_futures: Annotated[
+        list[Path] | None, typer.Option(help="Settlements; may be repeated.")
+    ] = None,
+    jumps: Annotated[
+        bool | None, typer.Option(help="Jumps in the price. By default, as --initial.")
+    ] = None,
+    setting: Annotated[
+        list[str] | None,
+        typer.Option(help="A filter or weight for options, such as min_days=14; may be repeated."),
+    ] = None,
     yields: Annotated[
         list[Path] | None, typer.Option(help="Yield curves; may be repeated.")
     ] = None,
@@ -47,7 +66,7 @@ def calibrate(
     since: Annotated[str | None, typer.Option(help="The first date to fit, as YYYY-MM-DD.")] = None,
     until: Annotated[str | None, typer.Option(help="The last date to fit.")] = None,
     starts: Annotated[
-        int | None, typer.Option(help="By default 4, or 1 with fewer quotes than unknowns.")
+        int | None, typer.Option(help="By default 4; 6 for options; 1 for few quotes.")
     ] = None,
     seed: flags.Seed = 0,
     max_steps: Annotated[int, typer.Option(help="For each stage of each start.")] = 300,
@@ -78,10 +97,21 @@ def calibrate(
     encoding: flags.Encoding = None,
     sheet: flags.Sheet = None,
     yield_sheet: Annotated[str | None, flags.reading("As --sheet, for the yields.")] = None,
+    chain_units: chains.Units = None,
+    field: chains.Field = "quotes",
+    chain_column: chains.Columns = None,
+    maturity: chains.Maturity = None,
+    rate: chains.Rate = None,
+    spot: chains.Spot = None,
+    dividend_yield: chains.DividendYield = None,
+    underlying: chains.Underlying = None,
 ) -> None:
-    """Fit a model to quoted strikes. The exit status is 3 if the fit does not converge."""
+    """Fit a model to strikes, options or VIX futures. Exit status 3 means it did not converge."""
+    inputs = [quote_files, options, vix_options, vix_futures]
+    if not any(inputs):
+        raise typer.BadParameter("give files of QUOTES, --options, --vix-options or --vix-futures")
     if out:
-        check_output(out, *quote_files, *(yields or ()))
+        check_output(out, *(path for paths in (*inputs, yields) for path in paths or ()))
     shared: dict[str, Any] = {
         "date": date,
         "dayfirst": dayfirst,
@@ -104,27 +134,52 @@ def calibrate(
         "kind": yield_kind,
         "sheet": yield_sheet,
     }
-    quotes = jp.read_quotes(quote_files, **for_quotes, **shared)
+    # Without quotes, --units and --sheet can only mean the chains.
+    own: dict[str, Any] = (
+        {"units": chain_units} if quote_files else {"units": chain_units or units, "sheet": sheet}
+    )
+    own |= {"calendar": None if calendar == "XNYS" else calendar, **shared}
+    for_chains = chains.chain_options(field, chain_column, maturity, rate, **own)
+    index: dict[str, Any] = {
+        "spot": spot,
+        "dividend_yield": dividend_yield,
+        "underlying": underlying,
+    }
+    settings, by_day = _settings(setting or []), shared.copy()
+    by_day["date"] = date and date.strip()[:10]  # Only a chain takes a time.
+    markets: dict[str, Any] = {
+        "quotes": quote_files and jp.read_quotes(quote_files, **for_quotes, **by_day),
+        "options": options and jp.read_chain(options, **for_chains, **index),
+        "vix_options": vix_options and jp.read_chain(vix_options, **for_chains),
+        "vix_futures": vix_futures and jp.read_vix_futures(vix_futures, **by_day),
+    }
+    markets = {
+        n: data.between(since, until) if since or until else data
+        for n, data in markets.items()
+        if data
+    }
     model, state = jp.load_model(initial) if initial else (None, None)
     choices: dict[str, Any] = {
-        "yields": jp.read_yields(yields, **for_yields, **shared) if yields else None,
+        "yields": jp.read_yields(yields, **for_yields, **by_day) if yields else None,
         "initial": model,
         "initial_state": state,
         "free": None if free is None else _free(free),
         "bounds": dict(map(_bound, bound or ())),
         "assignment": assignment,
+        "jumps": jumps,
+        "settings": settings,
     }
     if plots:
         make_folder(plots)
     with progress_bar("compiling") as update:
         fit = jp.calibrate(
-            quotes.between(since, until) if since or until else quotes,
-            regimes,
+            regimes=regimes,
+            **markets,
             **choices,
             starts=starts,
             seed=seed,
             max_steps=max_steps,
-            progress=lambda stage, error: update(text=f"{stage}: error {error:.4f}"),
+            progress=_progress(update, is_long=bool(options or vix_options or vix_futures)),
         )
     # Printing can fail too, so it comes last. If saving fails, the report is all that is left.
     try:
@@ -141,9 +196,51 @@ def _save(fit: "jp.Fit", out: Path | None, plots: Path | None) -> None:
         jp.save_model(out, fit.model, fit.state)
         tell(f"Saved {out}.")
     if plots:
-        for name in ("fitted_curve", "residuals", "regime_probabilities"):
-            with saved_figure(plots / f"{name}.png") as (ax,):
-                getattr(jp.plots, name)(fit, ax)
+        _draw(fit, plots)
+
+
+def _draw(fit: "jp.Fit", folder: Path) -> None:
+    from jaxpricer.plots.fits import MOST_SMILES
+
+    names = ["regime_probabilities", *["fitted_curve", "residuals"] * (fit.quotes is not None)]
+    for name in names + ["fitted_futures"] * (fit.vix_future_rmse is not None):
+        with saved_figure(folder / f"{name}.png") as (ax,):
+            getattr(jp.plots, name)(fit, ax)
+    for market, name in (("options", "fitted_smiles"), ("vix_options", "fitted_vix_smiles")):
+        rows = fit.option_quotes[fit.option_quotes["market"] == market]
+        if len(rows):
+            last = rows if fit.dates is None else rows[rows["date"] == rows["date"].max()]
+            count = min(last["maturity"].nunique(), MOST_SMILES)
+            with saved_figure(folder / f"{name}.png", count, as_grid=True) as axes:
+                jp.plots.fitted_smiles(fit, axes, market=market)
+
+
+def _progress(update: Callable[..., None], is_long: bool) -> Callable[[str, float], None]:
+    """The bar shows on a terminal only, so elsewhere a long fit gives a line for each stage."""
+    stages = set()
+
+    def report(stage: str, error: float) -> None:
+        update(text=f"{stage}: error {error:.4f}")
+        if is_long and stage not in stages and not sys.stderr.isatty():
+            stages.add(stage)
+            tell(f"{stage.capitalize()}: error {error:.4f}")
+
+    return report
+
+
+def _settings(texts: list[str]) -> "jp.OptionSettings":
+    from jaxpricer.support.validation import check_choice
+
+    given = {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        name = name.strip().replace("-", "_")
+        check_choice("--setting", name, asdict(jp.OptionSettings()))
+        try:
+            given[name] = float(value)
+        except ValueError:
+            raise InputError(f"--setting is {text!r}, but must look like min_days=14") from None
+    return jp.OptionSettings(**given)
 
 
 def _free(text: str) -> list[str]:
@@ -163,12 +260,13 @@ def _bound(text: str) -> tuple[str, tuple[float, float]]:
 def _as_dict(fit: "jp.Fit") -> dict[str, Any]:
     summary = ("converged", "status", "rmse", "yield_rmse", "free", "fitted_per_date")
     standing = ("standard_errors", "at_bounds", "not_identified", "notes")
-    return {name: getattr(fit, name) for name in summary + standing} | {
+    markets = ("option_rmse", "vix_option_rmse", "vix_future_rmse", "inside_spread")
+    return {name: getattr(fit, name) for name in summary + markets + standing} | {
         "model": asdict(fit.model),
         "state": asdict(fit.state),
-        "dates": fit.quotes.dates,
+        "dates": fit.dates,
         "states": asdict(fit.states),
-        "maturities": fit.quotes.maturities,
+        "maturities": fit.quotes and fit.quotes.maturities,
         "residuals": fit.residuals,
         "yield_maturities": None if fit.yields is None else fit.yields.maturities,
         "yield_residuals": fit.yield_residuals,

@@ -27,7 +27,7 @@ def paper(
     second, table = figure_2(), table_2()
     for name, frame in (("figure_1", first), ("figure_2", second), ("table_2", table)):
         write_text(out / f"{name}.csv", frame.to_csv())
-    with saved_figure(out / "figure_1.png", panels=2) as (strikes, gaps):
+    with saved_figure(out / "figure_1.png", count=2) as (strikes, gaps):
         plots.formula_against_simulation(first, strikes)
         plots.simulation_error(first, gaps)
     with saved_figure(out / "figure_2.png") as (ax,):

@@ -128,10 +128,13 @@ def check_output(path: Path, *inputs: Path | None) -> None:
 
 
 @contextmanager
-def saved_figure(path: Path, panels: int = 1) -> Iterator[list["Axes"]]:
+def saved_figure(path: Path, count: int = 1, as_grid: bool = False) -> Iterator[list["Axes"]]:
+    """Yield this many axes, in a column or a grid, and then save them."""
     from matplotlib.figure import Figure
 
-    figure = Figure((7, 1 + 3 * panels), layout="constrained")
-    yield list(figure.subplots(panels, squeeze=False).ravel())
+    from jaxpricer.plots.axes import panels
+
+    figure = Figure((7, 1 + 3 * count), layout="constrained")
+    yield panels(figure, count) if as_grid else list(figure.subplots(count, squeeze=False).ravel())
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=110)

@@ -2,6 +2,7 @@ import json
 
 import pytest
 from known_values import EUROPEANS, JUMPY, VIX
+from locations import CHAIN
 from models import build
 from test_cli import run
 
@@ -42,12 +43,45 @@ def test_greeks_and_the_simulated_check(model_file):
     assert "gamma" in run(*words).stdout
 
 
+def test_replicate_writes_quotes_that_read_back(tmp_path):
+    out, plot = tmp_path / "quotes.csv", tmp_path / "curve.png"
+    assert "By Cboe's rule" in run("replicate", CHAIN, "--out", out, "--plot", plot).stdout
+    expected, found = jp.read_chain(CHAIN).variance_quotes(), jp.read_quotes(out)
+    for name in ("maturities", "values", "observations", "log_contract"):
+        assert getattr(found, name) == pytest.approx(getattr(expected, name))
+    assert found.dates == expected.dates
+    assert plot.stat().st_size > 10_000
+    assert json.loads(run("replicate", CHAIN, "--json").stdout)["left_out"] == {"zero": 19}
+
+
+def test_calibrate_takes_a_chain(tmp_path):
+    words = (
+        "calibrate",
+        "--options",
+        CHAIN,
+        "--regimes",
+        2,
+        "--starts",
+        1,
+        "--setting",
+        "min-days=8",
+    )
+    result = run(*words, "--out", tmp_path / "model.toml", "--plots", tmp_path, "--json")
+    assert json.loads(result.stdout)["option_rmse"] < 0.01
+    assert "Finishing" in result.stderr
+    assert jp.load_model(tmp_path / "model.toml")[0].sigma == pytest.approx(0.7, rel=0.01)
+    assert (tmp_path / "fitted_smiles.png").exists()
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         (("option", "--strike", "abc"), "must list numbers"),
         (("option", "--strike", "4,000"), "commas must separate"),
         (("option", "--plot", "smile.txt"), "must end in .png"),
+        (("calibrate", "--options", CHAIN, "--out", CHAIN), "would be overwritten"),
+        (("calibrate", "--options", CHAIN, "--setting", "min_day=3"), "Did you mean 'min_days'"),
+        (("replicate", CHAIN, "--chain-column", "strike=X"), "0 columns headed 'X'"),
         (("vix", "--kind", "cal"), "Did you mean 'call'"),
     ],
 )

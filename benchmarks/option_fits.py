@@ -1,0 +1,94 @@
+"""Fits to real option files, which are not part of this project.
+
+python benchmarks/option_fits.py chain FILE [VIX_FILE] [--units vol]
+python benchmarks/option_fits.py dax FILE
+
+The second takes QuantLib's DAX surface of 2002-07-05 as a CSV with the columns spot, days,
+days_quantlib_rounded, zero_rate_at_days, strike and implied_vol.
+"""
+
+import argparse
+import time
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql
+from harness import note, peak_megabytes, ratio, warm
+
+import jaxpricer as jp
+
+MODELS = {"three regimes and jumps": (3, True), "Heston": (1, False)}
+
+
+def chain(index_file: str, vix_file: str | None, units: str | None) -> None:
+    options = jp.read_chain(index_file, units)
+    markets = {"index alone": {"options": options}}
+    if vix_file:
+        markets["with VIX"] = {"options": options, "vix_options": jp.read_chain(vix_file, units)}
+    print("errors: smile, strikes, futures, VIX smile; share of index options inside the spread")
+    for label, given in markets.items():
+        for name, (regimes, jumps) in MODELS.items():
+            start = time.perf_counter()
+            fit = jp.calibrate(**given, regimes=regimes, jumps=jumps)
+            errors = (fit.option_rmse, fit.rmse, fit.vix_future_rmse, fit.vix_option_rmse)
+            listed = ", ".join(f"{error:.3f}" for error in errors if error is not None)
+            cost = f"{time.perf_counter() - start:.0f} s, {fit.status}"
+            note(f"{label}, {name}", f"{listed}; {fit.inside_spread['options']:.0%}; {cost}")
+    note("peak memory", f"{peak_megabytes():.0f} MB")
+
+
+def dax(path: str) -> None:
+    table = pd.read_csv(path)
+    curve, days = table.drop_duplicates("days"), table["days_quantlib_rounded"]
+    rates = np.interp(
+        days, [0, *curve["days"]], [curve["zero_rate_at_days"].iloc[0], *curve["zero_rate_at_days"]]
+    )
+    surface = table[["spot", "strike", "implied_vol"]].assign(days=days, rate=rates)
+    options = jp.read_chain(surface)
+    everything = jp.OptionSettings(min_delta=0, replicated_weight=0)
+
+    def fit(regimes: int, jumps: bool) -> jp.Fit:
+        return jp.calibrate(options=options, regimes=regimes, jumps=jumps, settings=everything)
+
+    for name, model in (MODELS | {"Bates": (1, True), "three regimes": (3, False)}).items():
+        found = fit(*model)
+        count = (found.option_quotes["market"] == "options").sum()
+        note(f"sum of squares over {count} quotes, {name}", f"{count * found.option_rmse**2:.1f}")
+    note("the same, QuantLib's Heston", f"{quantlib_heston(surface):.1f}")
+    t = warm({"ours": lambda: fit(1, False), "QuantLib": lambda: quantlib_heston(surface)}, 7)
+    ratio("Heston, warm / QuantLib", t["ours"], t["QuantLib"], at_most=1)
+
+
+def quantlib_heston(surface: pd.DataFrame) -> float:
+    """From the start and with the engine of QuantLib's own calibration test."""
+    today, counter = ql.Date(5, 7, 2002), ql.Actual365Fixed()
+    ql.Settings.instance().evaluationDate = today
+    points, spot = surface.drop_duplicates("days"), float(surface["spot"].iloc[0])
+    dates = [today, *(today + int(days) for days in points["days"])]
+    zeros = ql.ZeroCurve(dates, [points["rate"].iloc[0], *points["rate"]], counter)
+    curves = [ql.YieldTermStructureHandle(c) for c in (zeros, ql.FlatForward(today, 0.0, counter))]
+    process = ql.HestonProcess(*curves, ql.makeQuoteHandle(spot), 0.1, 1.0, 0.1, 0.5, -0.5)
+    model = ql.HestonModel(process)
+    engine, helpers = ql.AnalyticHestonEngine(model, 64), []
+    for row in surface.itertuples():
+        terms = (ql.Period(int(row.days), ql.Days), ql.NullCalendar(), spot, float(row.strike))
+        quote, error = (
+            ql.makeQuoteHandle(row.implied_vol),
+            ql.BlackCalibrationHelper.ImpliedVolError,
+        )
+        helpers.append(ql.HestonModelHelper(*terms, quote, *curves, error))
+        helpers[-1].setPricingEngine(engine)
+    model.calibrate(helpers, ql.LevenbergMarquardt(), ql.EndCriteria(400, 40, 1e-8, 1e-8, 1e-8))
+    return sum((100 * helper.calibrationError()) ** 2 for helper in helpers)
+
+
+parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+parser.add_argument("kind", choices=["chain", "dax"])
+parser.add_argument("file")
+parser.add_argument("vix_file", nargs="?")
+parser.add_argument("--units")
+asked = parser.parse_args()
+if asked.kind == "dax":
+    dax(asked.file)
+else:
+    chain(asked.file, asked.vix_file, asked.units)
