@@ -7,18 +7,22 @@ With w the free parameters and s[t] the variance, rate and regime probabilities 
 
 over strikes in volatility points and yields in percent. The second term is a weak pull towards
 the start w0, which settles what the data leave open. The probabilities have a like pull.
+Options and futures add terms of the same form, and the states of their dates are then part of w.
 
 In reading order:
 
+    selection     filters and weighs options and futures into `markets`, which price them
     data          lays out quotes, weights and starting states by date
+    starts        proposes starting models
     coordinates   maps the free parameters to w, which lies in a box
     instruments   prices every swap and bond once for a w, as functions of the state
     interpolation spares most of that where the maturities are many
     states        finds each date's best s[t] for that w
     objective     joins those into residuals and their Jacobian in w alone
+    problem       builds that objective from the user's choices
     descent       minimises over w from one start
     search        chooses among several starts
     diagnostics   finds standard errors, and what is not identified
     implicit      differentiates the fit to its quotes
-    calibration   runs all this for the user, and `result` reports it
+    calibration   runs all this for the user, `result` holds it and `report` prints it
 """

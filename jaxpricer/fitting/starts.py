@@ -101,6 +101,8 @@ def carry(expiries: list[Expiry]) -> tuple[float, float]:
     if near.sum() < 2:
         return rate, 0.0
     growth = np.polyfit(years[near], np.log(forwards[near]), 1)[0]
+    if (discounts == 1).all():  # A table of volatilities shows only the growth.
+        rate = max(growth, 0.0)
     return rate, float(np.clip(rate - growth, -0.5, 0.5))
 
 

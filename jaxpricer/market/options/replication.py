@@ -38,7 +38,7 @@ def replicate(expiry: Expiry) -> Replicated | None:
     """From the smile of mids, or None without `FEWEST_STRIKES` of them around the forward.
 
     Total implied variance is a monotone cubic in ln(K) between the quotes, and a line beyond them.
-    The mid of a very wide quote says little, so it follows the others as far as its spread allows.
+    The mid of a very wide quote is too high, so it follows the others, down to its bid at most.
     """
     from scipy.interpolate import PchipInterpolator
 
@@ -57,7 +57,7 @@ def replicate(expiry: Expiry) -> Replicated | None:
             at - inside
         )
 
-    variances = np.clip(smile(x, x[firm], mid[firm]), bid, ask)
+    variances = np.clip(smile(x, x[firm], mid[firm]), bid, mid)
 
     def strip(edges: np.ndarray) -> float:
         radii = np.diff(edges)[:, None] / 2
