@@ -71,26 +71,16 @@ def calibrate(
     seed: flags.Seed = 0,
     max_steps: Annotated[int, typer.Option(help="For each stage of each start.")] = 300,
     json: flags.Json = False,
-    units: Annotated[
-        str | None, flags.reading("vol_points, vol, variance_points or variance.")
-    ] = None,
-    tenors: Annotated[
-        str | None, flags.reading("Each column's maturity, such as 1M,3M,1Y.")
-    ] = None,
-    column: Annotated[
-        list[str] | None, flags.reading("The heading of a column to read; may be repeated.")
-    ] = None,
-    returns: Annotated[
-        str, flags.reading("What the quotes are on: log (default) or simple.")
-    ] = "log",
+    units: flags.Units = None,
+    tenors: flags.Tenors = None,
+    column: flags.Column = None,
+    returns: flags.QuotedReturns = "log",
     date: Annotated[str | None, flags.reading("The day of a table that has no dates.")] = None,
-    calendar: Annotated[
-        str, flags.reading("Counts sessions to an expiry. By default XNYS.")
-    ] = "XNYS",
-    yield_units: Annotated[str | None, flags.reading("percent, decimal or basis_points.")] = None,
-    yield_kind: Annotated[str | None, flags.reading("par or zero.")] = None,
-    yield_tenors: Annotated[str | None, flags.reading("As --tenors, for the yields.")] = None,
-    yield_column: Annotated[list[str] | None, flags.reading("As --column, for the yields.")] = None,
+    calendar: flags.Calendar = "XNYS",
+    yield_units: flags.YieldUnits = None,
+    yield_kind: flags.YieldKind = None,
+    yield_tenors: flags.YieldTenors = None,
+    yield_column: flags.YieldColumn = None,
     dayfirst: flags.Dayfirst = None,
     yearfirst: flags.Yearfirst = None,
     decimal: flags.Decimal = None,

@@ -51,3 +51,13 @@ Yearfirst = Annotated[
 Decimal = Annotated[str | None, reading("The decimal mark, '.' or ','.")]
 Encoding = Annotated[str | None, reading("For text that is not Unicode, such as cp1250.")]
 Sheet = Annotated[str | None, reading("The sheet to read in a workbook.")]
+
+Units = Annotated[str | None, reading("vol_points, vol, variance_points or variance.")]
+Tenors = Annotated[str | None, reading("Each column's maturity, such as 1M,3M,1Y.")]
+Column = Annotated[list[str] | None, reading("The heading of a column of quotes; may be repeated.")]
+QuotedReturns = Annotated[str, reading("What the quotes are on: log (default) or simple.")]
+Calendar = Annotated[str, reading("Counts sessions to a quote's expiry. By default XNYS.")]
+YieldUnits = Annotated[str | None, reading("percent, decimal or basis_points.")]
+YieldKind = Annotated[str | None, reading("par or zero.")]
+YieldTenors = Annotated[str | None, reading("As --tenors, for the yields.")]
+YieldColumn = Annotated[list[str] | None, reading("As --column, for the yields.")]

@@ -25,6 +25,12 @@ def value(
     closes: Annotated[
         Path | None, typer.Option(help="Closing prices, once a trade has started.")
     ] = None,
+    quotes: Annotated[
+        list[Path] | None, typer.Option(help="Mark to these strikes; may be repeated.")
+    ] = None,
+    yields: Annotated[
+        list[Path] | None, typer.Option(help="Discount on these; may be repeated.")
+    ] = None,
     disrupted: Annotated[
         list[str] | None, typer.Option(help="A day with no valid close; may be repeated.")
     ] = None,
@@ -57,6 +63,15 @@ def value(
         list[str] | None,
         flags.reading("A column of the book that does not matter; may be repeated."),
     ] = None,
+    units: flags.Units = None,
+    tenors: flags.Tenors = None,
+    column: flags.Column = None,
+    returns: flags.QuotedReturns = "log",
+    calendar: flags.Calendar = "XNYS",
+    yield_units: flags.YieldUnits = None,
+    yield_kind: flags.YieldKind = None,
+    yield_tenors: flags.YieldTenors = None,
+    yield_column: flags.YieldColumn = None,
     dayfirst: flags.Dayfirst = None,
     yearfirst: flags.Yearfirst = None,
     decimal: flags.Decimal = None,
@@ -66,7 +81,11 @@ def value(
     """Print each trade's present value, and the total."""
     if out:
         check_output(
-            out, book, model_file, closes, *map(Path, (*(dividends or ()), *(splits or ())))
+            out,
+            book,
+            model_file,
+            closes,
+            *map(Path, (*(dividends or ()), *(splits or ()), *(quotes or ()), *(yields or ()))),
         )
         if out.suffix.lower() not in (".csv", ".json"):
             raise InputError(f"--out is {out}, but must end in .csv or .json")
@@ -77,6 +96,18 @@ def value(
         "decimal": decimal,
         "encoding": encoding,
     }
+    for_quotes: dict[str, Any] = {
+        "units": units,
+        "tenors": tenors,
+        "column": column or None,
+        "returns": returns,
+    }
+    for_yields: dict[str, Any] = {
+        "units": yield_units,
+        "tenors": yield_tenors,
+        "column": yield_column or None,
+        "kind": yield_kind,
+    }
     result = jp.value(
         model,
         state,
@@ -85,6 +116,10 @@ def value(
         ),
         date,
         jp.read_closes(closes, close_column, **reading) if closes else None,
+        quotes=jp.read_quotes(quotes, date=date, calendar=calendar, **for_quotes, **reading)
+        if quotes
+        else None,
+        yields=jp.read_yields(yields, date=date, **for_yields, **reading) if yields else None,
         greeks=greeks,
         disrupted=[day for listed in disrupted or () for day in listed.split(",")],
         spot=spot,

@@ -16,6 +16,7 @@ from jax import Array
 from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, Returns
 from jaxpricer.dynamics.model import Model, ModelShape, as_log_contract
 from jaxpricer.market.curves import Quotes, Yields
+from jaxpricer.market.discounting import coupon_times
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
@@ -59,8 +60,7 @@ def make_instruments(quotes: Quotes | None, yields: Yields | None) -> Instrument
     """The swaps of the quotes, and the bonds that the yields' coupons and redemptions need."""
     ends = np.zeros(0) if yields is None else np.round(yields.maturities, 12)
     is_par = yields is not None and yields.kind == "par"
-    # Coupons fall every half year back from maturity; a bill's one payment is a short coupon.
-    coupons = [np.round(np.arange(end, 1e-9, -0.5)[::-1], 12) if is_par else [end] for end in ends]
+    coupons = [coupon_times(end) if is_par else [end] for end in ends]
     times = np.unique(np.concatenate([ends, *coupons]))
     accruals = np.zeros((len(ends), len(times)))
     for row, paid in zip(accruals, coupons, strict=True):

@@ -48,6 +48,11 @@ class BookRuns(NamedTuple):
         bonds[trade] = by_run[run, 1]
         return squares, bonds
 
+    def expectations(self, by_run: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each trade's X under the measure of its payment date, and its discount factor."""
+        discounted, bonds = self.gather(by_run[..., 0])
+        return np.divide(discounted, bonds, out=np.zeros_like(bonds), where=bonds > 0), bonds
+
     def values(self, by_run: np.ndarray) -> np.ndarray:
         squares, bonds = self.gather(by_run)
         return (self.per_square * squares.T + self.fixed * bonds.T).T
@@ -65,7 +70,7 @@ def make_book(positions: Iterable[Position]) -> tuple[BookRuns, dict[str, np.nda
     links, rows, statuses = [], [], []
     for index, at in enumerate(positions):
         links += [(index, runs.setdefault(run, len(runs))) for run in _runs(at)]
-        years = at.times[-1] - at.times[0] if at.remaining else 0
+        first, last = (at.times[0], at.times[-1]) if at.remaining else (0, 0)
         rows.append(
             (
                 at.trade.exposure,
@@ -76,7 +81,9 @@ def make_book(positions: Iterable[Position]) -> tuple[BookRuns, dict[str, np.nda
                 at.remaining,
                 at.realised_variance,
                 at.move,
-                years,
+                first,
+                last,
+                at.payment,
                 at.variance_scale,
             )
         )
@@ -90,7 +97,9 @@ def make_book(positions: Iterable[Position]) -> tuple[BookRuns, dict[str, np.nda
         "remaining",
         "realised_variance",
         "move",
-        "years",
+        "first",
+        "last",
+        "payment",
         "variance_scale",
     )
     summary = dict(zip(names, np.array(rows, float).reshape(-1, len(names)).T, strict=True))

@@ -13,6 +13,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.parameters import from_vector, indices_of
 from jaxpricer.dynamics.state import State
 from jaxpricer.market.closes import Closes
+from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.pricing.dispatch import (
     PricingState,
     chosen,
@@ -26,10 +27,11 @@ from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import FINITE, NON_NEGATIVE, checked
 from jaxpricer.trades.exchange import MarketFacts
+from jaxpricer.trades.marks import Marks
 from jaxpricer.trades.positions import ValuationDay
-from jaxpricer.trades.runs import book_totals, make_book
+from jaxpricer.trades.runs import book_totals, make_book, price_runs
 from jaxpricer.trades.trade import Trade
-from jaxpricer.trades.valuation import as_trades
+from jaxpricer.trades.valuation import as_trades, warn_of_marks
 
 Shocks = Mapping[str, Sequence[Any] | np.ndarray] | None
 
@@ -75,6 +77,8 @@ def scenarios(
     date: Any,
     closes: Closes | None = None,
     *,
+    quotes: Quotes | None = None,
+    yields: Yields | None = None,
     levels: Shocks = None,
     shifts: Shocks = None,
     factors: Shocks = None,
@@ -86,6 +90,7 @@ def scenarios(
 
     A shock is keyed by "variance", "rate", "regime", a field of the model such as "theta", or one
     entry such as "generator[0,1]". Axes come in the order given: levels, shifts, factors.
+    With quotes or yields, every scenario holds today's gaps between the market and the model.
 
     Args:
         levels: Values to put in an input's place. Regimes go here.
@@ -113,8 +118,16 @@ def scenarios(
     for points in combinations:  # A bad shock is reported before any long work.
         _shocked_model(model, of_model, points)
     day = ValuationDay(date, closes, market)
-    book, _ = make_book(day.positions(as_trades(trades)))
+    trades = as_trades(trades)
+    book, at = make_book(day.positions(trades))
     day.warn()
+    if quotes is not None or yields is not None:
+        marks = Marks(model, state, day.date, quotes, yields, chosen(numerics))
+        by_run = price_runs(prepared, unshocked, book, chosen(numerics), devices, False)
+        raise_on_failure(by_run, SECOND_MOMENT)
+        squares, bonds = book.expectations(by_run)
+        book, gaps, _ = marks.apply(book, at, bonds)
+        warn_of_marks(marks, at, squares + gaps, trades)
 
     def totals(model: Model, states: PricingState, label: str) -> np.ndarray:
         values = book_totals(model, states, book, chosen(numerics), devices)

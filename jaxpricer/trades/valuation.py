@@ -1,6 +1,7 @@
 """Present values of dated trades, and their Greeks in money."""
 
 import csv
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -13,6 +14,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.parameters import UNITS, field_of
 from jaxpricer.dynamics.state import State
 from jaxpricer.market.closes import Closes
+from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.pricing.dispatch import chosen, prepare_one, raise_on_failure
 from jaxpricer.pricing.parallel import Devices
 from jaxpricer.pricing.sensitivities import input_names
@@ -21,6 +23,7 @@ from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.support.files import PathLike, write_text
 from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.trades.exchange import MarketFacts
+from jaxpricer.trades.marks import Marks
 from jaxpricer.trades.positions import ValuationDay, describe
 from jaxpricer.trades.runs import BookRuns, make_book, price_runs
 from jaxpricer.trades.trade import Trade
@@ -53,6 +56,9 @@ class Valuation(Report):
         greeks: If asked for: "decay", the change over one session with price and state unchanged,
             and the derivative to each input, named as in `Greeks.names`.
         notes: The disrupted days and conventions that were applied, and any warnings.
+        model_value: With quotes or yields, the other fields are marked to them, and this is the
+            value under the model alone.
+        quote_vegas: By tenor, money for a volatility point in that quote.
     """
 
     date: Any
@@ -67,6 +73,8 @@ class Valuation(Report):
     vega: Any
     greeks: dict[str, Any] | None
     notes: tuple[str, ...] = ()
+    model_value: Any = None
+    quote_vegas: dict[str, Any] | None = None
 
     @property
     def total(self) -> float:
@@ -74,7 +82,10 @@ class Valuation(Report):
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each trade."""
-        columns = {name: getattr(self, name) for name in _COLUMNS} | (self.greeks or {})
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        columns |= {} if self.model_value is None else {"model_value": self.model_value}
+        columns |= {f"vega[{tenor}]": vega for tenor, vega in (self.quote_vegas or {}).items()}
+        columns |= self.greeks or {}
         return pd.DataFrame({name: np.atleast_1d(column) for name, column in columns.items()})
 
     def to_csv(self, path: PathLike) -> None:
@@ -91,6 +102,7 @@ class Valuation(Report):
             return "" if np.isnan(number) else format(number, form)
 
         frame = self.to_frame()
+        money = ["model_value"] * (self.model_value is not None) + ["value", "vega"]
         shown = frame if len(frame) <= _LONG_BOOK else frame.head(_HEAD)
         rows = [
             (
@@ -99,21 +111,33 @@ class Valuation(Report):
                 f"{row['observed']}/{row['observed'] + row['remaining']}",
                 *(cell(row[name], ".2f") for name in ("realised_variance", "expected_variance")),
                 cell(row["discount_factor"], ".5f"),
-                *(cell(row[name], "z,.0f") for name in ("value", "vega")),
+                *(cell(row[name], "z,.0f") for name in money),
             )
             for row in shown.to_dict("records")
         ]
         if len(shown) < len(frame):
-            rows.append((f"{len(frame) - len(shown):,} more", *[""] * 7))
-        rows.append(("Total", *[""] * 5, f"{self.total:z,.0f}", f"{np.sum(self.vega):z,.0f}"))
-        headings = ("trade", "status", "fixed", "realised", "expected", "discount", "value", "vega")
+            rows.append((f"{len(frame) - len(shown):,} more", *[""] * (5 + len(money))))
+        rows.append(("Total", *[""] * 5, *(f"{frame[name].sum():z,.0f}" for name in money)))
+        values = ("value",) if self.model_value is None else ("model", "marked")
+        headings = ("trade", "status", "fixed", "realised", "expected", "discount", *values, "vega")
         notes = [
             "Variances are in variance points; vega is money per volatility point.",
             *self.notes,
         ]
         if len(shown) < len(frame):
             notes.append("The total is of all trades. to_frame, --out or --json gives every one.")
-        tables = [ReportTable(f"Value on {self.date}", headings, "llrrrrrr", rows, notes)]
+        tables = [
+            ReportTable(f"Value on {self.date}", headings, "llrrrr" + "r" * len(money), rows, notes)
+        ]
+        if self.quote_vegas:
+            vegas = [
+                (tenor, f"{np.sum(vega):z,.0f}")
+                for tenor, vega in self.quote_vegas.items()
+                if np.any(vega)
+            ]
+            tables.append(
+                ReportTable("Vega of the total, by quote", ("tenor", "vega"), "lr", vegas)
+            )
         if self.greeks is not None:
             totals = [
                 (name, f"{np.sum(slope):z,.2f}", UNITS.get(field_of(name), "session"))
@@ -137,6 +161,8 @@ def value(
     date: Any,
     closes: Closes | None = None,
     *,
+    quotes: Quotes | None = None,
+    yields: Yields | None = None,
     greeks: bool = False,
     numerics: Numerics | None = None,
     devices: Devices = None,
@@ -146,7 +172,10 @@ def value(
 
     Args:
         closes: Needed once a trade has started.
-        greeks: Also find the decay and the derivative to every input.
+        quotes: Take expected variance from these, and from the model only the shape between them.
+        yields: Discount on these.
+        greeks: Also find the decay and the derivative to every input, with the gaps between the
+            market and the model held.
         devices: Where to run. By default, on all of `jax.devices()`.
         **market: `disrupted`, `spot`, `day_fraction`, `dividends`, `splits` and
             `quoted_annualisation`. See `MarketFacts`.
@@ -167,13 +196,16 @@ def value(
     day = ValuationDay(date, closes, market)
     book, at = make_book(day.positions(listed))
     notes = (*day.notes(), *day.warn())
+    marks = Marks(model, state, day.date, quotes, yields, chosen(numerics))
     by_run = price(book, greeks)
-    values, *slopes = book.values(by_run).T + 0.0
-    discounted, bonds = book.gather(by_run[..., 0])
-    to_come = np.divide(discounted, bonds, out=np.zeros_like(bonds), where=bonds > 0)
+    to_come, model_bonds = book.expectations(by_run)
+    marked, gaps, bonds = marks.apply(book, at, model_bonds)
+    values, *slopes = marked.values(by_run).T + 0.0
+    to_come = to_come + gaps
+    notes += tuple(warn_of_marks(marks, at, to_come, listed))
     # The remaining strike is sqrt(VARIANCE_POINTS * squares / years), so d squares / d strike is:
     unfixed = np.maximum(to_come - at["move"] ** 2 / at["variance_scale"], 0)
-    squares_per_point = 2 * np.sqrt(unfixed * at["years"] / VARIANCE_POINTS)
+    squares_per_point = 2 * np.sqrt(unfixed * (at["last"] - at["first"]) / VARIANCE_POINTS)
 
     columns = {
         "name": np.array([trade.name or f"trade {i}" for i, trade in enumerate(listed, 1)], object),
@@ -187,19 +219,36 @@ def value(
         "value": values,
         "vega": book.per_square * bonds * squares_per_point + 0.0,
     }
-    sensitivities = {}
+    if quotes is not None or yields is not None:
+        columns["model_value"] = book.values(by_run)[:, 0] + 0.0
+    sensitivities, vegas = {}, marks.vegas(book, at, bonds)
     if greeks:
-        later, _ = make_book(ValuationDay(date, closes, day.facts, next_day=True).positions(listed))
-        sensitivities["decay"] = later.values(price(later, False))[:, 0] - values
+        later, then = make_book(
+            ValuationDay(date, closes, day.facts, next_day=True).positions(listed)
+        )
+        priced = price(later, False)
+        later = marks.apply(later, then, later.expectations(priced)[1]).book
+        sensitivities["decay"] = later.values(priced)[:, 0] - values
         sensitivities |= dict(
             zip(input_names(model.vector_shape, model.regime_names), slopes, strict=True)
         )
     if isinstance(trades, Trade):
-        columns, sensitivities = (
+        columns, sensitivities, vegas = (
             {name: column.tolist()[0] for name, column in fields.items()}
-            for fields in (columns, sensitivities)
+            for fields in (columns, sensitivities, vegas)
         )
-    return Valuation(day.date, **columns, greeks=sensitivities or None, notes=notes)
+    return Valuation(
+        day.date, **columns, greeks=sensitivities or None, notes=notes, quote_vegas=vegas or None
+    )
+
+
+def warn_of_marks(
+    marks: Marks, at: dict[str, np.ndarray], squares: np.ndarray, trades: list[Trade]
+) -> list[str]:
+    marks.check(at, squares, [describe(trade, i) for i, trade in enumerate(trades, 1)])
+    for doubt in marks.doubts:
+        warnings.warn(doubt, stacklevel=3)
+    return marks.doubts
 
 
 def as_trades(trades: Trade | Iterable[Trade]) -> list[Trade]:

@@ -1,0 +1,116 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from known_values import JUMPY
+from locations import BOOK, EXAMPLES, MARKET_FLAGS
+from models import build
+from typer.testing import CliRunner
+
+import jaxpricer as jp
+from jaxpricer.cli import app
+from jaxpricer.market.discounting import discounts, zero_rates
+
+TODAY, CLOSED = "2020-03-31", jp.Numerics("closed_form")
+CLOSES, TRADES = jp.read_closes(EXAMPLES / "synthetic_closes.csv"), jp.read_book(BOOK)
+YEARS, STRIKES = np.array([21, 63, 252]) / 252, np.array([45.0, 38.0, 30.0])
+QUOTES = jp.Quotes(YEARS, STRIKES, dates=[TODAY])
+# 63 sessions.
+AT_QUOTE = jp.Trade(start=TODAY, end="2020-06-30", strike=38, vega_notional=100_000)
+
+
+def value(model, state, trades=TRADES, **marks):
+    return jp.value(model, state, trades, TODAY, CLOSES, numerics=CLOSED, **marks)
+
+
+def test_a_swap_struck_at_a_quote_is_worth_nothing_under_any_model(model, state):
+    for other in (model, model.replace(theta=[0.3, 0.1, 0.9], sigma=1.0, kappa=9)):
+        found = value(other, state, AT_QUOTE, quotes=QUOTES)
+        assert found.value == pytest.approx(0, abs=0.01)
+        assert abs(found.model_value) > 100_000
+        assert found.quote_vegas == pytest.approx({"1M": 0, "3M": found.vega, "1Y": 0})
+
+
+def test_vegas_match_bumped_quotes(model, state):
+    vegas = value(model, state, quotes=QUOTES).quote_vegas
+    for tenor, bump in zip(QUOTES.tenors, np.eye(3), strict=True):
+        up, down = (
+            value(model, state, quotes=jp.Quotes(YEARS, STRIKES + h)).value for h in (bump, -bump)
+        )
+        np.testing.assert_allclose(vegas[tenor], (up - down) / 2, 1e-9, 1e-6)
+
+
+def test_the_models_own_strikes_change_nothing(model, state):
+    own = np.sqrt(
+        jp.fair_strike(model, state, jp.VarianceSwap(YEARS, [21, 63, 252], "log"), CLOSED)
+    )
+    found = value(model, state, quotes=jp.Quotes(YEARS, own))
+    np.testing.assert_allclose(found.value, value(model, state).value, 1e-12)
+
+
+@pytest.mark.slow
+def test_a_replicated_strike_leaves_the_jumps_convexity_to_the_model():
+    model, state = build(JUMPY), jp.State(0.021, 0.045)
+    # Over the next 30 days the model's own log contract is its VIX.
+    own = jp.Quotes(
+        [30 / 365], [jp.vix_future(model, state, 0)], observations=np.inf, log_contract=True
+    )
+    trade = replace(AT_QUOTE, end="2020-04-28")
+    found = value(model, state, trade, quotes=own)
+    assert found.value == pytest.approx(found.model_value, abs=100)
+    assert (
+        value(model, state, trade, quotes=replace(own, log_contract=False)).value
+        < found.value - 2000
+    )
+
+
+def test_yields_discount_even_when_negative(model, state):
+    yields = jp.Yields([0.1, 2], [-0.5, -0.5], kind="zero")
+    plain, found = (
+        value(model, state, replace(AT_QUOTE, strike=20)),
+        value(model, state, replace(AT_QUOTE, strike=20), yields=yields),
+    )
+    assert found.discount_factor == pytest.approx(np.exp(0.005 / 4), rel=1e-14)
+    assert found.value / found.discount_factor == pytest.approx(plain.value / plain.discount_factor)
+
+
+def test_par_yields_reprice_their_bonds():
+    years, percents = np.array([0.25, 1, 5]), np.array([-0.4, 1.0, 3.0])
+    rates = zero_rates(years, percents, "par")
+    assert discounts(0.25, years, rates) == pytest.approx(1 / (1 - 0.001))
+    factors = discounts(np.arange(1, 11) / 2, years, rates)
+    assert 0.015 * factors.sum() + factors[-1] == pytest.approx(1, abs=1e-12)
+
+
+def test_scenarios_hold_the_gap(model, state):
+    shocks = {"shifts": {"variance": [0, 0.02]}, "numerics": CLOSED}
+    plain = jp.scenarios(model, state, TRADES, TODAY, CLOSES, **shocks)
+    marked = jp.scenarios(model, state, TRADES, TODAY, CLOSES, quotes=QUOTES, **shocks)
+    assert marked.base == pytest.approx(value(model, state, quotes=QUOTES).total)
+    np.testing.assert_allclose(marked.totals - marked.base, plain.totals - plain.base, 1e-9, 1e-6)
+
+
+def test_other_dates_and_long_trades_are_pointed_out(model, state):
+    stale = jp.Quotes(YEARS[:2], [STRIKES[:2]] * 2, dates=["2020-03-27", "2020-04-01"])
+    with pytest.warns(UserWarning, match="quote") as caught:
+        notes = value(model, state, quotes=stale).notes
+    assert [str(warning.message) for warning in caught] == list(notes)
+    assert "of 2020-03-27, not of 2020-03-31" in notes[0]
+    assert "trade 2 (one-year short)" in notes[1]
+
+
+def test_falling_total_variance_is_refused(model, state):
+    with pytest.raises(jp.InputError, match="forward start.*negative variance"):
+        value(model, state, quotes=jp.Quotes([0.22, 1], [80, 20]))
+
+
+def test_the_command_reads_what_replicate_writes(write):
+    quotes = write(
+        "date,maturity (years),replicated strike (vol points),tail share\n2020-03-31,1,30,0.01\n"
+    )
+    words = list(map(str, ("value", BOOK, *MARKET_FLAGS, "--quotes", quotes)))
+    trade = json.loads(CliRunner().invoke(app, [*words, "--json"]).stdout)["trades"][0]
+    assert trade["value"] > trade["model_value"]
+    assert trade["vega[1Y]"] > 0
+    assert "marked" in CliRunner().invoke(app, words).stdout
