@@ -128,7 +128,7 @@ def calibrate(
     data, names = observe(quotes, yields, listed.dates), initial and initial.regime_names
     if assignment == "labels":
         labels, names = regime_labels(
-            data, quotes and quotes.labels if labels is None else labels, names
+            data, getattr(quotes, "labels", None) if labels is None else labels, names
         )
     elif labels is not None:
         raise InputError(f"labels are given, but assignment is {assignment!r}")

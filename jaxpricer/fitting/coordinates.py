@@ -67,6 +67,15 @@ class OuterStates(NamedTuple):
     movable: np.ndarray
 
 
+class OuterPoint(NamedTuple):
+    """Those states at one w. Slopes are to w, along a last axis."""
+
+    states: Numbers
+    slopes: Numbers
+    excess: Numbers  # Each date's sum of weights on the regimes, less one.
+    excess_slopes: Numbers
+
+
 @dataclass(frozen=True)
 class Space:
     """The free parameters x in coordinates w = ln(x + offset), which lie in a box."""
@@ -111,11 +120,8 @@ class Space:
             outer=outer._replace(start=start),
         )
 
-    def states(self, w: Numbers) -> tuple[Numbers, Numbers, Numbers]:
-        """The outer states at w; their derivative to w; and that of each sum of weights, less one.
-
-        The last has the excess itself in its first column.
-        """
+    def states(self, w: Numbers) -> OuterPoint:
+        """The outer states at w."""
         assert self.outer is not None
         xp = jnp if is_traced(w) else np
         _, start, movable = self.outer
@@ -127,7 +133,7 @@ class Space:
         divisor = xp.where(is_weight, total, 1)
         states = raw / divisor
         slopes = (slopes - (states * is_weight)[..., None] * to_total[:, None]) / divisor[..., None]
-        return states, slopes, xp.hstack([total - 1, to_total])
+        return OuterPoint(states, slopes, total[:, 0] - 1, to_total)
 
     def vector(self, w: Numbers) -> Numbers:
         """`Model.to_vector` of the model at w, with the held parameters as they started."""
@@ -176,7 +182,7 @@ class Space:
         if outer is not None:
             outer, states = (
                 outer._replace(start=outer.start[:, columns]),
-                self.states(w)[0][:, columns],
+                self.states(w).states[:, columns],
             )
         moved = self.coordinates(reorder(self.model(w)), states)
         return replace(self, start=reorder(self.start), outer=outer), moved

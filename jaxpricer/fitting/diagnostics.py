@@ -133,7 +133,7 @@ def _market_covariance(objective: Objective, bare: Point) -> tuple[np.ndarray, n
     judged = float(np.max(noises[kinds] * scales))
 
     # The rows that hold each date's weights to a sum of one close a direction that means nothing.
-    pinned = objective.space.states(bare.w)[2][:, 1:]
+    pinned = objective.space.states(bare.w).excess_slopes
     inverse = _inverse_curvature(np.vstack([jacobian, pinned]), judged)
     spread = (
         np.vstack(

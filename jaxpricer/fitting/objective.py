@@ -5,7 +5,7 @@ markets add their residuals, at the states that w holds for their dates.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -128,53 +128,46 @@ class Objective:
         """Solve every date's state, from `guesses` if there are any. It can be traced."""
         guesses = self.days.anchor if guesses is None else guesses
         xp = jnp if is_traced(w, guesses) else np
-        values: tuple[Numbers, ...] = ()
-        pull = [self.pull * (w - self.space.anchor)], [self.pull * np.eye(len(w))]
-        if (outer := self.space.outer) is None:
+        values, blocks = self._market_blocks(w) if self.markets else ((), [])
+        if self.space.outer is None:
             days = self._solve_days(w, guesses, state_steps)
-            residuals, jacobians = pull
         else:
-            states, slopes, excess = self.space.states(w)
-            # Each outer state's place among all dates.
-            places = np.eye(len(guesses))[:, outer.rows]
-            guesses = xp.where(places.sum(axis=1, keepdims=True) > 0, places @ states, guesses)
-            days = self._solve_days(w, guesses, state_steps)
-            to_w, wider = (
-                xp.tensordot(places, slopes, 1),
-                [(0, 0), (0, 0), (0, len(w) - len(self.space.free))],
-            )
-            days = days._replace(
-                jacobian=xp.pad(days.jacobian, wider) + days.to_state @ to_w,
-                response=xp.pad(days.response, wider) + to_w,
-            )
-            priced = self.market_values(w)
-            values, to_values = tuple(value for value, _ in priced), [slope for _, slope in priced]
-            scales = [np.sqrt(market.rows.weight) for market in self.markets]
-            misses = [
-                value - market.rows.quoted
-                for value, market in zip(values, self.markets, strict=True)
-            ]
-            # The weights' sum does not matter, so it is held at one.
-            residuals = [*map(xp.multiply, scales, misses), excess[:, 0], *pull[0]]
-            jacobians = [
-                *(s[:, None] * j for s, j in zip(scales, to_values, strict=True)),
-                excess[:, 1:],
-                *pull[1],
-            ]
-        of_days = days.jacobian.reshape(days.residuals.size, len(w))
-        return Point(
-            w,
-            xp.concatenate([days.residuals.ravel(), *residuals]),
-            xp.vstack([of_days, *jacobians]),
-            days,
-            values,
+            days = self._solve_days_around_outer(w, guesses, state_steps)
+        of_days = days.residuals.ravel(), days.jacobian.reshape(days.residuals.size, len(w))
+        pull = self.pull * (w - self.space.anchor), self.pull * np.eye(len(w))
+        residuals, jacobians = zip(of_days, *blocks, pull, strict=True)
+        return Point(w, xp.concatenate(residuals), xp.vstack(jacobians), days, values)
+
+    def _solve_days_around_outer(self, w: Numbers, guesses: Numbers, state_steps: int) -> Solved:
+        """Quotes on a date with markets see that date's state in w, and so depend on it too."""
+        assert self.space.outer is not None
+        xp, outer = jnp if is_traced(w, guesses) else np, self.space.states(w)
+        places = np.eye(len(guesses))[:, self.space.outer.rows]
+        guesses = xp.where(places.sum(axis=1, keepdims=True) > 0, places @ outer.states, guesses)
+        days, to_w = (
+            self._solve_days(w, guesses, state_steps),
+            xp.tensordot(places, outer.slopes, 1),
         )
+        wider = [(0, 0), (0, 0), (0, len(w) - len(self.space.free))]
+        return days._replace(
+            jacobian=xp.pad(days.jacobian, wider) + days.to_state @ to_w,
+            response=xp.pad(days.response, wider) + to_w,
+        )
+
+    def _market_blocks(self, w: Numbers) -> tuple[tuple[Numbers, ...], list[Any]]:
+        """The markets' values, and pairs of residuals and their Jacobian."""
+        priced, outer, blocks = self.market_values(w), self.space.states(w), []
+        for market, (values, slopes) in zip(self.markets, priced, strict=True):
+            scale = np.sqrt(market.rows.weight)
+            blocks.append((scale * (values - market.rows.quoted), scale[:, None] * slopes))
+        # The sum of a date's weights on the regimes does not matter, so it is held at one.
+        return tuple(values for values, _ in priced), [*blocks, (outer.excess, outer.excess_slopes)]
 
     def market_values(self, w: Numbers, is_exact: bool = False) -> list[tuple[Numbers, Numbers]]:
         """Each market's values and their Jacobian to w: exact, or as the search sees them."""
         assert self.space.outer is not None
         xp, count = jnp if is_traced(w) else np, len(self.space.free)
-        vector, (states, slopes, _) = self.space.vector(w), self.space.states(w)
+        vector, (states, slopes, *_) = self.space.vector(w), self.space.states(w)
         moving = np.flatnonzero(self.space.outer.movable.any(axis=0))
         directions = xp.vstack(
             [

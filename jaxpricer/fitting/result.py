@@ -76,7 +76,8 @@ class Fit(Report):
     @property
     def dates(self) -> np.ndarray | None:
         """Those of `states`: every date with quotes, options or futures. None if they have none."""
-        return self.quotes and self.quotes.dates if self.own_dates is None else self.own_dates
+        # Older pickles have only the quotes' dates.
+        return getattr(self.quotes, "dates", None) if self.own_dates is None else self.own_dates
 
     @property
     def state(self) -> State:

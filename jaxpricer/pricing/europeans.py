@@ -21,7 +21,8 @@ from jaxpricer.numerics.oscillatory import Panels
 from jaxpricer.numerics.special import cos_and_sin
 from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.pricing.formula import prices_surface
-from jaxpricer.pricing.inversion import PANELS, Spectrum, invert_surface, widening
+from jaxpricer.pricing.inversion import invert_surface
+from jaxpricer.pricing.payoff import PANELS, Spectrum, widening
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.surfaces import OptionRows
 from jaxpricer.support.validation import nan_unless

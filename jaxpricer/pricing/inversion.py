@@ -8,9 +8,8 @@ its first panel that is not smooth at some expiry, and the next goes on from the
 ones. It ends when the rest of every expiry's integral is negligible.
 """
 
-from collections.abc import Callable
 from functools import reduce
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,68 +17,19 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.dynamics.model import Model
-from jaxpricer.numerics.affine import AffineSystem
 from jaxpricer.numerics.algebra import Complexes, weighted_sum
 from jaxpricer.numerics.oscillatory import NODES, Panels
 from jaxpricer.numerics.riccati import solve_in_closed_form
 from jaxpricer.numerics.stiff import StiffSolution, advance_y, integrate_stiff, start_stiff
 from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.payoff import Payoff, Spectrum
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import equations
-
-PANELS = 12
-"""In a round. That many usually finish at the default tolerance, and fewer at a looser one."""
 
 _MAX_ROUNDS = 100
 # Shares of the tolerance, for each step of the sweep, each panel and the tail.
 _STEP_SHARE, _PANEL_SHARE, _TAIL_SHARE = 0.2, 0.2, 0.1
 _FINEST = 1e-13  # The least error that a lane can be held to.
-
-
-class Spectrum(NamedTuple):
-    """One expiry's transform: f(u) = values exp(i centres (u - the panel's middle))."""
-
-    values: Array  # (parts, panels, NODES)
-    centres: Array  # (parts, panels, 1)
-
-
-class Payoff(Protocol):
-    """A kind of option, as an integral over frequencies u >= 0 of the sweep's transform.
-
-    The transform may come in several parts, each with its own lanes. A few more lanes, the
-    anchors, give such things as the bond and the forward.
-    """
-
-    anchors: int
-    outputs: int
-    """How many integrals each row needs."""
-
-    block: int
-    """How many strikes are priced together."""
-
-    panels: int
-    tolerance: Array
-    anchor_tolerance: Array
-
-    def lanes(self, frequencies: Array) -> tuple[Array, Array, Array]:
-        """Complex phi, and d and u at expiry: each part's frequencies, and then the anchors."""
-
-    def kernel(self, frequencies: Array) -> Array:
-        """The greatest weight that any strike puts on the transform."""
-
-    def origins(self, anchors: Array) -> Array:
-        """For each part, the point about which its transform is taken."""
-
-    def width(self, frequency: Array) -> Array:
-        """The width to try for a panel from here. No feature may hide between its nodes."""
-
-    def hidden_tail(self, frequencies: Array, d: Array, variance: Array, maturity: Array) -> Array:
-        """How far the transform might grow again beyond each frequency."""
-
-    def integrals(
-        self, panels: Panels, spectrum: Spectrum, anchors: Array
-    ) -> Callable[[Array], Array]:
-        """A function from a block of strikes to their integrals: (outputs, panels, strikes)."""
 
 
 class Inverted(NamedTuple):
@@ -98,6 +48,24 @@ class _Round(NamedTuple):
     solved: Array
 
 
+class _Marching(NamedTuple):
+    """Along the frequencies."""
+
+    total: Inverted
+    frequency: Array
+    share: Array  # Of the payoff's own widths, for the next panels.
+    rounds: Array
+
+
+class _Passing(NamedTuple):
+    """Along the expiries."""
+
+    found: _Round
+    solution: StiffSolution
+    time: Array
+    row: Array
+
+
 def invert_surface(
     model: Model,
     states: PricingState,
@@ -112,39 +80,36 @@ def invert_surface(
     if all such rows move together.
     """
 
-    def add_round(
-        carry: tuple[Inverted, Array, Array, Array],
-    ) -> tuple[Inverted, Array, Array, Array]:
-        total, frequency, share, rounds = carry
-        panels = _lay_panels(payoff, frequency, share)
-        found = _run_round(model, states, maturities, strikes, payoff, panels, numerics)
+    def add_round(now: _Marching) -> _Marching:
+        panels, total = _lay_panels(payoff, now.frequency, now.share), now.total
+        found = _run_round(_Lanes(model, payoff, panels), states, maturities, strikes, numerics)
         kept = jnp.argmin(jnp.append(found.errors <= _PANEL_SHARE, False))
         is_kept = (np.arange(payoff.panels) < kept)[:, None] & ~total.resolved
+        # XLA's own sum over this axis is several times slower.
+        added = reduce(jnp.add, jnp.where(is_kept, found.integrals, 0).swapaxes(0, 1))
         total = Inverted(
-            total.integrals
-            + reduce(jnp.add, jnp.where(is_kept, found.integrals, 0).swapaxes(0, 1)),
+            total.integrals + added,
             jnp.where(total.resolved, total.anchors, found.anchors),
             total.resolved | (found.last_panel < kept),
         )
-        share = jnp.where(kept < payoff.panels, share / 2, jnp.minimum(1.5 * share, 1))
-        return total, panels.edges[kept], share, jnp.where(found.solved, rounds + 1, _MAX_ROUNDS)
+        share = jnp.where(kept < payoff.panels, now.share / 2, jnp.minimum(1.5 * now.share, 1))
+        rounds = jnp.where(found.solved, now.rounds + 1, _MAX_ROUNDS)
+        return _Marching(total, panels.edges[kept], share, rounds)
 
-    rows, zero = len(maturities), jnp.zeros(())
-    nothing = Inverted(
+    rows = len(maturities)
+    integrals, anchors = (
         jnp.zeros((payoff.outputs, rows)),
         jnp.ones((payoff.anchors, rows), complex),
-        maturities <= 0,
+    )
+    start = _Marching(
+        Inverted(integrals, anchors, maturities <= 0),
+        jnp.zeros(()),
+        jnp.ones(()),
+        jnp.zeros((), int),
     )
     return jax.lax.while_loop(
-        lambda carry: ~jnp.all(carry[0].resolved) & (carry[3] < _MAX_ROUNDS),
-        add_round,
-        (nothing, zero, zero + 1, jnp.zeros((), int)),
-    )[0]
-
-
-def widening(tolerance: Array, usual: float) -> Array:
-    """How much wider than at the usual tolerance a panel of 16 nodes can be."""
-    return jnp.minimum((tolerance / usual) ** (1 / 7), 3)
+        lambda now: ~jnp.all(now.total.resolved) & (now.rounds < _MAX_ROUNDS), add_round, start
+    ).total
 
 
 def _lay_panels(payoff: Payoff, start: Array, share: Array) -> Panels:
@@ -155,53 +120,32 @@ def _lay_panels(payoff: Payoff, start: Array, share: Array) -> Panels:
 
 
 def _run_round(
-    model: Model,
-    states: PricingState,
-    maturities: Array,
-    strikes: Array,
-    payoff: Payoff,
-    panels: Panels,
-    numerics: Numerics,
+    sweep: "_Lanes", states: PricingState, maturities: Array, strikes: Array, numerics: Numerics
 ) -> _Round:
-    frozen, rows = jax.lax.stop_gradient, np.arange(len(maturities))
-    phi, d, u = payoff.lanes(panels.nodes.ravel())
-    system = equations(Complexes(), model, jnp.stack([phi.real, phi.imag]))
-    start = start_stiff(jnp.stack([d, jnp.zeros_like(d)]), u)
-    kernel = frozen(payoff.kernel(panels.nodes) / payoff.tolerance)
-    parts = (len(phi) - payoff.anchors) // kernel.size
-    weights = jnp.append(
-        jnp.tile(jnp.abs(kernel * panels.weights).ravel() / _STEP_SHARE, parts),
-        jnp.full(payoff.anchors, 1 / jnp.maximum(frozen(payoff.anchor_tolerance), _FINEST)),
-    )
-
-    def d_at(maturity: Array) -> Array:
-        """This only judges errors, so it need not come from the chosen solver."""
-        return advance_y(solve_in_closed_form, *frozen((system.riccati, start.y, maturity)))[0].real
-
-    last_d, least_variance = d_at(maturities[-1]), frozen(jnp.min(states.variance))
+    """Sweep through the expiries in turn, and integrate over these panels for each one's rows."""
+    frozen, payoff, rows = jax.lax.stop_gradient, sweep.payoff, np.arange(len(maturities))
+    last_d, least_variance = sweep.d_at(maturities[-1]), frozen(jnp.min(states.variance))
     keys = frozen(jnp.column_stack([maturities, *states]))
-    starts_group = jnp.append(jnp.any(keys[1:] != keys[:-1], axis=1), True)
+    ends_group = jnp.append(jnp.any(keys[1:] != keys[:-1], axis=1), True)
+    strikes = jnp.pad(strikes, (0, payoff.block))
 
-    def add_expiry(
-        carry: tuple[_Round, StiffSolution, Array, Array],
-    ) -> tuple[_Round, StiffSolution, Array, Array]:
+    def add_expiry(carry: _Passing) -> _Passing:
         found, solution, time, first = carry
         maturity, state = maturities[first], PricingState(*(field[first] for field in states))
-        end = 1 + jnp.argmax(starts_group & (rows >= first))
+        end = 1 + jnp.argmax(ends_group & (rows >= first))
         # Re(d) falls, and may then rise. So a lane matters most at this expiry or at the last.
-        d = d_at(maturity)
-        importance = weights * jnp.exp(0.8 * least_variance * jnp.maximum(d, last_d))
-        solution = integrate_stiff(numerics.solver, system, solution, maturity - time, importance)
+        d = sweep.d_at(maturity)
+        importance = sweep.weights * jnp.exp(0.8 * least_variance * jnp.maximum(d, last_d))
+        solution = integrate_stiff(
+            numerics.solver, sweep.system, solution, maturity - time, importance
+        )
 
-        spectrum, anchors = _sample(payoff, panels, system, solution, state, maturity)
-        weighted = frozen(spectrum.values) * kernel
-        errors = jnp.sum(panels.errors(weighted), axis=0)
-        edge = jnp.sum(jnp.max(jnp.abs(weighted[..., -3:]), axis=-1), axis=0)
-        last_nodes = slice(NODES - 1, kernel.size, NODES)
-        hidden = payoff.hidden_tail(panels.edges[1:], d[last_nodes], state.variance, maturity)
-        tails = (edge + frozen(hidden) * jnp.abs(kernel[:, -1])) * panels.edges[1:]
+        spectrum, anchors = sweep.sample(solution, state, maturity)
+        errors, tails = sweep.judge(*frozen((spectrum, d, state.variance, maturity)))
+        errors = jnp.where(solution.resolved, jnp.nan_to_num(errors, nan=np.inf), 0)
+        found = found._replace(errors=jnp.maximum(found.errors, errors), solved=solution.resolved)
         last_panel = jnp.argmax(jnp.append((tails <= _TAIL_SHARE) & solution.resolved, True))
-        integrals = payoff.integrals(panels, spectrum, anchors)
+        integrals = payoff.integrals(sweep.panels, spectrum, anchors)
 
         def add_block(number: Array, found: _Round) -> _Round:
             at = first + number * payoff.block
@@ -218,57 +162,82 @@ def _run_round(
             )
 
         # A last block runs on into later rows, which their own expiry then overwrites.
-        found = jax.lax.fori_loop(0, -((first - end) // payoff.block), add_block, found)
-        errors = jnp.where(solution.resolved, jnp.nan_to_num(errors, nan=np.inf), 0)
-        found = found._replace(errors=jnp.maximum(found.errors, errors), solved=solution.resolved)
-        return found, solution, maturity, end
+        blocks = -((first - end) // payoff.block)
+        return _Passing(jax.lax.fori_loop(0, blocks, add_block, found), solution, maturity, end)
 
-    strikes = jnp.pad(strikes, (0, payoff.block))
     nothing = _Round(
-        jnp.zeros((payoff.outputs, payoff.panels, len(strikes))),
-        jnp.ones((payoff.anchors, len(strikes)), complex),
-        jnp.full(len(strikes), payoff.panels),
-        jnp.zeros(payoff.panels),
-        jnp.asarray(True),
+        integrals=jnp.zeros((payoff.outputs, payoff.panels, len(strikes))),
+        anchors=jnp.ones((payoff.anchors, len(strikes)), complex),
+        last_panel=jnp.full(len(strikes), payoff.panels),
+        errors=jnp.zeros(payoff.panels),
+        solved=jnp.asarray(True),
     )
-    first = jnp.sum(maturities <= 0)
-    found, *_ = jax.lax.while_loop(
-        lambda carry: carry[3] < len(rows), add_expiry, (nothing, start, jnp.zeros(()), first)
-    )
+    start = _Passing(nothing, sweep.start, jnp.zeros(()), jnp.sum(maturities <= 0))
+    found = jax.lax.while_loop(lambda now: now.row < len(rows), add_expiry, start).found
     integrals, anchors, last_panel = (by_row[..., : len(rows)] for by_row in found[:3])
     return _Round(integrals, anchors, last_panel, found.errors, found.solved)
 
 
-def _sample(
-    payoff: Payoff,
-    panels: Panels,
-    system: AffineSystem,
-    solution: StiffSolution,
-    state: PricingState,
-    maturity: Array,
-) -> tuple[Spectrum, Array]:
-    """The transform in one state, with each panel's steady rotation taken out; and the anchors."""
+class _Lanes:
+    """The sweep's equations on one round's frequencies.
 
-    def by_panel(lanes: Array) -> Array:
-        return lanes[..., : -payoff.anchors].reshape(*lanes.shape[:-1], -1, payoff.panels, NODES)
+    Attributes:
+        kernel: The payoff's, at each node and over the tolerance.
+        weights: What an error in each lane adds to a price, over a step's share of the tolerance.
+    """
 
-    of_state = solution.y[0] * state.variance + solution.y[1] * state.rate
-    exponent, mixed = of_state + solution.level, weighted_sum(state.probabilities, solution.u)
-    anchors = jnp.exp(exponent[-payoff.anchors :]) * mixed[-payoff.anchors :]
-    turn = -payoff.origins(anchors)[:, None, None] * panels.nodes
+    def __init__(self, model: Model, payoff: Payoff, panels: Panels) -> None:
+        frozen, (phi, d, u) = jax.lax.stop_gradient, payoff.lanes(panels.nodes.ravel())
+        self.payoff, self.panels = payoff, panels
+        self.system = equations(Complexes(), model, jnp.stack([phi.real, phi.imag]))
+        self.start = start_stiff(jnp.stack([d, jnp.zeros_like(d)]), u)
+        self.kernel = frozen(payoff.kernel(panels.nodes) / payoff.tolerance)
+        parts = (len(phi) - payoff.anchors) // self.kernel.size
+        self.weights = jnp.append(
+            jnp.tile(jnp.abs(self.kernel * panels.weights).ravel() / _STEP_SHARE, parts),
+            jnp.full(payoff.anchors, 1 / jnp.maximum(frozen(payoff.anchor_tolerance), _FINEST)),
+        )
 
-    # The rotation is that of a path which stays in the panel's leading regime.
-    staying = weighted_sum(system.loadings[..., None], solution.y_integral[:, None])
-    phases = by_panel((of_state + staying).imag + system.offset[1] * maturity) + turn
-    sizes = by_panel(jnp.abs(solution.u.real) + jnp.abs(solution.u.imag))
-    leads = jnp.argmax(jnp.sum(sizes, axis=-1, keepdims=True), axis=0)
-    phase = weighted_sum(np.arange(len(sizes))[:, None, None, None] == leads, phases)
-    alive = jnp.max(sizes, axis=0) > 0
-    spans = alive[..., 1:] & alive[..., :-1]
-    rise, run = (
-        jnp.sum(spans * jnp.diff(x), axis=-1, keepdims=True) for x in (phase, panels.nodes)
-    )
-    centres = jax.lax.stop_gradient(rise / jnp.maximum(run, 1e-300))
+    def d_at(self, maturity: Array) -> Array:
+        """Re(d). It only judges errors, so it need not come from the chosen solver."""
+        terms = jax.lax.stop_gradient((self.system.riccati, self.start.y, maturity))
+        return advance_y(solve_in_closed_form, *terms)[0].real
 
-    turn -= centres * (panels.nodes - panels.middles)
-    return Spectrum(jnp.exp(by_panel(exponent) + 1j * turn) * by_panel(mixed), centres), anchors
+    def sample(
+        self, solution: StiffSolution, state: PricingState, maturity: Array
+    ) -> tuple[Spectrum, Array]:
+        """The transform in one state, less each panel's steady rotation; and the anchors."""
+        nodes, at_anchors = self.panels.nodes, slice(-self.payoff.anchors, None)
+        of_state = solution.y[0] * state.variance + solution.y[1] * state.rate
+        exponent, mixed = of_state + solution.level, weighted_sum(state.probabilities, solution.u)
+        anchors = jnp.exp(exponent[at_anchors]) * mixed[at_anchors]
+        turn = -self.payoff.origins(anchors)[:, None, None] * nodes
+
+        # The rotation is that of a path which stays in the panel's leading regime.
+        staying = weighted_sum(self.system.loadings[..., None], solution.y_integral[:, None])
+        phases = self._by_panel((of_state + staying).imag + self.system.offset[1] * maturity) + turn
+        sizes = self._by_panel(jnp.abs(solution.u.real) + jnp.abs(solution.u.imag))
+        leader = jnp.argmax(jnp.sum(sizes, axis=-1, keepdims=True), axis=0)
+        phase = weighted_sum(np.arange(len(sizes))[:, None, None, None] == leader, phases)
+        alive = jnp.max(sizes, axis=0) > 0
+        spans = alive[..., 1:] & alive[..., :-1]
+        rise, run = (jnp.sum(spans * jnp.diff(x), axis=-1, keepdims=True) for x in (phase, nodes))
+        centres = jax.lax.stop_gradient(rise / jnp.maximum(run, 1e-300))
+
+        turn -= centres * (nodes - self.panels.middles)
+        values = jnp.exp(self._by_panel(exponent) + 1j * turn) * self._by_panel(mixed)
+        return Spectrum(values, centres), anchors
+
+    def judge(
+        self, spectrum: Spectrum, d: Array, variance: Array, maturity: Array
+    ) -> tuple[Array, Array]:
+        """Each panel's error, and the size of the integral beyond it, over the tolerance."""
+        weighted, ends = spectrum.values * self.kernel, self.panels.edges[1:]
+        seen = jnp.sum(jnp.max(jnp.abs(weighted[..., -3:]), axis=-1), axis=0)
+        hidden = self.payoff.hidden_tail(ends, self._by_panel(d)[0, :, -1], variance, maturity)
+        tails = (seen + jax.lax.stop_gradient(hidden) * jnp.abs(self.kernel[:, -1])) * ends
+        return jnp.sum(self.panels.errors(weighted), axis=0), tails
+
+    def _by_panel(self, lanes: Array) -> Array:
+        shape = (*lanes.shape[:-1], -1, self.payoff.panels, NODES)
+        return lanes[..., : -self.payoff.anchors].reshape(shape)

@@ -202,16 +202,13 @@ def _with_derivatives(
     def to_spot_too(
         model: Model, state: PricingState, rows: OptionRows, numerics: Numerics
     ) -> Array:
-        def at(spot: Array) -> Array:
-            return to_inputs(model, state, rows._replace(spot=spot), numerics)
+        def price(spot: Array) -> Array:
+            return formula.function(model, state, rows._replace(spot=spot), numerics)
 
-        def with_slope(spot: Array) -> tuple[Array, Array]:
-            values, slopes = jax.jvp(at, (spot,), (jnp.ones_like(spot),))
-            return slopes[:, :1], values
+        def slope(spot: Array) -> Array:
+            return jax.jvp(price, (spot,), (jnp.ones_like(spot),))[1]
 
-        delta, gamma, values = jax.jvp(
-            with_slope, (rows.spot,), (jnp.ones_like(rows.spot),), has_aux=True
-        )
-        return jnp.hstack([values, delta, gamma])
+        delta, gamma = jax.jvp(slope, (rows.spot,), (jnp.ones_like(rows.spot),))
+        return jnp.column_stack([to_inputs(model, state, rows, numerics), delta, gamma])
 
     return type(formula)(to_spot_too if with_spot else to_inputs, formula.quantity)

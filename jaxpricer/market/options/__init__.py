@@ -8,6 +8,8 @@ In reading order:
     listing       a table as one option a row
     parity        each expiry's forward and discount
     screening     which quotes are usable, and their implied volatilities
+    expiry        one settlement's quotes and smile
     replication   variance from a smile
-    chain         the result, and `chain_file` the reader that builds it
+    chain         the result, which `assembly` builds for `chain_file`, the reader
+    futures       VIX futures
 """

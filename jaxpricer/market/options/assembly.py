@@ -1,0 +1,149 @@
+"""From listed options, one a row, to the expiries of a `Chain`."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from jaxpricer.market.curves import MATURITY
+from jaxpricer.market.options.chain import Chain
+from jaxpricer.market.options.expiry import Expiry, screen
+from jaxpricer.market.options.listing import Field
+from jaxpricer.market.options.parity import Pairs, consistent_pairs, implied_forward, implied_rates
+from jaxpricer.support.errors import InputError
+
+MAX_STRIKES = 10_000
+"""In one expiry."""
+
+_NO_FORWARD = "with no forward"
+
+
+def assemble(name: str, rows: pd.DataFrame, field: Field, notes: list[str]) -> Chain:
+    """`rows` are as `Listing.rows` gives them, and `name` is their source's, for messages."""
+    underlyings = sorted(set(rows["underlying"]) - {""})
+    for what, is_mixed in (
+        (f"underlyings ({', '.join(underlyings)})", len(underlyings) > 1),
+        ("tables with and without dates", rows["quoted"].isna().nunique() > 1),
+        ("prices and volatilities", rows["is_vol"].nunique() > 1),
+    ):
+        if is_mixed:
+            raise InputError(f"{name}: one chain cannot mix {what}")
+    rows = rows[rows["bid"].notna() | rows["ask"].notna()]
+    is_expired = rows["maturity"] < MATURITY.low
+    is_crossed = ~is_expired & (rows["bid"] > rows["ask"]) & (rows["ask"] > 0)
+    is_zero = ~is_expired & ~((rows["bid"] > 0) & (rows["ask"] > 0))
+    faults = {"expired": is_expired, "crossed": is_crossed, "zero": is_zero}
+    left_out = Counter({reason: int(faulty.sum()) for reason, faulty in faults.items()})
+
+    # Zero bids stay for now, as Cboe's rule counts them.
+    rows = rows[~is_expired & ~is_crossed].assign(date=rows["quoted"].map(lambda q: q and q.date()))
+    expiries = [
+        expiry
+        for _, of_date in rows.groupby("date", dropna=False)
+        for expiry in _expiries(name, of_date, left_out, notes)
+    ]
+    counts = {reason: count for reason, count in left_out.items() if count}
+    if not expiries:
+        advice = "Check units (--chain-units) and date (--date)"
+        if left_out[_NO_FORWARD]:
+            advice = (
+                "A forward needs calls and puts at the same strikes, a forward column, or spot and "
+                "rate (--spot, --rate)"
+            )
+        elif left_out["zero"] and not left_out["stale"] + left_out["outside the arbitrage bounds"]:
+            others = " or ".join(other for other in get_args(Field) if other != field)
+            advice = f"Download it again in trading hours, or set field (--field) to {others}"
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+        raise InputError(f"{name} has no usable quotes ({reasons or 'all are blank'}). {advice}")
+    return Chain(tuple(expiries), "".join(underlyings), counts, tuple(dict.fromkeys(notes)))
+
+
+def _expiries(
+    name: str, rows: pd.DataFrame, left_out: Counter[str], notes: list[str]
+) -> Iterator[Expiry]:
+    """Those of one date that have a usable quote."""
+    if rows["quoted"].nunique() > 1:
+        raise InputError(
+            f"{name} has quotes from several times on {rows['date'].iloc[0]}. Keep those of one"
+        )
+    groups = [_of_one_root(group, left_out) for _, group in rows.groupby("maturity")]
+    quotes = [_by_strike(name, group) for group in groups]
+    maturities, is_vol = (
+        np.array([group["maturity"].iloc[0] for group in groups]),
+        rows["is_vol"].any(),
+    )
+    pairs = [consistent_pairs(strikes, *sides * (not is_vol)) for strikes, sides in quotes]
+    rates = implied_rates(pairs, maturities)
+    for group, (strikes, sides), its_pairs, maturity, rate in zip(
+        groups, quotes, pairs, maturities, rates, strict=True
+    ):
+        first = group.iloc[0]
+        forward, discount, assumed = _forward_and_discount(group, sides, its_pairs, rate)
+        notes += [f"{name}: {assumption}" for assumption in assumed]
+        if not forward > 0:
+            left_out[_NO_FORWARD] += int(((group["bid"] > 0) & (group["ask"] > 0)).sum())
+            continue
+        market = (float(maturity), forward, discount)
+        screened = screen(strikes, sides, bool(is_vol), first["is_cleaned"], *market, left_out)
+        expiry = Expiry(
+            first["quoted"], first["expiry"], bool(first["is_morning"]), *market, strikes, *screened
+        )
+        if expiry.usable.any():
+            yield expiry
+
+
+def _forward_and_discount(
+    group: pd.DataFrame, sides: np.ndarray, pairs: Pairs, implied_rate: float
+) -> tuple[float, float, list[str]]:
+    """What the table states comes before what parity implies. The list has what was assumed."""
+    maturity, is_vol, assumed = group["maturity"].iloc[0], group["is_vol"].any(), []
+    stated = group[["forward", "discount", "rate", "spot", "dividend_yield"]].median()
+    known = _first_known(
+        stated["discount"], *np.exp(-maturity * np.array([stated["rate"], implied_rate]))
+    )
+    discount = _first_known(known, 1.0)
+    forward = _first_known(stated["forward"], implied_forward(pairs, discount))
+    if np.isnan(known) and forward > 0 and not is_vol:
+        assumed.append("no discount shows, so it is taken as 1. Set rate to change it.")
+    # Beside calls and puts whose parity fails, a spot would hide that the quotes are bad.
+    if np.isnan(forward) and (is_vol or not (sides[:, 0] > 0).any(axis=1).all()):
+        forward = (
+            stated["spot"] * np.exp(-np.nan_to_num(stated["dividend_yield"]) * maturity) / known
+        )
+        if forward > 0 and np.isnan(stated["dividend_yield"]):
+            assumed.append("forwards assume no dividends. Set dividend_yield to change that.")
+    return forward, discount, assumed
+
+
+def _first_known(*values: float) -> float:
+    return next((float(value) for value in values if not np.isnan(value)), np.nan)
+
+
+def _of_one_root(group: pd.DataFrame, left_out: Counter[str]) -> pd.DataFrame:
+    """Two roots that settle at the same moment list the same options twice. The fuller is kept."""
+    if group["root"].nunique() == 1 or not group.duplicated(["strike", "sign"]).any():
+        return group
+    is_kept = group["root"] == (group["bid"] > 0).groupby(group["root"]).sum().idxmax()
+    left_out["listed twice"] += int((~is_kept).sum())
+    return group[is_kept]
+
+
+def _by_strike(name: str, group: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The strikes, and the calls' and the puts' bids and asks at each."""
+    group = group.drop_duplicates(["strike", "sign", "bid", "ask"])
+    when = group["expiry"].iloc[0] or f"{group['maturity'].iloc[0]:.4g} years"
+    for strike in group["strike"][group.duplicated(["strike", "sign"])]:
+        raise InputError(
+            f"{name} has two different quotes for the strike {strike:g} at {when}. Keep one, or "
+            "add a column of symbols, or of AM and PM headed settlement"
+        )
+    strikes, places = np.unique(group["strike"], return_inverse=True)
+    if len(strikes) > MAX_STRIKES:
+        raise InputError(f"{name} has more than the limit of {MAX_STRIKES:,} strikes at {when}")
+    sides = np.full((2, 2, len(strikes)), np.nan)
+    for side, other_sign in zip(sides, (-1, 1), strict=True):
+        is_own = (group["sign"] != other_sign).to_numpy()
+        side[:, places[is_own]] = group[["bid", "ask"]].fillna(0).to_numpy()[is_own].T
+    return strikes, sides
