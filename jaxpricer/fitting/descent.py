@@ -70,7 +70,9 @@ def descend(
         best = point if point.loss < best.loss else best
         losses.append(best.loss)
         slowed = len(losses) > _PATIENCE and losses[-1] > (1 - _HANDOVER) * losses[-1 - _PATIENCE]
-        if will_polish and optimizer is None and (slowed or len(losses) > _RESTART):
+        # With options and few unknowns, the polish does better after a step for each.
+        is_due = len(losses) > (min(len(w), _RESTART) if objective.markets else _RESTART)
+        if will_polish and optimizer is None and (slowed or is_due):
             break
     return best
 

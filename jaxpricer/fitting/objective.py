@@ -77,7 +77,7 @@ class Objective:
 
         Thousands of options leave flat valleys, along which nothing that is reported would change.
         """
-        return 1e-5 if self.markets else 1e-7
+        return 1e-4 if self.markets else 1e-7
 
     @property
     def movable(self) -> np.ndarray:

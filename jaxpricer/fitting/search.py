@@ -112,7 +112,8 @@ class Search:
         if not (self.should_polish and np.isfinite(point.loss)):
             return point
         steps = min(self.max_steps, _SCOUTING_STEPS)
-        return polish(objective, point, steps, observe, _SCOUTING_TOLERANCE)
+        tolerance = max(_SCOUTING_TOLERANCE, 5 * objective.tolerance)
+        return polish(objective, point, steps, observe, tolerance)
 
     def _finish(self, objective: Objective, point: Point) -> Point:
         """Converge on all dates. Without the polish, scouting may have done so already."""

@@ -7,7 +7,7 @@ import pytest
 from locations import ROOT
 
 import jaxpricer as jp
-from jaxpricer.fitting.data import regime_labels
+from jaxpricer.fitting.data import observe, regime_labels
 from jaxpricer.fitting.interpolation import interpolated
 
 SCRIPT = runpy.run_path(str(ROOT / "calibration" / "synthetic_history.py"))
@@ -203,7 +203,7 @@ def test_named_labels_name_the_regimes():
     ],
 )
 def test_labels_are_indices_only_if_all_are_whole_numbers(labels, indices, names):
-    found, found_names = regime_labels(jp.Quotes([1], [[20]] * 3), labels, None)
+    found, found_names = regime_labels(observe(jp.Quotes([1], [[20]] * 3), None, []), labels, None)
     assert (found.tolist(), found_names) == (indices, names)
 
 
