@@ -142,7 +142,7 @@ class Objective:
         """Quotes on a date with markets see that date's state in w, and so depend on it too."""
         assert self.space.outer is not None
         xp, outer = jnp if is_traced(w, guesses) else np, self.space.states(w)
-        places = np.eye(len(guesses))[:, self.space.outer.rows]
+        places = 1.0 * (np.arange(len(guesses))[:, None] == self.space.outer.rows)
         guesses = xp.where(places.sum(axis=1, keepdims=True) > 0, places @ outer.states, guesses)
         days, to_w = (
             self._solve_days(w, guesses, state_steps),

@@ -22,6 +22,7 @@ from jaxpricer.fitting.markets import (
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.expiry import Expiry
 from jaxpricer.market.options.futures import VixFutures
+from jaxpricer.market.options.symbols import INDICES
 from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import NON_NEGATIVE, check_type, one_number
@@ -148,7 +149,7 @@ def _by_date(name: str, chains: Chains, is_vix: bool) -> dict[Any, list[tuple[Ex
             )
         is_high = chain.expiries[0].forward > _HIGHEST_VIX
         if (chain.underlying == "VIX" and not is_vix) or (
-            is_vix and (is_high or chain.underlying not in ("", "VIX"))
+            is_vix and (is_high or chain.underlying in INDICES)
         ):
             other = "options" if is_vix else "vix_options"
             raise InputError(

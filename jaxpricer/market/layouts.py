@@ -33,6 +33,7 @@ from jaxpricer.support.validation import as_date
 
 LABEL_HEADINGS = ("regime", "label")
 
+_CHAIN_HEADINGS = {"calls", "puts", "callbid", "putbid", "optiontype", "cpflag", "contractsymbol"}
 _STATED_UNITS = {"percent", "bp", "decimal", "points"}
 
 
@@ -89,6 +90,8 @@ def read_layouts(
 
 
 def _locate(table: Table, tenors: Any, request: Request) -> Layout:
+    if not request.column and _CHAIN_HEADINGS.intersection(map(heading_key, table.headings)):
+        raise InputError(f"{table.name} is an option chain. Use read_chain, or --options")
     maturity_column, date_column = table.find(maturities.MATURITY_HEADINGS), table.date_column()
     if maturity_column is None and len(table.headings) == 2 and date_column is None:
         names_tenors = all(map(cells.tenor, table.headings))

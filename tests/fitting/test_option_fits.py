@@ -86,6 +86,14 @@ def test_filters_and_weights_can_be_changed(fit):
     assert_recovers(narrow)
 
 
+@pytest.mark.slow
+def test_a_held_model_is_only_scored(fit):
+    held = {"initial": fit.model, "initial_state": fit.state, "hold": ("variance", "regime")}
+    scored = jp.calibrate(options=jp.read_chain(CHAIN), free=(), **held)
+    assert scored.converged
+    assert scored.option_rmse == pytest.approx(fit.option_rmse, rel=1e-4)
+
+
 def test_two_dates_share_parameters():
     found = jp.calibrate(
         options=[index_chain(CRISIS, "2024-03-04"), index_chain(CALM)], regimes=2, starts=2

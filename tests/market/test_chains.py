@@ -170,6 +170,29 @@ def test_plain_tables(write):
     assert_is_the_table(jp.read_chain(bare, columns=list(TABLE), maturity=YEARS))
 
 
+def test_a_timestamp_keeps_its_time_of_day():
+    table = TABLE.assign(expiry="2022-04-29", type="European")
+    for stamp, hour in (("2022-02-04 16:00Z", 11), ("2022-02-04 05:00Z", 16), ("2022-02-04", 16)):
+        chain = jp.read_chain(table.assign(quote_datetime=pd.Timestamp(stamp)))
+        assert chain.expiries[0].quoted == datetime.datetime(2022, 2, 4, hour)
+
+
+def test_calls_and_puts_downloaded_a_minute_apart_are_one_chain():
+    minutes = ["2022-02-04 15:59"] * 61 + ["2022-02-04 16:00"] * 61
+    assert_is_the_table(jp.read_chain(long_table(date=minutes, expiry="2022-04-29")))
+
+
+def test_a_chain_is_not_read_as_quotes_or_as_futures():
+    for read, message in ((jp.read_quotes, "is an option chain"), (jp.read_vix_futures, "options")):
+        with pytest.raises(jp.InputError, match=message):
+            read(TABLE.assign(days=84))
+
+
+def test_only_an_index_has_weekly_roots():
+    for root, underlying in (("SPXW", "SPX"), ("NDXP", "NDX"), ("SNOW", "SNOW"), ("AAPL1", "AAPL")):
+        assert jp.read_chain(long_table(days=84, root=root)).underlying == underlying
+
+
 def test_tables_of_implied_volatilities():
     volatility = smile(STRIKES, FORWARD)
     table = pd.DataFrame({"Expiry": 20220429, "Texp": YEARS, "Strike": STRIKES, "Fwd": FORWARD})
@@ -221,6 +244,11 @@ def test_zero_quotes_name_the_way_out(write):
         (long_table(), "no column of expiries"),
         (long_table(maturity=30), "could be days or years"),
         (long_table(days=84, rate=4.0), "could be in percent"),
+        (long_table(days=84, secid=[108105, 108106] * 61), "108105, 108106. Set underlying"),
+        (long_table(days=84, kind=["put"] * 61 + ["call"] * 61), "against put-call parity"),
+        (long_table(days=84, forward=4500, bid=0.19, ask=0.21), "volatilities, set units"),
+        (long_table(date="2022-05-02", expiry="2022-04-29"), "122 expired"),
+        (long_table(date=["2022-02-04 10:00", "2022-02-04 15:00"] * 61, days=84), "of one time"),
         (long_table(days=84, kind="x"), "neither a call nor a put"),
         (long_table(days=84).rename(columns={"strike": "Strike (%)"}), "is a percentage"),
         (long_table(days=84, ticker=["SPX", "NDX"] * 61), "NDX, SPX. Set underlying"),

@@ -1,5 +1,6 @@
 """From listed options, one a row, to the expiries of a `Chain`."""
 
+import datetime
 from collections import Counter
 from collections.abc import Iterator
 from typing import get_args
@@ -11,13 +12,20 @@ from jaxpricer.market.curves import MATURITY
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.expiry import Expiry, screen
 from jaxpricer.market.options.listing import Field
-from jaxpricer.market.options.parity import Pairs, consistent_pairs, implied_forward, implied_rates
+from jaxpricer.market.options.parity import (
+    Pairs,
+    consistent_pairs,
+    implied_forward,
+    implied_rates,
+    obeys_parity,
+)
 from jaxpricer.support.errors import InputError
 
 MAX_STRIKES = 10_000
 """In one expiry."""
 
-_NO_FORWARD = "with no forward"
+_NO_FORWARD, _NO_PARITY = "with no forward", "against put-call parity"
+_LONGEST_DOWNLOAD = datetime.timedelta(minutes=20)
 
 
 def assemble(name: str, rows: pd.DataFrame, field: Field, notes: list[str]) -> Chain:
@@ -38,7 +46,7 @@ def assemble(name: str, rows: pd.DataFrame, field: Field, notes: list[str]) -> C
     left_out = Counter({reason: int(faulty.sum()) for reason, faulty in faults.items()})
 
     # Zero bids stay for now, as Cboe's rule counts them.
-    rows = rows[~is_expired & ~is_crossed].assign(date=rows["quoted"].map(lambda q: q and q.date()))
+    rows = rows.assign(date=rows["quoted"].map(lambda q: q and q.date()))[~is_expired & ~is_crossed]
     expiries = [
         expiry
         for _, of_date in rows.groupby("date", dropna=False)
@@ -47,7 +55,9 @@ def assemble(name: str, rows: pd.DataFrame, field: Field, notes: list[str]) -> C
     counts = {reason: count for reason, count in left_out.items() if count}
     if not expiries:
         advice = "Check units (--chain-units) and date (--date)"
-        if left_out[_NO_FORWARD]:
+        if left_out[_NO_PARITY]:
+            advice = "Check which are calls. If they are volatilities, set units (--chain-units)"
+        elif left_out[_NO_FORWARD]:
             advice = (
                 "A forward needs calls and puts at the same strikes, a forward column, or spot and "
                 "rate (--spot, --rate)"
@@ -65,9 +75,7 @@ def _expiries(
 ) -> Iterator[Expiry]:
     """Those of one date that have a usable quote."""
     if rows["quoted"].nunique() > 1:
-        raise InputError(
-            f"{name} has quotes from several times on {rows['date'].iloc[0]}. Keep those of one"
-        )
+        rows = _at_one_time(name, rows)
     groups = [_of_one_root(group, left_out) for _, group in rows.groupby("maturity")]
     quotes = [_by_strike(name, group) for group in groups]
     maturities, is_vol = (
@@ -82,8 +90,9 @@ def _expiries(
         first = group.iloc[0]
         forward, discount, assumed = _forward_and_discount(group, sides, its_pairs, rate)
         notes += [f"{name}: {assumption}" for assumption in assumed]
-        if not forward > 0:
-            left_out[_NO_FORWARD] += int(((group["bid"] > 0) & (group["ask"] > 0)).sum())
+        if not (obeys_parity(its_pairs) and forward > 0):
+            reason = _NO_FORWARD if obeys_parity(its_pairs) else _NO_PARITY
+            left_out[reason] += int(((group["bid"] > 0) & (group["ask"] > 0)).sum())
             continue
         market = (float(maturity), forward, discount)
         screened = screen(strikes, sides, bool(is_vol), first["is_cleaned"], *market, left_out)
@@ -92,6 +101,17 @@ def _expiries(
         )
         if expiry.usable.any():
             yield expiry
+
+
+def _at_one_time(name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Parts of a chain that were downloaded one after another are taken as of the last."""
+    first, last = rows["quoted"].min(), rows["quoted"].max()
+    if last - first > _LONGEST_DOWNLOAD:
+        raise InputError(f"{name} has quotes from {first} to {last}. Keep those of one time")
+    if rows["expiry"].isna().any():
+        return rows.assign(quoted=last)
+    least = rows.groupby(["expiry", "is_morning"])["maturity"].transform("min")
+    return rows.assign(quoted=last, maturity=least)
 
 
 def _forward_and_discount(

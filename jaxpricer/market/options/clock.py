@@ -68,7 +68,9 @@ def with_time(day: datetime.date, text: str) -> datetime.datetime:
     shift = _HOURS_FROM_GMT.get(zone or "", 0) + int(offset or 0)
     shift_minutes = int(offset_minutes or 0) * (-1 if shift < 0 else 1)
     there = datetime.timezone(datetime.timedelta(hours=shift, minutes=shift_minutes))
-    return moment.replace(tzinfo=there).astimezone(_NEW_YORK).replace(tzinfo=None)
+    moment = moment.replace(tzinfo=there).astimezone(_NEW_YORK).replace(tzinfo=None)
+    # Midnight is how a timestamp holds a bare date.
+    return moment if moment.time() != datetime.time() else with_time(moment.date(), "")
 
 
 def last_session(day: datetime.date, calendar: str | None) -> datetime.date:

@@ -82,6 +82,8 @@ def read_vix_futures(
 
 
 def _rows(table: Table, day: datetime.date | None, column: str | None) -> pd.DataFrame:
+    if table.find(["strike"]) is not None:
+        raise InputError(f"{table.name} has strikes, so it holds options. Read it as a chain")
     contracts, prices = table.find(_EXPIRIES), table.find(_PRICES if column is None else ())
     if column is not None and len(table.named(column)) == 1:
         (prices,) = table.named(column)

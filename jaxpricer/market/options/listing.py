@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxpricer.market.maturities import column_of_maturities
 from jaxpricer.market.options import clock
+from jaxpricer.market.options.columns import SIDES
 from jaxpricer.market.options.symbols import parse_symbol, settles_in_the_morning, underlying_of
 from jaxpricer.reading import cells
 from jaxpricer.reading.table import Table
@@ -118,7 +119,9 @@ class Listing:
             else:
                 terms["root"] = [symbol.root if symbol else "" for symbol in symbols]
         terms |= {n: table.texts(columns[n]) for n in ("root", "underlying") if n in columns}
-        if "kind" in columns:
+        if "kind" in columns and not all(
+            any(n.startswith(side) for n in columns) for side in SIDES
+        ):
             terms["sign"] = self._choices("kind", _SIGNS, "is neither a call nor a put").astype(int)
         if "expiry" in columns and table.holds(columns["expiry"], _is_date):
             terms["expiry"] = self._each(

@@ -35,6 +35,13 @@ def consistent_pairs(strikes: np.ndarray, calls: np.ndarray, puts: np.ndarray) -
     return kept
 
 
+def obeys_parity(pairs: Pairs) -> bool:
+    """Whether call less put falls with the strike as a discount could make it."""
+    if len(pairs.strikes) < 3:
+        return True
+    return bool(-1.5 < np.polyfit(pairs.strikes, pairs.gaps, 1, w=1 / pairs.errors)[0] < -0.1)
+
+
 def median_line(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
     """Siegel's slope and intercept, which stand until half of the points are wrong."""
     others = ~np.eye(len(x), dtype=bool)

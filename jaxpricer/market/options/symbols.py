@@ -9,6 +9,8 @@ from typing import NamedTuple
 _STANDARD = re.compile(r"(?:O:)?([A-Z]+\d??) *(\d\d)(\d\d)(\d\d)([CP])(\d+)")
 _OLDER = re.compile(r"\d\d \w{3} ([\d.]+) \(([A-Z]+)(\d\d)(\d\d)([A-X])[\d.]+(-\w+)?\)")
 
+INDICES = ("SPX", "XSP", "NDX", "RUT", "DJX", "OEX")
+
 _ALWAYS_MORNING = {"VIX", "VIXW"}
 _MORNING_MONTHLIES = {"SPX", "NDX", "RUT", "DJX"}
 
@@ -34,8 +36,9 @@ def parse_symbol(text: str) -> Symbol | None:
 
 
 def underlying_of(root: str) -> str:
-    """SPX for SPX, SPXW, SPXQ, SPXPM and ^SPX."""
-    return re.sub(r"^[$^.]|(?<=\w{3})(W|Q|PM?)?\d?(-\w+)?$", "", root.upper())
+    """SPX for SPX, SPXW, SPXQ, SPXPM and ^SPX. A digit marks an adjusted series."""
+    name = re.sub(r"^[$^.]|(?<=[A-Z])\d?(-\w+)?$", "", root.upper())
+    return name[:3] if re.fullmatch(rf"({'|'.join(INDICES)}|VIX)(W|Q|PM?)", name) else name
 
 
 def is_monthly(day: datetime.date) -> bool:
