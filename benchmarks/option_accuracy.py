@@ -31,7 +31,9 @@ def european_error(parameters: dict, rng: np.random.Generator) -> float:
     model, maturity = build(parameters), rng.choice([1 / 365, 0.1, 1, 5])
     strikes = np.exp(np.array([-2, -1, 0, 1]) * 0.3 * np.sqrt(maturity))
     states, calls = each_regime(model, VARIANCE, RATE), jp.EuropeanOption(strikes, maturity)
-    expected = OptionReference(**parameters).calls(VARIANCE, RATE, maturity, strikes)
+    reference = OptionReference(**parameters)
+    reference.most_panels = 100
+    expected = reference.calls(VARIANCE, RATE, maturity, strikes)
     return np.abs(jp.option_price(model, states, calls, spot=1) - expected).max()
 
 

@@ -19,6 +19,8 @@ def gauss(edges):
 class OptionReference(Reference):
     """Results have the starting regime on their first axis."""
 
+    most_panels = np.inf
+
     def transform(self, variance, rate, maturity, phi, z=0.0, final=1.0, interest=1.0):
         """E[exp(-interest int r) S^phi exp(z v) final[regime]], by regime and lane."""
         phi, z = (np.array(x, complex) for x in np.broadcast_arrays(phi, z))
@@ -50,6 +52,8 @@ class OptionReference(Reference):
             count = self.intensity.max() * maturity * np.exp(-(low**2) * self.jump_variance / 2)
             peaks = abs(self.jump_mean) * np.sqrt(count) * (count > 4)
             panels = 3 + int((high - low) * (np.abs(k).max() + 0.1 + 5 * peaks) / 20)
+            if panels > self.most_panels:
+                raise OverflowError("the integral needs too many nodes")
             u, weights = gauss(np.linspace(low, high, panels + 1))
             f = self.transform(variance, rate, maturity, 0.5 + 1j * u)
             total += ((f * weights / (u**2 + 0.25)) @ np.exp(-1j * np.outer(u, k))).real

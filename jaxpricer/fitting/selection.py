@@ -129,13 +129,18 @@ def select(
         *_notes("VIX options", vix_options),
         *(vix_futures.notes if vix_futures else ()),
     ]
+    if index or vix:
+        notes.append(
+            f"Options need a delta of {settings.min_delta:g}, and {settings.min_days:g} to "
+            f"{settings.max_days:g} days (VIX: {settings.vix_max_days:g}). See --setting."
+        )
     if vix and any(date not in futures for date in vix):
         notes.append("Where no futures are given, the VIX options' own forwards stand for them.")
     return Listed(dates, [[e for e, _ in index.get(date, [])] for date in dates], markets, notes)
 
 
-def _chains(chains: Chains) -> list[Chain]:
-    return [] if chains is None else list(chains) if isinstance(chains, list | tuple) else [chains]  # type: ignore[list-item]
+def _chains(chains: Any) -> list[Chain]:
+    return [] if chains is None else list(chains) if isinstance(chains, list | tuple) else [chains]
 
 
 def _by_date(name: str, chains: Chains, is_vix: bool) -> dict[Any, list[tuple[Expiry, Any]]]:
@@ -147,14 +152,11 @@ def _by_date(name: str, chains: Chains, is_vix: bool) -> dict[Any, list[tuple[Ex
             raise InputError(
                 f"{name} has two chains for {twice.pop() or 'no date'}. Read them as one"
             )
-        is_high = chain.expiries[0].forward > _HIGHEST_VIX
-        if (chain.underlying == "VIX" and not is_vix) or (
-            is_vix and (is_high or chain.underlying in INDICES)
-        ):
-            other = "options" if is_vix else "vix_options"
-            raise InputError(
-                f"{name} is a chain on {chain.underlying or 'an index'}. Give it as {other}"
-            )
+        is_index = chain.underlying in INDICES or chain.expiries[0].forward > _HIGHEST_VIX
+        if is_vix and is_index:
+            raise InputError(f"{name} is a chain on an index. Give it as options")
+        if not is_vix and chain.underlying == "VIX":
+            raise InputError(f"{name} is a chain on the VIX. Give it as vix_options")
         strikes = [None] * len(chain.expiries) if is_vix else chain.replicated
         for pair in zip(chain.expiries, strikes, strict=True):
             by_date.setdefault(pair[0].date, []).append(pair)

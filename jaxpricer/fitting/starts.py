@@ -14,18 +14,24 @@ DEFAULT_JUMPS = Jumps(intensity=0.1, mean=-0.1, volatility=0.1)
 
 
 class Design(NamedTuple):
-    """A kind of model. Regimes run from calm to a last one, the crisis."""
+    """A kind of model. Regimes run from calm to a last one, the crisis.
+
+    Attributes:
+        levels: The calmest, the most stressed and the crisis theta, over the market's level.
+        rates: Of switching up, down, into the crisis and out of it.
+        intensities: Outside the crisis and in it.
+        jump: Its mean and volatility.
+        stress: Today's probability of a stressed regime.
+    """
 
     kappa: float
     sigma: float
     rho: float
-    levels: tuple[
-        float, float, float
-    ]  # Calmest, most stressed and crisis theta, over the market's level.
-    rates: tuple[float, float, float, float]  # Up, down, into the crisis and out of it.
-    intensities: tuple[float, float]  # Outside the crisis and in it.
+    levels: tuple[float, float, float]
+    rates: tuple[float, float, float, float]
+    intensities: tuple[float, float]
     jump: tuple[float, float]
-    stress: float  # Today's probability of a stressed regime.
+    stress: float
 
 
 DESIGNS = (
@@ -78,9 +84,7 @@ def variance_levels(markets: list[Market]) -> tuple[float, float]:
     """The shortest and the longest variance that one date's markets show."""
     rows = markets[0].rows
     if not (rows.kind == OPTIONS).any():
-        futures = np.concatenate(
-            [m.rows.quoted[m.rows.kind == VIX_FUTURES] for m in markets] or [[]]
-        )
+        futures = np.concatenate([m.rows.quoted[m.rows.kind == VIX_FUTURES] for m in markets])
         shown = futures if len(futures) else rows.forward
         return 0.8 * (shown[0] / 100) ** 2, (shown[-1] / 100) ** 2
     rows = rows.take(rows.kind == OPTIONS)
@@ -114,9 +118,8 @@ def designed(design: Design, like: Model, level: float) -> tuple[Model, np.ndarr
     if n > 1:
         others = np.geomspace(calm, stressed, n - 1) if n > 2 else np.array([0.7])
         theta = np.append(others, crisis if n > 2 else crisis / 3)
-        generator = (np.triu(np.full((n, n), up), 1) + np.tril(np.full((n, n), down), -1)) / max(
-            n - 2, 1
-        )
+        ones = np.ones((n, n)) / max(n - 2, 1)
+        generator = up * np.triu(ones, 1) + down * np.tril(ones, -1)
         generator[:-1, -1], generator[-1, :-1] = into * (1 if n > 2 else 3), out / (n - 1)
         generator -= np.diag(generator.sum(axis=1))
     intensity = np.append(np.full(n - 1, design.intensities[0]), design.intensities[n > 1])

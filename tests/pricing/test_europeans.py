@@ -82,9 +82,9 @@ def test_against_quantlib(parameters, variance, days):
 def test_the_supported_range_against_the_reference(seed):
     rng = np.random.default_rng(seed)
     parameters, maturity = wide_parameters(rng, 3), rng.choice([1 / 365, 0.1, 1, 5])
-    parameters["rho"] = max(
-        min(parameters["rho"], 0.9), -0.9
-    )  # Beyond, the reference takes minutes.
+    # Beyond these the reference takes minutes. Both edges have tests of their own below.
+    parameters["rho"] = np.clip(parameters["rho"], -0.9, 0.9)
+    parameters["jumps"]["volatility"] = max(parameters["jumps"]["volatility"], 0.03)
     strikes = np.exp(np.array([-2, 0, 1]) * 0.3 * np.sqrt(maturity))
     expected = 100 * OptionReference(**parameters).calls(0.09, 0.04, maturity, strikes)
     np.testing.assert_allclose(
