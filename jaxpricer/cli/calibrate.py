@@ -136,7 +136,8 @@ def calibrate(
         "underlying": underlying,
     }
     settings, by_day = _settings(setting or []), shared.copy()
-    by_day["date"] = date and date.strip()[:10]  # Only a chain takes a time.
+    if date and ":" in date:  # Only a chain takes a time.
+        by_day["date"] = date.strip()[:10]
     markets: dict[str, Any] = {
         "quotes": quote_files and jp.read_quotes(quote_files, **for_quotes, **by_day),
         "options": options and jp.read_chain(options, **for_chains, **index),

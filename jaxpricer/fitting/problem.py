@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -109,7 +110,7 @@ class Problem:
         space, points = objective.space, [objective.space.anchor]
         if space.outer is not None and self.initial is None:
             for design in DESIGNS[1:]:
-                model, chances = designed(design, space.start, self._levels()[:, 1].mean())
+                model, chances = designed(design, space.start, self._levels[:, 1].mean())
                 states = space.outer.start.copy()
                 states[:, 2:] = chances if self.initial_state is None else states[:, 2:]
                 points.append(space.coordinates(model, states))
@@ -143,7 +144,7 @@ class Problem:
                 regime_names=self.names, jumps=None if self.jumps is False else jumps
             )
         variances = (first_present(data.strikes[:, ::-1]) / 100) ** 2
-        variances[data.market_rows] = self._levels()[:, 1]
+        variances[data.market_rows] = self._levels[:, 1]
         start = default_start(variances, data.yields, regimes, self.labels)
         start = start.replace(regime_names=self.names, jumps=DEFAULT_JUMPS if self.jumps else None)
         if not self.listed.markets:
@@ -151,8 +152,9 @@ class Problem:
         rate, dividend_yield = carry(self.listed.index_expiries[-1])
         rates = {"beta": [rate] * regimes, "eta": 0.0} if self.yields is None else {}
         start = start.replace(dividend_yield=dividend_yield, **rates)
-        return designed(DESIGNS[0], start, self._levels()[:, 1].mean())[0]
+        return designed(DESIGNS[0], start, self._levels[:, 1].mean())[0]
 
+    @cached_property
     def _levels(self) -> np.ndarray:
         """The shortest and the longest variance on each date that has markets."""
         by_date = (
@@ -162,7 +164,7 @@ class Problem:
 
     def _outer_start(self, anchor: np.ndarray, start: Model) -> np.ndarray:
         if self.initial_state is None:
-            anchor[:, 0] = self._levels()[:, 0]
+            anchor[:, 0] = self._levels[:, 0]
             if self.yields is None:
                 anchor[:, 1] = [carry(expiries)[0] for expiries in self.listed.index_expiries]
             if self.labels is None:  # The calmest regime is the likeliest.

@@ -51,6 +51,11 @@ def is_literal(heading: str) -> bool:
     return bool(_BARE_NUMBER.fullmatch(heading) or cells.date_fields(heading))
 
 
+def is_expiry_date(text: str) -> bool:
+    """Whether a cell is a date, as written or as a spreadsheet's serial number."""
+    return bool(cells.date_fields(text) or re.fullmatch(r"[2-7]\d{4}", text))
+
+
 def literal_maturities(
     table: Table, heading: str, dates: np.ndarray | None, calendar: str | None
 ) -> np.ndarray:
@@ -70,7 +75,7 @@ def column_of_maturities(
     """From a long table's cells: tenors, expiry dates, or numbers in the heading's unit."""
     maturities, expiries, numbers = np.zeros(len(table.rows)), {}, []
     for i, text in enumerate(table.texts(column)):
-        if cells.date_fields(text) or re.fullmatch(r"[2-7]\d{4}", text):
+        if is_expiry_date(text):
             expiries[i] = table.date(i, column)
         elif years := cells.tenor(text, sessions_a_year(calendar)):
             maturities[i] = years

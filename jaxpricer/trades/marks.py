@@ -19,7 +19,9 @@ from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_type
+from jaxpricer.trades.positions import describe
 from jaxpricer.trades.runs import BookRuns
+from jaxpricer.trades.trade import Trade
 
 _MOST_NAMED = 5
 
@@ -91,13 +93,13 @@ class Marks:
         vegas = (book.per_square * factors)[:, None] * self._shares(at) * per_point + 0.0
         return dict(zip(self.tenors, vegas.T, strict=True))
 
-    def check(self, at: dict[str, np.ndarray], squares: np.ndarray, names: list[str]) -> None:
+    def check(self, at: dict[str, np.ndarray], squares: np.ndarray, trades: list[Trade]) -> None:
         """Point out the trades that run past the quotes. `squares` are the marked ones to come."""
 
         def listed(which: np.ndarray) -> str:
             rows = np.flatnonzero(which)
             more = f" and {len(rows) - _MOST_NAMED:,} more" * (len(rows) > _MOST_NAMED)
-            return ", ".join(names[row] for row in rows[:_MOST_NAMED]) + more
+            return ", ".join(describe(trades[row], row + 1) for row in rows[:_MOST_NAMED]) + more
 
         if self.tenors and (squares < 0).any():
             raise InputError(

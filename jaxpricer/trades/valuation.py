@@ -245,7 +245,7 @@ def value(
 def warn_of_marks(
     marks: Marks, at: dict[str, np.ndarray], squares: np.ndarray, trades: list[Trade]
 ) -> list[str]:
-    marks.check(at, squares, [describe(trade, i) for i, trade in enumerate(trades, 1)])
+    marks.check(at, squares, trades)
     for doubt in marks.doubts:
         warnings.warn(doubt, stacklevel=3)
     return marks.doubts

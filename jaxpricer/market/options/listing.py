@@ -5,12 +5,13 @@ import datetime
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from jaxpricer.market.maturities import column_of_maturities
+from jaxpricer.market.maturities import column_of_maturities, is_expiry_date
 from jaxpricer.market.options import clock
 from jaxpricer.market.options.columns import SIDES
 from jaxpricer.market.options.symbols import parse_symbol, settles_in_the_morning, underlying_of
@@ -123,7 +124,7 @@ class Listing:
             any(n.startswith(side) for n in columns) for side in SIDES
         ):
             terms["sign"] = self._choices("kind", _SIGNS, "is neither a call nor a put").astype(int)
-        if "expiry" in columns and table.holds(columns["expiry"], _is_date):
+        if "expiry" in columns and table.holds(columns["expiry"], is_expiry_date):
             terms["expiry"] = self._each(
                 "expiry", lambda row, _: table.date(row, columns["expiry"])
             )
@@ -143,7 +144,7 @@ class Listing:
         """The time of each quote, its settlement, and the years between them."""
         years, is_dated = self._stated_years(), frame["expiry"].notna().all()
         stamps = self._stamps(frame, years)
-        is_american = frame["root"].any() or "morning" in self.columns or self._title_stamp()
+        is_american = frame["root"].any() or "morning" in self.columns or self._title_stamp
         calendar = self.calendar or (DEFAULT_CALENDAR if is_american else None)
         traded = {s: s and clock.as_traded(s, calendar) for s in set(stamps)}
         self.notes += [
@@ -184,8 +185,8 @@ class Listing:
     def _stated_years(self) -> np.ndarray | None:
         """The time to expiry, if the table states it. A count of days gives way to dates."""
         table, columns = self.table, self.columns
-        has_dates = "expiry" in columns and table.holds(columns["expiry"], _is_date)
-        has_stamp = "date" in columns or self.stamp or self._title_stamp()
+        has_dates = "expiry" in columns and table.holds(columns["expiry"], is_expiry_date)
+        has_stamp = "date" in columns or self.stamp or self._title_stamp
         names = [n for n in _YEARS_IN if n in {*columns, *self.given}]
         if names and not (names == ["days"] and has_dates and has_stamp):
             name, years = names[0], self._numbers(names[0]) * _YEARS_IN[names[0]]
@@ -202,6 +203,7 @@ class Listing:
             self._refuse(name, too_long, "could be days or years. Head the column days or years")
         return years
 
+    @cached_property
     def _title_stamp(self) -> datetime.datetime | None:
         return None if self.stamp else clock.find_stamp(self.table.titles)
 
@@ -219,7 +221,7 @@ class Listing:
 
         if "date" in self.columns:
             return read("date")
-        stamp, source = self.stamp or self._title_stamp(), None
+        stamp, source = self.stamp or self._title_stamp, None
         if stamp is None and years is not None and frame["expiry"].notna().all():
             ends = np.array(list(frame["expiry"]), "datetime64[D]")
             days = np.unique(ends - np.round(365.25 * years).astype("timedelta64[D]"))
@@ -293,7 +295,3 @@ class Listing:
                 "(--underlying) to one"
             )
         return frame[frame["underlying"] == wanted] if found and wanted else frame
-
-
-def _is_date(text: str) -> bool:
-    return bool(cells.date_fields(text) or re.fullmatch(r"[2-7]\d{4}", text))
