@@ -16,3 +16,23 @@ def invert(matrix: Array) -> Array:
         return jnp.where(unit[:, None], row, rest)
 
     return jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
+
+
+def apply_powers(matrices: Array, columns: Array, counts: Array) -> Array:
+    """Each column times its own power of the matrix, on the last two axes.
+
+    Squaring halves the counts until they are few enough to work off one by one.
+    """
+    few = max(2 * matrices.shape[-1] // (3 * len(counts)), 1)
+
+    def square(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        matrices, columns, counts = carry
+        columns = jnp.where(counts % 2 == 1, matrices @ columns, columns)
+        return matrices @ matrices, columns, counts // 2
+
+    matrices, columns, counts = jax.lax.while_loop(
+        lambda carry: jnp.max(carry[2]) > few, square, (matrices, columns, counts)
+    )
+    return jax.lax.fori_loop(
+        0, jnp.max(counts), lambda k, x: jnp.where(k < counts, matrices @ x, x), columns
+    )

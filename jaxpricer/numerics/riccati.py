@@ -19,6 +19,7 @@ from jax import Array
 
 from jaxpricer.numerics.algebra import Algebra
 from jaxpricer.numerics.autodiff import elementwise
+from jaxpricer.numerics.special import complex_log, reciprocal
 
 Solver = Callable[[Algebra, Array], Array]
 
@@ -113,3 +114,24 @@ def trajectory(
         return jax.lax.scan(advance, start, length=steps + 1)[1]
 
     return elementwise(algebra, solve)(jnp.stack([*(x * spacing for x in equation), start]))
+
+
+def flow(equation: Riccati, start: Array, length: Array) -> tuple[Array, Array]:
+    """y after this length, and its integral, for ordinary complex numbers.
+
+    The solution must decay to a root, as it does where Re(b) < 0, Re(c) <= 0 and Re(start) <= 0.
+    """
+    c, b, a = equation
+    speed = jnp.sqrt(b * b - 4 * a * c + 0j)
+    root = 2 * c / (speed - b)
+    decay = jnp.expm1(-speed * length)
+    memory = -decay / speed
+    x = -a * memory * (start - root)
+    inverse, is_small = reciprocal(1 + x), x.real**2 + x.imag**2 < 1e-6
+    large = jnp.where(is_small, 1, x)
+    series = 1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x / 5)))
+    log_ratio = jnp.where(is_small, series, complex_log(1 + large) * reciprocal(large))
+    return (
+        root + (start - root) * (1 + decay) * inverse,
+        root * length + (start - root) * memory * log_ratio,
+    )

@@ -46,3 +46,18 @@ def cos_and_sin(x: Array) -> tuple[Array, Array]:
 def _turn(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     cosine, sine = cos_and_sin(*primals)
     return (cosine, sine), (-sine * tangents[0], cosine * tangents[0])
+
+
+def complex_exp(z: Array) -> Array:
+    size, (cosine, sine) = jnp.exp(z.real), cos_and_sin(z.imag)
+    return jax.lax.complex(size * cosine, size * sine)
+
+
+def complex_log(z: Array) -> Array:
+    """For a z whose square neither overflows nor underflows, as `reciprocal` needs too."""
+    return jax.lax.complex(jnp.log(z.real**2 + z.imag**2) / 2, jnp.arctan2(z.imag, z.real))
+
+
+def reciprocal(z: Array) -> Array:
+    inverse = 1 / (z.real**2 + z.imag**2)
+    return jax.lax.complex(z.real * inverse, -z.imag * inverse)

@@ -1,0 +1,124 @@
+"""Expectations of a variable Y >= 0 from a few values of its transform L(s) = E[exp(-s Y)].
+
+A square root is a mixture of exponentials, so it needs L on a geometric ladder of real points:
+
+    sqrt(y) = 1 / (2 sqrt(pi)) int_0^inf (1 - exp(-s y)) s^(-3/2) ds
+
+A kink at y = K needs L on a line, at s = (damping + i pi (k + 1/2)) / scale, with the scale near K.
+That gives a Fourier series of period 2 scale. A smooth filter makes it converge as fast as the
+density near K allows, however rough the density is elsewhere.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+_CHECK_SHARE = 0.85  # Of the line's terms, in the series that gives the error estimate.
+
+
+class Resolution(NamedTuple):
+    """Where L is sampled.
+
+    Attributes:
+        origin: A point this small times the mean, and imaginary, gives L and its slope at zero.
+        lowest: The ladder's first point times the mean, and `step` the log of its ratio.
+        damping: The tail of Y comes round the period, times exp(-2 damping).
+    """
+
+    origin: float
+    lowest: float
+    step: float
+    rungs: int
+    terms: int
+    damping: float
+
+    def ladder(self, mean: Array) -> Array:
+        return jnp.asarray(self.lowest * np.exp(self.step * np.arange(self.rungs))) / mean
+
+    def line(self, scale: Array) -> Array:
+        return jnp.asarray(self.damping + 1j * np.pi * (np.arange(self.terms) + 0.5)) / scale
+
+
+class Law(NamedTuple):
+    """Y's mean, and its transform on a ladder and on a line. Either may be empty."""
+
+    mean: Array
+    ladder: Array
+    on_ladder: Array
+    line: Array
+    on_line: Array
+
+    def limited_mean(self, limit: Array) -> Array:
+        """E[min(Y, limit)], and a rougher value. The limit must be under 1.1 times the scale."""
+        s, (mass, moment), rest = self.line, self._at_zero, self._rest_on_line
+        wrapped = jax.nn.sigmoid(-s[0].real * self._period)
+        put = self._series(jnp.exp(s * limit) * rest / s**2)
+        put += wrapped * ((1 - mass) * (limit + self._period * (1 - wrapped)) + moment - self.mean)
+        # Rounding must not take an option below its intrinsic value.
+        return jnp.minimum((1 - mass) * limit + moment - put, jnp.minimum(limit, self.mean))
+
+    def mean_root(self, shift: Array | float = 0.0, limit: Array | None = None) -> Array:
+        """E[sqrt(shift + min(Y, limit))], and a rougher value."""
+        t, weights, shortfalls = self._extended_ladder()
+
+        def mixture(y: Array | float, shortfalls: Array) -> Array:
+            return jnp.sum(weights * (-jnp.expm1(-t * y) + jnp.exp(-t * y) * shortfalls), axis=-1)
+
+        typical = shift + (self.mean if limit is None else jnp.minimum(self.mean, limit))
+        # What the ladder misses of one root, it misses of all nearby.
+        ripple = jnp.sqrt(typical) - mixture(typical, jnp.zeros(()))
+        if limit is None:
+            return jnp.full(2, mixture(shift, shortfalls) + ripple)
+
+        # E[max(exp(-t Y) - exp(-t limit), 0)] on each rung, with what wraps round in closed form.
+        s, gamma, column = self.line, self.line[0].real, t[:, None]
+        at_limit, (mass, moment) = jnp.exp(-t * limit), self._at_zero
+        terms = jnp.exp(s * limit) * self._rest_on_line * column / (s * (s - column))
+        excess = (
+            at_limit * self._series(terms)
+            + jax.nn.sigmoid((t - gamma) * self._period) * (1 - mass - shortfalls)
+            - jax.nn.sigmoid((gamma - t) * self._period) * moment * t
+            - jax.nn.sigmoid(-gamma * self._period) * (1 - mass) * at_limit
+            - mass * jnp.expm1(-t * limit)
+        )
+        return mixture(shift, -jnp.expm1(-t * limit) - excess) + ripple
+
+    @property
+    def _at_zero(self) -> tuple[Array, Array]:
+        """A mass and a first moment at Y = 0, which are done exactly.
+
+        Far above the mean, L is nearly theirs. The series would err on it in step with the limit.
+        """
+        damped = self.line[0].real * self.mean
+        return jnp.exp(-damped) * (1 + damped), jnp.exp(-damped) * self.mean
+
+    @property
+    def _rest_on_line(self) -> Array:
+        mass, moment = self._at_zero
+        return self.on_line - mass + moment * self.line
+
+    @property
+    def _period(self) -> Array:
+        return np.pi / self.line[0].imag
+
+    def _series(self, terms: Array) -> Array:
+        """The filtered sum over the last axis, and a shorter one, along a new first axis."""
+        shares = (np.arange(len(self.line)) + 0.5) / len(self.line) / [[1], [_CHECK_SHARE]]
+        return np.exp(-12 * shares**8) @ terms.real.T * 2 / self._period
+
+    def _extended_ladder(self) -> tuple[Array, Array, Array]:
+        """Points t, their weights in the mixture, and 1 - L(t)."""
+        ladder = self.ladder
+        # L falls and is positive. Far up the ladder, its error can be larger than it is.
+        values = jax.lax.associative_scan(jnp.minimum, jnp.maximum(self.on_ladder, 0))
+        step = jnp.log(ladder[1] / ladder[0])
+        further = np.arange(1, 2 * len(ladder) + 1)
+        below, above = ladder[0] * jnp.exp(-step * further), ladder[-1] * jnp.exp(step * further)
+        # A power of zero has no second derivative.
+        tail = values[-1] * ((values[-1] + 1e-30) / (values[-2] + 1e-6)) ** further
+        t = jnp.concatenate([below, ladder, above])
+        shortfalls = jnp.concatenate([-jnp.expm1(-below * self.mean), 1 - values, 1 - tail])
+        return t, step / jnp.sqrt(4 * np.pi * t), shortfalls
