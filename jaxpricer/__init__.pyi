@@ -2,10 +2,13 @@
 
 from . import paper as paper
 from . import plots as plots
+from .contracts.gamma_swap import GammaSwap as GammaSwap
 from .contracts.options import EuropeanOption as EuropeanOption
 from .contracts.options import VixFuture as VixFuture
 from .contracts.options import VixOption as VixOption
+from .contracts.variance_option import VarianceOption as VarianceOption
 from .contracts.variance_swap import VarianceSwap as VarianceSwap
+from .contracts.volatility_swap import VolatilitySwap as VolatilitySwap
 from .dynamics.black import implied_volatility as implied_volatility
 from .dynamics.example import paper_example as paper_example
 from .dynamics.jumps import Jumps as Jumps

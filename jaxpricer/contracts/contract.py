@@ -51,6 +51,7 @@ class Contract(Record):
     list_names: ClassVar[tuple[str, ...]]
     choices: ClassVar[dict[str, tuple[str, ...]]]
     needs_spot: ClassVar[bool] = False
+    unit: ClassVar[str] = "variance points"  # Of a swap's strike.
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

@@ -10,14 +10,15 @@ import numpy as np
 from jaxpricer.contracts.contract import YEARS, Contract
 from jaxpricer.support.validation import NON_NEGATIVE, Numbers, Rule, common_shape, option_signs
 
+Kinds = str | Sequence[Any] | np.ndarray
 
-@dataclass(frozen=True, eq=False)
+
 class Option(Contract):
     """A call or a put that is exercised at `maturity` only. Its formula gives its price."""
 
     strike: Numbers
     maturity: Numbers
-    kind: str | Sequence[Any] | np.ndarray = "call"
+    kind: Kinds
 
     def __post_init__(self) -> None:
         signs = self.signs
@@ -48,12 +49,20 @@ class EuropeanOption(Option):
     Arrays of any of them broadcast into a surface.
     """
 
+    strike: Numbers
+    maturity: Numbers
+    kind: Kinds = "call"
+
     needs_spot = True
 
 
 @dataclass(frozen=True, eq=False)
 class VixOption(Option):
     """A European option on the VIX. As `EuropeanOption`, with the strike in index points."""
+
+    strike: Numbers
+    maturity: Numbers
+    kind: Kinds = "call"
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, Returns
+from jaxpricer.contracts.sampling import VARIANCE_POINTS, Returns
 from jaxpricer.dynamics.model import Model, ModelShape, as_log_contract
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.market.discounting import coupon_times

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.variance_swap import Returns
+from jaxpricer.contracts.sampling import Returns
 from jaxpricer.fitting.coordinates import Space
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, terms_and_slopes, terms_curvature
 from jaxpricer.fitting.markets import Market

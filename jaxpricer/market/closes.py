@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxpricer.contracts.variance_swap import RETURNS, VARIANCE_POINTS, Returns
+from jaxpricer.contracts.sampling import RETURNS, VARIANCE_POINTS, Returns
 from jaxpricer.market.selection import CLOSE_HEADINGS, chosen_columns, closing_columns, price_fields
 from jaxpricer.reading import cells
 from jaxpricer.reading.sections import heading_key

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 
-from jaxpricer.contracts.variance_swap import RETURNS, Returns, VarianceSwap
+from jaxpricer.contracts.sampling import RETURNS, Returns
+from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.reading.cells import tenor
 from jaxpricer.support.clock import CALENDAR_DAYS, TRADING_DAYS
 from jaxpricer.support.errors import InputError

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxpricer.contracts.variance_swap import Returns
+from jaxpricer.contracts.sampling import Returns
 from jaxpricer.market.calendars import sessions_a_year
 from jaxpricer.market.curves import STRIKE_UNITS, Quotes, StrikeUnits, as_vol_points
 from jaxpricer.market.joining import tabulate

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxpricer.contracts.contract import YEARS
-from jaxpricer.contracts.options import EuropeanOption, Option, VixOption
+from jaxpricer.contracts.options import EuropeanOption, VixOption
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.plots.axes import labelled_axis
@@ -53,7 +53,12 @@ def _column(maturities: Maturities, state: State) -> np.ndarray:
 
 
 def _draw(
-    model: Model, state: State, options: Option, spot: float | None, ax: Axes | None, label: str
+    model: Model,
+    state: State,
+    options: EuropeanOption | VixOption,
+    spot: float | None,
+    ax: Axes | None,
+    label: str,
 ) -> Axes:
     volatilities = model_smile(model, state, options, spot).volatility
     ax = labelled_axis(ax, label, "implied volatility (points)")

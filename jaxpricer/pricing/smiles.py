@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpricer.contracts.options import Option
+from jaxpricer.contracts.options import EuropeanOption, VixOption
 from jaxpricer.dynamics.black import implied_volatility
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
@@ -23,7 +23,11 @@ class ModelSmile(NamedTuple):
 
 
 def model_smile(
-    model: Model, state: State, option: Option, spot: float | None, numerics: Numerics = CLOSED_FORM
+    model: Model,
+    state: State,
+    option: EuropeanOption | VixOption,
+    spot: float | None,
+    numerics: Numerics = CLOSED_FORM,
 ) -> ModelSmile:
     """Prices, and Black's volatilities at the model's own forward and discount, in one state."""
     strike, maturity, sign = np.broadcast_arrays(option.strike, option.maturity, option.signs)
