@@ -260,3 +260,38 @@ VIX = [
         ],
     ),
 ]
+
+# From the same solution. Parameters, variance, rate, (maturity, observations), strikes by regime.
+GAMMA_STRIKES = [
+    (JUMPY, 0.021, 0.045, (1.0, 12), [439.3872111, 624.3741318, 4010.554042]),
+    (JUMPY, 0.021, 0.045, (0.25, 63), [265.2499149, 377.4011481, 3437.728515]),
+    (PAPER, 0.05, 0.05, (1.0, 52), [503.2902377, 607.1169603, 484.6488127]),
+]
+# Volatility strikes for three months.
+CONTINUOUS_VOLATILITY = [
+    (PAPER, 0.05, 0.05, [22.30656, 23.39355, 21.92922]),
+    (JUMPY, 0.021, 0.045, [15.23886, 17.73675, 57.9103]),
+]
+# From an independent simulation, as (value, standard error): the volatility strike, the variance
+# strike under a cap of 2.5, and after its strike, a call.
+SIMULATED_REALISED = [
+    (PAPER, (0.05, 0.05, 0), (1.0, 52), (22.0869, 0.0004), (495.363, 0.0), 500.0, (44.247, 0.056)),
+    (
+        JUMPY,
+        (0.021, 0.045, 1),
+        (1 / 12, 21),
+        (15.6794, 0.0026),
+        (261.391, 0.117),
+        310.0,
+        (94.012, 0.055),
+    ),
+    (
+        JUMPY,
+        (0.021, 0.045, 1),
+        (1.0, 252),
+        (21.7587, 0.0043),
+        (593.388, 0.306),
+        680.0,
+        (301.619, 0.167),
+    ),
+]

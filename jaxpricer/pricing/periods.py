@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.variance_swap import Returns
+from jaxpricer.contracts.sampling import Returns, Sampled
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.numerics.affine import Status
 from jaxpricer.numerics.algebra import Differences
 from jaxpricer.numerics.summation import NODES, Terms, smooth_sum
+from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import exponent, flag_failure, sweep_return
 from jaxpricer.support.validation import Numbers
@@ -22,6 +23,9 @@ _PROBES = np.array([[0.0, 0.0], [10.0, 1.0]])
 
 # The widest panel next to today and next to payment, in the model's fastest time scale.
 _FIRST_PANEL, _LAST_PANEL = 8.0, 32.0
+
+# Nothing cancels as periods shrink, so this many of them are the continuous limit to rounding.
+_CONTINUOUS = 1e15
 
 _TermsAt = Callable[[Array, Array], Terms]
 
@@ -44,6 +48,19 @@ class UnevenPeriods(NamedTuple):
     payment: Numbers
 
 
+def observed_periods(terms: Sampled) -> tuple[EvenPeriods | UnevenPeriods, Array, Array]:
+    """A contract's periods, their start and their total length.
+
+    An uneven contract moves with its times alone.
+    """
+    number = jax.lax.stop_gradient(jnp.minimum(terms.observations, _CONTINUOUS))
+    if terms.times is None:
+        years = terms.maturity - terms.start
+        return EvenPeriods(terms.start, years / number, number, terms.payment), terms.start, years
+    first, last = terms.times[0], terms.times[-1]
+    return UnevenPeriods(terms.times, number, last + terms.settlement_lag), first, last - first
+
+
 def squared_returns(
     model: Model,
     variance: Array,
@@ -51,9 +68,11 @@ def squared_returns(
     periods: EvenPeriods | UnevenPeriods,
     returns: Returns,
     numerics: Numerics,
+    weighted_from: Array | None = None,
 ) -> Array:
     """Two rows over the regimes: the expected sum of squared returns, and the bond to payment.
 
+    `weighted_from` weights each square by S(its end) / S(weighted_from).
     Differentiable in forward mode.
     """
     algebra = Differences(spacing=1 if returns == "simple" else 0)
@@ -62,11 +81,13 @@ def squared_returns(
     def expectation(y: Array, u: Array, variance: Array, rate: Array) -> Array:
         growth = algebra.exp(exponent(y, variance, rate) + move * algebra.identity)
         f = algebra.multiply(growth[:, None], u)
-        return jnp.stack([2 * f[2] / f[0], f[0]])
+        return jnp.stack([2 * f[2] / (f[0] if weighted_from is None else 1), f[0]])
 
     def terms(start: Array, length: Array) -> Terms:
         phi = algebra.identity[:, None]
-        y, u, status = sweep_return(algebra, model, phi, start, length, periods.payment, numerics)
+        y, u, status = sweep_return(
+            algebra, model, phi, start, length, periods.payment, numerics, weighted_from
+        )
         over_dates = jax.vmap(expectation, in_axes=(-1, -1, None, None), out_axes=-1)
         probes = jax.vmap(lambda probe: over_dates(y, u, *probe)[0])(_PROBES)
         return Terms(over_dates(y, u, variance, rate), jax.lax.stop_gradient(probes), status)
@@ -75,8 +96,13 @@ def squared_returns(
         (squares, bonds), status = _sum_even(terms, model, periods, numerics.rtol)
     else:
         (squares, bonds), status = _sum_uneven(terms, model, periods)
-    # Every period's sweep carries the same bond, so the sum holds it `number` times.
-    bond = jnp.where(status == Status.OK, bonds / periods.number, 1)
+    if weighted_from is None:
+        # Every period's sweep carries the same bond, so the sum holds it `number` times.
+        bond = jnp.where(status == Status.OK, bonds / periods.number, 1)
+    else:
+        (row,) = bond_curve(model, periods.payment[None], numerics)
+        bond = jnp.exp(row[0] * rate) * row[1:]
+        squares /= bond
     return jnp.stack([flag_failure(squares, status), bond])
 
 

@@ -1,33 +1,33 @@
 """The fair strike of a variance swap."""
 
-import jax
-import jax.numpy as jnp
 from jax import Array
 
 from jaxpricer.contracts.contract import Swap
-from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, VarianceSwap
+from jaxpricer.contracts.sampling import VARIANCE_POINTS
+from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.pricing.formula import evaluate, prices
-from jaxpricer.pricing.periods import EvenPeriods, UnevenPeriods, squared_returns
+from jaxpricer.pricing.periods import observed_periods, squared_returns
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import mix
 from jaxpricer.support.validation import check_type
 
 SECOND_MOMENT = "the second moment of a return"
 
-# Nothing cancels as periods shrink, so this many of them are the continuous limit to rounding.
-_CONTINUOUS = 1e15
-
 
 def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | None = None) -> Array:
-    """The strike, in variance points, at which the swap is worth nothing today.
+    """The strike at which a swap is worth nothing today. For a plain `VarianceSwap`,
 
         K = 100^2 / (maturity - start) * sum_j E[return_j^2]
 
     The expectation is under the measure of the bond that matures when the swap pays. A batch of
-    states or swaps gives an array of strikes.
+    states or swaps gives an array of strikes. They are in variance points, or for a
+    `VolatilitySwap` in volatility points.
+
+    A cap or a square root is priced to 0.03 volatility points, or to 1e-4 if sampling is
+    continuous. It needs 12 observations or more, and `numerics` defaults to the closed form.
 
     Raises:
         InputError: For invalid input. Under `jit` or `vmap` that lane is NaN instead.
@@ -47,18 +47,8 @@ def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | Non
 def variance_strike(
     model: Model, state: PricingState, swap: VarianceSwap, numerics: Numerics
 ) -> Array:
-    periods, years = observed_periods(swap)
+    periods, _, years = observed_periods(swap)
     squares, bonds = squared_returns(
         model, state.variance, state.rate, periods, swap.returns, numerics
     )
     return VARIANCE_POINTS / years * mix(squares, bonds, state.probabilities)
-
-
-def observed_periods(swap: VarianceSwap) -> tuple[EvenPeriods | UnevenPeriods, Array]:
-    """A swap's periods, and their total length. An uneven swap moves with its times alone."""
-    number = jax.lax.stop_gradient(jnp.minimum(swap.observations, _CONTINUOUS))
-    if swap.times is None:
-        years = swap.maturity - swap.start
-        return EvenPeriods(swap.start, years / number, number, swap.payment), years
-    first, last = swap.times[0], swap.times[-1]
-    return UnevenPeriods(swap.times, number, last + swap.settlement_lag), last - first

@@ -82,10 +82,21 @@ def sweep_return(
     length: Array,
     payment: Array,
     numerics: Numerics,
+    weighted_from: Array | None = None,
 ) -> AffineSolution:
-    """The three legs of a return: payment to its end, its period, and its start to today."""
-    lengths = jnp.stack(jnp.broadcast_arrays(payment - start - length, length, start))
-    return sweep(algebra, model, np.array([0.0, 1, 0])[:, None, None] * phi, lengths, numerics)
+    """The three legs of a return: payment to its end, its period, and its start to today.
+
+    With `weighted_from`, the payoff has a factor S(the return's end) / S(weighted_from), which
+    adds one to phi between those times and makes a fourth leg.
+    """
+    phis, legs = np.array([0.0, 1, 0])[:, None, None] * phi, [payment - start - length, length]
+    if weighted_from is None:
+        legs.append(start)
+    else:
+        legs += [start - weighted_from, weighted_from]
+        one = algebra.constant(np.ones(1))
+        phis = jnp.stack([phis[0], phis[1] + one, phis[2] + one, phis[2]])
+    return sweep(algebra, model, phis, jnp.stack(jnp.broadcast_arrays(*legs)), numerics)
 
 
 def exponent(y: Array, variance: Array, rate: Array) -> Array:

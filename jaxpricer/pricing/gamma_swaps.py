@@ -1,0 +1,22 @@
+"""The fair strike of a gamma swap."""
+
+from jax import Array
+
+from jaxpricer.contracts.gamma_swap import GammaSwap
+from jaxpricer.contracts.sampling import VARIANCE_POINTS
+from jaxpricer.dynamics.model import Model
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.formula import prices
+from jaxpricer.pricing.periods import observed_periods, squared_returns
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.sweep import mix
+
+
+@prices(GammaSwap, "the weighted second moment of a return")
+def gamma_strike(model: Model, state: PricingState, swap: GammaSwap, numerics: Numerics) -> Array:
+    """K = 100^2 / (maturity - start) * sum_j E[S[j] / S[0] * return_j^2]."""
+    periods, start, years = observed_periods(swap)
+    squares, bonds = squared_returns(
+        model, state.variance, state.rate, periods, swap.returns, numerics, weighted_from=start
+    )
+    return VARIANCE_POINTS / years * mix(squares, bonds, state.probabilities)
