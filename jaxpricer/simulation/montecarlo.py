@@ -1,6 +1,6 @@
 """Monte Carlo strikes and paths: a check on the formula that takes no number from it."""
 
-from contextlib import suppress
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -8,45 +8,45 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.contract import MAX_UNEVEN_OBSERVATIONS, YEARS
-from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, Returns, VarianceSwap
+from jaxpricer.contracts.contract import YEARS
+from jaxpricer.contracts.gamma_swap import GammaSwap
+from jaxpricer.contracts.variance_swap import VarianceSwap
+from jaxpricer.contracts.volatility_swap import VolatilitySwap
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.dispatch import PricingState, prepare_one
-from jaxpricer.pricing.parallel import Devices, Progress, map_chunks
-from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.strikes import fair_strike
+from jaxpricer.pricing.parallel import Devices, Progress
 from jaxpricer.simulation.keys import as_key_data, wrap_key
 from jaxpricer.simulation.schemes import (
+    CHUNK,
     Grid,
     PathState,
     Scheme,
     advance,
-    expected_integrals,
     log_return,
     make_grid,
     start_paths,
 )
-from jaxpricer.support.errors import InputError, ResolutionError
+from jaxpricer.simulation.squares import SquaredReturns, require_finite_mean
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
     POSITIVE,
     Numbers,
     check_type,
     checked,
-    is_traced,
     one_number,
     require,
     whole_number,
 )
 
-MAX_PATHS = 10**10
 MAX_STORED_POINTS = 50_000_000
-CHUNK = 2048
+
+_PILOT_PATHS = 32 * CHUNK
 
 
 class SimulatedStrike(NamedTuple):
-    """A strike in variance points. The standard error leaves out the bias of the time step."""
+    """In the units of the strike. The standard error leaves out the bias of the time step."""
 
     value: float
     standard_error: float
@@ -65,21 +65,10 @@ class Paths(NamedTuple):
     discount: Array
 
 
-class _Chunk(NamedTuple):
-    model: Model
-    state: PricingState
-    grid: Grid
-    periods: Numbers
-    control_means: Numbers
-    key_data: Numbers
-    number: Numbers
-    paths: Numbers
-
-
 def simulate_strike(
     model: Model,
     state: State,
-    swap: VarianceSwap,
+    swap: VarianceSwap | VolatilitySwap | GammaSwap,
     paths: int = 200_000,
     key: Array | int = 0,
     *,
@@ -89,53 +78,42 @@ def simulate_strike(
     devices: Devices = None,
     progress: Progress | None = None,
 ) -> SimulatedStrike:
-    """Estimate the fair strike as E[D RV] / E[D], with D each path's discount factor.
+    """Estimate the fair strike as E[D payoff] / E[D], with D each path's discount factor.
 
     Args:
         key: A JAX random key or a seed. The same key repeats the result exactly.
         scheme: "qe" is Andersen's quadratic-exponential scheme, and "euler" the paper's.
         steps_per_year: The least number of time steps. By default 252, or more for a fast model.
-        variance_reduction: Average out the price's own noise exactly and, under "qe", use the
-            integrals of variance and rate as control variates.
+        variance_reduction: Under "qe", use the integrals of variance and rate as control
+            variates. Without a cap or a root, also average out the price's own noise exactly.
         devices: Where to run. By default, on all of `jax.devices()`.
         progress: Called with the paths done and the total.
     """
-    prepared, prepared_state = prepare_one(model, state)
-    paths = whole_number("paths", paths, 100, MAX_PATHS)
-    times = _observation_times(swap)
-    lengths = np.diff([0, *times, swap.payment])
-    grid = make_grid(prepared, lengths, scheme, steps_per_year)
-    if swap.returns == "simple":
-        # A sample mean is finite even where the true one is not, so only the formula can tell.
-        with suppress(ResolutionError):
-            fair_strike(model, state, swap, Numerics("closed_form"))
-
-    means = expected_integrals(prepared, prepared_state, grid)
-    control_means = np.array([means[1:-1, 0].sum(), means[:, 1].sum()])
-    shared = (
-        prepared,
-        prepared_state,
-        _padded(grid),
-        len(times) - 1,
-        control_means,
-        as_key_data(key),
+    if not isinstance(swap, VolatilitySwap | GammaSwap):
+        check_type("swap", swap, VarianceSwap)
+    cap, is_root = getattr(swap, "cap", None), isinstance(swap, VolatilitySwap)
+    conditional = bool(variance_reduction) and cap is None and not is_root
+    squares = SquaredReturns(
+        model, state, swap, paths, key, scheme, steps_per_year, conditional, devices
     )
-    chunks = (
-        _Chunk(*shared, number, min(CHUNK, paths - first))
-        for number, first in enumerate(range(0, paths, CHUNK))
-    )
-    moments = np.zeros((5, 5))
-    static = (swap.returns, scheme, bool(variance_reduction))
-    for part in map_chunks(_chunk_moments, static, chunks, devices):
-        moments += part
-        if progress:
-            progress(round(moments[0, 0]), paths)
-    if not np.isfinite(moments).all():
-        raise ResolutionError("the simulated returns overflow; the model's moments are too large")
+    if cap is None and not is_root:
+        require_finite_mean(model, state, swap)
 
-    value, error = _ratio_estimate(moments, controlled=variance_reduction and scheme == "qe")
-    scale = float(VARIANCE_POINTS / (times[-1] - times[0]))
-    return SimulatedStrike(scale * value, scale * error, paths, int(grid.steps.sum()))
+    paid_on: Callable[..., Numbers] = np.sqrt if is_root else np.asarray
+    multiple = 0.0 if cap is None else cap if is_root else cap**2
+    limit = np.inf if cap is None else multiple * _pilot_strike(squares, paid_on, multiple)
+
+    def payoffs(variance: Array) -> list[Array]:
+        # While the same paths reach the cap, K = E[paid, if under it] / E[1 - multiple, if over].
+        is_over = (paid := paid_on(variance)) > limit
+        return [paid * ~is_over, 1 - multiple * is_over]
+
+    (top, bottom), covariance = squares.means(
+        payoffs, variance_reduction and scheme == "qe", progress
+    )
+    gradient = np.array([1, -top / bottom]) / bottom
+    error = np.sqrt(max(gradient @ covariance @ gradient, 0))
+    return SimulatedStrike(float(top / bottom), float(error), squares.paths, squares.steps)
 
 
 def simulate_paths(
@@ -162,67 +140,20 @@ def simulate_paths(
     return Paths(times, price * growth, *rest)
 
 
-def _observation_times(swap: VarianceSwap) -> np.ndarray:
-    check_type("swap", swap, VarianceSwap)
-    if is_traced(swap) or np.ndim(swap.maturity):
-        raise InputError("swap is traced or a batch, but a simulation takes one concrete swap")
-    swap.check_if_rebuilt()
-    count = whole_number("observations", swap.observations, 1, MAX_UNEVEN_OBSERVATIONS)
-    return np.linspace(swap.start, swap.maturity, count + 1) if swap.times is None else swap.times
-
-
-def _padded(grid: Grid) -> Grid:
-    """A few sizes serve every schedule, so a new one does not compile anew."""
-    size = next(size for size in (512, 8192, 131_072) if size >= len(grid.steps))
-    return Grid(*(np.resize(field, (size, *field.shape[1:])) for field in grid))
-
-
-def _chunk_moments(chunk: _Chunk, returns: Returns, scheme: Scheme, conditional: bool) -> Array:
-    """Sums of products of (1, D * squared returns, D, two controls) over the chunk's paths."""
-    model = chunk.model
-    start_key, step_key, price_key = jax.random.split(
-        jax.random.fold_in(wrap_key(chunk.key_data), chunk.number), 3
-    )
-
-    def cross(index: Array, carry: tuple[PathState, Array]) -> tuple[PathState, Array]:
-        interval = jax.tree.map(lambda field: field[index], chunk.grid)
-        now, made = advance(model, carry[0], interval, jax.random.fold_in(step_key, index), scheme)
-        mean, variance = log_return(model, interval, made)
-        if not conditional:
-            draw = jax.random.normal(jax.random.fold_in(price_key, index), mean.shape)
-            mean, variance = mean + jnp.sqrt(variance) * draw, 0 * variance
-        if returns == "log":
-            square = mean**2 + variance
-        else:
-            growth = jnp.expm1(mean + variance / 2)
-            square = growth**2 + (1 + growth) ** 2 * jnp.expm1(variance)
-        # The first interval comes before the start, and the last after maturity.
-        observed = (index >= 1) & (index <= chunk.periods)
-        counted = [jnp.where(observed, x, 0) for x in (square, made.variance)]
-        return now, carry[1] + jnp.stack([*counted, made.rate])
-
-    start = (start_paths(chunk.state, start_key, CHUNK), jnp.zeros((3, CHUNK)))
-    _, totals = jax.lax.fori_loop(0, chunk.periods + 2, cross, start)
-    discount = jnp.exp(-totals[2])
-    controls = totals[1:] - chunk.control_means[:, None]
-    samples = jnp.stack([jnp.ones(CHUNK), discount * totals[0], discount, *controls])
-    samples = jnp.where(jnp.arange(CHUNK) < chunk.paths, samples, 0)
-    return samples @ samples.T
-
-
-def _ratio_estimate(moments: np.ndarray, controlled: bool) -> tuple[float, float]:
-    paths = moments[0, 0]
-    mean = moments[0, 1:] / paths
-    covariance = moments[1:, 1:] / paths - np.outer(mean, mean)
-    # A control that is constant but for rounding explains nothing.
-    controls = [i for i in (2, 3) if controlled and covariance[i, i] > 1e-20]
-    among, against = covariance[np.ix_(controls, controls)], covariance[controls, :2]
-    slopes = np.linalg.lstsq(among, against, rcond=1e-10)[0]
-    payoff, discount = mean[:2] - mean[controls] @ slopes
-    gradient = np.array([1, -payoff / discount]) / discount
-    variance = gradient @ (covariance[:2, :2] - against.T @ slopes) @ gradient
-    error = np.sqrt(max(variance, 0) / (paths - 1 - len(controls)))
-    return float(payoff / discount), float(error)
+def _pilot_strike(
+    squares: SquaredReturns, paid_on: Callable[..., Numbers], multiple: float
+) -> float:
+    """The capped strike on the first paths. Newton's steps fall to it from the uncapped one."""
+    found = list(squares.samples(min(squares.paths, _PILOT_PATHS)))
+    paid = paid_on(np.concatenate([sample.variance for sample in found]))
+    weights = np.concatenate([sample.discount for sample in found])
+    limit = np.inf
+    while True:
+        is_over = paid > limit
+        strike = weights[~is_over] @ paid[~is_over] / np.sum(weights * (1 - multiple * is_over))
+        if not multiple * strike < limit:
+            return float(strike)
+        limit = multiple * strike
 
 
 @compiled(4, 5)

@@ -1,6 +1,7 @@
 """Monte Carlo prices of options and VIX futures, which take no number from the formulas."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,14 +9,25 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.contracts.options import EuropeanOption, VixFuture, VixOption
+from jaxpricer.contracts.sampling import Sampled
+from jaxpricer.contracts.variance_option import VarianceOption
 from jaxpricer.dynamics.black import black_time_value
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.dynamics.state import State
 from jaxpricer.pricing.dispatch import PricingState, prepare_one
 from jaxpricer.pricing.parallel import Devices, Progress, map_chunks
 from jaxpricer.simulation.keys import as_key_data, wrap_key
-from jaxpricer.simulation.montecarlo import CHUNK, MAX_PATHS
-from jaxpricer.simulation.schemes import Grid, Scheme, advance, log_return, make_grid, start_paths
+from jaxpricer.simulation.schemes import (
+    CHUNK,
+    MAX_PATHS,
+    Grid,
+    Scheme,
+    advance,
+    log_return,
+    make_grid,
+    start_paths,
+)
+from jaxpricer.simulation.squares import SquaredReturns, require_finite_mean
 from jaxpricer.support.clock import VIX_WINDOW
 from jaxpricer.support.errors import InputError, ResolutionError
 from jaxpricer.support.validation import POSITIVE, Numbers, is_traced, one_number, whole_number
@@ -45,7 +57,7 @@ class _Ends(NamedTuple):
 def simulate_price(
     model: Model,
     state: State,
-    contract: EuropeanOption | VixOption | VixFuture,
+    contract: EuropeanOption | VixOption | VixFuture | VarianceOption,
     paths: int = 200_000,
     key: Array | int = 0,
     *,
@@ -57,11 +69,18 @@ def simulate_price(
 ) -> SimulatedPrice:
     """Estimate `option_price` or `vix_future`. Other arguments are as in `simulate_strike`.
 
-    The strikes of one expiry share their paths. The price's own noise is averaged out exactly.
+    The strikes of one expiry share their paths. For a European, the price's own noise is averaged
+    out exactly.
     """
+    if isinstance(contract, VarianceOption) and not is_traced(contract):
+        contract.check_spot(spot)
+        stepping = (paths, key, scheme, steps_per_year, False, devices)
+        return _variance_options(model, state, contract, stepping, progress)
     model, today = prepare_one(model, state)
     if not isinstance(contract, EuropeanOption | VixOption | VixFuture) or is_traced(contract):
-        raise InputError("contract must be a concrete EuropeanOption, VixOption or VixFuture")
+        raise InputError(
+            "contract must be a concrete EuropeanOption, VixOption, VixFuture or VarianceOption"
+        )
     contract.check_if_rebuilt()
     contract.check_spot(spot)
     spot = 1.0 if spot is None else one_number("spot", spot, POSITIVE)
@@ -98,6 +117,37 @@ def simulate_price(
     return SimulatedPrice(
         mean, np.sqrt(np.maximum(square - mean**2, 0) / (paths - 1)), paths, steps
     )
+
+
+def _variance_options(
+    model: Model,
+    state: State,
+    options: VarianceOption,
+    stepping: tuple[Any, ...],
+    progress: Progress | None,
+) -> SimulatedPrice:
+    """Options on the same returns share their paths."""
+    options.check_if_rebuilt()
+    dates = {name: getattr(options, name) for name in Sampled.number_names}
+    strikes, signs, *columns = np.broadcast_arrays(options.strike, options.signs, *dates.values())
+    schedules, which = np.unique(np.stack(columns, -1).reshape(-1, len(dates)), False, True, axis=0)
+    values, errors = np.zeros((2, strikes.size))
+    shape, steps, count = strikes.shape, 0, 0
+    for number, schedule in enumerate(schedules):
+        terms = options.replace(strike=0.0, kind="call", **dict(zip(dates, schedule, strict=True)))
+        squares = SquaredReturns(model, state, terms, *stepping)
+        rows, steps, count = np.flatnonzero(which.ravel() == number), squares.steps, squares.paths
+        if (signs.flat[rows] > 0).any():
+            require_finite_mean(model, state, terms)
+        for some in np.split(rows, range(_STRIKES_AT_ONCE, len(rows), _STRIKES_AT_ONCE)):
+            payoffs = partial(_intrinsic, strikes.flat[some], signs.flat[some])
+            values[some], covariance = squares.means(payoffs, stepping[2] == "qe", progress)
+            errors[some] = np.sqrt(np.maximum(np.diag(covariance), 0))
+    return SimulatedPrice(values.reshape(shape)[()], errors.reshape(shape)[()], count, steps)
+
+
+def _intrinsic(strikes: np.ndarray, signs: np.ndarray, variance: Numbers) -> list[Numbers]:
+    return list(np.maximum(signs[:, None] * (variance - strikes[:, None]), 0))
 
 
 def _ends(chunk: tuple[Model, PricingState, Grid, Array, Array], scheme: Scheme) -> Array:

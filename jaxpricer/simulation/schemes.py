@@ -17,6 +17,8 @@ from jaxpricer.support.validation import POSITIVE, Numbers, check_choice, one_nu
 Scheme = Literal["qe", "euler"]
 
 MAX_STEPS = 1_000_000
+MAX_PATHS = 10**10
+CHUNK = 2048
 
 
 class Grid(NamedTuple):
