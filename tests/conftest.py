@@ -19,8 +19,9 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 PROGRAMS = {
     "chains": r"option_fits|takes_a_chain|chains\.md|README",
     "fits": r"fitting/|calibrat|_fit_|tilde",
+    "realised": r"test_realised|test_gamma_swaps|realised\.md|each_contract",
     "options": r"europeans|test_vix|option|test_jumps|test_chains",
-    "books": r"test_trades|test_marks|term_sheets|trades\.md|trades_name|console|flags|\[value\]",
+    "books": r"test_trade|test_marks|term_sheets|trades\.md|trades_name|console|flags|\[value\]",
     "paths": r"simulation/|threads",
     "strikes": r"pricing/|contracts/|cli/|test_released|test_project|test_validation",
 }

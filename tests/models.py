@@ -42,3 +42,29 @@ def wide_parameters(rng, regimes):
         "dividend_yield": up_to(0.05),
         "jumps": {"intensity": intensity, "mean": 0.1 - up_to(0.5), "volatility": up_to(0.4)},
     }
+
+
+def market_like(rng, regimes=3):
+    """Parameters and a state as fits give them: sigma to 1.5, and often jumps or a rare crisis."""
+
+    def between(low, high, *shape):
+        return np.exp(rng.uniform(np.log(low), np.log(high), shape))
+
+    rates, theta = between(0.1, 10, regimes, regimes), between(0.01, 0.15, regimes)
+    if regimes > 1 and rng.random() < 0.5:
+        theta[-1], rates[:, -1] = between(0.5, 5), between(0.03, 0.3, regimes)
+    rates *= 1 - np.eye(regimes)
+    jumps = {"mean": -rng.uniform(0, 0.15), "volatility": rng.choice([0, 0.05, 0.15])}
+    parameters = {
+        "kappa": between(0.3, 15),
+        "theta": theta,
+        "sigma": rng.choice([0.05, 0.4, 0.8, 1.5, 1.5]),
+        "rho": rng.choice([0.5, 0, -0.5, -0.7, -0.9, -1]),
+        "alpha": between(0.1, 3),
+        "beta": rng.uniform(0, 0.1, regimes),
+        "eta": rng.uniform(0, 0.2),
+        "generator": rates - np.diag(rates.sum(axis=1)),
+        "dividend_yield": rng.uniform(0, 0.04),
+        "jumps": jumps | {"intensity": between(0.05, 3, regimes)} if rng.random() < 0.5 else None,
+    }
+    return parameters, jp.State(between(0.01, 0.3), rng.uniform(0, 0.1), rng.integers(regimes))

@@ -76,7 +76,7 @@ def float64(value: Numbers) -> Numbers:
     return (jnp if isinstance(value, jax.Array) else np).asarray(value, np.float64)
 
 
-def raise_on_failure(result: Numbers, moment: str) -> Array:
+def raise_on_failure(result: Numbers, moment: str, unresolved: str | None = None) -> Array:
     """Turn the inf and NaN that compiled code returns into errors, where values are known."""
     values = known(result)
     if values is None or (
@@ -89,7 +89,8 @@ def raise_on_failure(result: Numbers, moment: str) -> Array:
             "eta, raise kappa, or shorten the period; squared log returns are always finite"
         )
     raise ResolutionError(
-        f"{moment} could not be computed to the tolerance. An input is far outside the supported "
-        "range, a distribution is all but degenerate, or a moment is so near explosion that it "
-        "overflows"
+        unresolved
+        or f"{moment} could not be computed to the tolerance. An input is far outside the "
+        "supported range, a distribution is all but degenerate, or a moment is so near explosion "
+        "that it overflows"
     )

@@ -48,6 +48,8 @@ class Formula:
         one_kernel: Compile a plain closed-form call for hot loops, at a slower first call.
     """
 
+    in_turn = False
+
     def __init__(self, function: PricingFunction, quantity: str, one_kernel: bool = False) -> None:
         self.function, self.quantity = function, quantity
 
@@ -60,11 +62,11 @@ class Formula:
             return function(model, state, contract, numerics)
 
         def of_batch(*arguments: Any) -> Array:
-            return _map_over_batch(function, *arguments)
+            return _map_over_batch(function, self.in_turn, *arguments)
 
         # Profiles and the compilation cache show these names.
         of_vector.__name__, of_batch.__name__ = function.__name__, f"{function.__name__}_batch"
-        self._of_batch = compiled(3)(of_batch)
+        self.of_batch = compiled(3)(of_batch)
         self._of_vector = {
             "diffrax": compiled(1, 2, 3)(of_vector),
             "closed_form": compiled(1, 2, 3, one_kernel=one_kernel)(of_vector),
@@ -85,7 +87,7 @@ class Formula:
         check_type("model", model, Model)
         check_type("state", state, State)
         if model.packed is None or state.packed is None or contract.packed is None:
-            result = self._of_batch(*_prepare_batch(model, state, contract), numerics)
+            result = self.of_batch(*prepare_batch(model, state, contract), numerics)
         else:
             vector = np.concatenate((model.packed, state.packed_for(model), contract.packed))
             of_vector = self._of_vector[numerics.riccati]
@@ -93,7 +95,15 @@ class Formula:
         return raise_on_failure(result, self.quantity)
 
 
-_FORMULAS: dict[type, Formula | SurfaceFormula] = {}
+_Test = Callable[[Any], bool] | None
+_FORMULAS: dict[type, list[tuple[Formula | SurfaceFormula, _Test]]] = {}
+
+
+def register(kind: type[Contract], formula: Formula | SurfaceFormula, when: _Test = None) -> None:
+    """A formula for only the contracts that meet a test comes before one for all of a kind."""
+    formulas = _FORMULAS.setdefault(kind, [])
+    formulas.insert(0, (formula, when))
+    formulas.sort(key=lambda entry: entry[1] is None)
 
 
 def prices(
@@ -101,27 +111,30 @@ def prices(
 ) -> Callable[[_Function], _Function]:
     """Make the decorated function the formula of a kind of contract. See `Formula`."""
 
-    def register(function: _Function) -> _Function:
-        _FORMULAS[kind] = Formula(function, quantity, one_kernel)
+    def decorate(function: _Function) -> _Function:
+        register(kind, Formula(function, quantity, one_kernel))
         return function
 
-    return register
+    return decorate
 
 
 def prices_surface(*kinds: type[Contract], quantity: str) -> Callable[[_Function], _Function]:
     """As `prices`, for a function of a whole surface. See `SurfaceFormula`."""
 
-    def register(function: _Function) -> _Function:
-        _FORMULAS.update(dict.fromkeys(kinds, SurfaceFormula(function, quantity)))
+    def decorate(function: _Function) -> _Function:
+        formula = SurfaceFormula(function, quantity)
+        for kind in kinds:
+            register(kind, formula)
         return function
 
-    return register
+    return decorate
 
 
 def formula_of(contract: Contract) -> Formula | SurfaceFormula:
     for kind in type(contract).__mro__:
-        if kind in _FORMULAS:
-            return _FORMULAS[kind]
+        for formula, when in _FORMULAS.get(kind, ()):
+            if when is None or when(contract):
+                return formula
     raise InputError(f"a {type(contract).__name__} is not a contract that can be priced")
 
 
@@ -132,7 +145,7 @@ def evaluate(
     return formula_of(contract)(model, state, contract, numerics, spot)
 
 
-def _prepare_batch(
+def prepare_batch(
     model: Model, state: State, contract: Contract
 ) -> tuple[Model, PricingState, Contract]:
     model, prepared = prepare(model, state)
@@ -144,6 +157,7 @@ def _prepare_batch(
 
 def _map_over_batch(
     function: PricingFunction,
+    in_turn: bool,
     model: Model,
     states: PricingState,
     contracts: Contract,
@@ -160,6 +174,20 @@ def _map_over_batch(
         is_spoilt = jnp.isnan(jnp.hstack(jax.tree.leaves(contract))).any()
         return nan_unless(model.is_valid() & state.is_valid() & ~is_spoilt, result).ravel()
 
-    signature = f"(),(),(n){',()' * len(numbers)}->(k)"
-    results = jnp.vectorize(one, signature=signature)(*states, *numbers.values())
+    if in_turn:
+        results = _vectorize_in_turn(one, states, list(numbers.values()))
+    else:
+        signature = f"(),(),(n){',()' * len(numbers)}->(k)"
+        results = jnp.vectorize(one, signature=signature)(*states, *numbers.values())
     return results.reshape(results.shape[:-1] + result_shapes[0])
+
+
+def _vectorize_in_turn(
+    one: Callable[..., Array], states: PricingState, terms: list[Array]
+) -> Array:
+    variance, rate, *terms = jnp.broadcast_arrays(states.variance, states.rate, *terms)
+    regimes = states.probabilities.shape[-1]
+    chances = jnp.broadcast_to(states.probabilities, (*variance.shape, regimes))
+    rows = (variance.ravel(), rate.ravel(), chances.reshape(-1, regimes), *map(jnp.ravel, terms))
+    results = jax.lax.map(lambda row: one(*row), rows)
+    return results.reshape(*variance.shape, results.shape[-1])

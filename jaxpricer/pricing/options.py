@@ -24,6 +24,9 @@ def option_price(
     index points, within `100 numerics.rtol`. Arrays broadcast, and a whole surface in one call
     costs little more than its longest option. `numerics` defaults to the closed form.
 
+    A `VarianceOption` is in variance points, with the accuracy and limits of a cap in
+    `fair_strike`. Each of its strikes is priced on its own.
+
     Raises:
         InputError: For invalid input. Under `jit` or `vmap` that lane is NaN instead.
         ResolutionError: If the tolerance cannot be met. The lane is NaN.

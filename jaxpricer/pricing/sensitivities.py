@@ -41,6 +41,7 @@ class Greeks(Report):
     `jumps` holds the derivatives to a model's jumps, in fields of the same names.
     `delta` and `gamma` are the first two derivatives to the spot, if the contract depends on it.
     `hessian` holds second derivatives in the order of `names`, if they were asked for.
+    `unit` is that of a strike.
     """
 
     strike: Numbers
@@ -61,6 +62,7 @@ class Greeks(Report):
     price: Numbers = None
     delta: Numbers = None
     gamma: Numbers = None
+    unit: str = field(default="variance points", metadata={"static": True})
 
     @property
     def value(self) -> Numbers:
@@ -117,7 +119,7 @@ class Greeks(Report):
             rows += [(n, f"{getattr(self, n):.7g}", *blank, unit) for n, unit in _TO_SPOT.items()]
         title = f"Greeks of the price ({float(self.value):.6g})"
         if self.price is None:
-            title = f"Greeks of the fair strike ({float(self.strike):.4f}), in variance points"
+            title = f"Greeks of the fair strike ({float(self.strike):.4f}), in {self.unit}"
         return [
             ReportTable(title, ("input", *columns, "per unit of"), f"l{'r' * len(columns)}l", rows)
         ]
@@ -160,6 +162,7 @@ def greeks(
         rate=rest[..., 1][()],
         hessian=rest[..., 2:].reshape(*rest.shape[:-1], size, size) if order == 2 else None,
         regime_names=model.regime_names,
+        unit=swap.unit,
     )
 
 

@@ -1,0 +1,56 @@
+"""The Laplace transform of quadratic variation: the sweep, with a constant of -s in d'."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.contracts.sampling import Returns
+from jaxpricer.dynamics.model import Model
+from jaxpricer.numerics.algebra import Complexes
+from jaxpricer.numerics.stiff import StiffSolution, integrate_stiff, start_stiff
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.realised.squares import with_jumps
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.sweep import equations
+from jaxpricer.support.validation import nan_unless
+
+_JUMP_PARTS = 201
+
+
+def variation_transform(
+    model: Model,
+    state: PricingState,
+    s: Array,
+    importance: Array,
+    legs: Array,
+    returns: Returns,
+    numerics: Numerics,
+) -> Array:
+    """E[discount exp(-s Y)], within the tolerance over each point's importance.
+
+    `legs` are the times from payment back to maturity, to the start and to today.
+    """
+    bond = equations(Complexes(), model, jnp.zeros((2, len(s))))
+    constant, offset = jnp.stack([-s, 0 * s]), jnp.zeros((model.regimes, len(s)), complex)
+    if (jumps := model.jumps) is not None:
+        per_jump = with_jumps(s, jnp.zeros(len(s)), jumps, 1, returns, _JUMP_PARTS) - 1
+        offset = jumps.intensity[:, None] * per_jump
+
+    def leg(start: StiffSolution, inputs: tuple[Array, Array]) -> tuple[StiffSolution, None]:
+        length, is_observed = inputs
+
+        def added(to: Array, z: Array) -> Array:
+            return to + is_observed * jnp.stack([z.real, z.imag])
+
+        riccati = bond.riccati._replace(constant=added(bond.riccati.constant, constant))
+        system = bond._replace(riccati=riccati, offset=added(bond.offset, offset))
+        start = start._replace(step=jnp.asarray(np.inf))
+        return integrate_stiff(
+            numerics.solver, system, start, length, importance / numerics.rtol
+        ), None
+
+    at_payment = start_stiff(jnp.zeros_like(constant), jnp.ones_like(offset))
+    end = jax.lax.scan(leg, at_payment, (legs, jnp.array([0.0, 1, 0])))[0]
+    growth = jnp.exp(end.level + end.y[0] * state.variance + end.y[1] * state.rate)
+    return nan_unless(end.resolved, growth * (state.probabilities @ end.u))

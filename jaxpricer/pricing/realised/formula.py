@@ -1,0 +1,103 @@
+"""The way in for a payoff on realised variance: a function of `RealisedVariance` and its terms."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.contracts.contract import Contract
+from jaxpricer.contracts.sampling import Sampled
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import State
+from jaxpricer.pricing.dispatch import PricingState, chosen, raise_on_failure
+from jaxpricer.pricing.formula import Formula, prepare_batch, register
+from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS
+from jaxpricer.pricing.realised.variance import RealisedVariance, realised_variance
+from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
+from jaxpricer.pricing.strikes import SECOND_MOMENT
+from jaxpricer.support.errors import ResolutionError
+from jaxpricer.support.validation import Numbers, known
+
+USE_SIMULATION = "Simulate it instead: simulate_strike, simulate_price or `jaxpricer simulate`"
+OUT_OF_REACH = (
+    "the law of realised variance could not be resolved. Its periods are too uneven or too long "
+    f"for the model, or it is all but certain to end at the strike or the cap. {USE_SIMULATION}"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Terms(Sampled):
+    """The fields of any such contract. `sampling` says which methods must be compiled."""
+
+    cap: Numbers = None
+    strike: Numbers = None
+    sign: Numbers = None
+    sampling: Literal["discrete", "continuous", "either"] = "either"
+
+
+_Payoff = TypeVar("_Payoff", bound=Callable[[RealisedVariance, Terms], Array])
+
+
+class RealisedFormula(Formula):
+    """A `Formula` whose function takes `Terms`. Each price is large, so a batch runs in turn."""
+
+    in_turn = True
+
+    def __call__(
+        self,
+        model: Model,
+        state: State,
+        contract: Contract,
+        numerics: Numerics | None,
+        spot: Numbers = None,
+    ) -> Array:
+        numerics = CLOSED_FORM if numerics is None else chosen(numerics)
+        contract.check_spot(spot)
+        model, states, prepared = prepare_batch(model, state, contract)
+        fields = {name: getattr(prepared, name, None) for name in Terms.hints}
+        fields |= {"sign": getattr(contract, "signs", None), "sampling": _sampling(contract)}
+        result = self.of_batch(model, states, Terms.unchecked(**fields), numerics)
+        return raise_on_failure(result, self.quantity, OUT_OF_REACH)
+
+
+def prices_realised(
+    kind: type[Sampled], when: Callable[[Any], bool] | None = None
+) -> Callable[[_Payoff], _Payoff]:
+    """Make the decorated payoff the formula of a kind of contract, or of those that meet a test."""
+
+    def decorate(payoff: _Payoff) -> _Payoff:
+        def price(model: Model, state: PricingState, terms: Terms, numerics: Numerics) -> Array:
+            def by(is_continuous: bool) -> Array:
+                variance = realised_variance(model, state, terms, numerics, is_continuous)
+                return jnp.where(jnp.isinf(variance.mean), np.inf, payoff(variance, terms))
+
+            if terms.sampling != "either":
+                return by(terms.sampling == "continuous")
+            return jax.lax.cond(jnp.isinf(terms.observations), lambda: by(True), lambda: by(False))
+
+        price.__name__ = payoff.__name__
+        register(kind, RealisedFormula(price, SECOND_MOMENT), when)
+        return payoff
+
+    return decorate
+
+
+def too_few_observations(count: float) -> str:
+    return (
+        f"observations is {count:g}, but the formula for a cap, a square root or an option needs "
+        f"{MIN_OBSERVATIONS} or more. {USE_SIMULATION}"
+    )
+
+
+def _sampling(contract: Any) -> str:
+    counts = known(contract.observations)
+    if counts is not None and (counts < MIN_OBSERVATIONS).any():
+        raise ResolutionError(too_few_observations(counts.min()))
+    if contract.times is not None or (counts is not None and np.isfinite(counts).all()):
+        return "discrete"
+    return "continuous" if counts is not None and (counts == math.inf).all() else "either"

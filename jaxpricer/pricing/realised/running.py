@@ -1,0 +1,166 @@
+"""E[min(Y, limit)] and E[sqrt(shift + min(Y, limit))] for many contracts, running or not.
+
+Y is the sum of the squared returns still to come. Contracts of a like size get one `Outline`,
+rounded from their own terms alone, and so share its matrices whatever else is priced with them.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.contracts.sampling import Returns
+from jaxpricer.dynamics.model import Model
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.parallel import Devices, map_chunks
+from jaxpricer.pricing.realised.discrete import Outline, Periods
+from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, Points, least_scale
+from jaxpricer.pricing.realised.variance import variance_at_start
+from jaxpricer.pricing.sensitivities import with_gradient
+from jaxpricer.support.clock import TRADING_DAYS
+from jaxpricer.support.validation import Numbers
+
+Output = Literal["value", "slopes", "gradient"]
+
+_IN_CHUNK = 16
+
+
+class Remainders(NamedTuple):
+    """What is left of each contract. Every field has one entry for each.
+
+    Attributes:
+        wait: The time to the first period, whose log return adds to `move`.
+        count: The even periods that follow it.
+        mean: Y's exact mean under the model, and `target` the mean that Y is stretched to.
+        slope: The first derivative of both means to `move`, and `curvature` the second.
+        limit: Above zero, or inf for none.
+        error_scale: The change in the result that is worth one point of `volatility`.
+    """
+
+    wait: Numbers
+    first: Numbers
+    move: Numbers
+    count: Numbers
+    period: Numbers
+    lag: Numbers
+    carry: Numbers
+    mean: Numbers
+    target: Numbers
+    slope: Numbers
+    curvature: Numbers
+    shift: Numbers
+    limit: Numbers
+    volatility: Numbers
+    error_scale: Numbers
+
+
+class _Chunk(NamedTuple):
+    model: Model
+    shared: Numbers  # The fields of `Outline`, then the first period, its move and the scale.
+    rows: Remainders
+    states: PricingState
+
+
+def expected_payoffs(
+    model: Model,
+    states: PricingState,
+    rows: Remainders,
+    returns: Returns,
+    with_roots: bool,
+    with_limits: bool,
+    output: Output,
+    devices: Devices,
+) -> np.ndarray:
+    """A row for each contract in its own state, which starts with NaN if it is out of reach.
+
+    After the value, "slopes" adds the derivative to `target` and the first two to `move`.
+    "gradient" adds those of `with_gradient`, with `target` held.
+    """
+    rows = rows._replace(limit=np.minimum(rows.limit, MOST_LIMIT * rows.target))
+    shared, which = np.unique(_rounded(rows, states, with_limits), False, True, axis=0)
+    order = np.argsort(which.ravel(), kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(which.ravel()))[:-1])
+    pieces = [
+        (outline, group[first : first + _IN_CHUNK])
+        for outline, group in zip(shared, groups, strict=True)
+        for first in range(0, len(group), _IN_CHUNK)
+    ]
+
+    def chunks() -> Iterator[_Chunk]:
+        for outline, some in pieces:
+            take = partial(np.take, indices=np.resize(some, _IN_CHUNK), axis=0)
+            yield _Chunk(
+                model, outline, Remainders(*map(take, rows)), PricingState(*map(take, states))
+            )
+
+    found = map_chunks(_price_chunk, (returns, with_roots, with_limits, output), chunks(), devices)
+    blocks = [block[: len(some)] for (_, some), block in zip(pieces, found, strict=True)]
+    return np.concatenate(blocks)[np.argsort(order)]
+
+
+def _rounded(rows: Remainders, states: PricingState, with_limits: bool) -> np.ndarray:
+    def nearest(x: np.ndarray, ratio: float) -> np.ndarray:
+        return ratio ** np.round(np.log(x) / np.log(ratio))
+
+    years = rows.first + rows.count * rows.period
+    variance = variance_at_start(states.variance, rows.wait, rows.mean / years)
+    outline = Outline(
+        period=rows.period,
+        wait_step=np.full(len(years), 1 / TRADING_DAYS),
+        carry=rows.carry.round(2),
+        years=nearest(years, 1.5),
+        wait=(rows.wait > 0) * nearest(rows.wait + 0.05, 2),
+        lag=(4 * rows.lag).round() / 4,
+        variance=nearest(variance + 1e-4, 1.5),
+        mean=nearest(rows.mean / years, 2) * nearest(years, 1.5),
+    )
+    kink = np.maximum(rows.limit * rows.mean / rows.target, least_scale(rows.mean, rows.count + 1))
+    scale = nearest(kink * 1.5**0.5, 1.5) if with_limits else 0 * kink
+    return np.column_stack([*outline, rows.first, rows.move, scale])
+
+
+def _price_chunk(
+    chunk: _Chunk, returns: Returns, with_roots: bool, with_limits: bool, output: Output
+) -> Array:
+    *fields, first, move, scale = chunk.shared
+    outline, rows = Outline(*fields), chunk.rows
+    points = Points.of(
+        DISCRETE.resolution, outline.mean, with_roots, scale if with_limits else None
+    )
+
+    def payoff(transform: Array, row: Remainders) -> Array:
+        law = points.law(transform, row.mean, row.target)
+        if with_roots:
+            estimates = law.mean_root(row.shift, row.limit if with_limits else None)
+        else:
+            estimates = law.limited_mean(row.limit)
+        return DISCRETE.vouch_for(estimates, row.volatility, row.error_scale)
+
+    def values(model: Model, states: PricingState, moved: Array, raised: Array) -> Array:
+        matrices = Periods(model, outline, points.all, returns)
+        columns = matrices.back_over_returns(rows.count.astype(int))
+        columns = matrices.observed(first, move + moved) @ columns
+        waits = jnp.round(rows.wait / outline.wait_step).astype(int)
+        target = rows.target + raised + moved * (rows.slope + moved * rows.curvature / 2)
+        return jax.vmap(payoff)(
+            matrices.today(columns, waits, states), rows._replace(target=target)
+        )
+
+    zero, one = jnp.zeros(()), jnp.ones(())
+    if output == "gradient":
+        return with_gradient(partial(values, moved=zero, raised=zero), chunk.model, chunk.states)
+    of_shifts = partial(values, chunk.model, chunk.states)
+    if output == "value":
+        return of_shifts(zero, zero)[:, None]
+
+    def to_target(moved: Array) -> Array:
+        return jnp.stack(jax.jvp(partial(of_shifts, moved), (zero,), (one,)))
+
+    (value, slope), (_, curvature) = jax.jvp(
+        lambda moved: jax.jvp(to_target, (moved,), (one,)), (zero,), (one,)
+    )
+    return jnp.column_stack([*value, slope[0], curvature[0]])

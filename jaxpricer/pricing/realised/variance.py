@@ -1,0 +1,134 @@
+"""One contract's realised variance, as a payoff's formula sees it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpricer.contracts.sampling import VARIANCE_POINTS, Sampled
+from jaxpricer.dynamics.model import Model
+from jaxpricer.numerics.laplace import Law
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.periods import EvenPeriods, UnevenPeriods, observed_periods, squared_returns
+from jaxpricer.pricing.realised.continuous import variation_transform
+from jaxpricer.pricing.realised.discrete import Outline, Periods
+from jaxpricer.pricing.realised.laws import (
+    CONTINUOUS,
+    DISCRETE,
+    MIN_OBSERVATIONS,
+    TINY,
+    Points,
+    Precision,
+    least_scale,
+)
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.sweep import mix
+from jaxpricer.support.clock import TRADING_DAYS
+from jaxpricer.support.validation import Numbers, nan_unless
+
+_DENSE = 5000
+_MOST_PERIODS = 200_000  # More would add rounding, and change a volatility by a millionth.
+
+_Transform = Callable[[Points], Array]
+
+
+class RealisedVariance(NamedTuple):
+    """A sum of squared returns, under the measure of the payment date.
+
+    Attributes:
+        points: The variance points in one unit of the sum.
+        transform: The sum's Laplace transform, up to a factor.
+    """
+
+    mean: Array
+    bond: Array
+    points: Array
+    observations: Array
+    precision: Precision
+    transform: _Transform
+
+    def law(self, with_roots: bool = False, kink: Array | None = None) -> Law:
+        """For a payoff that takes a square root, or has a kink near this sum, or both."""
+        if kink is not None:
+            kink = jnp.maximum(kink, least_scale(self.mean, self.observations))
+        points = Points.of(self.precision.resolution, self.mean, with_roots, kink)
+        return points.law(self.transform(points), self.mean)
+
+    def in_variance_points(self, estimates: Array) -> Array:
+        """From a `Law`'s two estimates of an amount of the sum. NaN if they disagree."""
+        volatility = jnp.sqrt(self.points * self.mean)
+        return self.precision.vouch_for(self.points * estimates, volatility, 2 * volatility)
+
+    def in_volatility_points(self, estimates: Array) -> Array:
+        """The same for an amount of its square root."""
+        volatility = jnp.sqrt(self.points * self.mean)
+        return self.precision.vouch_for(jnp.sqrt(self.points) * estimates, volatility, 1)
+
+
+def realised_variance(
+    model: Model, state: PricingState, terms: Sampled, numerics: Numerics, is_continuous: bool
+) -> RealisedVariance:
+    periods, start, years = observed_periods(terms)
+    squares, bonds = squared_returns(
+        model, state.variance, state.rate, periods, terms.returns, numerics
+    )
+    mean, bond = mix(squares, bonds, state.probabilities) + TINY, state.probabilities @ bonds
+
+    def continuous(points: Points) -> Array:
+        legs = jnp.stack([terms.settlement_lag, years, start])
+        weights = jax.lax.stop_gradient(_importance(points, mean))
+        return variation_transform(model, state, points.all, weights, legs, terms.returns, numerics)
+
+    def discrete(points: Points) -> Array:
+        count, is_trusted = _even_count(periods, years)
+        waits = jax.lax.stop_gradient(jnp.maximum(jnp.ceil(start * TRADING_DAYS), 1))
+        outline = Outline(
+            period=years / count,
+            wait_step=start / waits,
+            carry=-jnp.log(bond) / periods.payment - model.dividend_yield,
+            years=years,
+            wait=start,
+            lag=terms.settlement_lag,
+            variance=variance_at_start(state.variance, start, mean / years),
+            mean=mean,
+        )
+        matrices = Periods(model, outline, points.all, terms.returns)
+        columns = matrices.back_over_returns(count.astype(int)[None])
+        states = PricingState(*(field[None] for field in state))
+        return nan_unless(is_trusted, matrices.today(columns, waits.astype(int)[None], states)[0])
+
+    # Dense sampling can leave the law all but an atom, where the estimate is a sixth of the error.
+    tolerance = DISCRETE.tolerance / jnp.where(periods.number > _DENSE, 5, 1)
+    method = (
+        (CONTINUOUS, continuous)
+        if is_continuous
+        else (DISCRETE._replace(tolerance=tolerance), discrete)
+    )
+    return RealisedVariance(mean, bond, VARIANCE_POINTS / years, periods.number, *method)
+
+
+def variance_at_start(today: Numbers, wait: Numbers, during: Numbers) -> Numbers:
+    """A rough upper value, from the variance today and its mean during the observations."""
+    return today + (wait > 0) * (during > today) * (during - today)
+
+
+def _even_count(periods: EvenPeriods | UnevenPeriods, years: Array) -> tuple[Array, Array]:
+    """How many even periods have the same sampling noise, and whether they can stand in."""
+    if isinstance(periods, EvenPeriods):
+        return jnp.minimum(periods.number, _MOST_PERIODS), periods.number >= MIN_OBSERVATIONS
+    shares = jax.lax.stop_gradient(jnp.diff(periods.times) / years)
+    count = 1 / jnp.sum(shares**2)
+    # The noise must also accrue about evenly over time.
+    is_steady = jnp.max(jnp.abs(jnp.cumsum(count * shares**2 - shares))) <= 0.1
+    return jnp.round(count), is_steady & (jnp.round(count) >= MIN_OBSERVATIONS)
+
+
+def _importance(points: Points, mean: Array) -> Array:
+    """What an error at each point adds to a result, relative to the mean or to its root."""
+    on_ladder = 1 / jnp.sqrt(1 + points.ladder * mean)
+    line, damping = points.line, CONTINUOUS.resolution.damping
+    on_line = np.exp(damping) / damping * line.real / jnp.abs(line) ** 2 / mean
+    return jnp.concatenate([jnp.ones(1), on_ladder, on_line])
