@@ -52,6 +52,7 @@ class Exchange:
         is_disrupted: Those, and the sessions that the user has marked.
         now: A position among the days, which is a whole number at a close.
         spot_paid: `paid` at the time of `spot`.
+        shares: What one share has become by now.
         is_used: The days whose prices some trade depends on. Trades mark them.
     """
 
@@ -64,6 +65,7 @@ class Exchange:
     now: float
     spot: float
     spot_paid: float
+    shares: float
     is_next_day: bool
     is_used: np.ndarray
 
@@ -153,6 +155,7 @@ def open_exchange(
         now=last - 1 + fraction + next_day,
         spot=spot,
         spot_paid=paid[spot_day],
+        shares=shares[last],
         is_next_day=next_day,
         is_used=np.zeros(len(days), bool),
     )

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, VarianceSwap
+from jaxpricer.contracts.sampling import VARIANCE_POINTS
+from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import Model, as_log_contract
 from jaxpricer.dynamics.state import State
 from jaxpricer.market.curves import Curves, Quotes, Yields
@@ -19,11 +20,10 @@ from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_type
-from jaxpricer.trades.positions import describe
+from jaxpricer.trades.book import Standings
+from jaxpricer.trades.positions import describe_some
 from jaxpricer.trades.runs import BookRuns
 from jaxpricer.trades.trade import Trade
-
-_MOST_NAMED = 5
 
 
 class Marked(NamedTuple):
@@ -32,6 +32,7 @@ class Marked(NamedTuple):
     book: BookRuns
     gaps: np.ndarray
     discounts: np.ndarray
+    ratios: np.ndarray  # Of those to the model's.
 
 
 class Marks:
@@ -71,52 +72,48 @@ class Marks:
             years = yields.maturities[~np.isnan(percents)]
             self.zero_curve = years, zero_rates(years, percents[~np.isnan(percents)], yields.kind)
 
-    def apply(self, book: BookRuns, at: dict[str, np.ndarray], bonds: np.ndarray) -> Marked:
-        """`at` is `make_book`'s summary, and `bonds` the model's discount factors."""
+    def apply(self, book: BookRuns, at: Standings, bonds: np.ndarray) -> Marked:
+        """`bonds` are the model's discount factors."""
         gaps = self._shares(at) @ self.gaps
         factors = (
             bonds
             if self.zero_curve is None
-            else discounts(at["payment"], *self.zero_curve) * (bonds > 0)
+            else discounts(at.payment, *self.zero_curve) * (bonds > 0)
         )
         ratios = np.divide(factors, bonds, out=np.ones_like(bonds), where=bonds > 0)
         fixed = (book.fixed + book.per_square * gaps) * ratios
         return Marked(
-            book._replace(per_square=book.per_square * ratios, fixed=fixed), gaps, factors
+            book._replace(per_square=book.per_square * ratios, fixed=fixed), gaps, factors, ratios
         )
 
-    def vegas(
-        self, book: BookRuns, at: dict[str, np.ndarray], factors: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """By tenor, each trade's money for a volatility point in that quote."""
+    def vegas(self, at: Standings, per_square: np.ndarray) -> dict[str, np.ndarray]:
+        """By tenor, each trade's money for a point in that quote, from that for a square."""
         per_point = 2 * self.strikes * self.maturities / VARIANCE_POINTS
-        vegas = (book.per_square * factors)[:, None] * self._shares(at) * per_point + 0.0
+        vegas = per_square[:, None] * self._shares(at) * per_point + 0.0
         return dict(zip(self.tenors, vegas.T, strict=True))
 
-    def check(self, at: dict[str, np.ndarray], squares: np.ndarray, trades: list[Trade]) -> None:
+    def check(self, at: Standings, squares: np.ndarray, trades: list[Trade]) -> None:
         """Point out the trades that run past the quotes. `squares` are the marked ones to come."""
 
         def listed(which: np.ndarray) -> str:
-            rows = np.flatnonzero(which)
-            more = f" and {len(rows) - _MOST_NAMED:,} more" * (len(rows) > _MOST_NAMED)
-            return ", ".join(describe(trades[row], row + 1) for row in rows[:_MOST_NAMED]) + more
+            return describe_some(trades, np.flatnonzero(which))
 
         if self.tenors and (squares < 0).any():
             raise InputError(
                 f"for {listed(squares < 0)}, the quotes give a negative variance. Their total "
                 "variance falls with maturity, or the model is too far from them to give the shape"
             )
-        if self.tenors and (is_past := at["last"] > self.maturities[-1] + 1e-9).any():
+        if self.tenors and (is_past := at.last > self.maturities[-1] + 1e-9).any():
             self.doubts.append(
                 f"The last quote is at {self.maturities[-1]:.3g} years, before the end of "
                 f"{listed(is_past)}. Beyond it, its gap to the model's strike is held."
             )
 
-    def _shares(self, at: dict[str, np.ndarray]) -> np.ndarray:
+    def _shares(self, at: Standings) -> np.ndarray:
         """Trades by quotes: how much of each quote's gap falls in the trade's remaining period."""
-        shares = np.zeros((len(at["last"]), len(self.maturities)))
+        shares = np.zeros((len(at.last), len(self.maturities)))
         for share, unit in zip(shares.T, np.eye(len(self.maturities)), strict=True):
-            for sign, times in ((1, at["last"]), (-1, at["first"])):
+            for sign, times in ((1, at.last), (-1, at.first)):
                 inside = np.interp(times, [0, *self.maturities], [0, *unit])
                 share += sign * inside * np.maximum(times / self.maturities[-1], 1)
         return shares

@@ -10,7 +10,9 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from jaxpricer.contracts.variance_swap import VARIANCE_POINTS, VarianceSwap
+from jaxpricer.contracts.gamma_swap import GammaSwap
+from jaxpricer.contracts.sampling import VARIANCE_POINTS
+from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.market.calendars import Schedule, schedule, sessions_a_year
 from jaxpricer.market.closes import Closes, squared_moves
 from jaxpricer.support.clock import TRADING_DAYS
@@ -24,6 +26,7 @@ Status = Literal["not started", "running", "awaiting payment", "paid"]
 
 # An annualisation this near a calendar's sessions in a year is its market's way to count them.
 _SAME_YEAR = 0.05
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Position:
         disrupted: The scheduled days of its term that count, but have no close.
         variance_scale: The calendar's sessions in a year, over the number that quotes are
             annualised by. The model's squared returns are multiplied by it.
+        spot: The price now, or NaN if it is not known.
+        weight: For a gamma swap, that price over the first fixing. Its `accrued` is weighted too.
     """
 
     trade: Trade
@@ -54,6 +59,8 @@ class Position:
     payment: float
     disrupted: tuple[datetime.date, ...] = ()
     variance_scale: float = 1.0
+    spot: float = math.nan
+    weight: float = 1.0
 
     def __setstate__(self, fields: dict[str, Any] | list[Any]) -> None:
         # Pickles from release 0.1.0 hold a list.
@@ -71,15 +78,16 @@ class Position:
         return max(len(self.times) - 1, 0)
 
     @property
-    def swap(self) -> VarianceSwap | None:
-        """The periods still to come as the pricer's contract, apart from `move`."""
+    def swap(self) -> VarianceSwap | GammaSwap | None:
+        """The periods still to come as a variance or gamma swap, apart from `move` and any cap."""
         times, returns = self.times, self.trade.returns
         if not self.remaining:
             return None
         lag = max(self.payment - times[-1], 0)
+        kind = GammaSwap if self.trade.kind == "gamma" else VarianceSwap
         if np.ptp(np.diff(times)) < 1e-12:
-            return VarianceSwap(times[-1], self.remaining, returns, times[0], lag)
-        return VarianceSwap.from_times(times, returns, lag)
+            return kind(times[-1], self.remaining, returns, times[0], lag)
+        return kind.from_times(times, returns, lag)
 
 
 def resolve(
@@ -197,6 +205,12 @@ def describe(trade: Trade, number: int) -> str:
     return f"trade {number} ({trade.name})" if trade.name else f"trade {number}"
 
 
+def describe_some(trades: Sequence[Trade], rows: np.ndarray) -> str:
+    """The first few of these rows of a book."""
+    more = f" and {len(rows) - _MOST_NAMED:,} more" * (len(rows) > _MOST_NAMED)
+    return ", ".join(describe(trades[row], row + 1) for row in rows[:_MOST_NAMED]) + more
+
+
 def _schedule_and_closures(
     calendar: str, dates: Sequence[datetime.date]
 ) -> tuple[Schedule, list[tuple[Any, Any]]]:
@@ -226,10 +240,12 @@ def _position(trade: Trade, exchange: Exchange, year: int, variance_scale: float
     if done == len(fixings):
         status = "paid" if payment < -exchange.is_next_day else "awaiting payment"
 
-    accrued = move = 0.0
+    accrued, move, weight = 0.0, 0.0, 1.0
     # Until time has passed since the first fixing, its level does not matter.
     if now - exchange.is_next_day > fixings[0]:
         accrued, move = _returns_so_far(trade, exchange, fixings[:done], status)
+        if trade.kind == "gamma" and status == "running":
+            weight = float(exchange.spot / exchange.prices[fixings[0]])
     observed, yearly = max(done - 1, 0), _yearly_points(trade)
     disrupted = () if fixings is scheduled else scheduled[exchange.is_disrupted[scheduled]]
     return Position(
@@ -244,6 +260,8 @@ def _position(trade: Trade, exchange: Exchange, year: int, variance_scale: float
         payment=max(payment, 0) / year,
         disrupted=tuple(exchange.dates(disrupted)) if len(disrupted) else (),
         variance_scale=variance_scale,
+        spot=float(exchange.spot / exchange.shares),
+        weight=weight,
     )
 
 
@@ -257,7 +275,10 @@ def _returns_so_far(
     is_between = status == "running" and exchange.now > last
     if exchange.paid[-1] and ((before <= 0).any() or (is_between and since <= 0)):
         raise InputError("a dividend is as large as the price. Give it for one share, in money")
-    accrued = float(squared_moves(before, after, trade.returns).sum())
+    squares = squared_moves(before, after, trade.returns)
+    if trade.kind == "gamma":
+        squares = squares * after / exchange.prices[fixed[0]]
+    accrued = float(squares.sum())
     if is_between:
         move = math.log(exchange.spot / since)
     if status != "paid" and math.isnan(accrued + move):

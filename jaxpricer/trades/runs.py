@@ -4,8 +4,7 @@ A run is a stretch of consecutive periods of one length. A daily trade is one ru
 cut a weekly one into several. Runs that trades share are priced once.
 """
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.variance_swap import RETURNS, Returns
+from jaxpricer.contracts.sampling import RETURNS, Returns
 from jaxpricer.dynamics.model import Model
 from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.pricing.parallel import Devices, map_chunks
@@ -22,11 +21,13 @@ from jaxpricer.pricing.periods import EvenPeriods, squared_returns
 from jaxpricer.pricing.sensitivities import with_gradient
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import mix
+from jaxpricer.support.validation import Numbers
 from jaxpricer.trades.positions import Position
 
 # Chunks come in these few sizes, so a new book or grid does not compile anew.
 _RUNS_IN_CHUNK = (1, 32)
 _STATES_IN_CHUNK = (1, 32, 512)
+_RUN_KINDS = [(returns, is_weighted) for is_weighted in (False, True) for returns in RETURNS]
 
 
 class BookRuns(NamedTuple):
@@ -37,7 +38,7 @@ class BookRuns(NamedTuple):
 
     per_square: np.ndarray
     fixed: np.ndarray
-    runs: np.ndarray  # Distinct rows: the fields of `EvenPeriods`, then a position in RETURNS.
+    runs: np.ndarray  # Distinct rows: the fields of `EvenPeriods`, `weighted_from` and the kind.
     links: np.ndarray  # Rows (trade, run). A trade that has been paid has none.
 
     def gather(self, by_run: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,6 +54,13 @@ class BookRuns(NamedTuple):
         discounted, bonds = self.gather(by_run[..., 0])
         return np.divide(discounted, bonds, out=np.zeros_like(bonds), where=bonds > 0), bonds
 
+    def select(self, trades: np.ndarray) -> "BookRuns":
+        """These trades, in rising order, with only the runs that they need."""
+        trade, run = self.links[np.isin(self.links[:, 0], trades)].T
+        needed, renumbered = np.unique(run, return_inverse=True)
+        links = np.column_stack([np.searchsorted(trades, trade), renumbered])
+        return BookRuns(self.per_square[trades], self.fixed[trades], self.runs[needed], links)
+
     def values(self, by_run: np.ndarray) -> np.ndarray:
         squares, bonds = self.gather(by_run)
         return (self.per_square * squares.T + self.fixed * bonds.T).T
@@ -64,83 +72,35 @@ class BookRuns(NamedTuple):
         return np.stack([np.bincount(run, share, len(self.runs)) for share in shares], axis=1)
 
 
-def make_book(positions: Iterable[Position]) -> tuple[BookRuns, dict[str, np.ndarray]]:
-    """The arrays that the pricer takes, and a summary of each position."""
-    runs: dict[tuple[float, ...], int] = {}
-    links, rows, statuses = [], [], []
-    for index, at in enumerate(positions):
-        links += [(index, runs.setdefault(run, len(runs))) for run in _runs(at)]
-        first, last = (at.times[0], at.times[-1]) if at.remaining else (0, 0)
-        rows.append(
-            (
-                at.trade.exposure,
-                at.trade.strike,
-                at.points_per_square,
-                at.accrued,
-                at.observed,
-                at.remaining,
-                at.realised_variance,
-                at.move,
-                first,
-                last,
-                at.payment,
-                at.variance_scale,
-            )
-        )
-        statuses.append(at.status)
-    names = (
-        "exposure",
-        "strike",
-        "points_per_square",
-        "accrued",
-        "observed",
-        "remaining",
-        "realised_variance",
-        "move",
-        "first",
-        "last",
-        "payment",
-        "variance_scale",
-    )
-    summary = dict(zip(names, np.array(rows, float).reshape(-1, len(names)).T, strict=True))
-    per_square = summary["exposure"] * summary["points_per_square"]
-    fixed = (
-        per_square * np.nan_to_num(summary["accrued"])
-        - summary["exposure"] * summary["strike"] ** 2
-    )
-    book = BookRuns(
-        per_square * summary["variance_scale"],
-        fixed,
-        np.array(list(runs), float).reshape(-1, 6),
-        np.array(links, int).reshape(-1, 2),
-    )
-    return book, summary | {"status": np.array(statuses, object)}
-
-
-def _runs(at: Position) -> list[tuple[float, ...]]:
+def runs_of(at: Position) -> list[tuple[float, ...]]:
     """Rows for `BookRuns.runs`."""
-    kind = RETURNS.index(at.trade.returns)
+    is_gamma, returns = at.trade.kind == "gamma", RETURNS.index(at.trade.returns)
     if not at.remaining:
         # A period of no length, for the sake of its discount factor.
-        return [] if at.status == "paid" else [(0, 0, 1, at.payment, 0, kind)]
+        return [] if at.status == "paid" else [(0, 0, 1, at.payment, 0, 0, returns)]
     lengths = (at.times[1:] - at.times[:-1]).round(13)
     ends_run = lengths[1:] != lengths[:-1]
+    move = 0.0
     if at.move:  # It belongs to the first period alone.
-        ends_run[:1] = True
-    move = at.move if at.variance_scale == 1 else _unscaled_move(at)
+        ends_run[:1], move = True, float(unscaled_move(at.move, at.variance_scale, returns))
     cuts = [0, *(end + 1 for end in ends_run.nonzero()[0].tolist()), at.remaining]
+    common = (at.times[0] * is_gamma, run_kind(returns, is_gamma))
     return [
-        (at.times[first], lengths[first], last - first, at.payment, move * (first == 0), kind)
+        (at.times[first], lengths[first], last - first, at.payment, move * (first == 0), *common)
         for first, last in pairwise(cuts)
     ]
 
 
-def _unscaled_move(at: Position) -> float:
+def run_kind(returns: Numbers, is_weighted: Numbers) -> Numbers:
+    """A position in `_RUN_KINDS`, from one in `RETURNS`."""
+    return returns + len(RETURNS) * is_weighted
+
+
+def unscaled_move(move: Numbers, variance_scale: Numbers, returns: Numbers) -> np.ndarray:
     """The move whose square, times `variance_scale`, is that of the move already made."""
-    root = math.sqrt(at.variance_scale)
-    if at.trade.returns == "log":
-        return at.move / root
-    return math.log1p(max(math.expm1(at.move) / root, -1 + 1e-12))
+    root = np.sqrt(variance_scale)
+    simple = np.log1p(np.maximum(np.expm1(move) / root, -1 + 1e-12))
+    return np.where((returns == RETURNS.index("log")) | (root == 1), move / root, simple)
 
 
 def price_runs(
@@ -157,6 +117,16 @@ def price_runs(
     priced = np.zeros((len(book.runs), 2, width))
     for runs, _, block in _blocks(model, states, book, numerics, devices, gradient):
         priced[runs] = block[:, 0]
+    return priced
+
+
+def price_in_states(
+    model: Model, states: PricingState, book: BookRuns, numerics: Numerics, devices: Devices
+) -> np.ndarray:
+    """As `price_runs`, with a batch of states along the last axis."""
+    priced = np.zeros((len(book.runs), 2, len(states.variance)))
+    for runs, rows, block in _blocks(model, states, book, numerics, devices, False):
+        priced[runs[:, None], :, rows] = block[..., 0]
     return priced
 
 
@@ -179,7 +149,7 @@ def _blocks(
     gradient: bool,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     state_groups, state_size = _split(np.arange(len(states.variance)), _STATES_IN_CHUNK)
-    for position, returns in enumerate(RETURNS):
+    for position, kind in enumerate(_RUN_KINDS):
         of_kind = np.flatnonzero(book.runs[:, -1] == position)
         # Runs of like length take a like number of steps, so none waits for another.
         run_groups, run_size = _split(
@@ -193,7 +163,7 @@ def _blocks(
             )
             for runs, rows in product(run_groups, state_groups)
         )
-        results = map_chunks(_price_chunk, (returns, numerics, gradient), chunks, devices)
+        results = map_chunks(_price_chunk, (*kind, numerics, gradient), chunks, devices)
         for (runs, rows), block in zip(product(run_groups, state_groups), results, strict=True):
             yield runs, rows, block[: len(runs), : len(rows)]
 
@@ -204,14 +174,19 @@ def _split(rows: np.ndarray, sizes: tuple[int, ...]) -> tuple[list[np.ndarray], 
 
 
 def _price_chunk(
-    chunk: tuple[Model, PricingState, Array], returns: Returns, numerics: Numerics, gradient: bool
+    chunk: tuple[Model, PricingState, Array],
+    returns: Returns,
+    is_weighted: bool,
+    numerics: Numerics,
+    gradient: bool,
 ) -> Array:
     model, states, runs = chunk
 
     def price(run: Array, state: PricingState) -> Array:
         def discounted(model: Model, state: PricingState) -> Array:
+            periods, weighted_from = EvenPeriods(*run[:-1]), run[-1] if is_weighted else None
             squares, bonds = squared_returns(
-                model, state.variance, state.rate, EvenPeriods(*run), returns, numerics
+                model, state.variance, state.rate, periods, returns, numerics, weighted_from
             )
             bond = jnp.sum(state.probabilities * bonds)
             return bond * jnp.stack([mix(squares, bonds, state.probabilities), 1])

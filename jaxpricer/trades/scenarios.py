@@ -24,12 +24,15 @@ from jaxpricer.pricing.dispatch import (
 from jaxpricer.pricing.parallel import Devices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
-from jaxpricer.support.errors import InputError
+from jaxpricer.support.errors import InputError, ResolutionError
 from jaxpricer.support.validation import FINITE, NON_NEGATIVE, checked
+from jaxpricer.trades.book import make_book
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.marks import Marks
+from jaxpricer.trades.nonlinear import NonlinearPart
 from jaxpricer.trades.positions import ValuationDay
-from jaxpricer.trades.runs import book_totals, make_book, price_runs
+from jaxpricer.trades.pricer import BookPricer
+from jaxpricer.trades.runs import book_totals
 from jaxpricer.trades.trade import Trade
 from jaxpricer.trades.valuation import as_trades, warn_of_marks
 
@@ -121,18 +124,22 @@ def scenarios(
     trades = as_trades(trades)
     book, at = make_book(day.positions(trades))
     day.warn()
+    numerics, part = chosen(numerics), NonlinearPart(at, trades, devices)
+    gaps, ratios = np.zeros(len(trades)), np.ones(len(trades))
     if quotes is not None or yields is not None:
-        marks = Marks(model, state, day.date, quotes, yields, chosen(numerics))
-        by_run = price_runs(prepared, unshocked, book, chosen(numerics), devices, False)
-        raise_on_failure(by_run, SECOND_MOMENT)
+        marks = Marks(model, state, day.date, quotes, yields, numerics)
+        by_run = BookPricer(prepared, unshocked, trades, numerics, devices).price_runs(book, False)
         squares, bonds = book.expectations(by_run)
-        book, gaps, _ = marks.apply(book, at, bonds)
+        book, gaps, _, ratios = marks.apply(book, at, bonds)
         warn_of_marks(marks, at, squares + gaps, trades)
 
     def totals(model: Model, states: PricingState, label: str) -> np.ndarray:
-        values = book_totals(model, states, book, chosen(numerics), devices)
+        values = book_totals(model, states, book, numerics, devices)
         raise_on_failure(values, f"{label}{SECOND_MOMENT}")
-        return values
+        try:
+            return values + part.totals(model, states, book, gaps, ratios, numerics)
+        except ResolutionError as error:
+            raise ResolutionError(f"{label}{error}") from None
 
     base = totals(prepared, _shocked_states(model, unshocked, []), "")[0]
     grid = np.array(

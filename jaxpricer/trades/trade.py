@@ -1,10 +1,12 @@
-"""A variance swap as its term sheet has it."""
+"""A trade on realised variance, as its term sheet has it."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
+
+import numpy as np
 
 from jaxpricer.contracts.contract import MAX_UNEVEN_OBSERVATIONS
-from jaxpricer.contracts.variance_swap import RETURNS, Returns
+from jaxpricer.contracts.sampling import RETURNS, Returns
 from jaxpricer.support.clock import DEFAULT_CALENDAR, TRADING_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
@@ -17,9 +19,12 @@ from jaxpricer.support.validation import (
     whole_number,
 )
 
+Kind = Literal["variance", "volatility", "gamma", "call", "put"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 OBSERVATIONS_A_YEAR = {"daily": TRADING_DAYS, "weekly": 52, "monthly": 12}
 
 _STRIKE = Range(1.0, 1000.0, "lie between 1 and 1000 volatility points (20% is 20)")
+_CAP = Range(np.nextafter(1, 2), np.inf, "be above 1, as a multiple of the strike such as 2.5")
 _NOTIONAL = POSITIVE._replace(rule="be finite and positive; set side for a short")
 
 
@@ -38,6 +43,10 @@ class Trade:
         annualisation: By default 252, 52 or 12, following `frequency`.
         expected_observations: By default the number of returns in the schedule.
         settlement_lag: Sessions from the last fixing to payment.
+        kind: A "volatility" swap pays vega notional times (sqrt(realised variance) - strike). A
+            "gamma" swap weights each square by its closing price over the first fixing. A "call"
+            or a "put" is an option on realised variance, struck at strike^2.
+        cap: For a variance or volatility swap, limits realised variance to (cap * strike)^2.
 
     >>> Trade(start="2020-01-02", end="2020-06-19", strike=20, vega_notional=100_000).exposure
     2500.0
@@ -56,6 +65,8 @@ class Trade:
     expected_observations: int | None = None
     settlement_lag: int = 0
     name: str = ""
+    kind: Kind = "variance"
+    cap: float | None = None
 
     def __post_init__(self) -> None:
         fields: dict[str, Any] = {
@@ -71,11 +82,17 @@ class Trade:
         check_choice("side", self.side, ("long", "short"))
         check_choice("returns", self.returns, RETURNS)
         check_choice("frequency", self.frequency, OBSERVATIONS_A_YEAR)
+        check_choice("kind", self.kind, KINDS)
         check_type("calendar", self.calendar, str)
         check_type("name", self.name, str)
         if (self.vega_notional is None) == (self.variance_notional is None):
             raise InputError("give exactly one of vega_notional and variance_notional")
+        if self.kind == "volatility" and self.vega_notional is None:
+            raise InputError("a volatility swap needs vega_notional, not variance_notional")
+        if self.cap is not None and self.kind not in ("variance", "volatility"):
+            raise InputError(f"kind is {self.kind!r}, but only variance and volatility take a cap")
         optional = {
+            "cap": _CAP,
             "vega_notional": _NOTIONAL,
             "variance_notional": _NOTIONAL,
             "annualisation": POSITIVE,
@@ -91,6 +108,12 @@ class Trade:
 
     @property
     def exposure(self) -> float:
-        """Money for each variance point: the variance notional, negative for a short."""
-        notional = self.variance_notional or (self.vega_notional or 0) / (2 * self.strike)
+        """Money for each variance point, or a volatility swap's volatility point. Short is < 0."""
+        per_vega = 1 if self.kind == "volatility" else 2 * self.strike
+        notional = self.variance_notional or (self.vega_notional or 0) / per_vega
         return notional if self.side == "long" else -notional
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the payoff is linear in the sum of squares, so that its mean is enough."""
+        return self.cap is None and self.kind in ("variance", "gamma")

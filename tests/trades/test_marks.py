@@ -14,13 +14,14 @@ from jaxpricer.market.discounting import discounts, zero_rates
 
 TODAY, CLOSED = "2020-03-31", jp.Numerics("closed_form")
 CLOSES, TRADES = jp.read_closes(EXAMPLES / "synthetic_closes.csv"), jp.read_book(BOOK)
+LINEAR = [trade for trade in TRADES if trade.is_linear]
 YEARS, STRIKES = np.array([21, 63, 252]) / 252, np.array([45.0, 38.0, 30.0])
 QUOTES = jp.Quotes(YEARS, STRIKES, dates=[TODAY])
 # 63 sessions.
 AT_QUOTE = jp.Trade(start=TODAY, end="2020-06-30", strike=38, vega_notional=100_000)
 
 
-def value(model, state, trades=TRADES, **marks):
+def value(model, state, trades=LINEAR, **marks):
     return jp.value(model, state, trades, TODAY, CLOSES, numerics=CLOSED, **marks)
 
 
@@ -85,8 +86,8 @@ def test_par_yields_reprice_their_bonds():
 
 def test_scenarios_hold_the_gap(model, state):
     shocks = {"shifts": {"variance": [0, 0.02]}, "numerics": CLOSED}
-    plain = jp.scenarios(model, state, TRADES, TODAY, CLOSES, **shocks)
-    marked = jp.scenarios(model, state, TRADES, TODAY, CLOSES, quotes=QUOTES, **shocks)
+    plain = jp.scenarios(model, state, LINEAR, TODAY, CLOSES, **shocks)
+    marked = jp.scenarios(model, state, LINEAR, TODAY, CLOSES, quotes=QUOTES, **shocks)
     assert marked.base == pytest.approx(value(model, state, quotes=QUOTES).total)
     np.testing.assert_allclose(marked.totals - marked.base, plain.totals - plain.base, 1e-9, 1e-6)
 

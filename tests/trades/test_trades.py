@@ -237,6 +237,6 @@ def test_a_bad_term_is_named(terms, message):
 def test_a_long_book_prints_its_head_and_totals(model, state):
     result = jp.value(model, state, [TRADE] * 1000, TODAY, CLOSES)
     lines = [line.split() for line in str(result).splitlines()]
-    assert len(lines) < 30
+    assert sum(line[2:3] == ["running"] for line in lines) == 20
     assert ["980", "more"] in lines
     assert next(line[1] for line in lines if line[0] == "Total") == f"{result.total:,.0f}"

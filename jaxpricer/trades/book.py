@@ -1,0 +1,110 @@
+"""A book's positions as arrays."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxpricer.contracts.sampling import RETURNS
+from jaxpricer.trades.positions import Position
+from jaxpricer.trades.runs import BookRuns, runs_of
+from jaxpricer.trades.trade import KINDS
+
+
+class Standings(NamedTuple):
+    """One entry for each trade. Most fields are those of `Position` or of its `Trade`.
+
+    Attributes:
+        kind: A position in `KINDS`, as `returns` is in `RETURNS`.
+        level: The realised variance at which the payoff has a kink, or inf.
+        first: The start of the next period, `next` its end, and `last` the last fixing.
+        squared_lengths: The sum over the later periods, for a trade that is not linear.
+    """
+
+    exposure: np.ndarray
+    strike: np.ndarray
+    kind: np.ndarray
+    returns: np.ndarray
+    level: np.ndarray
+    points_per_square: np.ndarray
+    accrued: np.ndarray
+    observed: np.ndarray
+    remaining: np.ndarray
+    realised_variance: np.ndarray
+    move: np.ndarray
+    first: np.ndarray
+    next: np.ndarray
+    last: np.ndarray
+    payment: np.ndarray
+    squared_lengths: np.ndarray
+    variance_scale: np.ndarray
+    spot: np.ndarray
+    weight: np.ndarray
+    status: np.ndarray
+
+    def is_kind(self, *kinds: str) -> np.ndarray:
+        return np.array([kind in kinds for kind in KINDS])[self.kind.astype(int)]
+
+    @property
+    def is_linear(self) -> np.ndarray:
+        return np.isinf(self.level) & ~self.is_kind("volatility")
+
+    @property
+    def points_to_come(self) -> np.ndarray:
+        """The variance points that one unit of the model's squared returns adds."""
+        return self.points_per_square * self.variance_scale * self.weight
+
+
+def make_book(positions: Iterable[Position]) -> tuple[BookRuns, Standings]:
+    """The part of each payoff that is linear in the squares to come, and where each trade stands.
+
+    With L the realised variance limited to a trade's level, `nonlinear.py` adds the part in L.
+    """
+    runs: dict[tuple[float, ...], int] = {}
+    links, rows, statuses = [], [], []
+    for index, position in enumerate(positions):
+        links += [(index, runs.setdefault(run, len(runs))) for run in runs_of(position)]
+        rows.append(_standing(position))
+        statuses.append(position.status)
+    columns = np.array(rows, float).reshape(-1, len(Standings._fields) - 1).T
+    at = Standings._make([*columns, np.array(statuses, object)])
+
+    # A call pays the whole variance less L, and a put its strike less L.
+    share = at.is_linear | at.is_kind("call")
+    owed = np.select(
+        [at.is_kind("volatility"), at.is_kind("call"), at.is_kind("put")],
+        [at.strike, 0, -(at.strike**2)],
+        at.strike**2,
+    )
+    accrued = share * at.exposure * at.points_per_square * np.nan_to_num(at.accrued)
+    book = BookRuns(
+        share * at.exposure * at.points_to_come,
+        accrued - at.exposure * owed,
+        np.array(list(runs), float).reshape(-1, 7),
+        np.array(links, int).reshape(-1, 2),
+    )
+    return book, at
+
+
+def _standing(at: Position) -> tuple[float, ...]:
+    trade, times = at.trade, at.times
+    multiple = 1 if trade.kind in ("call", "put") else trade.cap or np.inf
+    return (
+        trade.exposure,
+        trade.strike,
+        KINDS.index(trade.kind),
+        RETURNS.index(trade.returns),
+        (multiple * trade.strike) ** 2,
+        at.points_per_square,
+        at.accrued,
+        at.observed,
+        at.remaining,
+        at.realised_variance,
+        at.move,
+        *((times[0], times[1], times[-1]) if at.remaining else (0, 0, 0)),
+        at.payment,
+        0 if trade.is_linear else np.sum((times[2:] - times[1:-1]) ** 2),
+        at.variance_scale,
+        at.spot,
+        at.weight,
+    )

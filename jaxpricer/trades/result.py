@@ -1,0 +1,156 @@
+"""What a valuation finds, and its tables."""
+
+import csv
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxpricer.dynamics.parameters import UNITS, field_of
+from jaxpricer.support.files import PathLike, write_text
+from jaxpricer.support.reports import Report, ReportTable
+
+_LONG_BOOK, _HEAD = 200, 20  # A longer book prints only this many trades.
+
+_COLUMNS = (
+    "name",
+    "status",
+    "observed",
+    "remaining",
+    "realised_variance",
+    "expected_variance",
+    "discount_factor",
+    "value",
+    "vega",
+)
+_TO_SPOT = {
+    "delta": "units of the underlying",
+    "cash_delta": "money",
+    "cash_gamma": "money for a 1% move",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Valuation(Report):
+    """Each field is a number for one trade, and an array for a book.
+
+    Attributes:
+        observed: Returns fixed so far, and `remaining` those still to come.
+        realised_variance: Of the returns so far, in variance points.
+        expected_variance: The expected final realised variance before any cap, in variance points.
+        value: discount_factor * exposure * the expected payoff, which for a plain swap is
+            expected_variance - strike^2. Zero once paid.
+        vega: Money per volatility point in the fair strike of the time that remains.
+        greeks: If asked for: "decay", the change over one session with price and state unchanged,
+            and the derivative to each input, named as in `Greeks.names`.
+        notes: The disrupted days and conventions that were applied, and any warnings.
+        model_value: With quotes or yields, the other fields are marked to them, and this is the
+            value under the model alone.
+        quote_vegas: By tenor, money for a volatility point in that quote.
+        delta: dV / dS, for a move in the price S from now with the state unchanged. NaN without S.
+        cash_delta: S dV / dS.
+        cash_gamma: S^2 d2V / dS^2 / 100.
+    """
+
+    date: Any
+    name: Any
+    status: Any
+    observed: Any
+    remaining: Any
+    realised_variance: Any
+    expected_variance: Any
+    discount_factor: Any
+    value: Any
+    vega: Any
+    greeks: dict[str, Any] | None
+    notes: tuple[str, ...] = ()
+    model_value: Any = None
+    quote_vegas: dict[str, Any] | None = None
+    delta: Any = None
+    cash_delta: Any = None
+    cash_gamma: Any = None
+
+    @property
+    def total(self) -> float:
+        return float(np.sum(self.value))
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each trade."""
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        columns |= {} if self.model_value is None else {"model_value": self.model_value}
+        columns |= {f"vega[{tenor}]": vega for tenor, vega in (self.quote_vegas or {}).items()}
+        columns |= self.greeks or {}
+        columns |= {} if self.delta is None else {name: getattr(self, name) for name in _TO_SPOT}
+        return pd.DataFrame({name: np.atleast_1d(column) for name, column in columns.items()})
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write `to_frame`. A name that looks like a formula gains an apostrophe."""
+        frame = self.to_frame()
+        frame["name"] = [
+            f"'{n}" if n.lstrip().startswith(tuple("=+-@")) else n for n in frame["name"]
+        ]
+        # Quoting keeps a name whole where the spreadsheet splits on another separator.
+        write_text(path, frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC), "utf-8-sig")
+
+    def report_tables(self) -> list[ReportTable]:
+        def cell(number: float, form: str) -> str:
+            return "" if np.isnan(number) else format(number, form)
+
+        frame = self.to_frame()
+        money = ["model_value"] * (self.model_value is not None) + ["value", "vega"]
+        shown = frame if len(frame) <= _LONG_BOOK else frame.head(_HEAD)
+        rows = [
+            (
+                row["name"],
+                row["status"],
+                f"{row['observed']}/{row['observed'] + row['remaining']}",
+                *(cell(row[name], ".2f") for name in ("realised_variance", "expected_variance")),
+                cell(row["discount_factor"], ".5f"),
+                *(cell(row[name], "z,.0f") for name in money),
+            )
+            for row in shown.to_dict("records")
+        ]
+        if len(shown) < len(frame):
+            rows.append((f"{len(frame) - len(shown):,} more", *[""] * (5 + len(money))))
+        rows.append(("Total", *[""] * 5, *(f"{frame[name].sum():z,.0f}" for name in money)))
+        values = ("value",) if self.model_value is None else ("model", "marked")
+        headings = ("trade", "status", "fixed", "realised", "expected", "discount", *values, "vega")
+        notes = [
+            "Variances are in variance points; vega is money per volatility point.",
+            *self.notes,
+        ]
+        if len(shown) < len(frame):
+            notes.append("The total is of all trades. to_frame, --out or --json gives every one.")
+        tables = [
+            ReportTable(f"Value on {self.date}", headings, "llrrrr" + "r" * len(money), rows, notes)
+        ]
+        if np.any(self.cash_gamma):
+            to_spot = [
+                (name.replace("_", " "), cell(np.sum(getattr(self, name)), "z,.2f"), unit)
+                for name, unit in _TO_SPOT.items()
+            ]
+            tables.append(ReportTable("Risk of the total to the price", (), "lrl", to_spot))
+        if self.quote_vegas:
+            vegas = [
+                (tenor, f"{np.sum(vega):z,.0f}")
+                for tenor, vega in self.quote_vegas.items()
+                if np.any(vega)
+            ]
+            tables.append(
+                ReportTable("Vega of the total, by quote", ("tenor", "vega"), "lr", vegas)
+            )
+        if self.greeks is not None:
+            totals = [
+                (name, f"{np.sum(slope):z,.2f}", UNITS.get(field_of(name), "session"))
+                for name, slope in self.greeks.items()
+            ]
+            tables.append(
+                ReportTable(
+                    "Greeks of the total, in money",
+                    ("input", "derivative", "per unit of"),
+                    "lrl",
+                    totals,
+                )
+            )
+        return tables

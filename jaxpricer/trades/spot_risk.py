@@ -1,0 +1,72 @@
+"""How the squared returns to come depend on a move in the price from now.
+
+Only the current period's return sees it. Its mean square is quadratic in the move for a log return,
+and in the price for a simple one, so three values give both derivatives exactly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxpricer.contracts.sampling import RETURNS
+from jaxpricer.trades.book import Standings
+from jaxpricer.trades.runs import BookRuns, run_kind, unscaled_move
+
+_BUMP = 0.01
+
+
+class Bumps(NamedTuple):
+    """The running trades, and for each the positions of its three runs."""
+
+    trades: np.ndarray
+    runs: np.ndarray
+
+    def slopes(self, at: Standings, by_run: np.ndarray) -> np.ndarray:
+        """Two rows over all trades: the first and second derivative of the squares to ln(price)."""
+        down, level, up = (by_run[self.runs, 0, 0] / by_run[self.runs, 1, 0]).T
+        slope, curvature = (up - down) / (2 * _BUMP), (up - 2 * level + down) / _BUMP**2
+        is_simple = at.returns[self.trades] == RETURNS.index("simple")
+        slopes = np.zeros((2, len(at.move)))
+        slopes[:, self.trades] = slope, curvature + is_simple * slope
+        return slopes
+
+
+def with_bumps(book: BookRuns, at: Standings) -> tuple[BookRuns, Bumps]:
+    """The book with further runs, which add to no trade's value."""
+    trades = np.flatnonzero(at.status == "running")
+    length, move, scale, returns, is_gamma = (
+        field[trades, None]
+        for field in (
+            at.next.round(13),
+            at.move,
+            at.variance_scale,
+            at.returns,
+            at.is_kind("gamma"),
+        )
+    )
+    steps = _BUMP * np.array([-1, 0, 1])
+    moves = move + np.where(returns == RETURNS.index("log"), steps, np.log1p(steps))
+    # Paid when the period ends, so that trades share them. The date all but cancels in a slope.
+    fields = (
+        0,
+        length,
+        1,
+        length,
+        unscaled_move(moves, scale, returns),
+        0,
+        run_kind(returns, is_gamma),
+    )
+    rows = np.stack(np.broadcast_arrays(*fields), axis=-1).reshape(-1, len(fields))
+    runs, which = np.unique(rows, False, True, axis=0)
+    bumps = Bumps(trades, len(book.runs) + which.reshape(-1, 3))
+    return book._replace(runs=np.vstack([book.runs, runs])), bumps
+
+
+def cash_greeks(slopes: np.ndarray, spot: np.ndarray) -> dict[str, np.ndarray]:
+    """From the value's first two derivatives to ln(price)."""
+    slope, curvature = slopes
+    return {
+        "delta": np.where(slope == 0, 0, slope / spot),
+        "cash_delta": slope + 0.0,
+        "cash_gamma": (curvature - slope) / 100 + 0.0,
+    }
