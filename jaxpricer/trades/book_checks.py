@@ -9,6 +9,7 @@ from jaxpricer.reading import cells
 from jaxpricer.reading.table import Table
 from jaxpricer.support.errors import InputError
 from jaxpricer.trades.book_headings import HEADINGS, NOTIONALS, SCALES, Term, heading_words
+from jaxpricer.trades.book_kinds import NONE, PRODUCT, kind_of
 
 SIDES = {
     **dict.fromkeys(("long", "l", "buy", "b", "bought", "buyer", "1", "+1"), "long"),
@@ -28,7 +29,6 @@ _SCALE = word_set(
     "scale scaling multiplier multiple mult factor quantity qty unit units contracts lots lot size "
     "notional weight leverage participation"
 )
-_PRODUCT = {"product", "payoff", "structure", "instrument", "contract", "type", "kind", "style"}
 # A word that makes a heading a mere label, as in "Position ID" or "Market Cap".
 _LABEL = {"id", "name", "ref", "reference", "description", "market", "date", "owner"}
 _PEOPLE_AND_REMARKS = {"counterparty", "cpty", "trader", "broker", "comment", "comments", "notes"}
@@ -44,7 +44,6 @@ _TERM_WORDS = {
 }
 
 _SIGNS = {"$": "USD", "US$": "USD", "\u20ac": "EUR", "\u00a3": "GBP", "\u00a5": "JPY"}
-_NONE = {"no", "n", "false", "0", "uncapped", "no cap", "inf"}
 _OTHER_PRODUCT = re.compile(
     r"\b(vol(atility)? ?swap|gamma|corridor|conditional|option|call|put|(?<!un)capped|knock|"
     r"quanto)\b|^vol(atility)?$"
@@ -80,13 +79,17 @@ def _dangers(table: Table, j: int, terms: dict[str, Term], sides: list[str]) -> 
         return
     if words & _PEOPLE_AND_REMARKS:
         return
-    if cells.UNSAVED.lower() in values and words & (_CURRENCY | _UNDERLYING | _PRODUCT | _SCALE):
+    if cells.UNSAVED.lower() in values and words & (_CURRENCY | _UNDERLYING | PRODUCT | _SCALE):
         yield "whose formulas have no saved values."
     if _mixes_markets(words, values):
         listed = ", ".join(sorted(values)[:3]).upper()
         yield f"which mixes values ({listed}), but a book has one currency and one underlying."
-    if words & _PRODUCT and any(map(_OTHER_PRODUCT.search, values)):
-        yield "which names other contracts than plain variance swaps."
+    if (
+        words & PRODUCT
+        and any(map(_OTHER_PRODUCT.search, values))
+        and not _repeats_kinds(table, texts, terms)
+    ):
+        yield "which names other contracts than the book's kinds."
     if values & _NOT_LIVE and words & {"status", "state"}:
         yield "which marks trades that are no longer live."
     if "strike" in words and {"variance", "decimal"}.intersection(heading_words(" ".join(values))):
@@ -97,9 +100,12 @@ def _dangers(table: Table, j: int, terms: dict[str, Term], sides: list[str]) -> 
         yield "which could be the side. To read it, set columns (--book-column side=...)."
     if is_label:
         return
-    if words & _CAP and not values <= _NONE:
-        yield "but caps are not supported, nor are floors or corridors."
-    absent = [field for field in HEADINGS if field not in terms and field != "name"]
+    if words & _CAP and not values <= NONE:
+        yield (
+            "which could limit the payoff. A multiple of the strike is read under the heading "
+            "'cap'; floors and corridors are not supported."
+        )
+    absent = [field for field in HEADINGS if field not in (*terms, "name", "kind", "cap")]
     names = [name for field in absent if field != "payment_date" for name in HEADINGS[field]]
     close = get_close_matches(cells.words(label), names, n=1, cutoff=_TYPO)
     for name in close + [f for f in absent if words & _TERM_WORDS.get(f, set())]:
@@ -107,16 +113,20 @@ def _dangers(table: Table, j: int, terms: dict[str, Term], sides: list[str]) -> 
     factors = [v for v in values if cells.is_number(v) or v in SCALES]
     if words & _SCALE and not all(re.fullmatch(r"1([.,]0*)?", factor) for factor in factors):
         yield "which could scale the notional."
-    if words & {"dividend", "dividends", "mean"} and not values <= _NONE:
+    if words & {"dividend", "dividends", "mean"} and not values <= NONE:
         yield "which could adjust the returns."
+
+
+def _repeats_kinds(table: Table, texts: list[str], terms: dict[str, Term]) -> bool:
+    """Whether a column says no more than the book's kinds do."""
+    if "kind" not in terms or any("capped" in text for text in texts):
+        return False
+    return list(map(kind_of, texts)) == list(map(kind_of, table.texts(terms["kind"].column)))
 
 
 def _mixes_markets(words: set[str], values: set[str]) -> bool:
     """Whether a column names several currencies or underlyings."""
-    if (
-        words & _PRODUCT
-        and len(UNDERLYINGS.intersection(cells.words(" ".join(values)).split())) > 1
-    ):
+    if words & PRODUCT and len(UNDERLYINGS.intersection(cells.words(" ".join(values)).split())) > 1:
         return True
     # An underlying's price, unlike its name, may differ from row to row.
     is_named = bool(words & (_CURRENCY | _UNDERLYING)) and not words & _PRICE

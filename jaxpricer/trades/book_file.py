@@ -16,6 +16,7 @@ from jaxpricer.reading.table import DateOrderError, ReadOptions, Table, read_tab
 from jaxpricer.support.errors import InputError
 from jaxpricer.trades.book_checks import SIDES, check_unused
 from jaxpricer.trades.book_headings import HEADINGS, NOTIONALS, Term, find_terms, one_column
+from jaxpricer.trades.book_kinds import read_cap, read_kind
 from jaxpricer.trades.trade import Trade
 
 _KNOWN = [heading for headings in HEADINGS.values() for heading in headings]
@@ -56,9 +57,9 @@ def read_book(
     trades, faults = [], list(table.faults)
     for row in range(len(table.rows)):
         fields, faults_before = {}, len(faults)
-        for field, term in terms.items():
+        for field in terms:
             try:
-                if (cell := _cell(table, row, field, term)) is not None:
+                if (cell := _cell(table, row, field, terms)) is not None:
                     fields[field] = cell
             except DateOrderError:
                 raise
@@ -99,7 +100,8 @@ def _trade(payment_date: datetime.date | None = None, **fields: Any) -> Trade:
     return replace(trade, settlement_lag=int(payment - end))
 
 
-def _cell(table: Table, row: int, field: str, term: Term) -> Any:
+def _cell(table: Table, row: int, field: str, terms: dict[str, Term]) -> Any:
+    term = terms[field]
     column = term.column
     text = table.text(row, column)
     if field == "name":
@@ -110,6 +112,10 @@ def _cell(table: Table, row: int, field: str, term: Term) -> Any:
         return None
     if field in ("start", "end", "payment_date"):
         return table.date(row, column)
+    if field == "kind":
+        return read_kind(table, row, column, terms["cap"].column if "cap" in terms else None)
+    if field == "cap":
+        return read_cap(table, row, column)
     if field == "strike":
         return _strike(table, row, term)
     if field in NOTIONALS:

@@ -11,6 +11,7 @@ from jaxpricer.reading.sections import Column, heading_key
 from jaxpricer.reading.table import Table
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_choice
+from jaxpricer.trades.book_kinds import kind_column
 
 HEADINGS = {
     "name": ("name", "trade name", "trade id", "trade", "id"),
@@ -44,6 +45,8 @@ HEADINGS = {
     "expected_observations": ("expected observations", "expected n", "observations"),
     "settlement_lag": ("settlement lag", "lag"),
     "payment_date": ("payment date", "settlement date"),
+    "kind": ("kind",),
+    "cap": ("cap", "cap multiple", "cap multiplier", "cap factor"),
 }
 NOTIONALS = ("vega_notional", "variance_notional")
 
@@ -67,6 +70,7 @@ _QUALIFIERS = {
     "annualisation": {"days", "per", "year"},
     "expected_observations": {"n", "days", "returns"},
     "settlement_lag": {"days", "business", "trading", "bd", "sessions", "t", "in"},
+    "cap": {"x", "times", "of", "strike", "percent"},
     **{field: {"date", "iso", "utc"} for field in ("start", "end", "payment_date")},
 }
 _SPELLINGS = {
@@ -99,7 +103,10 @@ def find_terms(table: Table, chosen: Mapping[str, str], ignored: set[int]) -> di
     free = [j for j in range(len(table.columns)) if j not in {*ignored, *picked.values()}]
     terms = {}
     for field in HEADINGS:
-        column = picked[field] if field in picked else _best_column(table, field, free)
+        if (column := picked.get(field)) is None:
+            column = (
+                kind_column(table, free) if field == "kind" else _best_column(table, field, free)
+            )
         if column is not None:
             terms[field] = _term(table, field, column, field in picked)
     if "settlement_lag" in terms:
@@ -160,7 +167,7 @@ def _rank(column: Column, field: str) -> int | None:
 
 
 def _term(table: Table, field: str, j: int, is_chosen: bool) -> Term:
-    if field == "name":
+    if field in ("name", "kind"):
         return Term(j, ())
     column, allowed = table.columns[j], _QUALIFIERS[field]
     own = {word for name in HEADINGS[field] for word in heading_words(name)}

@@ -51,8 +51,8 @@ def test_a_books_unknown_columns_are_never_silent(write):
 
     with pytest.raises(jp.InputError, match="Did you mean 'settlement lag'"):
         jp.read_book(with_column("setlement lag"))
-    with pytest.raises(jp.InputError, match="caps are not supported"):
-        jp.read_book(with_column("Cap"))
+    with pytest.raises(jp.InputError, match="corridors are not supported"):
+        jp.read_book(with_column("Floor"))
     with pytest.warns(UserWarning, match="'Desk' is not used"):
         jp.read_book(with_column("Desk"))
 
@@ -118,8 +118,8 @@ def test_sides(heading, cells):
 @pytest.mark.parametrize(
     ("extra", "message"),
     [
-        *(({h: "2.5"}, "caps are not") for h in ("Variance Cap", "cap_multiple", "Upper barrier")),
-        ({"Capped?": ["Y", "N"]}, "caps are not"),
+        *(({h: "2.5"}, "could limit") for h in ("Variance Cap", "cap_level", "Upper barrier")),
+        ({"Capped?": ["Y", "N"]}, "could limit"),
         *(({h: ["USD", "JPY"]}, "mixes values") for h in ("Ccy", "Settlement currency", "Devise")),
         *(({h: ["SPX", "NDX"]}, "mixes values") for h in ("Underlier", "BBG Ticker", "Index")),
         *(({h: ["Buy", "Sell"]}, "could be the side") for h in ("Sens", "Action", "Our way")),
@@ -130,7 +130,7 @@ def test_sides(heading, cells):
         ({"Pay/Rec": ["P", "R"]}, "could be the side"),
         ({"side": "long", "Position": ["2", "3"]}, "could be the side"),
         *(({h: "1000"}, "could scale") for h in ("Multiplier", "Qty", "Notional scale", "Lots")),
-        ({"Product Type": ["Variance swap", "Vol swap"]}, "other contracts"),
+        ({"Product Type": ["Variance swap", "Corridor"]}, "other contracts"),
         ({"Status": ["Live", "Cancelled"]}, "no longer live"),
         ({"Obs Freq": "weekly"}, "Did you mean 'frequency'"),
         ({"Calender": "XLON"}, "Did you mean 'calendar'"),
@@ -152,10 +152,10 @@ def test_an_unused_column_that_could_change_the_value_is_an_error(extra, message
         {"Underlying price": ["3000", "3100"]},
         {"Counterparty Short Name": ["A", "B"]},
         {"Position ID": ["7", "9"]},
-        {"Cap": "none"},
+        {"Variance Cap": "none"},
         {"Market Cap": "1000"},
         {"Multiplier": "1"},
-        {"Product": "Variance Swap"},
+        {"Type": ["Variance Swap", "OTC"]},
         {"Business Unit": ["EQD", "Macro"]},
         {"Comment": ["sell later", "capped elsewhere"]},
         {"Vega": ["90000", "80000"]},
@@ -228,3 +228,46 @@ def test_short_years_are_never_guessed_and_are_refused_once(seed, size):
     assert "\n" not in str(raised.value)
     assert jp.read_book(table("%y/%m/%d"), yearfirst=True) == expected
     assert jp.read_book(table("%d/%m/%y"), dayfirst=True if size < 10 else None) == expected
+
+
+@pytest.mark.parametrize(
+    ("extra", "expected"),
+    [
+        ({"kind": ["", "gamma"], "cap": ["2.5", ""]}, [("variance", 2.5), ("gamma", None)]),
+        (
+            {"Product": ["VarSwap", "Vol swap"], "Cap (x)": ["none", "2,5x"]},
+            [("variance", None), ("volatility", 2.5)],
+        ),
+        ({"Type": ["Variance call", "put_option"]}, [("call", None), ("put", None)]),
+        (
+            {"Payoff": "Capped variance swap", "Cap": ["250%", "12x"]},
+            [("variance", 2.5), ("variance", 12)],
+        ),
+        ({"Cap (% of strike)": ["250", "0"]}, [("variance", 2.5), ("variance", None)]),
+    ],
+    ids=str,
+)
+def test_kinds_and_caps(extra, expected):
+    assert [(trade.kind, trade.cap) for trade in jp.read_book(book(extra))] == expected
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ({"kind": ["variance", "volatilty"]}, "row 2.*is not one of variance, volatility"),
+        ({"Product": ["Vol swap", "Corridor"]}, "row 2.*is not one of"),
+        ({"Product": "Capped variance swap"}, "a row that has no cap"),
+        ({"Product": "Uncapped variance swap", "Cap": "2.5"}, "a row that has a cap"),
+        ({"Product": "Variance swap", "Type": ["Call", "Put"]}, "several columns.*kind"),
+        ({"Cap": "50"}, "could be a level"),
+        ({"Cap": "50%"}, "looks like a level"),
+        ({"Cap": "Y"}, "is not a number"),
+        ({"Cap (vol)": "5"}, "'vol' is not understood"),
+        ({"Cap (variance)": "6.25"}, "'variance' is not understood"),
+        ({"kind": "gamma", "cap": "2.5"}, "only variance and volatility take a cap"),
+    ],
+    ids=str,
+)
+def test_a_kind_or_a_cap_is_never_guessed(extra, message):
+    with pytest.raises(jp.InputError, match=message):
+        jp.read_book(book(extra))
