@@ -23,7 +23,6 @@ Observations = Annotated[
     float | None,
     typer.Option(metavar="N", help="The number of returns, or inf. By default 52 a year."),
 ]
-Returns = Annotated[str, typer.Option(help="simple or log.")]
 Start = Annotated[float, typer.Option(help="Years to the first observation.")]
 Riccati = Annotated[str, typer.Option(help="diffrax or closed_form.")]
 Rtol = Annotated[float, typer.Option(help="The relative error to stay within.")]

@@ -1,13 +1,13 @@
-"""`price`, `greeks` and `simulate`: one swap under one model."""
+"""`price`, `greeks` and `simulate`: one contract on realised variance under one model."""
 
-import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import jaxpricer as jp
-from jaxpricer.cli import flags
+from jaxpricer.cli import contracts, flags
 from jaxpricer.cli.market import (
     describe_market,
     describe_regime,
@@ -16,15 +16,21 @@ from jaxpricer.cli.market import (
     market_as_dict,
 )
 from jaxpricer.cli.runtime import progress_bar, show, to_json
+from jaxpricer.support.errors import ResolutionError
 from jaxpricer.support.reports import ReportTable
 
 
 def price(
+    context: typer.Context,
     model_file: flags.ModelFile = None,
+    contract: contracts.Name = "variance",
     maturity: flags.Maturity = 1.0,
     observations: flags.Observations = None,
-    returns: flags.Returns = "simple",
+    returns: contracts.Returns = "simple",
     start: flags.Start = 0.0,
+    settlement_lag: contracts.Lag = 0.0,
+    cap: contracts.Cap = None,
+    strike: contracts.Strike = None,
     variance: flags.Variance = None,
     rate: flags.Rate = None,
     regime: flags.Regime = None,
@@ -32,21 +38,22 @@ def price(
     rtol: flags.Rtol = 1e-6,
     json: flags.Json = False,
 ) -> None:
-    """Print the fair strike from each regime."""
+    """Print a swap's fair strike, or an option's price, from each regime."""
     model, state = load_market(model_file, variance, rate, regime)
-    swap, numerics = _swap(maturity, observations, returns, start), _numerics(riccati, rtol)
+    terms = {"start": start, "settlement_lag": settlement_lag, "cap": cap, "strike": strike}
+    chosen = contracts.choose(context, contract, maturity, observations, returns, **terms)
+    numerics = _numerics(riccati, rtol)
 
-    def strike(state: jp.State) -> dict[str, float]:
-        points = float(jp.fair_strike(model, state, swap, numerics))
-        return {"variance_points": points, "vol_points": math.sqrt(points)}
+    def in_units(state: jp.State) -> dict[str, float]:
+        return chosen.in_units(chosen.formula(model, state, numerics))
 
     by_regime = {
-        label: strike(state.replace(regime=i)) for i, label in enumerate(model.regime_labels)
+        label: in_units(state.replace(regime=i)) for i, label in enumerate(model.regime_labels)
     }
-    today, chances = strike(state), state.probabilities(model)
+    today, chances = in_units(state), state.probabilities(model)
     if json:
         listed = [{"regime": label, **points} for label, points in by_regime.items()]
-        show(to_json(_inputs(model, state, swap) | {"strike": today, "by_regime": listed}))
+        show(to_json(_inputs(model, state, chosen) | {chosen.quantity: today, "by_regime": listed}))
         return
     rows = [
         (label, f"{chance:.4g}", *(f"{x:.4f}" for x in points.values()))
@@ -54,16 +61,29 @@ def price(
     ]
     if chances.max() < 1:
         rows.append(("today", "", *(f"{x:.4f}" for x in today.values())))
-    headings = ("regime", "probability", "variance points", "volatility points")
-    show(ReportTable("Fair strike", headings, "lrrr", rows, _describe(model_file, state, swap)))
+    headings = ("regime", "probability", "variance points", "volatility points")[: 2 + len(today)]
+    show(
+        ReportTable(
+            chosen.title,
+            headings,
+            "lr" + "r" * len(today),
+            rows,
+            _describe(model_file, state, chosen),
+        )
+    )
 
 
 def greeks(
+    context: typer.Context,
     model_file: flags.ModelFile = None,
+    contract: contracts.Name = "variance",
     maturity: flags.Maturity = 1.0,
     observations: flags.Observations = None,
-    returns: flags.Returns = "simple",
+    returns: contracts.Returns = "simple",
     start: flags.Start = 0.0,
+    settlement_lag: contracts.Lag = 0.0,
+    cap: contracts.Cap = None,
+    strike: contracts.Strike = None,
     order: Annotated[int, typer.Option(help="2 adds second derivatives.")] = 1,
     variance: flags.Variance = None,
     rate: flags.Rate = None,
@@ -72,29 +92,37 @@ def greeks(
     rtol: flags.Rtol = 1e-6,
     json: flags.Json = False,
 ) -> None:
-    """Print the fair strike's derivative to every input."""
+    """Print the strike's or the price's derivative to every input."""
     model, state = load_market(model_file, variance, rate, regime)
-    swap = _swap(maturity, observations, returns, start)
-    result = jp.greeks(model, state, swap, _numerics(riccati, rtol), order=order)
+    terms = {"start": start, "settlement_lag": settlement_lag, "cap": cap, "strike": strike}
+    chosen = contracts.choose(context, contract, maturity, observations, returns, **terms)
+    result = jp.greeks(model, state, chosen.contract, _numerics(riccati, rtol), order=order)
     if json:
         slopes = greeks_as_dict(result)
         second = {} if order == 1 else {"names": result.names, "hessian": result.hessian}
         show(
             to_json(
-                _inputs(model, state, swap) | {"strike": result.strike, "greeks": slopes} | second
+                _inputs(model, state, chosen)
+                | {chosen.quantity: result.value, "greeks": slopes}
+                | second
             )
         )
     else:
         show(result)
-        show("\n".join([*_describe(model_file, state, swap), describe_regime(model, state)]))
+        show("\n".join([*_describe(model_file, state, chosen), describe_regime(model, state)]))
 
 
 def simulate(
+    context: typer.Context,
     model_file: flags.ModelFile = None,
+    contract: contracts.Name = "variance",
     maturity: flags.Maturity = 1.0,
     observations: flags.Observations = None,
-    returns: flags.Returns = "simple",
+    returns: contracts.Returns = "simple",
     start: flags.Start = 0.0,
+    settlement_lag: contracts.Lag = 0.0,
+    cap: contracts.Cap = None,
+    strike: contracts.Strike = None,
     paths: flags.Paths = 200_000,
     seed: flags.Seed = 0,
     scheme: flags.Scheme = "qe",
@@ -106,50 +134,42 @@ def simulate(
 ) -> None:
     """Check the formula against Monte Carlo."""
     model, state = load_market(model_file, variance, rate, regime)
-    swap = _swap(maturity, observations, returns, start)
+    terms = {"start": start, "settlement_lag": settlement_lag, "cap": cap, "strike": strike}
+    chosen = contracts.choose(context, contract, maturity, observations, returns, **terms)
     stepping: dict[str, Any] = {"scheme": scheme, "steps_per_year": steps_per_year}
     with progress_bar("simulating") as update:
-        result = jp.simulate_strike(model, state, swap, paths, seed, progress=update, **stepping)
-        formula = float(jp.fair_strike(model, state, swap, jp.Numerics("closed_form")))
+        estimate: Any = jp.simulate_price if chosen.is_option else jp.simulate_strike
+        result = estimate(model, state, chosen.contract, paths, seed, progress=update, **stepping)
+        formula = None
+        # Simulation is also the way to price what the formula refuses.
+        with suppress(ResolutionError):
+            formula = chosen.formula(model, state, jp.Numerics("closed_form"))
     if json:
-        show(to_json(_inputs(model, state, swap) | result._asdict() | {"formula": formula}))
+        show(to_json(_inputs(model, state, chosen) | result._asdict() | {"formula": formula}))
         return
     rows = [
         ("Monte Carlo", f"{result.value:.4f}", f"{result.standard_error:.4f}"),
-        ("formula", f"{formula:.4f}", ""),
+        ("formula", "out of reach" if formula is None else f"{formula:.4f}", ""),
     ]
     notes = [
         f"{paths:,} paths of {result.steps:,} {scheme} steps.",
-        *_describe(model_file, state, swap),
+        *_describe(model_file, state, chosen),
         describe_regime(model, state),
     ]
     show(
         ReportTable(
-            "Fair strike", ("method", "variance points", "standard error"), "lrr", rows, notes
+            chosen.title, ("method", chosen.contract.unit, "standard error"), "lrr", rows, notes
         )
     )
-
-
-def _swap(
-    maturity: float, observations: float | None, returns: Any, start: float
-) -> "jp.VarianceSwap":
-    swap = jp.VarianceSwap(maturity, 1 if observations is None else observations, returns, start)
-    weekly = max(round(52 * (maturity - start)), 1)
-    return swap.replace(observations=weekly) if observations is None else swap
 
 
 def _numerics(riccati: Any, rtol: float) -> "jp.Numerics":
     return jp.Numerics(riccati, rtol)
 
 
-def _inputs(model: "jp.Model", state: "jp.State", swap: "jp.VarianceSwap") -> dict[str, Any]:
-    terms = {name: getattr(swap, name) for name in ("maturity", "observations", "returns", "start")}
-    return {"swap": terms} | market_as_dict(model, state)
+def _inputs(model: "jp.Model", state: "jp.State", chosen: contracts.Chosen) -> dict[str, Any]:
+    return {"swap": chosen.as_dict()} | market_as_dict(model, state)
 
 
-def _describe(model_file: Path | None, state: "jp.State", swap: "jp.VarianceSwap") -> list[str]:
-    count = "Continuously sampled" if math.isinf(swap.observations) else f"{swap.observations:,}"
-    return [
-        f"{count} {swap.returns} returns, from year {swap.start:g} to year {swap.maturity:g}.",
-        describe_market(model_file, state),
-    ]
+def _describe(model_file: Path | None, state: "jp.State", chosen: contracts.Chosen) -> list[str]:
+    return [chosen.describe(), describe_market(model_file, state)]

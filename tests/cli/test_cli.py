@@ -27,6 +27,29 @@ def test_price_shows_each_regime_in_both_units():
     assert "52 simple returns" in table
 
 
+def test_each_contract_has_a_name():
+    def printed(command, words):
+        return json.loads(run(command, *words.split(), "--json").stdout)
+
+    root = printed("price", "--contract volatility")
+    assert (root["swap"]["returns"], root["strike"]["vol_points"]) == (
+        "log",
+        pytest.approx(22.0869, abs=1e-3),
+    )
+    gamma = printed("price", "--contract gamma-swap --riccati closed_form")["strike"]
+    assert gamma["variance_points"] == pytest.approx(503.2902377)
+    call = printed("simulate", "--contract call --strike 500 --paths 4000")
+    assert call["formula"] == pytest.approx(call["value"], abs=3 * call["standard_error"])
+    assert "out of reach" in run("simulate", "--cap=2.5", "--observations=4", "--paths=200").stdout
+    for words, message in {
+        "--contract put": "--strike goes with",
+        "--contract gamma --cap 2": "only variance and volatility take --cap",
+        "--contract volatilty": "Did you mean 'volatility'",
+        "--cap 2.5 --observations 4": "jaxpricer simulate",
+    }.items():
+        assert message in run("price", *words.split(), status=1).stderr
+
+
 def test_json_for_scripts():
     printed = json.loads(
         run("price", "--observations", 4, "--returns", "log", "--regime", "trough", "--json").stdout
