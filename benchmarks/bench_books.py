@@ -1,6 +1,7 @@
 """Books of synthetic daily trades up to two years long, about half of them running."""
 
 import datetime
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -23,6 +24,15 @@ def book(size: int) -> list[jp.Trade]:
     ]
 
 
+def a_third_capped(trades: list[jp.Trade]) -> list[jp.Trade]:
+    """With strikes from 15 to 30, so that the caps differ too."""
+    strikes = np.random.default_rng(0).uniform(15, 30, len(trades))
+    return [
+        replace(trade, strike=strike, cap=None if i % 3 else 2.5)
+        for i, (trade, strike) in enumerate(zip(trades, strikes, strict=True))
+    ]
+
+
 def value(trades: jp.Trade | list[jp.Trade]) -> float:
     return jp.value(MODEL, STATE, trades, "2020-03-31", CLOSES).total
 
@@ -36,6 +46,11 @@ def books() -> None:
     note("compilations for 10,000 trades", str(sum("backend_compile" in event for event in events)))
     value(small[0])
     together = float(np.median([seconds(lambda: value(small)) for _ in range(3)]))
+    capped = a_third_capped(small)
+    value(capped)
+    ratio("a third capped / none", seconds(lambda: value(capped)), together, at_most=5)
+    _, memory = fresh("from bench_books import *", "value(a_third_capped(book(10_000)))")
+    note("peak memory with a third capped", f"{memory:.0f} MB")
     singly = seconds(lambda: [value(trade) for trade in small])
     ratio("10,000 single calls / one book", singly, together, at_least=10)
     ratio("100,000 trades / 10,000", seconds(lambda: value(large)), together, at_most=10)

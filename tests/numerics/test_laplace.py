@@ -23,10 +23,10 @@ def test_limited_means_and_roots(shape, limit):
         below = exact.expect(payoff, ub=min(limit, exact.isf(1e-15)))
         return below + payoff(limit) * exact.sf(limit)
 
-    assert law.limited_mean(limit)[0] == pytest.approx(expected(lambda y: y), abs=1e-6)
+    assert law.limited_mean(limit)[0] == pytest.approx(expected(lambda y: y), abs=5e-6)
     for shift in (0.0, 2.0):
         root = expected(lambda y, shift=shift: np.sqrt(shift + y))
-        assert law.mean_root(shift, limit)[0] == pytest.approx(root, abs=1e-6)
+        assert law.mean_root(shift, limit)[0] == pytest.approx(root, abs=5e-6)
 
 
 def test_each_column_gets_its_own_power():

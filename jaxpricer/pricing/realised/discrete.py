@@ -159,7 +159,7 @@ def _pair_chances(rates: Array) -> Array:
     Switches fall at the start, middle and end, with Simpson's weights. Cayley's factors, unlike
     exponentials, then give the time in a regime its true variance however fast they are.
     """
-    one = np.eye(len(rates))
+    one = jnp.eye(len(rates))
     middle = invert(one - rates / 3) @ (one + rates / 3)
     chances = jnp.einsum("ar,rq,qb->abrq", invert(one - rates / 6), middle, one + rates / 6)
     first, second = np.triu_indices(len(rates))
