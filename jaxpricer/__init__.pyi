@@ -48,6 +48,7 @@ from .simulation.montecarlo import simulate_paths as simulate_paths
 from .simulation.montecarlo import simulate_strike as simulate_strike
 from .simulation.options import SimulatedPrice as SimulatedPrice
 from .simulation.options import simulate_price as simulate_price
+from .support.cache import enable_cache as enable_cache
 from .support.errors import InfiniteMomentError as InfiniteMomentError
 from .support.errors import InputError as InputError
 from .support.errors import ResolutionError as ResolutionError

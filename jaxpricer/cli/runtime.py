@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import typer
 from rich.console import Console
 
-from jaxpricer.cli.cache import handle_cache_warning, use_cache
+from jaxpricer.support.cache import enable_cache, handle_cache_warning
 from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
 from jaxpricer.support.files import check_writable, is_same_file, replacing
 
@@ -29,7 +29,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**options: Any) -> None:
-        use_cache()
+        with suppress(InputError):  # A cache that fails costs time, and nothing else.
+            enable_cache()
         if isinstance(sys.stdout, io.TextIOWrapper):  # A console may lack a name's letters.
             sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
