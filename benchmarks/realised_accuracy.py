@@ -65,7 +65,7 @@ def compare(
     means, covariance = squares.means(gaps, True, None)
     # The exact variance strike is one more control.
     slopes = covariance[:6, 6] / covariance[6, 6]
-    errors = np.sqrt(np.diag(covariance)[:6] - slopes * covariance[:6, 6])
+    errors = np.sqrt(np.abs(np.diag(covariance)[:6] - slopes * covariance[:6, 6]))
     bond, over = means[7], means[8:] / means[7]
     per_point = np.array([1, 1 - CAP * over[0], *[2 * np.sqrt(mean)] * 4])
     per_point[2] = 2 * np.sqrt(capped) * (1 - CAP**2 * over[1])

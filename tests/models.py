@@ -68,3 +68,34 @@ def market_like(rng, regimes=3):
         "jumps": jumps | {"intensity": between(0.05, 3, regimes)} if rng.random() < 0.5 else None,
     }
     return parameters, jp.State(between(0.01, 0.3), rng.uniform(0, 0.1), rng.integers(regimes))
+
+
+def supported_swaps(count, regimes=3, seed=14):
+    """Models from the supported range, each with a daily swap of one month to ten years.
+
+    Speeds are spread evenly in their logarithm, from slow to the top of the range.
+    """
+    rng = np.random.default_rng(seed)
+
+    def between(low, high, *shape):
+        return np.exp(rng.uniform(np.log(low), np.log(high), shape))
+
+    for _ in range(count):
+        rates = rng.random((regimes, regimes)) * (1 - np.eye(regimes))
+        rates *= between(1, 100) / rates.sum(axis=1).max()
+        model = jp.Model(
+            kappa=between(1, 50),
+            theta=between(0.01, 1, regimes),
+            sigma=between(0.1, 3),
+            rho=rng.uniform(-1, 0.5),
+            alpha=rng.uniform(0, 3),
+            beta=rng.uniform(0, 0.1, regimes),
+            eta=rng.uniform(0, 0.3),
+            generator=rates - np.diag(rates.sum(axis=1)),
+        )
+        days = 21 * rng.choice([1, 3, 6, 12, 24, 36, 60, 120])
+        yield (
+            model,
+            jp.State(between(0.01, 0.3), rng.uniform(0, 0.1)),
+            jp.VarianceSwap(days / 252, days),
+        )

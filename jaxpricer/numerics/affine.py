@@ -6,15 +6,16 @@ u' = (Q + diag(offset + loadings . y)) u
 
 from enum import IntEnum
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpricer.numerics.algebra import Algebra, transform, weighted_sum
+from jaxpricer.numerics.algebra import Algebra, Differences, transform, weighted_sum
+from jaxpricer.numerics.expm import expm_chain, reversible_chain
 from jaxpricer.numerics.magnus import INTERVALS, QUADRATURE_ERROR, freeze, magnus_step
-from jaxpricer.numerics.riccati import Riccati, Solver, trajectory
+from jaxpricer.numerics.riccati import Riccati, Solver, reversible_trajectory, trajectory
 
 MAX_STEPS = 4096
 
@@ -32,6 +33,12 @@ class Status(IntEnum):
     POLE = 2
 
 
+class Method(NamedTuple):
+    algebra: Algebra
+    solver: Solver
+    rtol: float
+
+
 class AffineSystem(NamedTuple):
     riccati: Riccati  # Each (components, factors, lanes).
     generator: Array  # (n, n)
@@ -45,6 +52,15 @@ class AffineSolution(NamedTuple):
     status: Array
 
 
+class Recorder(Protocol):
+    """A pytree that is told of each attempted step, and can stop the integration."""
+
+    @property
+    def is_full(self) -> Array: ...
+
+    def after(self, accepted: Array, shares: Array, y: Array, u: Array) -> Self: ...
+
+
 class _Progress(NamedTuple):
     y: Array
     u: Array
@@ -55,59 +71,83 @@ class _Progress(NamedTuple):
 
 
 def integrate(
-    algebra: Algebra,
-    solver: Solver,
+    method: Method,
     system: AffineSystem,
     start: AffineSolution,
     length: Array,
-    rtol: float,
-) -> AffineSolution:
-    """Advance each lane by its own length. Differentiable in forward mode."""
-    frozen = jax.lax.stop_gradient
+    recorder: Recorder | None = None,
+) -> tuple[AffineSolution, Any]:
+    """Advance each lane by its own length, and the recorder. Differentiable in forward mode."""
+    (algebra, _, rtol), frozen = method, jax.lax.stop_gradient
     riccati, longest = frozen((system.riccati, jnp.max(length)))
-    switches = -jnp.min(jnp.diag(frozen(system.generator))) * longest
-    truncation = rtol / 100 / jnp.maximum(1, switches / 10)
+    switches = _switches(system, length)
 
-    def attempt(progress: _Progress) -> _Progress:
+    def attempt(carry: tuple[_Progress, Any]) -> tuple[_Progress, Any]:
+        progress, recorder = carry
         # A lane that has decayed to nothing must not go on holding the others to small steps.
         alive = jnp.max(jnp.abs(progress.u), axis=(0, 1)) > _TINY
         step = jnp.minimum(progress.step, 1 - progress.done)
-        span = step * length * alive
-        ys = trajectory(algebra, solver, system.riccati, progress.y, span / INTERVALS, INTERVALS)
-        by_factor = jnp.moveaxis(freeze(ys), 2, 0)[:, :, :, None]
-        potentials = weighted_sum(system.loadings[..., None], by_factor) + system.offset
-        u, error, norm = magnus_step(
-            algebra, system.generator, potentials, progress.u, span, truncation
-        )
+        ys, u, error, norm = take_step(method, system, length, step * alive, progress.y, progress.u)
 
         peak = jnp.maximum(progress.peak, jnp.max(jax.vmap(algebra.magnitude)(frozen(ys)), axis=0))
         excess = _relative_error(algebra, *frozen((ys, peak, u, error))) / rtol
         accepted = (excess <= 1) & (norm <= 1.25 * _MAX_NORM)
         growth = jnp.minimum(0.8 * excess ** (-1 / 7), _MAX_NORM / norm)
         advanced = progress._replace(y=ys[-1], u=u * alive, peak=peak, done=progress.done + step)
+        if recorder is not None:
+            recorder = recorder.after(accepted, step * alive, progress.y, progress.u)
         return jax.tree.map(partial(jnp.where, accepted), advanced, progress)._replace(
             step=step * jnp.where(growth > 0.2, jnp.minimum(growth, 3), 0.2),
             attempts=progress.attempts + 1,
-        )
+        ), recorder
 
     has_pole = riccati.meets_pole(algebra, *frozen((start.y, length)))
     hopeless = (start.status != Status.OK) | has_pole | (switches > MAX_STEPS * _MAX_NORM)
 
-    def unfinished(progress: _Progress) -> Array:
+    def unfinished(carry: tuple[_Progress, Any]) -> Array:
+        progress, recorder = carry
         moving = (progress.attempts < MAX_STEPS) & (progress.step > _MIN_STEP)
+        moving &= True if recorder is None else ~recorder.is_full
         return (progress.done < 1 - _MIN_STEP) & moving & ~hopeless
 
-    speed = jnp.sqrt(jnp.max(jnp.abs(algebra.values(riccati.discriminant(algebra)))))
+    speeds = jnp.abs(algebra.values(riccati.discriminant(algebra)))
+    if isinstance(algebra, Differences):
+        # A factor that stays at zero for every phi has no time scale.
+        speeds *= jnp.any((riccati.constant != 0) | (frozen(start.y) != 0), axis=(0, 2))[:, None]
+    speed = jnp.sqrt(jnp.max(speeds))
     steps = jnp.maximum(speed * longest / _FIRST_STEP, switches / _MAX_NORM)
     peak, zero = algebra.magnitude(frozen(start.y)), jnp.zeros(())
-    end = jax.lax.while_loop(
-        unfinished,
-        attempt,
-        _Progress(start.y, start.u, peak, zero, 1 / jnp.maximum(steps, 1), zero),
-    )
+    first = _Progress(start.y, start.u, peak, zero, 1 / jnp.maximum(steps, 1), zero)
+    end, recorder = jax.lax.while_loop(unfinished, attempt, (first, recorder))
     finished = jnp.where(end.done < 1 - _MIN_STEP, Status.UNRESOLVED, Status.OK)
     status = jnp.where(has_pole, Status.POLE, finished)
-    return AffineSolution(end.y, end.u, jnp.where(start.status == Status.OK, status, start.status))
+    status = jnp.where(start.status == Status.OK, status, start.status)
+    return AffineSolution(end.y, end.u, status), recorder
+
+
+def take_step(
+    method: Method,
+    system: AffineSystem,
+    length: Array,
+    shares: Array,
+    y: Array,
+    u: Array,
+    for_reverse_mode: bool = False,
+) -> tuple[Array, Array, Array, Array]:
+    """Over a share of each lane's length: y along the step, and `magnus_step`'s results."""
+    (algebra, solver, rtol), span = method, shares * length
+    solve, chain = (
+        (reversible_trajectory, reversible_chain) if for_reverse_mode else (trajectory, expm_chain)
+    )
+    ys = solve(algebra, solver, system.riccati, y, span / INTERVALS, INTERVALS)
+    by_factor = jnp.moveaxis(freeze(ys, as_product=for_reverse_mode), 2, 0)[:, :, :, None]
+    potentials = weighted_sum(system.loadings[..., None], by_factor) + system.offset
+    truncation = rtol / 100 / jnp.maximum(1, _switches(system, length) / 10)
+    return ys, *magnus_step(algebra, system.generator, potentials, u, span, truncation, chain)
+
+
+def _switches(system: AffineSystem, length: Array) -> Array:
+    return jax.lax.stop_gradient(-jnp.min(jnp.diag(system.generator)) * jnp.max(length))
 
 
 def _relative_error(algebra: Algebra, ys: Array, peak: Array, u: Array, error: Array) -> Array:

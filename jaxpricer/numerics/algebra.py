@@ -59,6 +59,10 @@ class Algebra(ABC):
     def multiply(self, x: Array, y: Array) -> Array:
         return weighted_sum(self.multiplier(x), y)
 
+    def pull_back(self, x: Array, cotangent: Array) -> Array:
+        """The transpose of multiplying by x."""
+        return weighted_sum(transform(self.table.swapaxes(1, 2), x), cotangent)
+
     def exp(self, x: Array) -> Array:
         return self.apply(jnp.exp, x)
 

@@ -14,9 +14,10 @@ from jax.flatten_util import ravel_pytree
 from jaxpricer.numerics.algebra import Algebra, weighted_sum
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Array])
+_Wrap = Callable[[Callable[..., Array]], Callable[..., Array]]
 
 
-def reversible(function: Kernel, shared: int | None = None) -> Kernel:
+def reversible(function: Kernel, shared: int | None = None, wrap: _Wrap = lambda f: f) -> Kernel:
     """Let `jax.grad` and `jax.hessian` through a function that allows forward mode only.
 
     The derivative rule finds the Jacobian to the perturbed leaves in one batched forward pass.
@@ -24,16 +25,50 @@ def reversible(function: Kernel, shared: int | None = None) -> Kernel:
 
     If only the first `shared` arguments are shared, the rest hold rows along their first axis, and
     each row of the result depends on its own row of them alone. One pass then moves all rows.
+    `wrap` is applied to the function and to each of its derivatives, and is never differentiated.
     """
 
     @wraps(function)
     def wrapped(*args: Any) -> Array:
         leaves, structure = jax.tree.flatten(args)
         first_by_row = len(jax.tree.leaves(args[:shared]))
-        flat = _with_rule(lambda *x: function(*jax.tree.unflatten(structure, x)), first_by_row)
+        flat = _with_rule(
+            lambda *x: function(*jax.tree.unflatten(structure, x)), first_by_row, wrap
+        )
         return flat(*leaves)
 
     return cast(Kernel, wrapped)
+
+
+def with_known_gradient(value: Kernel, gradient: Kernel, function: Kernel, cheap: int) -> Kernel:
+    """A scalar `value`, differentiated by a function for its gradient to all leaves, as a vector.
+
+    Where only the argument `cheap` moves, an equal `function` is differentiated in its place.
+    """
+
+    def rule(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        others = jax.tree.leaves(tangents[:cheap] + tangents[cheap + 1 :])
+        if all(isinstance(tangent, SymbolicZero) for tangent in others):
+            return _along_moving(function, primals, tangents)
+        direction = jax.tree.map(
+            lambda dx: jnp.zeros(dx.shape) if isinstance(dx, SymbolicZero) else dx, tangents
+        )
+        return with_rule(*primals), jnp.sum(gradient(*primals) * ravel_pytree(direction)[0])
+
+    with_rule = jax.custom_jvp(value)
+    with_rule.defjvp(rule, symbolic_zeros=True)
+    return cast(Kernel, with_rule)
+
+
+def _along_moving(function: Kernel, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    """`jax.jvp`, with no tangent at all for a leaf that has a symbolic zero."""
+    (leaves, structure), moves = jax.tree.flatten(primals), jax.tree.leaves(tangents)
+    moving = {i: move for i, move in enumerate(moves) if not isinstance(move, SymbolicZero)}
+
+    def of_moving(moved: dict[int, Array]) -> Array:
+        return function(*jax.tree.unflatten(structure, (dict(enumerate(leaves)) | moved).values()))
+
+    return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))
 
 
 def value_and_jacobian(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
@@ -42,7 +77,9 @@ def value_and_jacobian(function: Callable[[Array], Array], x: Array) -> tuple[Ar
     return jax.vmap(lambda dx: along((dx,)), out_axes=(None, -1))(jnp.eye(len(x)))
 
 
-def _with_rule(function: Callable[..., Array], first_by_row: int) -> Callable[..., Array]:
+def _with_rule(
+    function: Callable[..., Array], first_by_row: int, wrap: _Wrap
+) -> Callable[..., Array]:
     def rule(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
         moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
 
@@ -58,7 +95,7 @@ def _with_rule(function: Callable[..., Array], first_by_row: int) -> Callable[..
             return jnp.concatenate([value[..., None], jacobian], axis=-1)
 
         # The same rule again, so that derivatives of every order transpose.
-        both = _with_rule(value_then_jacobian, first_by_row)(*primals)
+        both = _with_rule(value_then_jacobian, first_by_row, wrap)(*primals)
         rows = (len(both), *[1] * (both.ndim - 2)) if moving[-1] >= first_by_row else ()
         direction = jnp.concatenate(
             [
@@ -71,7 +108,7 @@ def _with_rule(function: Callable[..., Array], first_by_row: int) -> Callable[..
         )
         return both[..., 0], jnp.sum(both[..., 1:] * direction, axis=-1)
 
-    with_rule = jax.custom_jvp(function)
+    with_rule = jax.custom_jvp(wrap(function))
     with_rule.defjvp(rule, symbolic_zeros=True)
     return with_rule
 

@@ -5,6 +5,7 @@ from functools import cache, wraps
 from typing import Any, TypeVar
 
 import jax
+from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
 Result = TypeVar("Result")
@@ -14,8 +15,8 @@ _QUICK = (
     ("xla_disable_hlo_passes", "while-loop-invariant-code-motion,while-loop-constant-sinking"),
     ("xla_cpu_use_fusion_emitters", False),
 )
-# One kernel cannot hold a library's fusion, and gains nothing from LLVM's higher levels.
-_ONE_KERNEL = (("xla_cpu_experimental_ynn_fusion_type", ""), ("xla_backend_optimization_level", 1))
+_NO_LIBRARY = ("xla_cpu_experimental_ynn_fusion_type", "")  # One kernel cannot hold its fusions.
+_LOW_LEVEL = ("xla_backend_optimization_level", 1)  # Tiny loops run faster than at a higher one.
 
 
 def compiled(
@@ -29,17 +30,17 @@ def compiled(
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
         nested = jax.jit(function, static_argnums=static_argnums)
 
-        def as_one_kernel(*args: Any) -> Any:
-            return set_xla_metadata(nested(*args), xla_cpu_small_call="true", inlineable="false")
-
         @cache
         def top_level() -> Callable[..., Any]:
-            # Later releases merge small loops by themselves.
-            merge = one_kernel and jax.__version_info__ < (0, 11) and jax.default_backend() == "cpu"
+            merge = one_kernel and _needs_merging()
             return jax.jit(
-                as_one_kernel if merge else function,
+                _merged(nested) if merge else function,
                 static_argnums=static_argnums,
-                compiler_options=dict(filter(_is_supported, _QUICK + merge * _ONE_KERNEL)),
+                compiler_options=dict(
+                    filter(
+                        _is_supported, _QUICK + merge * (_NO_LIBRARY,) + one_kernel * (_LOW_LEVEL,)
+                    )
+                ),
             )
 
         @wraps(function)
@@ -52,6 +53,25 @@ def compiled(
         return call
 
     return decorate
+
+
+def as_one_kernel(function: Callable[..., Array]) -> Callable[..., Array]:
+    """For use inside any program. The function must have no product or large sum of arrays."""
+    is_tested = jax.__version_info__ >= (0, 10)
+    return _merged(jax.jit(function)) if is_tested and _needs_merging() else function
+
+
+def _needs_merging() -> bool:
+    """Later releases merge small loops by themselves."""
+    return jax.__version_info__ < (0, 11) and jax.default_backend() == "cpu"
+
+
+def _merged(jitted: Callable[..., Result]) -> Callable[..., Result]:
+    def kernel(*args: Any) -> Any:
+        return set_xla_metadata(jitted(*args), xla_cpu_small_call="true", inlineable="false")
+
+    kernel.__name__ = jitted.__name__
+    return kernel
 
 
 @cache

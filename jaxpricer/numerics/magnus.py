@@ -4,15 +4,13 @@ The fourth-order commutator-free Magnus rule is two exponentials. A step applies
 substeps and extrapolates to eighth order; the sixth-order value gives the error estimate.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxpricer.numerics.algebra import Algebra, transform
-from jaxpricer.numerics.expm import expm_action, taylor_degree
+from jaxpricer.numerics.expm import Chain, expm_chain, taylor_degree
 
 INTERVALS = 8
 """A step samples the potential at the ends of this many equal intervals."""
@@ -32,6 +30,7 @@ def _sample_weights(substeps: int) -> np.ndarray:
 
 # One entry for each exponential, in the order applied.
 _WEIGHTS = np.concatenate([_sample_weights(substeps) for substeps in _SUBSTEPS])
+_SAMPLES_USED = np.array([np.flatnonzero(row) for row in _WEIGHTS[::2]])
 _LEVELS = np.repeat(np.arange(len(_SUBSTEPS)), 2 * _SUBSTEPS)
 _STARTS_LEVEL = np.diff(_LEVELS, prepend=-1) > 0
 _SHARES = 0.5 / _SUBSTEPS[_LEVELS]
@@ -40,13 +39,23 @@ QUADRATURE_ERROR = (_ERROR[_LEVELS] * _SHARES) @ _WEIGHTS
 """Weights on the samples that estimate the error in a function's mean over the step."""
 
 
-def freeze(samples: Array) -> Array:
+def freeze(samples: Array, as_product: bool = False) -> Array:
     """From samples along the first axis, the constant that each exponential puts in their place."""
-    return jnp.tensordot(_WEIGHTS, samples, axes=1)
+    if as_product:  # It has the faster transpose, but a kernel in a user's program cannot hold it.
+        return jnp.tensordot(_WEIGHTS, samples, axes=1)
+    first, middle, last = (jnp.stack([samples[k] for k in used]) for used in _SAMPLES_USED.T)
+    mean, tilt = (first + 4 * middle + last) / 6, (first - last) / 3
+    return jax.lax.collapse(jnp.stack([mean + tilt, mean - tilt], axis=1), 0, 2)
 
 
 def magnus_step(
-    algebra: Algebra, generator: Array, potentials: Array, u: Array, length: Array, tolerance: Array
+    algebra: Algebra,
+    generator: Array,
+    potentials: Array,
+    u: Array,
+    length: Array,
+    tolerance: Array,
+    chain: Chain = expm_chain,
 ) -> tuple[Array, Array, Array]:
     """Advance u by one step.
 
@@ -69,13 +78,8 @@ def magnus_step(
     norm = jnp.max((shift + sizes) * frozen(length))
     degrees = taylor_degree(norm * _SHARES, tolerance / np.abs(_EIGHTH_ORDER)[_LEVELS])
 
-    def exponential(v: Array, inputs: tuple[Any, ...]) -> tuple[Array, Array]:
-        potential, time, degree, starts_level = inputs
-        v = jnp.where(starts_level, u, v) * jnp.exp(-shift * time)
-        v = expm_action(algebra, shifted, potential, time, v, degree)
-        return v, v
-
-    times = _SHARES[:, None] * length
-    _, path = jax.lax.scan(exponential, u, (potentials, times, degrees, _STARTS_LEVEL))
+    multipliers, times = jax.vmap(algebra.multiplier)(potentials), _SHARES[:, None] * length
+    u *= jnp.exp(-shift * length)
+    path = chain(shifted, multipliers, times, u, degrees, jnp.asarray(_STARTS_LEVEL))
     ends = jnp.stack([path[last] for last in np.cumsum(2 * _SUBSTEPS) - 1])
     return transform(_EIGHTH_ORDER, ends), transform(_ERROR, ends), norm

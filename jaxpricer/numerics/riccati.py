@@ -10,7 +10,8 @@ values and derivatives hold where those vanish.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -103,17 +104,68 @@ def trajectory(
     def solve(inputs: Array) -> Array:
         c, b, a, start = inputs
         s = normal_form(Riccati(c, b, a).discriminant(algebra)[None] / 4)[0]
-        offset, half_b, feedback = (algebra.multiply(x, s) for x in (c, b / 2, a))
-        one = algebra.constant(np.ones(start.shape[1:]))
-
-        def advance(y: Array, _: None) -> tuple[Array, Array]:
-            top = offset + y + algebra.multiply(half_b, y)
-            bottom = one - half_b - algebra.multiply(feedback, y)
-            return algebra.multiply(top, algebra.invert(bottom)), y
-
-        return jax.lax.scan(advance, start, length=steps + 1)[1]
+        return _iterate(algebra, Riccati(c, b, a), s, start, steps)
 
     return elementwise(algebra, solve)(jnp.stack([*(x * spacing for x in equation), start]))
+
+
+def _map_terms(algebra: Algebra, equation: Riccati, s: Array) -> tuple[Array, ...]:
+    c, b, a = equation
+    one = algebra.constant(np.ones(s.shape[1:]))
+    return one, *(algebra.multiply(x, s) for x in (c, b / 2, a))
+
+
+def _iterate(algebra: Algebra, equation: Riccati, s: Array, start: Array, steps: int) -> Array:
+    """The map above, over unit times."""
+    one, offset, half_b, feedback = _map_terms(algebra, equation, s)
+
+    def advance(y: Array, _: None) -> tuple[Array, Array]:
+        top = offset + y + algebra.multiply(half_b, y)
+        bottom = one - half_b - algebra.multiply(feedback, y)
+        return algebra.multiply(top, algebra.invert(bottom)), y
+
+    return jax.lax.scan(advance, start, length=steps + 1)[1]
+
+
+def reversible_trajectory(
+    algebra: Algebra, solver: Solver, equation: Riccati, start: Array, spacing: Array, steps: int
+) -> Array:
+    """`trajectory` for reverse mode, several times faster than JAX's own transpose of it."""
+    pull = algebra.pull_back
+
+    def forward(equation: Riccati, start: Array) -> tuple[Array, Any]:
+        z = equation.discriminant(algebra) / 4
+        unit = algebra.constant(np.ones(z.shape[1:]))
+        s, s_slope = jax.jvp(partial(solver, algebra), (z,), (unit,))
+        ys = _iterate(algebra, equation, s, start, steps)
+        return ys, (equation, s, s_slope, ys)
+
+    def backward(saved: Any, to_ys: Array) -> tuple[Riccati, Array]:
+        (c, b, a), s, s_slope, ys = saved
+        one, _, half_b, feedback = _map_terms(algebra, saved[0], s)
+
+        def retreat(to_after: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
+            y, after, to_y = inputs
+            to_top = pull(algebra.invert(one - half_b - algebra.multiply(feedback, y)), to_after)
+            return to_y + pull(one + half_b + algebra.multiply(feedback, after), to_top), to_top
+
+        inputs = (ys[:-1], ys[1:], to_ys[:-1])
+        to_start, to_tops = jax.lax.scan(retreat, to_ys[-1], inputs, reverse=True)
+        to_offset, to_half_b, to_feedback = (
+            jnp.sum(x, axis=0)
+            for x in (
+                to_tops,
+                jax.vmap(pull)(ys[:-1] + ys[1:], to_tops),
+                jax.vmap(pull)(jax.vmap(algebra.multiply)(ys[:-1], ys[1:]), to_tops),
+            )
+        )
+        to_z = pull(s_slope, pull(c, to_offset) + pull(b / 2, to_half_b) + pull(a, to_feedback))
+        to_c, to_a = pull(s, to_offset) - pull(a, to_z), pull(s, to_feedback) - pull(c, to_z)
+        return Riccati(to_c, (pull(s, to_half_b) + pull(b, to_z)) / 2, to_a), to_start
+
+    solve = jax.custom_vjp(lambda *inputs: forward(*inputs)[0])
+    solve.defvjp(forward, backward)
+    return solve(Riccati(*(x * spacing for x in equation)), start)
 
 
 def flow(equation: Riccati, start: Array, length: Array) -> tuple[Array, Array]:

@@ -1,7 +1,8 @@
 """Sums of a smooth function over many integers from a few evaluations."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,11 +16,16 @@ MAX_PANELS = 1024
 
 
 class Terms(NamedTuple):
-    """A function at NODES points, which lie along the last axis."""
+    """A function at NODES points."""
 
-    values: Array
-    probes: Array  # Positive functions, no smoother than `values`, that decide the panels.
+    total: Any  # The weighted sum of its values, which may be pytrees.
+    probes: Array  # Positive functions, no smoother than the values, that decide the panels.
     status: Array
+    kept: Any = None  # What the next panel, which lies below, can start from.
+
+
+TermsAt = Callable[[Array, Array, Any], Terms]
+"""From rising indices, their weights, and what the panel above has kept."""
 
 
 def gram_rule(count: Array) -> tuple[Array, Array]:
@@ -58,59 +64,73 @@ _GRAM = _tabulate_gram_rule()
 
 
 class _Progress(NamedTuple):
-    total: Array
-    probed: Array
-    status: Array
-    summed: Array
+    sums: Terms
+    left: Array
     allowed: Array
     attempts: Array
 
 
 def smooth_sum(
-    terms: Callable[[Array], Terms],
-    shapes: tuple[tuple[int, ...], tuple[int, ...]],
-    count: Array,
-    widest: Callable[[Array], Array],
-    rtol: float,
-) -> tuple[Array, Array]:
-    """Sum terms(j) over j < count, panel by panel, halving a panel that is not yet smooth.
+    terms: TermsAt, nothing: Terms, count: Array, widest: Callable[[Array], Array], rtol: float
+) -> Terms:
+    """Sum terms(j) over j < count, by panels from the top, halving one that is not yet smooth.
 
     Args:
-        shapes: Of one term's value and of its probes.
-        widest: The most terms that a panel starting at an index may hold. It keeps a thin layer
+        nothing: Zeros shaped like the sums, and what the first panel starts from.
+        widest: The most terms that a panel ending at an index may hold. It keeps a thin layer
             from falling between the nodes, where no test on them could see it.
-
-    Returns:
-        The sum and a `Status`.
     """
 
     def attempt(progress: _Progress) -> _Progress:
-        size = jnp.floor(jnp.minimum(progress.allowed, widest(progress.summed)))
-        size = jnp.minimum(jnp.maximum(size, NODES), count - progress.summed)
+        sums, left = progress.sums, progress.left
+        size = jnp.floor(jnp.minimum(progress.allowed, widest(left)))
+        size = jnp.minimum(jnp.maximum(size, NODES), left)
         nodes, to_coefficients = gram_rule(size)
-        values, probes, status = terms(progress.summed + nodes)
+        panel = terms(left - size + nodes, size * to_coefficients[0], sums.kept)
 
-        coefficients = size * jnp.sum(probes[..., None, :] * to_coefficients, axis=-1)
-        probed = progress.probed + coefficients[..., 0]
-        # The rule is exact to twice the degree seen here, so its error is about the tail squared.
-        tail = jnp.abs(coefficients[..., -2]) + jnp.abs(coefficients[..., -1])
-        accepted = (size <= NODES) | jnp.all(tail <= 0.1 * rtol**0.5 * jnp.abs(probed))
-        total = progress.total + size * jnp.sum(values * to_coefficients[0], axis=-1)
+        coefficients = size * jnp.sum(panel.probes[..., None, :] * to_coefficients, axis=-1)
+        added = _add(sums, panel)._replace(probes=sums.probes + coefficients[..., 0])
+        accepted = (size <= NODES) | _is_smooth(
+            jnp.abs(coefficients / added.probes[..., None]), rtol
+        )
         return _Progress(
-            total=jnp.where(accepted, total, progress.total),
-            probed=jnp.where(accepted, probed, progress.probed),
-            status=status,
-            summed=jnp.where(accepted, progress.summed + size, progress.summed),
-            allowed=jnp.where(accepted, 3 * size, size / 2),
+            jax.tree.map(partial(jnp.where, accepted), added, sums)._replace(status=panel.status),
+            left=jnp.where(accepted, left - size, left),
+            allowed=jnp.where(accepted, 8 * size, size / 2),
             attempts=progress.attempts + 1,
         )
 
     def unfinished(progress: _Progress) -> Array:
-        hopeful = (progress.status == Status.OK) & (progress.attempts < MAX_PANELS)
-        return (progress.summed < count) & hopeful
+        hopeful = (progress.sums.status == Status.OK) & (progress.attempts < MAX_PANELS)
+        return (progress.left > 0) & hopeful
 
-    zero = jnp.zeros((), int)
-    start = _Progress(jnp.zeros(shapes[0]), jnp.zeros(shapes[1]), zero, jnp.zeros(()), count, zero)
-    end = jax.lax.while_loop(unfinished, attempt, start)
-    stopped = jnp.where(end.summed < count, Status.UNRESOLVED, Status.OK)
-    return end.total, jnp.maximum(end.status, stopped)
+    end = jax.lax.while_loop(
+        unfinished, attempt, _Progress(nothing, count, count, jnp.zeros((), int))
+    )
+    stopped = jnp.where(end.left > 0, Status.UNRESOLVED, Status.OK)
+    return end.sums._replace(status=jnp.maximum(end.sums.status, stopped))
+
+
+def full_sum(terms: TermsAt, nothing: Terms, count: Array) -> Terms:
+    """As `smooth_sum`, with every term evaluated."""
+
+    def add_group(group: Array, sums: Terms) -> Terms:
+        index = count - NODES * (group + 1) + np.arange(NODES)
+        return _add(sums, terms(jnp.maximum(index, 0), 1.0 * (index >= 0), sums.kept))
+
+    return jax.lax.fori_loop(0, -(-count // NODES), add_group, nothing)
+
+
+def _is_smooth(coefficients: Array, rtol: float) -> Array:
+    """The rule is exact to twice the degree seen here, so its error is about the tail squared.
+
+    A larger tail will do where the coefficients fall fast enough.
+    """
+    tail, before = (coefficients[..., k] + coefficients[..., k + 1] for k in (-2, -4))
+    is_falling = tail * (tail / before) ** (NODES // 2) <= rtol
+    return ~jnp.any(tail > jnp.where(is_falling, 10, 0.1) * rtol**0.5)
+
+
+def _add(sums: Terms, panel: Terms) -> Terms:
+    total = jax.tree.map(jnp.add, sums.total, panel.total)
+    return Terms(total, sums.probes, jnp.maximum(sums.status, panel.status), panel.kept)

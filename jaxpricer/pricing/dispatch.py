@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.contracts.contract import Contract
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.pricing.settings import Numerics, default_numerics
@@ -16,6 +17,7 @@ from jaxpricer.support.validation import (
     NON_NEGATIVE,
     Numbers,
     check_type,
+    common_shape,
     is_traced,
     known,
     require_float64,
@@ -48,6 +50,7 @@ def prepare_model(model: Model) -> Model:
     check_type("model", model, Model)
     if model.packed is not None:
         return Model.split_vector(model.packed, model.vector_shape)[0]
+    model.check_if_rebuilt()
     leaves = {name: jax.tree.map(float64, getattr(model, name)) for name in Model.leaf_names}
     return Model.unchecked(**leaves, regime_names=None)
 
@@ -59,6 +62,16 @@ def prepare(model: Model, state: State) -> tuple[Model, PricingState]:
     return prepared, PricingState(
         *map(float64, (state.variance, state.rate, state.probabilities(model)))
     )
+
+
+def prepare_batch(
+    model: Model, state: State, contract: Contract
+) -> tuple[Model, PricingState, Contract]:
+    model, prepared = prepare(model, state)
+    contract.check_if_rebuilt()
+    shape = common_shape(**{name: np.shape(value) for name, value in contract.numbers().items()})
+    common_shape(state=np.shape(prepared.variance), contract=shape)
+    return model, prepared, jax.tree.map(float64, contract.for_compiled_code())
 
 
 def prepare_one(model: Model, state: State) -> tuple[Model, PricingState]:

@@ -8,7 +8,6 @@ tolerance. It needs to allow forward-mode derivatives only. `Formula` adds all t
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -16,27 +15,26 @@ from jax import Array
 from jaxpricer.contracts.contract import Contract, Layout
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.state import State
-from jaxpricer.numerics.autodiff import reversible
 from jaxpricer.numerics.compilation import compiled
+from jaxpricer.pricing.batches import map_over_batch
 from jaxpricer.pricing.dispatch import (
     PricingState,
     chosen,
-    float64,
-    prepare,
+    prepare_batch,
     raise_on_failure,
 )
+from jaxpricer.pricing.plain_grad import is_under_plain_grad, price_under_grad
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.surfaces import SurfaceFormula
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
     Numbers,
     check_type,
-    common_shape,
-    nan_unless,
     require_float64,
 )
 
 PricingFunction = Callable[[Model, PricingState, Any, Numerics], Array]
+GradientFunction = Callable[[Model, PricingState, Any, Numerics], tuple[Model, PricingState, Any]]
 _Function = TypeVar("_Function", bound=PricingFunction)
 
 
@@ -45,13 +43,26 @@ class Formula:
 
     Args:
         quantity: What an error says is infinite or out of reach, such as "the bond price".
-        one_kernel: Compile a plain closed-form call for hot loops, at a slower first call.
+        one_kernel: Compile a plain call for hot loops, at a slower first call.
+        gradient: For a scalar function, its derivatives to the model, the state and the contract,
+            shaped like them. It replaces a forward pass for each input.
+        is_looped: Price a batch one by one, where its members would share no work.
+
+    Attributes:
+        slopes: If there is a gradient, its formula, in the order of the packed inputs.
     """
 
-    in_turn = False
-
-    def __init__(self, function: PricingFunction, quantity: str, one_kernel: bool = False) -> None:
-        self.function, self.quantity = function, quantity
+    def __init__(
+        self,
+        function: PricingFunction,
+        quantity: str,
+        one_kernel: bool = False,
+        gradient: GradientFunction | None = None,
+        is_looped: bool = False,
+    ) -> None:
+        self.function, self.quantity, self.gradient = function, quantity, gradient
+        self.is_looped = is_looped
+        self.slopes = gradient and Formula(_as_vector(gradient), quantity, one_kernel, None, True)
 
         def of_vector(
             vector: Array, shape: ModelShape, layout: Layout, numerics: Numerics
@@ -62,15 +73,12 @@ class Formula:
             return function(model, state, contract, numerics)
 
         def of_batch(*arguments: Any) -> Array:
-            return _map_over_batch(function, self.in_turn, *arguments)
+            return map_over_batch(self, *arguments)
 
         # Profiles and the compilation cache show these names.
         of_vector.__name__, of_batch.__name__ = function.__name__, f"{function.__name__}_batch"
         self.of_batch = compiled(3)(of_batch)
-        self._of_vector = {
-            "diffrax": compiled(1, 2, 3)(of_vector),
-            "closed_form": compiled(1, 2, 3, one_kernel=one_kernel)(of_vector),
-        }
+        self._of_vector = compiled(1, 2, 3, one_kernel=one_kernel)(of_vector)
 
     def __call__(
         self,
@@ -87,12 +95,26 @@ class Formula:
         check_type("model", model, Model)
         check_type("state", state, State)
         if model.packed is None or state.packed is None or contract.packed is None:
+            if self.has_slopes(state, contract) and is_under_plain_grad(model, state, contract):
+                return price_under_grad(self, numerics, model, state, contract)
             result = self.of_batch(*prepare_batch(model, state, contract), numerics)
         else:
             vector = np.concatenate((model.packed, state.packed_for(model), contract.packed))
-            of_vector = self._of_vector[numerics.riccati]
-            result = of_vector(vector, model.vector_shape, contract.packed_layout, numerics)
+            result = self._of_vector(vector, model.vector_shape, contract.packed_layout, numerics)
         return raise_on_failure(result, self.quantity)
+
+    def with_slopes(
+        self, model: Model, state: State, contract: Contract, numerics: Numerics | None
+    ) -> tuple[Array, Array]:
+        """The value, and the slopes that both solvers share."""
+        assert self.slopes is not None
+        value = self(model, state, contract, numerics)
+        return value, self.slopes(model, state, contract, chosen(numerics).in_closed_form)
+
+    def has_slopes(self, states: State | PricingState, contract: Contract) -> bool:
+        """A batch of states shares a forward pass, but each would need its own reverse one."""
+        has_times = any(getattr(contract, name) is not None for name in contract.list_names)
+        return not (self.slopes is None or np.ndim(states.variance) or has_times)
 
 
 _Test = Callable[[Any], bool] | None
@@ -107,12 +129,15 @@ def register(kind: type[Contract], formula: Formula | SurfaceFormula, when: _Tes
 
 
 def prices(
-    kind: type[Contract], quantity: str, one_kernel: bool = False
+    kind: type[Contract],
+    quantity: str,
+    one_kernel: bool = False,
+    gradient: GradientFunction | None = None,
 ) -> Callable[[_Function], _Function]:
     """Make the decorated function the formula of a kind of contract. See `Formula`."""
 
     def decorate(function: _Function) -> _Function:
-        register(kind, Formula(function, quantity, one_kernel))
+        register(kind, Formula(function, quantity, one_kernel, gradient))
         return function
 
     return decorate
@@ -145,49 +170,10 @@ def evaluate(
     return formula_of(contract)(model, state, contract, numerics, spot)
 
 
-def prepare_batch(
-    model: Model, state: State, contract: Contract
-) -> tuple[Model, PricingState, Contract]:
-    model, prepared = prepare(model, state)
-    contract.check_if_rebuilt()
-    shape = common_shape(**{name: np.shape(value) for name, value in contract.numbers().items()})
-    common_shape(state=np.shape(prepared.variance), contract=shape)
-    return model, prepared, jax.tree.map(float64, contract.for_compiled_code())
+def _as_vector(gradient: GradientFunction) -> PricingFunction:
+    def slopes(model: Model, state: PricingState, contract: Contract, numerics: Numerics) -> Array:
+        to_model, to_state, to_contract = gradient(model, state, contract, numerics)
+        return jnp.hstack([to_model.to_vector(), *to_state, *to_contract.numbers().values()])
 
-
-def _map_over_batch(
-    function: PricingFunction,
-    in_turn: bool,
-    model: Model,
-    states: PricingState,
-    contracts: Contract,
-    numerics: Numerics,
-) -> Array:
-    """Work that does not depend on a batch's axis runs once for it, so states share a sweep."""
-    numbers, result_shapes = contracts.numbers(), []
-
-    def one(variance: Array, rate: Array, probabilities: Array, *terms: Array) -> Array:
-        state = PricingState(variance, rate, probabilities)
-        contract = contracts.with_leaves(**dict(zip(numbers, terms, strict=True)))
-        result = reversible(lambda m, s, c: function(m, s, c, numerics))(model, state, contract)
-        result_shapes.append(result.shape)
-        is_spoilt = jnp.isnan(jnp.hstack(jax.tree.leaves(contract))).any()
-        return nan_unless(model.is_valid() & state.is_valid() & ~is_spoilt, result).ravel()
-
-    if in_turn:
-        results = _vectorize_in_turn(one, states, list(numbers.values()))
-    else:
-        signature = f"(),(),(n){',()' * len(numbers)}->(k)"
-        results = jnp.vectorize(one, signature=signature)(*states, *numbers.values())
-    return results.reshape(results.shape[:-1] + result_shapes[0])
-
-
-def _vectorize_in_turn(
-    one: Callable[..., Array], states: PricingState, terms: list[Array]
-) -> Array:
-    variance, rate, *terms = jnp.broadcast_arrays(states.variance, states.rate, *terms)
-    regimes = states.probabilities.shape[-1]
-    chances = jnp.broadcast_to(states.probabilities, (*variance.shape, regimes))
-    rows = (variance.ravel(), rate.ravel(), chances.reshape(-1, regimes), *map(jnp.ravel, terms))
-    results = jax.lax.map(lambda row: one(*row), rows)
-    return results.reshape(*variance.shape, results.shape[-1])
+    slopes.__name__ = gradient.__name__
+    return slopes

@@ -1,7 +1,6 @@
 """Expected sums of squared returns, under the measure of the payment date."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,24 +9,24 @@ from jax import Array
 
 from jaxpricer.contracts.sampling import Returns, Sampled
 from jaxpricer.dynamics.model import Model, balanced_generator
-from jaxpricer.numerics.affine import Status
-from jaxpricer.numerics.algebra import Differences
-from jaxpricer.numerics.summation import NODES, Terms, smooth_sum
+from jaxpricer.numerics.affine import AffineSolution, Method, Status
+from jaxpricer.numerics.algebra import Algebra, Differences
+from jaxpricer.numerics.summation import NODES, Terms, TermsAt, full_sum, smooth_sum
 from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.sweep import exponent, flag_failure, sweep_return
+from jaxpricer.pricing.sweep import at_payment, exponent, flag_failure, legs_of_return, sweep_from
 from jaxpricer.support.validation import Numbers
 
 # Panels are chosen at these (variance, rate) pairs, so that one sweep serves every state.
 _PROBES = np.array([[0.0, 0.0], [10.0, 1.0]])
 
-# The widest panel next to today and next to payment, in the model's fastest time scale.
+# The widest panel next to today and next to payment, in the fastest time scale there.
 _FIRST_PANEL, _LAST_PANEL = 8.0, 32.0
 
 # Nothing cancels as periods shrink, so this many of them are the continuous limit to rounding.
 _CONTINUOUS = 1e15
 
-_TermsAt = Callable[[Array, Array], Terms]
+IDENTITY = Differences(0).identity[:, None]
 
 
 class EvenPeriods(NamedTuple):
@@ -39,6 +38,10 @@ class EvenPeriods(NamedTuple):
     payment: Numbers
     move: Numbers = 0.0  # A log return already made, which each period's return adds to.
 
+    def at(self, index: Array) -> tuple[Array, Array]:
+        """The starts and the lengths of these periods."""
+        return self.start + index * self.length, self.length
+
 
 class UnevenPeriods(NamedTuple):
     """The periods between the first `number + 1` times. The rest are padding."""
@@ -46,6 +49,10 @@ class UnevenPeriods(NamedTuple):
     times: Numbers
     number: Numbers
     payment: Numbers
+    move: Numbers = 0.0
+
+    def at(self, index: Array) -> tuple[Array, Array]:
+        return self.times[index], self.times[index + 1] - self.times[index]
 
 
 def observed_periods(terms: Sampled) -> tuple[EvenPeriods | UnevenPeriods, Array, Array]:
@@ -75,28 +82,31 @@ def squared_returns(
     `weighted_from` weights each square by S(its end) / S(weighted_from).
     Differentiable in forward mode.
     """
-    algebra = Differences(spacing=1 if returns == "simple" else 0)
-    move = periods.move if isinstance(periods, EvenPeriods) else 0.0
+    method = method_for(returns, numerics)
+    algebra, is_plain = method.algebra, weighted_from is None
 
     def expectation(y: Array, u: Array, variance: Array, rate: Array) -> Array:
-        growth = algebra.exp(exponent(y, variance, rate) + move * algebra.identity)
-        f = algebra.multiply(growth[:, None], u)
-        return jnp.stack([2 * f[2] / (f[0] if weighted_from is None else 1), f[0]])
+        f = moments(algebra, y, u, variance, rate, periods.move)
+        return jnp.stack([2 * f[2] / (f[0] if is_plain else 1), f[0]])
 
-    def terms(start: Array, length: Array) -> Terms:
-        phi = algebra.identity[:, None]
-        y, u, status = sweep_return(
-            algebra, model, phi, start, length, periods.payment, numerics, weighted_from
-        )
+    def terms(index: Array, weights: Array, kept: tuple[AffineSolution, Array]) -> Terms:
+        bond, reached = kept
+        start, length = periods.at(index)
+        legs = legs_of_return(algebra, IDENTITY, start, length, reached, weighted_from)
+        (y, u, status), path = sweep_from(bond, method, model, *legs)
+        # The bond leg of the earliest date is the start of every earlier one's.
+        bond = bond._replace(y=0 * y + path.y[0, ..., :1], u=0 * u + path.u[0, ..., :1])
         over_dates = jax.vmap(expectation, in_axes=(-1, -1, None, None), out_axes=-1)
-        probes = jax.vmap(lambda probe: over_dates(y, u, *probe)[0])(_PROBES)
-        return Terms(over_dates(y, u, variance, rate), jax.lax.stop_gradient(probes), status)
+        total = jnp.sum(weights * over_dates(y, u, variance, rate), axis=-1)
+        return Terms(
+            total, probes(algebra, y, u, periods.move), status, (bond, (start + length)[0])
+        )
 
-    if isinstance(periods, EvenPeriods):
-        (squares, bonds), status = _sum_even(terms, model, periods, numerics.rtol)
-    else:
-        (squares, bonds), status = _sum_uneven(terms, model, periods)
-    if weighted_from is None:
+    kept = at_payment(algebra, model.regimes, NODES), periods.payment
+    (squares, bonds), status = sum_over(
+        periods, terms, jnp.zeros((2, model.regimes)), kept, model, numerics
+    )
+    if is_plain:
         # Every period's sweep carries the same bond, so the sum holds it `number` times.
         bond = jnp.where(status == Status.OK, bonds / periods.number, 1)
     else:
@@ -106,36 +116,55 @@ def squared_returns(
     return jnp.stack([flag_failure(squares, status), bond])
 
 
-def _sum_even(
-    terms: _TermsAt, model: Model, periods: EvenPeriods, rtol: float
-) -> tuple[Array, Array]:
-    start, length, number, payment, _ = jax.lax.stop_gradient(periods)
+def method_for(returns: Returns, numerics: Numerics) -> Method:
+    return Method(Differences(spacing=int(returns == "simple")), numerics.solver, numerics.rtol)
+
+
+def moments(
+    algebra: Algebra, y: Array, u: Array, variance: Array, rate: Array, move: Numbers
+) -> Array:
+    """For one date, by regime: the bond, and half the discounted mean square as component 2."""
+    growth = algebra.exp(exponent(y, variance, rate) + move * IDENTITY[:, 0])
+    return algebra.multiply(growth[:, None], u)
+
+
+def probes(algebra: Algebra, y: Array, u: Array, move: Numbers) -> Array:
+    """Each date's mean square at `_PROBES`."""
+
+    def at(y: Array, u: Array, probe: Array) -> Array:
+        f = moments(algebra, y, u, probe[0], probe[1], move)
+        return f[2] / f[0]
+
+    over_dates = jax.vmap(at, (-1, -1, None), -1)
+    return jax.lax.stop_gradient(jax.vmap(over_dates, (None, None, 0))(y, u, jnp.asarray(_PROBES)))
+
+
+def sum_over(
+    periods: EvenPeriods | UnevenPeriods,
+    terms: TermsAt,
+    zero: Any,
+    kept: Any,
+    model: Model,
+    numerics: Numerics,
+) -> tuple[Any, Array]:
+    """The sum of the terms of all periods, and its `Status`."""
+    nothing = Terms(zero, jnp.zeros((len(_PROBES), model.regimes)), jnp.zeros((), int), kept)
+    periods = jax.lax.stop_gradient(periods)
+    if isinstance(periods, UnevenPeriods):
+        total, _, status, _ = full_sum(terms, nothing, periods.number.astype(int))
+        return total, status
+    start, length, number, payment, _ = periods
     exit_rate = -jnp.min(jnp.diag(balanced_generator(model.generator)))
-    time_scale = jax.lax.stop_gradient(1 / (model.kappa + model.alpha + 2 * exit_rate))
+    kappa, bond_speed = jax.lax.stop_gradient((model.kappa, model.alpha + 2 * exit_rate))
 
     def widest(index: Array) -> Array:
         time = start + index * length
-        from_today = jnp.maximum(_FIRST_PANEL * time_scale, 2 * time)
-        to_payment = jnp.maximum(_LAST_PANEL * time_scale, 0.8 * (payment - time))
-        return jnp.minimum(from_today, to_payment) / length
+        to_today = jnp.maximum(_FIRST_PANEL / (kappa + bond_speed), 2 / 3 * time)
+        from_payment = jnp.maximum(_LAST_PANEL / bond_speed, 4 * (payment - time))
+        return jnp.minimum(to_today, from_payment) / length
 
-    def at(index: Array) -> Terms:
-        return terms(periods.start + index * periods.length, periods.length)
-
-    shape = (2, model.regimes)
-    return smooth_sum(at, (shape, (len(_PROBES), model.regimes)), number, widest, rtol)
-
-
-def _sum_uneven(terms: _TermsAt, model: Model, periods: UnevenPeriods) -> tuple[Array, Array]:
-    number = jax.lax.stop_gradient(periods.number).astype(int)
-
-    def add_group(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        wanted = NODES * group + np.arange(NODES)
-        index = jnp.minimum(wanted, number - 1)
-        start, end = periods.times[index], periods.times[index + 1]
-        values, _, status = terms(start, end - start)
-        total = carry[0] + jnp.sum(jnp.where(wanted < number, values, 0), axis=-1)
-        return total, jnp.maximum(carry[1], status)
-
-    nothing = (jnp.zeros((2, model.regimes)), jnp.zeros((), int))
-    return jax.lax.fori_loop(0, -(-number // NODES), add_group, nothing)
+    # The latest panels come first, and need not resolve what little is left of today's variance.
+    memory = jnp.exp(-kappa * start) / (kappa + 1 / (number * length + 1e-30))
+    nothing = nothing._replace(probes=nothing.probes + _PROBES[:, :1] * memory / 2)
+    total, _, status, _ = smooth_sum(terms, nothing, number, widest, numerics.rtol)
+    return total, status

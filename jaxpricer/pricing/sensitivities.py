@@ -23,7 +23,7 @@ from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.surfaces import OptionRows, SurfaceFormula
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
-from jaxpricer.support.validation import Numbers, is_traced, whole_number
+from jaxpricer.support.validation import Numbers, check_type, is_traced, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -145,8 +145,17 @@ def greeks(
     4364.6
     """
     order = whole_number("order", order, 1, 2)
-    formula = _with_derivatives(formula_of(swap), order, swap.needs_spot)
-    flat = formula(model, state, swap, numerics, spot)
+    formula = formula_of(swap)
+    check_type("state", state, State)
+    if order == 1 and isinstance(formula, Formula) and formula.has_slopes(state, swap):
+        swap.check_spot(spot)
+        value, slopes = formula.with_slopes(model, state, swap, numerics)
+        xp = jnp if is_traced(value) else np
+        flat = xp.concatenate([xp.asarray(value)[..., None], slopes], axis=-1)
+    else:
+        flat = _with_derivatives(formula, order, swap.needs_spot)(
+            model, state, swap, numerics, spot
+        )
     values: Numbers = flat if is_traced(flat) else np.asarray(flat)
     own = {"strike": None, "strike" if isinstance(swap, Swap) else "price": values[..., 0][()]}
     if swap.needs_spot:

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal, Self
 
 import jax
@@ -38,6 +38,11 @@ class Numerics:
     def solver(self) -> Solver:
         """The function that `riccati` names."""
         return _SOLVERS[self.riccati]
+
+    @cached_property
+    def in_closed_form(self) -> "Numerics":
+        """The same tolerance, with the closed form."""
+        return Numerics("closed_form", self.rtol)
 
     def loosened(self, slack: Numbers) -> Self:
         """With a traced factor on the tolerance, so that one compilation serves every factor."""

@@ -11,6 +11,7 @@ from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.pricing.formula import evaluate, prices
 from jaxpricer.pricing.periods import observed_periods, squared_returns
 from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.strike_gradient import strike_gradient
 from jaxpricer.pricing.sweep import mix
 from jaxpricer.support.validation import check_type
 
@@ -43,7 +44,7 @@ def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | Non
     return evaluate(model, state, swap, numerics)
 
 
-@prices(VarianceSwap, SECOND_MOMENT, one_kernel=True)
+@prices(VarianceSwap, SECOND_MOMENT, one_kernel=True, gradient=strike_gradient)
 def variance_strike(
     model: Model, state: PricingState, swap: VarianceSwap, numerics: Numerics
 ) -> Array:

@@ -23,7 +23,7 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.dynamics.model import Model, balanced_generator
-from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Status, integrate
+from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Method, Status, integrate
 from jaxpricer.numerics.algebra import Algebra
 from jaxpricer.numerics.riccati import Riccati
 from jaxpricer.pricing.settings import Numerics
@@ -42,6 +42,14 @@ def equations(algebra: Algebra, model: Model, phi: Array) -> AffineSystem:
     return AffineSystem(_riccati(algebra, model, phi), generator, loadings, offset)
 
 
+def at_payment(algebra: Algebra, regimes: int, lanes: int) -> AffineSolution:
+    return AffineSolution(
+        y=algebra.constant(np.zeros((2, lanes))),
+        u=algebra.constant(np.ones((regimes, lanes))),
+        status=jnp.asarray(Status.OK, int),
+    )
+
+
 def sweep(
     algebra: Algebra,
     model: Model,
@@ -50,41 +58,41 @@ def sweep(
     numerics: Numerics,
     every_leg: bool = False,
 ) -> AffineSolution:
-    """Carry (d, e) and u back over consecutive legs.
+    """Carry (d, e) and u back from payment over consecutive legs.
 
     Args:
         phis: Of shape (legs, components, lanes or 1).
         lengths: Of shape (legs, lanes). Lanes come last, where XLA vectorises them.
         every_leg: Return the solution after each leg, not only the last.
     """
-    lanes = lengths.shape[-1]
-
-    def leg(start: AffineSolution, inputs: tuple[Any, Array]) -> tuple[AffineSolution, Any]:
-        phi, length = inputs
-        system = equations(algebra, model, phi)
-        end = integrate(algebra, numerics.solver, system, start, length, numerics.rtol)
-        return end, end if every_leg else None
-
-    at_payment = AffineSolution(
-        y=algebra.constant(np.zeros((2, lanes))),
-        u=algebra.constant(np.ones((model.regimes, lanes))),
-        status=jnp.asarray(Status.OK, int),
-    )
-    last, path = jax.lax.scan(leg, at_payment, (phis, lengths))
+    method = Method(algebra, numerics.solver, numerics.rtol)
+    start = at_payment(algebra, model.regimes, lengths.shape[-1])
+    last, path = sweep_from(start, method, model, phis, lengths)
     return path if every_leg else last
 
 
-def sweep_return(
+def sweep_from(
+    start: AffineSolution, method: Method, model: Model, phis: Array | np.ndarray, lengths: Array
+) -> tuple[AffineSolution, AffineSolution]:
+    """The solution after the last leg, and after each."""
+
+    def leg(start: AffineSolution, inputs: tuple[Any, Array]) -> tuple[AffineSolution, Any]:
+        phi, length = inputs
+        end, _ = integrate(method, equations(method.algebra, model, phi), start, length)
+        return end, end
+
+    return jax.lax.scan(leg, start, (phis, lengths))
+
+
+def legs_of_return(
     algebra: Algebra,
-    model: Model,
     phi: Array | np.ndarray,
     start: Array,
     length: Array,
     payment: Array,
-    numerics: Numerics,
     weighted_from: Array | None = None,
-) -> AffineSolution:
-    """The three legs of a return: payment to its end, its period, and its start to today.
+) -> tuple[Array | np.ndarray, Array]:
+    """The phis and lengths of three legs: payment to a return's end, its period, and on to today.
 
     With `weighted_from`, the payoff has a factor S(the return's end) / S(weighted_from), which
     adds one to phi between those times and makes a fourth leg.
@@ -96,7 +104,7 @@ def sweep_return(
         legs += [start - weighted_from, weighted_from]
         one = algebra.constant(np.ones(1))
         phis = jnp.stack([phis[0], phis[1] + one, phis[2] + one, phis[2]])
-    return sweep(algebra, model, phis, jnp.stack(jnp.broadcast_arrays(*legs)), numerics)
+    return phis, jnp.stack(jnp.broadcast_arrays(*legs))
 
 
 def exponent(y: Array, variance: Array, rate: Array) -> Array:

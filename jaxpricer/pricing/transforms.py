@@ -16,7 +16,7 @@ from jaxpricer.numerics.algebra import Complexes, Reals
 from jaxpricer.pricing.dispatch import PricingState
 from jaxpricer.pricing.formula import evaluate, prices
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.sweep import exponent, flag_failure, mix, sweep_return
+from jaxpricer.pricing.sweep import exponent, flag_failure, legs_of_return, mix, sweep
 from jaxpricer.support.validation import FINITE, Numbers, Rule, is_traced
 
 
@@ -69,7 +69,8 @@ def _forward_mgf(model: Model, state: PricingState, moment: _Moment, numerics: N
     # The lane for zero is the bond.
     lanes = jnp.stack([phi, algebra.constant(phi[0]), jnp.zeros_like(phi)], axis=-1)
     starts, length = jnp.full(3, moment.start), moment.end - moment.start
-    y, u, status = sweep_return(algebra, model, lanes, starts, length, moment.payment, numerics)
+    legs = legs_of_return(algebra, lanes, starts, length, moment.payment)
+    y, u, status = sweep(algebra, model, *legs, numerics)
     f = algebra.multiply(algebra.exp(exponent(y, state.variance, state.rate))[:, None], u)
     bonds = jnp.where(status == Status.OK, f[0, :, -1], 1)
     parts = mix(flag_failure(f[..., 0] / bonds, status), bonds, state.probabilities)

@@ -77,12 +77,10 @@ class Record:
     @cached_property
     def packed(self) -> np.ndarray | None:
         """One vector crosses into XLA far faster than a dozen leaves. None under a trace."""
+        if is_traced(*(getattr(self, name) for name in self.leaf_names)):
+            return None
         self.check_if_rebuilt()
-        return (
-            None
-            if is_traced(*(getattr(self, name) for name in self.leaf_names))
-            else self.to_vector()
-        )
+        return self.to_vector()
 
     def __getstate__(self) -> dict[str, Any]:
         # What is only remembered stays out of pickles, so that its layout is free to change.

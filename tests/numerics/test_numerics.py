@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from jaxpricer.numerics.algebra import Complexes, Differences, Reals
-from jaxpricer.numerics.expm import expm_action, taylor_degree
+from jaxpricer.numerics.expm import MOST_TERMS, expm_chain, reversible_chain, taylor_degree
 from jaxpricer.numerics.magnus import INTERVALS, freeze, magnus_step
 from jaxpricer.numerics.riccati import Riccati, solve_in_closed_form, solve_with_diffrax, trajectory
 from jaxpricer.numerics.summation import NODES, gram_rule
@@ -25,12 +25,24 @@ def test_each_algebra_agrees_with_its_matrices(algebra):
 
 
 @pytest.mark.parametrize("time", [0.0, 1e-6, 0.1, 1.5])
-def test_expm_action_matches_scipy(time):
+def test_an_exponential_matches_scipy(time):
     diagonal, u = np.random.default_rng(1).uniform(-0.5, 0.5, (2, 1, 3, 1))
     degree = taylor_degree(jnp.asarray(2.5 * time), jnp.asarray(1e-15))
-    result = expm_action(Reals(), GENERATOR, diagonal, np.array([time]), u, degree)
+    terms = (diagonal[None, None], np.array([[time]]), u, degree[None], np.array([True]))
+    result = expm_chain(GENERATOR, *terms)
     exact = expm(time * (GENERATOR + np.diag(diagonal.ravel()))) @ u.ravel()
     np.testing.assert_allclose(result.ravel(), exact, rtol=1e-12)
+
+
+def test_a_chain_in_reverse_matches_forward_mode():
+    rng, static = np.random.default_rng(2), (jnp.array([5, 9, 3]), jnp.array([True, True, False]))
+    inputs = [rng.normal(size=shape) for shape in ((3, 3), (3, 2, 2, 3, 4), (3, 4), (2, 3, 4))]
+    inputs[2][:, 0] = 0  # A time.
+    weights, every = rng.normal(size=(3, 2, 3, 4)), (0, 1, 2, 3)
+    forward = jax.jacfwd(lambda *x: jnp.sum(weights * expm_chain(*x, *static)), every)(*inputs)
+    reverse = jax.grad(lambda *x: jnp.sum(weights * reversible_chain(*x, *static)), every)(*inputs)
+    for found, expected in zip(reverse, forward, strict=True):
+        np.testing.assert_allclose(found, expected, 1e-9, 1e-9)
 
 
 @pytest.mark.parametrize("solver", [solve_with_diffrax, solve_in_closed_form])
@@ -88,3 +100,9 @@ def test_gram_rule_is_exact_to_degree_fifteen(count):
     for degree in range(2 * NODES):
         exact = np.mean((np.arange(count) / count) ** degree)
         assert to_coefficients[0] @ (nodes / count) ** degree == pytest.approx(exact, rel=1e-11)
+
+
+def test_the_longest_chain_fits_its_store():
+    # The largest norm that a step accepts, at the finest tolerance and the most switches.
+    shares = np.repeat([1 / 2, 1 / 4, 1 / 8], [2, 4, 8])
+    assert taylor_degree(5 * shares, jnp.full(14, 1e-11 / 100 / 1640 / 1.1)).sum() <= MOST_TERMS

@@ -2,7 +2,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from known_values import FELLER_VIOLATED, GREEKS, PAPER, VOLATILE_RATES
+from jax.flatten_util import ravel_pytree
+from known_values import FAST, FELLER_VIOLATED, GREEKS, JUMPY, PAPER, VOLATILE_RATES
+from models import build, supported_swaps
 from reference import Reference
 
 import jaxpricer as jp
@@ -150,3 +152,44 @@ def test_an_explosion_raises_under_plain_grad_too(state):
 
     with pytest.raises(jp.InfiniteMomentError):
         jax.grad(price)(0.8)
+
+
+def forward_mode(model, state, swap):
+    """A batch of states takes a forward pass for each input."""
+    batch = jp.greeks(model, state.replace(variance=[state.variance]), swap, CLOSED)
+    return np.append(batch.theta, [batch.kappa, batch.sigma, batch.eta, batch.generator[:, 0, 1]])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("returns", ["simple", "log"])
+def test_the_adjoint_matches_forward_mode(returns):
+    # The last takes more steps than the tape holds.
+    stiff = jp.Model(**FAST).replace(generator=100 * np.array(PAPER["generator"]))
+    for model, state, swap in [
+        *supported_swaps(6),
+        (stiff, jp.State(0.2, 0.0), jp.VarianceSwap(10.0, 2520)),
+    ]:
+        swap = swap.replace(returns=returns, start=swap.maturity / 5, settlement_lag=0.1)
+        g = jp.greeks(model, state, swap, CLOSED)
+        found = np.append(g.theta, [g.kappa, g.sigma, g.eta, g.generator[0, 1]])
+        np.testing.assert_allclose(found, forward_mode(model, state, swap), 1e-5, 1e-7 * g.strike)
+
+
+@pytest.mark.slow
+def test_every_way_to_a_gradient_agrees():
+    inputs = (
+        build(JUMPY),
+        jp.State(0.03, 0.04, [0.5, 0.3, 0.2]),
+        jp.VarianceSwap(1.0, 12, "log", 0.2),
+    )
+    gradient = jax.grad(lambda *x: jp.fair_strike(*x, CLOSED), (0, 1, 2))
+    plain, pair = gradient(*inputs), jax.tree.map(lambda x: jnp.stack([x, x]), inputs)
+    mapped = jax.tree.map(lambda x: x[1], jax.jit(jax.vmap(gradient))(*pair))
+    np.testing.assert_allclose(*(ravel_pytree(x)[0] for x in (plain, mapped)), 1e-9, 1e-9)
+    to_state = jax.jit(jax.grad(lambda state: jp.fair_strike(inputs[0], state, inputs[2], CLOSED)))
+    np.testing.assert_allclose(*(ravel_pytree(x)[0] for x in (plain[1], to_state(inputs[1]))), 1e-5)
+
+
+def test_plain_grad_still_checks_its_input(model, state):
+    with pytest.raises(jp.InputError, match="kappa is -1"):
+        jax.grad(jp.fair_strike)(model.with_leaves(kappa=-1.0), state, SWAP)

@@ -14,8 +14,8 @@ from jaxpricer.contracts.contract import Contract
 from jaxpricer.contracts.sampling import Sampled
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
-from jaxpricer.pricing.dispatch import PricingState, chosen, raise_on_failure
-from jaxpricer.pricing.formula import Formula, prepare_batch, register
+from jaxpricer.pricing.dispatch import PricingState, chosen, prepare_batch, raise_on_failure
+from jaxpricer.pricing.formula import Formula, PricingFunction, register
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS
 from jaxpricer.pricing.realised.variance import RealisedVariance, realised_variance
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
@@ -46,7 +46,8 @@ _Payoff = TypeVar("_Payoff", bound=Callable[[RealisedVariance, Terms], Array])
 class RealisedFormula(Formula):
     """A `Formula` whose function takes `Terms`. Each price is large, so a batch runs in turn."""
 
-    in_turn = True
+    def __init__(self, function: PricingFunction, quantity: str) -> None:
+        super().__init__(function, quantity, is_looped=True)
 
     def __call__(
         self,

@@ -1,0 +1,96 @@
+"""Reverse mode through `affine.integrate`, whose adaptive loop JAX can only run forwards.
+
+The accepted steps go on a tape, and `jax.vjp` of one step is then run back along it. The cost is a
+few sweeps, however many inputs there are. A sweep that overruns the tape is run again for each
+earlier stretch.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Method, integrate, take_step
+
+_TAPE = 128
+
+Legs = tuple[AffineSystem, Array]
+"""The system and the lengths of each leg, along a first axis."""
+
+
+class _Tape(NamedTuple):
+    """A ring of the latest steps: each one's leg, shares of its length, and y and u before it."""
+
+    entries: tuple[Array, ...]
+    leg: Array
+    steps: Array
+    limit: Array
+
+    @property
+    def is_full(self) -> Array:
+        return self.steps >= self.limit
+
+    def after(self, accepted: Array, shares: Array, y: Array, u: Array) -> "_Tape":
+        def put(ring: Array, new: Array) -> Array:
+            return jax.lax.dynamic_update_index_in_dim(ring, new, self.steps % _TAPE, 0)
+
+        entries = tuple(map(put, self.entries, (self.leg, shares, y, u)))
+        return self._replace(entries=entries, steps=self.steps + accepted)
+
+
+def sweep_gradient(
+    method: Method,
+    start: AffineSolution,
+    legs_of: Callable[[Any], Legs],
+    outcome: Callable[[Any, Array, Array], Array],
+    inputs: Any,
+) -> tuple[Any, AffineSolution]:
+    """The gradient to `inputs` of outcome(inputs, y, u) after the legs, and that solution.
+
+    Differentiable in forward mode.
+    """
+    legs, to_inputs = jax.vjp(legs_of, inputs)
+    zero, zeros = jnp.zeros((), int), partial(jax.tree.map, jnp.zeros_like)
+
+    def forward(limit: Array) -> tuple[AffineSolution, _Tape]:
+        def leg(carry: Any, own: Legs) -> tuple[Any, None]:
+            solution, tape = integrate(method, own[0], carry[0], own[1], carry[1])
+            return (solution, tape._replace(leg=tape.leg + 1)), None
+
+        fields = (zero, legs[1][0], start.y, start.u)
+        blank = tuple(jnp.zeros((_TAPE, *field.shape), field.dtype) for field in fields)
+        return jax.lax.scan(leg, (start, _Tape(blank, zero, zero, limit)), legs)[0]
+
+    def step_back(tape: _Tape, back: Array, carry: tuple[Any, Legs]) -> tuple[Any, Legs]:
+        leg, shares, y, u = (ring[(tape.steps - 1 - back) % _TAPE] for ring in tape.entries)
+
+        def step(own: Legs, y: Array, u: Array) -> tuple[Array, Array]:
+            ys, u, *_ = take_step(method, *own, shares, y, u, for_reverse_mode=True)
+            return ys[-1], u
+
+        to_own, *to_state = jax.vjp(step, jax.tree.map(itemgetter(leg), legs), y, u)[1](carry[0])
+
+        def add(total: Array, own: Array) -> Array:
+            return jax.lax.dynamic_update_index_in_dim(total, total[leg] + own, leg, 0)
+
+        return tuple(to_state), jax.tree.map(add, carry[1], to_own)
+
+    def stretch(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        limit, is_first, found, to_legs = carry
+        end, tape = forward(limit)
+        direct, *seed = jax.grad(outcome, (0, 1, 2))(inputs, end.y, end.u)
+        end, direct, seed = jax.tree.map(
+            partial(jnp.where, is_first), (end, direct, tuple(seed)), found
+        )
+        held = jnp.minimum(tape.steps, _TAPE)
+        seed, to_legs = jax.lax.fori_loop(0, held, partial(step_back, tape), (seed, to_legs))
+        return tape.steps - held, jnp.asarray(False), (end, direct, seed), to_legs
+
+    nothing = (start, zeros(inputs), (start.y, start.u))
+    first = (jnp.asarray(2**31), jnp.asarray(True), nothing, zeros(legs))
+    _, _, (end, direct, _), to_legs = jax.lax.while_loop(lambda carry: carry[0] > 0, stretch, first)
+    return jax.tree.map(jnp.add, direct, *to_inputs(to_legs)), end

@@ -1,0 +1,36 @@
+"""Under `vmap`, adaptive loops all run as long as the slowest one. A loop is then far faster."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax import Array
+
+
+def in_turn(
+    function: Callable[..., Array], shared: int | None, alone: Callable[..., Array] | None = None
+) -> Callable[..., Array]:
+    """The function, for which `vmap` means a compiled loop. It cannot be differentiated.
+
+    Args:
+        shared: An argument that the steps do not depend on. A batch of it alone stays vectorised.
+        alone: A faster equal of the function, for where that argument is no batch.
+    """
+    looped = jax.custom_batching.custom_vmap(alone or function)
+
+    @looped.def_vmap
+    def rule(_: int, is_batch: list[Any], *args: Any) -> tuple[Array, bool]:
+        leaves, structure = jax.tree.flatten(args)
+        flags = jax.tree.leaves(is_batch)
+        if shared is not None and sum(flags) == sum(jax.tree.leaves(is_batch[shared])):
+            axes = jax.tree.unflatten(structure, [0 if flag else None for flag in flags])
+            return in_turn(jax.vmap(function, axes), shared)(*args), True
+
+        def of_row(row: list[Array | None]) -> Array:
+            merged = [whole if one is None else one for one, whole in zip(row, leaves, strict=True)]
+            return looped(*jax.tree.unflatten(structure, merged))
+
+        rows = [leaf if flag else None for leaf, flag in zip(leaves, flags, strict=True)]
+        return jax.lax.map(of_row, rows), True
+
+    return looped

@@ -1,0 +1,56 @@
+"""The derivatives of a variance swap's strike to all of its inputs, from one adjoint sweep."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpricer.contracts.sampling import VARIANCE_POINTS
+from jaxpricer.contracts.variance_swap import VarianceSwap
+from jaxpricer.dynamics.model import Model
+from jaxpricer.numerics.adjoint import Legs, sweep_gradient
+from jaxpricer.numerics.affine import Status
+from jaxpricer.numerics.summation import NODES, Terms
+from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.periods import (
+    IDENTITY,
+    method_for,
+    moments,
+    observed_periods,
+    probes,
+    sum_over,
+)
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.sweep import at_payment, equations, legs_of_return
+from jaxpricer.support.validation import nan_unless
+
+_Inputs = tuple[Model, PricingState, VarianceSwap]
+
+
+def strike_gradient(
+    model: Model, state: PricingState, swap: VarianceSwap, numerics: Numerics
+) -> _Inputs:
+    """With the Riccati equations in closed form, which both solvers meet to 1e-12."""
+    method = method_for(swap.returns, numerics.in_closed_form)
+    algebra, inputs = method.algebra, (model, state, swap)
+
+    def terms(index: Array, weights: Array, _: None) -> Terms:
+        def legs_of(inputs: _Inputs) -> Legs:
+            periods = observed_periods(inputs[2])[0]
+            phis, lengths = legs_of_return(algebra, IDENTITY, *periods.at(index), periods.payment)
+            return jax.vmap(lambda phi: equations(algebra, inputs[0], phi))(phis), lengths
+
+        def part_of_strike(inputs: _Inputs, y: Array, u: Array) -> Array:
+            _, (variance, rate, chances), swap = inputs
+            by_date = jax.vmap(lambda y, u: moments(algebra, y, u, variance, rate, 0.0), -1, -1)
+            f = jnp.sum(by_date(y, u) * chances[:, None], axis=1)
+            return VARIANCE_POINTS / observed_periods(swap)[2] * jnp.sum(weights * 2 * f[2] / f[0])
+
+        start = at_payment(algebra, model.regimes, NODES)
+        gradient, (y, u, status) = sweep_gradient(method, start, legs_of, part_of_strike, inputs)
+        return Terms(gradient, probes(algebra, y, u, 0.0), status)
+
+    zero: Any = jax.tree.map(jnp.zeros_like, inputs)
+    gradient, status = sum_over(observed_periods(swap)[0], terms, zero, None, model, numerics)
+    return jax.tree.map(lambda slope: nan_unless(status == Status.OK, slope), gradient)
