@@ -122,13 +122,13 @@ def full_sum(terms: TermsAt, nothing: Terms, count: Array) -> Terms:
 
 
 def _is_smooth(coefficients: Array, rtol: float) -> Array:
-    """The rule is exact to twice the degree seen here, so its error is about the tail squared.
+    """The rule is exact to twice the degree seen here, so the coefficients are extrapolated there.
 
-    A larger tail will do where the coefficients fall fast enough.
+    A small tail is not enough: it may be of an oscillation that the nodes do not resolve.
     """
     tail, before = (coefficients[..., k] + coefficients[..., k + 1] for k in (-2, -4))
-    is_falling = tail * (tail / before) ** (NODES // 2) <= rtol
-    return ~jnp.any(tail > jnp.where(is_falling, 10, 0.1) * rtol**0.5)
+    error = tail * jnp.minimum(tail / before, 1) ** (NODES // 2)
+    return ~jnp.any((error > rtol) | (tail > 10 * rtol**0.5))
 
 
 def _add(sums: Terms, panel: Terms) -> Terms:

@@ -171,3 +171,22 @@ def test_a_moment_close_to_explosion_is_still_right(numerics):
 def test_switching_far_past_the_range_is_refused(model, state):
     with pytest.raises(jp.ResolutionError, match="supported range"):
         jp.fair_strike(model.replace(generator=1e7 * model.generator), state, jp.VarianceSwap(1, 4))
+
+
+@pytest.mark.slow
+def test_a_cycle_of_regimes_makes_terms_that_oscillate():
+    rates, theta = (
+        35.4 * np.roll(np.eye(10), 1, 1),
+        [0, 0.71, 0.45, 0.38, 0.35, 0.05, 0, 0.04, 0.01, 0],
+    )
+    terms = {
+        "kappa": 50,
+        "theta": theta,
+        "beta": [0.05] * 10,
+        "generator": rates - 35.4 * np.eye(10),
+    }
+    model, closed = jp.Model(**PAPER | terms), jp.Numerics("closed_form")
+    swaps = jp.VarianceSwap(10.0, 520), jp.VarianceSwap.from_times(np.linspace(0, 10, 521))
+    np.testing.assert_allclose(
+        *(by_regime(model, 0.04, 0.03, swap, closed) for swap in swaps), 5e-7
+    )
