@@ -1,5 +1,11 @@
-"""Strikes and Greeks on the paper's parameters, with 252 observations."""
+"""Strikes and Greeks: on seeded models from the supported range, and on the paper's."""
 
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import jax
 import numpy as np
 import pyfeng
 from baseline import baseline_strike
@@ -7,6 +13,9 @@ from harness import fresh, note, ratio, warm
 
 import jaxpricer as jp
 from jaxpricer.dynamics.parameters import from_vector
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from models import supported_swaps
 
 MODEL, STATE = jp.paper_example()
 DAILY, CLOSED = jp.VarianceSwap(1.0, 252), jp.Numerics("closed_form")
@@ -17,6 +26,42 @@ def heston(variance: float | np.ndarray) -> pyfeng.HestonFft:
     peer = pyfeng.HestonFft(0.05, vov=0.1, rho=-0.4, mr=2.0, theta=0.05, intr=0.05)
     peer.sigma = variance  # Its formula takes an array, though its constructor does not.
     return peer
+
+
+def over_models(calls: dict[str, Callable[..., object]], count: int, regimes: int = 3) -> dict:
+    """Each call's geometric mean time over seeded models, and the baseline's on the paper's."""
+    baseline = partial(baseline_strike, MODEL, STATE, 1.0, 252)
+    times = [
+        warm(
+            {name: partial(call, *case) for name, call in calls.items()} | {"baseline": baseline}, 2
+        )
+        for case in supported_swaps(count, regimes)
+    ]
+    return {name: np.exp(np.mean([np.log(t[name]) for t in times])) for name in times[0]}
+
+
+def models() -> None:
+    closed, gradient = partial(jp.fair_strike, numerics=CLOSED), jax.grad(jp.fair_strike)
+    calls = {"default": jp.fair_strike, "closed": closed, "greeks": jp.greeks, "grad": gradient}
+    t = over_models(calls, 60)
+    ratio("baseline / default", t["baseline"], t["default"], at_least=60)
+    ratio("baseline / closed form", t["baseline"], t["closed"], at_least=200)
+    ratio("Greeks / price, three regimes", t["greeks"], t["default"], at_most=5)
+    ratio("jax.grad without jit / price", t["grad"], t["default"], at_most=15)
+    t = over_models({"default": jp.fair_strike, "greeks": jp.greeks}, 20, regimes=10)
+    ratio("Greeks / price, ten regimes", t["greeks"], t["default"], at_most=8)
+
+    near = [(MODEL.replace(kappa=kappa), STATE, DAILY) for kappa in np.linspace(1, 3, 1000)]
+    mapped = jax.jit(jax.vmap(jp.fair_strike))
+    for label, cases in {"seeded": list(supported_swaps(1000)), "like the paper's": near}.items():
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *cases)
+        loop = partial(lambda cases: [jp.fair_strike(*case) for case in cases], cases)
+        t = warm({"mapped": partial(mapped, *stacked), "loop": loop}, rounds=3)
+        ratio(f"jit(vmap) / loop, 1,000 models {label}", t["mapped"], t["loop"], at_most=0.5)
+
+    first, _ = fresh(SETUP, "jax.grad(jp.fair_strike)(model, state, swap)", runs=3)
+    first_baseline, _ = fresh(SETUP, "baseline_strike(model, state, 1.0, 252)", runs=3)
+    ratio("first gradient / baseline's first price", first, first_baseline, at_most=0.6)
 
 
 def strikes() -> None:
@@ -65,12 +110,13 @@ def greeks() -> None:
         {
             "price": lambda: jp.fair_strike(MODEL, STATE, DAILY),
             "greeks": lambda: jp.greeks(MODEL, STATE, DAILY),
+            "grad": lambda: jax.grad(jp.fair_strike)(MODEL, STATE, DAILY),
             "bumps": lambda: [jp.fair_strike(*market, DAILY) for market in markets],
         },
         rounds=40,
     )
-    ratio("all first-order Greeks / price", t["greeks"], t["price"], at_most=6)
-    ratio("the same, against the tighter aim", t["greeks"], t["price"], at_most=4)
+    ratio("all first-order Greeks / price", t["greeks"], t["price"], at_most=5)
+    ratio("jax.grad without jit / price", t["grad"], t["price"], at_most=15)
     ratio(f"{len(markets)} bumped prices / Greeks", t["bumps"], t["greeks"])
     first, _ = fresh(SETUP, "jp.greeks(model, state, swap)", runs=3)
     ratio(

@@ -9,13 +9,24 @@ from bench_books import books
 from bench_calibration import calibration, listed
 from bench_montecarlo import montecarlo
 from bench_options import options
-from bench_pricing import greeks, strikes
+from bench_pricing import greeks, models, strikes
 from bench_realised import realised
 from bench_startup import startup
 
 SECTIONS = {
     run.__name__: run
-    for run in (strikes, greeks, options, realised, startup, montecarlo, calibration, listed, books)
+    for run in (
+        models,
+        strikes,
+        greeks,
+        options,
+        realised,
+        startup,
+        montecarlo,
+        calibration,
+        listed,
+        books,
+    )
 }
 
 if unknown := set(sys.argv[1:]) - set(SECTIONS):

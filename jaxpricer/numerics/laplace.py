@@ -53,12 +53,15 @@ class Law(NamedTuple):
 
     def limited_mean(self, limit: Array) -> Array:
         """E[min(Y, limit)], and a rougher value. The limit must be under 1.1 times the scale."""
-        s, (mass, moment), rest = self.line, self._at_zero, self._rest_on_line
+        s, (mass, place) = self.line, self._atom
         wrapped = jax.nn.sigmoid(-s[0].real * self._period)
-        put = self._series(jnp.exp(s * limit) * rest / s**2)
-        put += wrapped * ((1 - mass) * (limit + self._period * (1 - wrapped)) + moment - self.mean)
+        rest = self._series(jnp.exp(s * limit) * self._rest_on_line / s**2)
+        rest += wrapped * (
+            (1 - mass) * (limit + self._period * (1 - wrapped)) + mass * place - self.mean
+        )
+        limited = (1 - mass) * limit - rest + mass * jnp.minimum(place, limit)
         # Rounding must not take an option below its intrinsic value.
-        return jnp.minimum((1 - mass) * limit + moment - put, jnp.minimum(limit, self.mean))
+        return jnp.minimum(limited, jnp.minimum(limit, self.mean))
 
     def mean_root(self, shift: Array | float = 0.0, limit: Array | None = None) -> Array:
         """E[sqrt(shift + min(Y, limit))], and a rougher value."""
@@ -75,30 +78,30 @@ class Law(NamedTuple):
 
         # E[max(exp(-t Y) - exp(-t limit), 0)] on each rung, with what wraps round in closed form.
         s, gamma, column = self.line, self.line[0].real, t[:, None]
-        at_limit, (mass, moment) = jnp.exp(-t * limit), self._at_zero
+        at_limit, (mass, place) = jnp.exp(-t * limit), self._atom
+        of_atom = mass * jnp.exp(-t * place)
         terms = jnp.exp(s * limit) * self._rest_on_line * column / (s * (s - column))
         excess = (
             at_limit * self._series(terms)
-            + jax.nn.sigmoid((t - gamma) * self._period) * (1 - mass - shortfalls)
-            - jax.nn.sigmoid((gamma - t) * self._period) * moment * t
+            + jax.nn.sigmoid((t - gamma) * self._period) * (1 - of_atom - shortfalls)
             - jax.nn.sigmoid(-gamma * self._period) * (1 - mass) * at_limit
-            - mass * jnp.expm1(-t * limit)
+            - of_atom * jnp.expm1(-t * jnp.maximum(limit - place, 0))
         )
         return mixture(shift, -jnp.expm1(-t * limit) - excess) + ripple
 
     @property
-    def _at_zero(self) -> tuple[Array, Array]:
-        """A mass and a first moment at Y = 0, which are done exactly.
+    def _atom(self) -> tuple[Array, Array]:
+        """The mass and the place of an atom well below the limit, which is done exactly.
 
-        Far above the mean, L is nearly theirs. The series would err on it in step with the limit.
+        Far above the mean, L is nearly the atom's. The series would err on it as the limit grows.
         """
-        damped = self.line[0].real * self.mean
-        return jnp.exp(-damped) * (1 + damped), jnp.exp(-damped) * self.mean
+        place = jnp.minimum(self.mean, self._period / 20)
+        return jnp.exp(self.line[0].real * (place - self.mean)), place
 
     @property
     def _rest_on_line(self) -> Array:
-        mass, moment = self._at_zero
-        return self.on_line - mass + moment * self.line
+        mass, place = self._atom
+        return self.on_line - mass * jnp.exp(-self.line * place)
 
     @property
     def _period(self) -> Array:
@@ -107,7 +110,7 @@ class Law(NamedTuple):
     def _series(self, terms: Array) -> Array:
         """The filtered sum over the last axis, and a shorter one, along a new first axis."""
         shares = (np.arange(len(self.line)) + 0.5) / len(self.line) / [[1], [_CHECK_SHARE]]
-        return np.exp(-12 * shares**8) @ terms.real.T * 2 / self._period
+        return np.exp(-11 * shares**7) @ terms.real.T * 2 / self._period
 
     def _extended_ladder(self) -> tuple[Array, Array, Array]:
         """Points t, their weights in the mixture, and 1 - L(t)."""

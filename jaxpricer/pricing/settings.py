@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Literal, Self
 
 import jax
@@ -39,7 +39,7 @@ class Numerics:
         """The function that `riccati` names."""
         return _SOLVERS[self.riccati]
 
-    @cached_property
+    @property
     def in_closed_form(self) -> "Numerics":
         """The same tolerance, with the closed form."""
         return Numerics("closed_form", self.rtol)

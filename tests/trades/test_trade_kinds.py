@@ -177,3 +177,13 @@ def test_bad_trades_are_named():
     ):
         with pytest.raises(jp.InputError, match=message):
             replace(PLAIN, **terms)
+
+
+def test_a_cap_far_above_a_narrow_law_changes_nothing():
+    model, state = jp.paper_example()
+    plain = [replace(PLAIN, end="2021-12-17", strike=strike) for strike in np.linspace(18, 60, 15)]
+    capped, uncapped = (
+        value([replace(trade, cap=cap) for trade in plain], model=model, state=state)
+        for cap in (2.5, None)
+    )
+    np.testing.assert_allclose(capped.value, uncapped.value, 0, 0.002 * POINT)

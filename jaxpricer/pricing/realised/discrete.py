@@ -180,14 +180,14 @@ def _discretise(model: Model, outline: Outline, s: Array) -> tuple[RationalBasis
 
     # Nothing is negligible before the first observation.
     variance = jnp.maximum(outline.variance, theta * kappa * memory(kappa, outline.wait) / 8)
-    most = 5 / jnp.maximum(s.real, 1e-30)  # The largest sum of squares that counts.
+    most = 4.5 / jnp.maximum(s.real, 1e-30)  # The largest sum of squares that counts.
     rise = jnp.maximum(theta - variance, 0) * kappa * memory(kappa, outline.wait + years)
     bulk = variance + jnp.minimum(rise, most / years + jnp.sqrt(most * kappa * theta) / 2) + 1e-8
     tail = sigma**2 / 2 * memory(jnp.sqrt(kappa**2 + 2 * sigma**2 * s.real), years)
     tail += sigma**2 / 2 * memory(kappa, outline.wait)
     likely = 9 * jnp.sqrt(period * (bulk + 4 * tail)) + 5 * sigma * period + period * bulk
     # For a real s the payoff does not oscillate, so the samples can lie further apart.
-    reach = jnp.minimum(likely, jnp.where(s.imag == 0, 3.5, 1.43) * jnp.sqrt(most))
+    reach = jnp.minimum(likely, jnp.where(s.imag == 0, 3.7, 1.43) * jnp.sqrt(most))
 
     # The nodes run to twice the exponent that a period of typical variance would lead to.
     typical = period * jnp.minimum(outline.mean / years, variance / 2 + most / years)

@@ -28,7 +28,7 @@ class Precision(NamedTuple):
 
 
 DISCRETE = Precision(
-    Resolution(origin=1e-5, lowest=2e-4, step=1.05, rungs=18, terms=20, damping=5.0), 0.02
+    Resolution(origin=1e-5, lowest=2e-4, step=1.05, rungs=18, terms=24, damping=4.5), 0.02
 )
 CONTINUOUS = Precision(
     Resolution(origin=1e-8, lowest=1e-6, step=0.7, rungs=43, terms=212, damping=7.0), 3e-5
