@@ -19,7 +19,7 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 PROGRAMS = {
     "chains": r"option_fits|takes_a_chain|chains\.md|README",
     "fits": r"fitting/|calibrat|_fit_|tilde",
-    "realised": r"test_realised|test_gamma_swaps|realised\.md|each_contract",
+    "realised": r"test_realised|test_gamma_swaps|realised\.md",
     "options": r"europeans|test_vix|option|test_jumps|test_chains",
     "books": r"test_trade|test_marks|term_sheets|trades\.md|trades_name|console|flags|\[value\]",
     "paths": r"simulation/|threads",

@@ -27,6 +27,7 @@ def test_price_shows_each_regime_in_both_units():
     assert "52 simple returns" in table
 
 
+@pytest.mark.slow
 def test_each_contract_has_a_name():
     def printed(command, words):
         return json.loads(run(command, *words.split(), "--json").stdout)

@@ -15,6 +15,7 @@ def test_reference_values(p, variance, rate, dates, strikes):
     np.testing.assert_allclose(found[:, 0], strikes, 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("returns", ["log", "simple"])
 def test_constant_variance_with_a_forward_start(returns):
     v, rate, times = 0.09, 0.06, np.array([0.5, 0.6, 1.0, 1.25])
@@ -27,6 +28,7 @@ def test_constant_variance_with_a_forward_start(returns):
     assert found == pytest.approx(1e4 * np.exp(0.05 * (times[1:] - 0.5)) @ squares / 0.75, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_simulation_agrees():
     market = build(JUMPY | {"theta": [0.03, 0.055, 0.1]}), jp.State(0.021, 0.045, 1)
     swap = jp.GammaSwap(0.5, 3, start=0.1, settlement_lag=0.1)

@@ -34,6 +34,7 @@ def test_reference_simulations(p, state, dates, root, capped, strike, call):
     assert found == pytest.approx(call[0], abs=within(call[1], per_point, 0.001))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [12, 63, 756])
 def test_constant_variance_gives_a_chi_square(count):
     years, v, rate = count / 252, 0.09, 0.1
@@ -63,6 +64,7 @@ def test_continuous_volatility_strikes(p, variance, rate, strikes):
     np.testing.assert_allclose(found[:, 0], strikes, 0, 1e-5)
 
 
+@pytest.mark.slow
 def test_continuous_sampling_with_a_forward_start_and_a_lag():
     p, dates = JUMPY | {"eta": 0.25, "theta": [0.03, 0.055, 0.3]}, {"start": 0.5, "lag": 0.75}
     terms = {"maturity": 1.0, "observations": math.inf, "start": 0.5, "settlement_lag": 0.75}
@@ -74,6 +76,7 @@ def test_continuous_sampling_with_a_forward_start_and_a_lag():
     )
 
 
+@pytest.mark.slow
 def test_dense_sampling_tends_to_continuous():
     dense, limit = (
         float(jp.option_price(MODEL, STATE, jp.VarianceOption(400.0, 0.5, count)))
@@ -107,6 +110,7 @@ def test_the_contracts_agree_with_one_another(seed):
     )
 
 
+@pytest.mark.slow
 def test_no_variance_at_all():
     model, state = build(heston(1.0, 0.0, 0.5, 0.0)), jp.State(0.0, 0.0)
     assert jp.fair_strike(model, state, jp.VolatilitySwap(1.0, 52)) == pytest.approx(0, abs=1e-6)
@@ -117,15 +121,14 @@ ROUGH = build(JUMPY | {"sigma": 1.5, "rho": -0.7})
 WEEKS = np.cumsum([0.0, *[5, 5, 6, 4] * 6, 2]) / 252
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "swap",
     [
         jp.VolatilitySwap(0.5, 26, cap=2.5),
-        pytest.param(jp.VolatilitySwap(1 / 12, 21), marks=pytest.mark.slow),
-        pytest.param(jp.VolatilitySwap.from_times(WEEKS), marks=pytest.mark.slow),
-        pytest.param(
-            jp.VarianceSwap(0.75, 26, "simple", 0.25, 0.1, cap=2.5), marks=pytest.mark.slow
-        ),
+        jp.VolatilitySwap(1 / 12, 21),
+        jp.VolatilitySwap.from_times(WEEKS),
+        jp.VarianceSwap(0.75, 26, "simple", 0.25, 0.1, cap=2.5),
     ],
 )
 def test_simulation_agrees_at_sigma_one_and_a_half(swap):
@@ -135,6 +138,7 @@ def test_simulation_agrees_at_sigma_one_and_a_half(swap):
     assert found == pytest.approx(simulated.value, abs=within(simulated.standard_error, per_point))
 
 
+@pytest.mark.slow
 def test_a_batch_of_options_against_simulation():
     options = jp.VarianceOption([250.0, 500.0], [[1 / 12], [0.25]], 21, ["put", "call"])
     simulated = jp.simulate_price(MODEL, STATE, options, 30_000)
@@ -143,6 +147,7 @@ def test_a_batch_of_options_against_simulation():
     assert (np.abs(gaps) < 3 * simulated.standard_error).all()
 
 
+@pytest.mark.slow
 def test_what_cannot_be_trusted_is_refused_and_can_be_simulated(model, state):
     lopsided = np.append(np.arange(60) / 252, np.arange(3, 24) / 12)
     for swap in (

@@ -7,6 +7,7 @@ import pytest
 import jaxpricer as jp
 
 
+@pytest.mark.slow
 def test_nothing_is_kept_until_the_cache_is_enabled(tmp_path):
     program = f"""
 import os, jaxpricer as jp

@@ -97,6 +97,7 @@ def test_a_gamma_swap_accrues_weighted_squares():
     assert isinstance(at.swap, jp.GammaSwap)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("marks", [{}, {"quotes": jp.Quotes(["1M", "6M"], [33.0, 36.0])}])
 def test_delta_and_cash_gamma_match_a_bumped_spot(marks):
     trades = [PLAIN, replace(PLAIN, returns="simple"), GAMMA, CAPPED, ROOT, PUT]
@@ -129,6 +130,7 @@ def test_marks_move_the_mean_and_keep_the_convexity():
     np.testing.assert_allclose(found.quote_vegas["3M"], bumped, 1e-4)
 
 
+@pytest.mark.slow
 def test_scenarios_are_revaluations():
     trades, variances = [PLAIN, CAPPED, GAMMA, CALL], [0.01, 0.09, 0.3]
     shocks = {"levels": {"variance": variances}, "factors": {"sigma": [1, 1.5]}}
