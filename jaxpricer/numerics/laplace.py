@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+_NARROWEST, _NEAREST = 1.1, 3.0  # Of a peak, in units of the scale over the number of terms.
 _CHECK_SHARE = 0.85  # Of the line's terms, in the series that gives the error estimate.
 
 
@@ -61,7 +62,7 @@ class Law(NamedTuple):
         )
         limited = (1 - mass) * limit - rest + mass * jnp.minimum(place, limit)
         # Rounding must not take an option below its intrinsic value.
-        return jnp.minimum(limited, jnp.minimum(limit, self.mean))
+        return self._doubted(jnp.minimum(limited, jnp.minimum(limit, self.mean)), limit)
 
     def mean_root(self, shift: Array | float = 0.0, limit: Array | None = None) -> Array:
         """E[sqrt(shift + min(Y, limit))], and a rougher value."""
@@ -87,7 +88,20 @@ class Law(NamedTuple):
             - jax.nn.sigmoid(-gamma * self._period) * (1 - mass) * at_limit
             - of_atom * jnp.expm1(-t * jnp.maximum(limit - place, 0))
         )
-        return mixture(shift, -jnp.expm1(-t * limit) - excess) + ripple
+        return self._doubted(mixture(shift, -jnp.expm1(-t * limit) - excess) + ripple, limit)
+
+    def _doubted(self, estimates: Array, limit: Array) -> Array:
+        """With NaN as the rougher value, if Y is narrower than the series sees, near the limit.
+
+        A transform that blurs such a peak would do so for both estimates alike. Its first two
+        points are sound, and give the mean and the variance of the damped law.
+        """
+        scale, terms = self._period / 2, len(self.line)
+        step = jnp.log(self.on_line[1] / self.on_line[0] * jnp.exp(1j * np.pi * limit / scale))
+        deviation, distance = jnp.sqrt(jnp.abs(step.real)) / np.pi, jnp.abs(step.imag) / np.pi
+        is_there = jnp.abs(self.on_line[0]) > jnp.exp(-self.line[0].real * limit) / 4
+        is_peak = is_there & (deviation * terms < _NARROWEST) & (distance * terms < _NEAREST)
+        return jnp.where(is_peak & np.array([False, True]), np.nan, estimates)
 
     @property
     def _atom(self) -> tuple[Array, Array]:

@@ -158,8 +158,9 @@ def test_what_cannot_be_trusted_is_refused_and_can_be_simulated(model, state):
         with pytest.raises(jp.ResolutionError, match="Simulate it instead"):
             jp.fair_strike(model, state, swap)
     certain = build(heston(1.0, 0.04, 0.0, 0.0, jumps=None))
-    with pytest.raises(jp.ResolutionError, match="all but certain"):
-        jp.option_price(certain, jp.State(0.04, 0.0), jp.VarianceOption(400.0, 1.0, 10**6))
+    for count in (2520, 10**6):
+        with pytest.raises(jp.ResolutionError, match="all but certain"):
+            jp.option_price(certain, jp.State(0.04, 0.0), jp.VarianceOption(400.0, 1.0, count))
     simulated = jp.simulate_strike(certain, jp.State(0.04, 0.02), jp.VolatilitySwap(0.1, 4), 20_000)
     assert simulated.value == pytest.approx(
         10 * stats.chi(4).mean(), abs=3 * simulated.standard_error
@@ -215,7 +216,7 @@ def test_greeks_match_bumps(contract):
     g = jp.greeks(MODEL, STATE, contract)
     slopes = [g.sigma, g.theta[2], g.generator[1, 2], g.jumps.intensity[1], g.variance]
     bumped = bumped_slopes(lambda m, s: price(m, s, contract), MODEL, STATE)
-    np.testing.assert_allclose(slopes, bumped, 2e-3)
+    np.testing.assert_allclose(slopes, bumped, 2e-3, 1e-3)  # A bump also moves the exponents.
     assert g.value == pytest.approx(float(price(MODEL, STATE, contract)), rel=1e-9)
 
 
