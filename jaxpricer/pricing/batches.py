@@ -19,7 +19,7 @@ from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import nan_unless
 
 _STATE = 1  # Its place among a pricing function's arguments.
-_MOST_MERGED = 10  # Regimes. With more, XLA hands some sums to a library.
+_MOST_MERGED = 10  # Regimes. With more, XLA might hand a sum to a library.
 
 
 def map_over_batch(

@@ -27,7 +27,7 @@ def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | Non
     states or swaps gives an array of strikes. They are in variance points, or for a
     `VolatilitySwap` in volatility points.
 
-    A cap or a square root is priced to 0.03 volatility points, or to 1e-4 if sampling is
+    A cap or a square root is priced to about 0.03 volatility points, or to 1e-4 if sampling is
     continuous. It needs 12 observations or more, and `numerics` defaults to the closed form.
 
     Raises:
