@@ -1,15 +1,16 @@
 """Describe the public interface as plain data, so that a release can be pinned.
 
-`python tests/interface.py > tests/data/released.json` pins the installed one.
+`python tests/interface.py > tests/data/released_COMMIT.json` pins the installed one.
 """
 
 import dataclasses
 import inspect
 import json
+import pkgutil
 import typing
 
 import typer
-from locations import BOOK, CURVE, MARKET_FLAGS
+from locations import BOOK, CHAIN, CURVE, MARKET_FLAGS
 from typer.testing import CliRunner
 
 import jaxpricer as jp
@@ -23,6 +24,14 @@ JSON_COMMANDS = {
     "value": ("value", BOOK, *MARKET_FLAGS),
     "slow: greeks": ("greeks", "--order", 2, "--riccati", "closed_form"),
     "slow: value": ("value", BOOK, *MARKET_FLAGS, "--greeks"),
+    "replicate": ("replicate", CHAIN),
+    "option": ("option", "--paths", 200),
+    "option: vix": ("vix", "--strike", 20),
+    "slow: option": ("option", "--greeks"),
+    "slow: call": ("price", "--contract", "call", "--strike", 500),
+    "slow: capped": ("simulate", "--cap", 2.5, "--paths", 200),
+    "slow: marked": ("value", BOOK, *MARKET_FLAGS, "--quotes", CURVE),
+    "slow: chain": ("calibrate", "--options", CHAIN, "--regimes", 1),
 }
 
 
@@ -45,6 +54,10 @@ def public_objects():
         home = objects.pop(module)
         objects |= {f"{module}.{name}": getattr(home, name) for name in home.__all__}
     return objects
+
+
+def module_paths():
+    return [module.name for module in pkgutil.walk_packages(jp.__path__, "jaxpricer.")]
 
 
 def members(kind):
@@ -95,6 +108,7 @@ if __name__ == "__main__":
     objects = public_objects()
     interface = {
         "modules": {name: item.__module__ for name, item in objects.items()},
+        "paths": {"all": [path for path in module_paths() if "__main__" not in path]},
         "signatures": signatures(),
         "members": {name: members(o) for name, o in objects.items() if isinstance(o, type)},
         "flags": flags(),

@@ -1,8 +1,9 @@
-"""What has been released keeps working. Entries in `data/released.json` are only ever added."""
+"""What has been released keeps working. The files in `data/` are added to, and never changed."""
 
 import importlib
 import json
 import pickle
+import runpy
 
 import interface
 import jax
@@ -12,24 +13,47 @@ from locations import DATA
 
 import jaxpricer as jp
 
-RELEASED = json.loads((DATA / "released.json").read_text())
+RELEASES = {
+    commit: json.loads((DATA / f"released_{commit}.json").read_text())
+    for commit in ("d4483ab", "10252fe")
+}
+JSON_CASES = dict.fromkeys(case for release in RELEASES.values() for case in release["json"])
+
+
+def load_pickles(commit):
+    return pickle.loads((DATA / f"objects_{commit}.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def commit(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def pickled():
-    """One of each public class and error, as release 0.1.0 saved them, with its own answers."""
-    return pickle.loads((DATA / "objects_0.1.0.pickle").read_bytes())
+def release(commit):
+    return RELEASES[commit]
 
 
-def test_every_name_imports_from_the_package_and_from_its_module():
+@pytest.fixture(scope="module")
+def pickled(commit):
+    """One of each public class and error, as that release saved them, with its own answers."""
+    return load_pickles(commit)
+
+
+def test_every_name_imports_from_the_package_and_from_its_module(release):
     objects = interface.public_objects()
-    for name, module in RELEASED["modules"].items():
+    for name, module in release["modules"].items():
         assert getattr(importlib.import_module(module), name.split(".")[-1]) is objects[name]
 
 
-def test_every_argument_keeps_its_name_position_and_default():
+def test_every_module_path_still_imports():
+    for path in RELEASES["10252fe"]["paths"]["all"]:
+        assert importlib.import_module(path).__name__ in interface.module_paths()
+
+
+def test_every_argument_keeps_its_name_position_and_default(release):
     current = interface.signatures()
-    for name, released in RELEASED["signatures"].items():
+    for name, released in release["signatures"].items():
         # An argument that had no default may gain one.
         current[name] = [
             bare if (bare := new.partition("=")[0]) in released else new for new in current[name]
@@ -41,41 +65,66 @@ def test_every_argument_keeps_its_name_position_and_default():
             assert all("=" in new for new in set(current[name]) - set(released)), name
 
 
-def test_every_field_and_method_remains():
-    for name, released in RELEASED["members"].items():
+def test_every_field_and_method_remains(release):
+    for name, released in release["members"].items():
         assert set(released) <= set(interface.members(getattr(jp, name))), name
 
 
-def test_every_command_keeps_its_flags_and_their_defaults():
+def test_every_command_keeps_its_flags_and_their_defaults(release):
     current = interface.flags()
-    for command, released in RELEASED["flags"].items():
+    for command, released in release["flags"].items():
         assert set(released) <= set(current[command]), command
 
 
 @pytest.mark.parametrize(
-    "case",
-    [pytest.param(case, marks=[pytest.mark.slow] * ("slow" in case)) for case in RELEASED["json"]],
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * ("slow" in case)) for case in JSON_CASES]
 )
 def test_every_json_key_remains(case):
-    assert set(RELEASED["json"][case]) <= set(interface.json_keys(case))
+    released = {key for release in RELEASES.values() for key in release["json"].get(case, ())}
+    assert released <= set(interface.json_keys(case))
 
 
 def test_pytrees_keep_the_order_of_their_leaves(model, state):
     def names(record):
-        return " ".join(path[0].name for path, _ in jax.tree.leaves_with_path(record))
+        return " ".join(path[-1].name for path, _ in jax.tree.leaves_with_path(record))
 
     assert names(model) == "kappa sigma rho alpha eta dividend_yield theta beta generator"
+    jumpy = model.replace(jumps=jp.Jumps(1.0, -0.1, 0.1))
+    assert names(jumpy) == f"{names(model)} intensity mean volatility"
     assert names(state) == "variance rate regime"
     uneven = jp.VarianceSwap.from_times([0, 0.3, 1])
     assert names(uneven) == "maturity observations start settlement_lag times"
+    assert names(uneven.replace(cap=2.5)) == f"{names(uneven)} cap"
+    assert names(jp.EuropeanOption(100.0, 1.0)) == "strike maturity"
 
 
 def test_a_version_1_model_file_opens(model, state):
     assert jp.load_model(DATA / "model_v1.toml") == (model, state)
 
 
-def test_pickles_open_with_every_field(pickled):
-    for name, members in RELEASED["members"].items():
+def test_a_version_2_model_file_opens(model, state):
+    jumps = jp.Jumps(intensity=[0.05, 0.15, 2.0], mean=-0.12, volatility=0.15)
+    assert jp.load_model(DATA / "model_v2.toml") == (model.replace(jumps=jumps), state)
+
+
+def test_quotes_saved_by_replicate_open():
+    path = DATA / "replicated_10252fe.csv"
+    years, strikes = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2), unpack=True)
+    quotes = jp.read_quotes(path)
+    np.testing.assert_allclose(quotes.maturities, years, 1e-9)
+    np.testing.assert_allclose(quotes.values, [strikes], 1e-12)
+    assert (str(*quotes.dates), quotes.log_contract) == ("2024-03-01", True)
+    assert np.isinf(quotes.observations).all()
+
+
+def test_a_contract_from_the_released_recipe_still_prices(model, state):
+    swap = runpy.run_path(str(DATA / "recipe_10252fe.py"))["SquareSwap"](1.0)
+    expected = jp.forward_mgf(model, state, 2.0, 0.0, 1.0)
+    assert jp.fair_strike(model, state, swap) == pytest.approx(float(expected), rel=1e-6)
+
+
+def test_pickles_open_with_every_field(release, pickled):
+    for name, members in release["members"].items():
         kind = getattr(jp, name)
         assert type(pickled[name]) is kind
         for member in {*members, *interface.members(kind)}:
@@ -90,6 +139,14 @@ def test_pickled_inputs_price_as_they_did(pickled):
     assert strike == pytest.approx(pickled["strike"], rel=1e-7)
     value = jp.value(*market, pickled["Trade"], "2020-03-31", pickled["Closes"]).value
     assert value == pytest.approx(pickled["Valuation"].value, rel=1e-7)
+
+
+def test_a_pickled_chain_fit_and_marked_book_still_report():
+    pickled = load_pickles("10252fe")
+    fit = pickle.loads(pickle.dumps(pickled["option fit"]))
+    assert set(fit.option_quotes["market"]) == {"options", "replicated", "vix_futures"}
+    assert f"{fit.option_rmse:.3f}" in repr(fit)
+    assert "vega[3M]" in pickled["marked"].to_frame()
 
 
 @pytest.mark.slow

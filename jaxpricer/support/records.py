@@ -71,8 +71,8 @@ class Record:
             self.check()
 
     def to_vector(self) -> np.ndarray | None:
-        """The fields as one vector, or None where the record holds a batch."""
-        raise NotImplementedError
+        """The fields as one vector. None for a batch, or for a record that is part of another."""
+        return None
 
     @cached_property
     def packed(self) -> np.ndarray | None:
