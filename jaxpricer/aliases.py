@@ -18,7 +18,13 @@ MOVED = {
     "jaxpricer.market.valuation": "jaxpricer.trades.valuation",
     "jaxpricer.model": "jaxpricer.dynamics.model",
     "jaxpricer.model_file": "jaxpricer.dynamics.model_file",
+    "jaxpricer.pricing.batches": "jaxpricer.pricing.engine.batches",
+    "jaxpricer.pricing.dispatch": "jaxpricer.pricing.engine.checks",
+    "jaxpricer.pricing.formula": "jaxpricer.pricing.engine.formula",
     "jaxpricer.pricing.montecarlo": "jaxpricer.simulation.montecarlo",
+    "jaxpricer.pricing.parallel": "jaxpricer.pricing.engine.parallel",
+    "jaxpricer.pricing.plain_grad": "jaxpricer.pricing.engine.plain_grad",
+    "jaxpricer.pricing.surfaces": "jaxpricer.pricing.engine.surfaces",
     "jaxpricer.state": "jaxpricer.dynamics.state",
     "jaxpricer.trade": "jaxpricer.trades.trade",
 }

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.example import PRINTED_TABLE_2, paper_example
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.parallel import Progress
+from jaxpricer.pricing.engine.parallel import Progress
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.simulation.montecarlo import simulate_strike
 from jaxpricer.simulation.schemes import Scheme

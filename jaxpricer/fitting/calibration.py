@@ -22,7 +22,7 @@ from jaxpricer.fitting.search import Search
 from jaxpricer.fitting.selection import Chains, OptionSettings, select
 from jaxpricer.market.curves import KINDS, Quotes, Yields
 from jaxpricer.market.options.futures import VixFutures
-from jaxpricer.pricing.dispatch import chosen, prepare_model
+from jaxpricer.pricing.engine.checks import chosen, prepare_model
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.clock import CALENDAR_DAYS, TRADING_DAYS
 from jaxpricer.support.errors import InputError

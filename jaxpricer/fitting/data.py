@@ -9,7 +9,7 @@ import numpy as np
 from jaxpricer.fitting.selection import MARKET_WEIGHT
 from jaxpricer.fitting.states import Day
 from jaxpricer.market.curves import Quotes, Yields
-from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.reading.cells import is_missing
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import NON_NEGATIVE, as_date, check_choice, spread_to

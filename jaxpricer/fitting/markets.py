@@ -15,7 +15,7 @@ from jax import Array
 from jaxpricer.dynamics.black import total_volatility
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.europeans import smile
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.vix import POINTS, vix_smile

@@ -31,7 +31,7 @@ from jaxpricer.fitting.starts import (
     variance_levels,
 )
 from jaxpricer.market.curves import Quotes, Yields
-from jaxpricer.pricing.dispatch import prepare_one
+from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_choice, whole_number

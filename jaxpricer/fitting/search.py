@@ -16,7 +16,7 @@ from jaxpricer.fitting.descent import Observer, descend, polish
 from jaxpricer.fitting.diagnostics import noise, spare_quotes
 from jaxpricer.fitting.markets import Pricer, index_values, vix_values
 from jaxpricer.fitting.objective import PULL, Objective, Point
-from jaxpricer.pricing.parallel import on_threads
+from jaxpricer.pricing.engine.parallel import on_threads
 from jaxpricer.support.errors import ResolutionError
 
 _SCOUTED_DATES = 256

@@ -11,8 +11,8 @@ from jaxpricer.contracts.contract import YEARS, Contract
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.algebra import Reals
-from jaxpricer.pricing.dispatch import PricingState
-from jaxpricer.pricing.formula import evaluate, prices
+from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.pricing.engine.formula import evaluate, prices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import flag_failure, sweep
 from jaxpricer.support.validation import Numbers, Rule

@@ -19,12 +19,12 @@ from jaxpricer.contracts.options import EuropeanOption
 from jaxpricer.dynamics.model import Model
 from jaxpricer.numerics.oscillatory import Panels
 from jaxpricer.numerics.special import cos_and_sin
-from jaxpricer.pricing.dispatch import PricingState
-from jaxpricer.pricing.formula import prices_surface
+from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.pricing.engine.formula import prices_surface
+from jaxpricer.pricing.engine.surfaces import OptionRows
 from jaxpricer.pricing.inversion import invert_surface
 from jaxpricer.pricing.payoff import PANELS, Spectrum, widening
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.surfaces import OptionRows
 from jaxpricer.support.validation import nan_unless
 
 # The integral's error grows as exp(x / 2), and past this it would have to be below rounding.

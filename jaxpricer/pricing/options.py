@@ -5,7 +5,7 @@ from jax import Array
 from jaxpricer.contracts.options import Option, VixFuture
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
-from jaxpricer.pricing.formula import evaluate
+from jaxpricer.pricing.engine.formula import evaluate
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import Numbers, check_type
 

@@ -17,10 +17,10 @@ from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.parameters import UNITS, field_of, parameter_names
 from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.autodiff import value_and_jacobian
-from jaxpricer.pricing.dispatch import PricingState
-from jaxpricer.pricing.formula import Formula, formula_of
+from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.pricing.engine.formula import Formula, formula_of
+from jaxpricer.pricing.engine.surfaces import OptionRows, SurfaceFormula
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.surfaces import OptionRows, SurfaceFormula
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import Numbers, check_type, is_traced, whole_number

@@ -12,7 +12,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.numerics.adjoint import Legs, sweep_gradient
 from jaxpricer.numerics.affine import Status
 from jaxpricer.numerics.summation import NODES, Terms
-from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.periods import (
     IDENTITY,
     method_for,

@@ -13,8 +13,8 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.affine import Status
 from jaxpricer.numerics.algebra import Complexes, Reals
-from jaxpricer.pricing.dispatch import PricingState
-from jaxpricer.pricing.formula import evaluate, prices
+from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.pricing.engine.formula import evaluate, prices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import exponent, flag_failure, legs_of_return, mix, sweep
 from jaxpricer.support.validation import FINITE, Numbers, Rule, is_traced

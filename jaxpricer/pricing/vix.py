@@ -22,12 +22,12 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.numerics.algebra import Differences
 from jaxpricer.numerics.oscillatory import Panels
 from jaxpricer.numerics.special import erfcx
-from jaxpricer.pricing.dispatch import PricingState
-from jaxpricer.pricing.formula import prices_surface
+from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.pricing.engine.formula import prices_surface
+from jaxpricer.pricing.engine.surfaces import OptionRows
 from jaxpricer.pricing.inversion import invert_surface
 from jaxpricer.pricing.payoff import PANELS, Spectrum, widening
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.surfaces import OptionRows
 from jaxpricer.pricing.sweep import flag_failure, sweep
 from jaxpricer.support.clock import VIX_WINDOW
 from jaxpricer.support.validation import Numbers, nan_unless

@@ -15,8 +15,8 @@ from jaxpricer.contracts.volatility_swap import VolatilitySwap
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.pricing.dispatch import PricingState, prepare_one
-from jaxpricer.pricing.parallel import Devices, Progress
+from jaxpricer.pricing.engine.checks import PricingState, prepare_one
+from jaxpricer.pricing.engine.parallel import Devices, Progress
 from jaxpricer.simulation.keys import as_key_data, wrap_key
 from jaxpricer.simulation.schemes import (
     CHUNK,

@@ -15,8 +15,8 @@ from jaxpricer.contracts.sampling import VARIANCE_POINTS, Returns, Sampled
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
-from jaxpricer.pricing.dispatch import PricingState, prepare_one
-from jaxpricer.pricing.parallel import Devices, Progress, map_chunks
+from jaxpricer.pricing.engine.checks import PricingState, prepare_one
+from jaxpricer.pricing.engine.parallel import Devices, Progress, map_chunks
 from jaxpricer.pricing.settings import CLOSED_FORM
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.simulation.keys import as_key_data, wrap_key

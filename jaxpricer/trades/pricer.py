@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.dispatch import PricingState, raise_on_failure
-from jaxpricer.pricing.parallel import Devices
+from jaxpricer.pricing.engine.checks import PricingState, raise_on_failure
+from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.realised.running import Output
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT

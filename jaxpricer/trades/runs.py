@@ -15,8 +15,8 @@ from jax import Array
 
 from jaxpricer.contracts.sampling import RETURNS, Returns
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.dispatch import PricingState
-from jaxpricer.pricing.parallel import Devices, map_chunks
+from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.pricing.engine.parallel import Devices, map_chunks
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
 from jaxpricer.pricing.sensitivities import with_gradient
 from jaxpricer.pricing.settings import Numerics

@@ -11,8 +11,8 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.market.closes import Closes
 from jaxpricer.market.curves import Quotes, Yields
-from jaxpricer.pricing.dispatch import chosen, prepare_one
-from jaxpricer.pricing.parallel import Devices
+from jaxpricer.pricing.engine.checks import chosen, prepare_one
+from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.trades.book import Standings, make_book

@@ -11,7 +11,7 @@ import pytest
 
 import jaxpricer as jp
 from jaxpricer.contracts.contract import Count, Swap, Times
-from jaxpricer.pricing.formula import prices
+from jaxpricer.pricing.engine.formula import prices
 from jaxpricer.support.validation import POSITIVE, Numbers
 
 

@@ -19,7 +19,7 @@ from jaxpricer.numerics.linear import apply_powers, invert
 from jaxpricer.numerics.rational import RationalBasis
 from jaxpricer.numerics.riccati import Riccati, flow
 from jaxpricer.numerics.special import complex_exp
-from jaxpricer.pricing.dispatch import PricingState
+from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.realised.squares import as_return, with_jumps
 from jaxpricer.support.validation import Numbers
 

@@ -14,8 +14,8 @@ from jaxpricer.contracts.contract import Contract
 from jaxpricer.contracts.sampling import Sampled
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
-from jaxpricer.pricing.dispatch import PricingState, chosen, prepare_batch, raise_on_failure
-from jaxpricer.pricing.formula import Formula, PricingFunction, register
+from jaxpricer.pricing.engine.checks import PricingState, chosen, prepare_batch, raise_on_failure
+from jaxpricer.pricing.engine.formula import Formula, PricingFunction, register
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS
 from jaxpricer.pricing.realised.variance import RealisedVariance, realised_variance
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics

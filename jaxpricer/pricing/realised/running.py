@@ -15,8 +15,8 @@ from jax import Array
 
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.dispatch import PricingState
-from jaxpricer.pricing.parallel import Devices, map_chunks
+from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.pricing.engine.parallel import Devices, map_chunks
 from jaxpricer.pricing.realised.discrete import Outline, Periods
 from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, Points, least_scale
 from jaxpricer.pricing.realised.variance import variance_at_start

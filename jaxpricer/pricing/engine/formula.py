@@ -16,16 +16,16 @@ from jaxpricer.contracts.contract import Contract, Layout
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.pricing.batches import map_over_batch
-from jaxpricer.pricing.dispatch import (
+from jaxpricer.pricing.engine.batches import map_over_batch
+from jaxpricer.pricing.engine.checks import (
     PricingState,
     chosen,
     prepare_batch,
     raise_on_failure,
 )
-from jaxpricer.pricing.plain_grad import is_under_plain_grad, price_under_grad
+from jaxpricer.pricing.engine.plain_grad import is_under_plain_grad, price_under_grad
+from jaxpricer.pricing.engine.surfaces import SurfaceFormula
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.surfaces import SurfaceFormula
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
     Numbers,

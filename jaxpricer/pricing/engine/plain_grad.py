@@ -14,7 +14,7 @@ from jax import Array
 from jaxpricer.contracts.contract import Contract
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
-from jaxpricer.pricing.dispatch import prepare_batch
+from jaxpricer.pricing.engine.checks import prepare_batch
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import Numbers
 

@@ -18,7 +18,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.numerics.autodiff import reversible
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.pricing.dispatch import PricingState, chosen, prepare, raise_on_failure
+from jaxpricer.pricing.engine.checks import PricingState, chosen, prepare, raise_on_failure
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.validation import (
     POSITIVE,
