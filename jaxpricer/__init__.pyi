@@ -35,8 +35,8 @@ from .market.yields import read_yields as read_yields
 from .pricing.bonds import bond_price as bond_price
 from .pricing.bonds import forward_generator as forward_generator
 from .pricing.bonds import zero_yield as zero_yield
-from .pricing.options import option_price as option_price
-from .pricing.options import vix_future as vix_future
+from .pricing.options.prices import option_price as option_price
+from .pricing.options.prices import vix_future as vix_future
 from .pricing.sensitivities import Greeks as Greeks
 from .pricing.sensitivities import greeks as greeks
 from .pricing.settings import Numerics as Numerics

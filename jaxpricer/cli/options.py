@@ -138,7 +138,7 @@ def _price(
     """One row for each contract."""
     import jax
 
-    from jaxpricer.pricing.smiles import model_smile
+    from jaxpricer.pricing.options.smiles import model_smile
 
     numerics = jp.Numerics("closed_form", rtol)
     columns: dict[str, Any] = {"maturity": contracts.maturity}

@@ -16,9 +16,9 @@ from jaxpricer.dynamics.black import total_volatility
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.engine.checks import PricingState
-from jaxpricer.pricing.europeans import smile
+from jaxpricer.pricing.options.europeans import smile
+from jaxpricer.pricing.options.vix import POINTS, vix_smile
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.vix import POINTS, vix_smile
 from jaxpricer.support.validation import Numbers, nan_unless
 
 KINDS = ("options", "replicated", "vix_options", "vix_futures")

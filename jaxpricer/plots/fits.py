@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import as_log_contract
 from jaxpricer.plots.axes import labelled_axis, legend_above, panels, plain
-from jaxpricer.pricing.options import vix_future
+from jaxpricer.pricing.options.prices import vix_future
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.errors import InputError

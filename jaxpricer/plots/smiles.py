@@ -10,8 +10,8 @@ from jaxpricer.contracts.options import EuropeanOption, VixOption
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.plots.axes import labelled_axis
-from jaxpricer.pricing.options import vix_future
-from jaxpricer.pricing.smiles import model_smile
+from jaxpricer.pricing.options.prices import vix_future
+from jaxpricer.pricing.options.smiles import model_smile
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import POSITIVE, checked
 

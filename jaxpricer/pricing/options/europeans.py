@@ -22,8 +22,8 @@ from jaxpricer.numerics.special import cos_and_sin
 from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.engine.formula import prices_surface
 from jaxpricer.pricing.engine.surfaces import OptionRows
-from jaxpricer.pricing.inversion import invert_surface
-from jaxpricer.pricing.payoff import PANELS, Spectrum, widening
+from jaxpricer.pricing.options.inversion import invert_surface
+from jaxpricer.pricing.options.payoff import PANELS, Spectrum, widening
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import nan_unless
 

@@ -25,8 +25,8 @@ from jaxpricer.numerics.special import erfcx
 from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.engine.formula import prices_surface
 from jaxpricer.pricing.engine.surfaces import OptionRows
-from jaxpricer.pricing.inversion import invert_surface
-from jaxpricer.pricing.payoff import PANELS, Spectrum, widening
+from jaxpricer.pricing.options.inversion import invert_surface
+from jaxpricer.pricing.options.payoff import PANELS, Spectrum, widening
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import flag_failure, sweep
 from jaxpricer.support.clock import VIX_WINDOW

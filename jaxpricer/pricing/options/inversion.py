@@ -22,7 +22,7 @@ from jaxpricer.numerics.oscillatory import NODES, Panels
 from jaxpricer.numerics.riccati import solve_in_closed_form
 from jaxpricer.numerics.stiff import StiffSolution, advance_y, integrate_stiff, start_stiff
 from jaxpricer.pricing.engine.checks import PricingState
-from jaxpricer.pricing.payoff import Payoff, Spectrum
+from jaxpricer.pricing.options.payoff import Payoff, Spectrum
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import equations
 

@@ -8,7 +8,7 @@ from jaxpricer.contracts.options import EuropeanOption, VixOption
 from jaxpricer.dynamics.black import implied_volatility
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
-from jaxpricer.pricing.options import option_price
+from jaxpricer.pricing.options.prices import option_price
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 
 _MARGIN = 10  # A price within this many tolerances of a bound says nothing of its volatility.
