@@ -7,7 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxpricer.contracts.sampling import RETURNS, VARIANCE_POINTS, Returns
-from jaxpricer.market.selection import CLOSE_HEADINGS, chosen_columns, closing_columns, price_fields
+from jaxpricer.market.tables.value_columns import (
+    CLOSE_HEADINGS,
+    chosen_columns,
+    closing_columns,
+    price_fields,
+)
 from jaxpricer.reading import cells
 from jaxpricer.reading.sections import heading_key
 from jaxpricer.reading.sources import Source

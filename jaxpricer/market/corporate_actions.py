@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, Unpack
 
-from jaxpricer.market.selection import closing_columns
+from jaxpricer.market.tables.value_columns import closing_columns
 from jaxpricer.reading import cells
 from jaxpricer.reading.sources import Source
 from jaxpricer.reading.table import ReadOptions, Table, read_table

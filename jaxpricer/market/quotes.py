@@ -8,10 +8,10 @@ import numpy as np
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.market.calendars import sessions_a_year
 from jaxpricer.market.curves import STRIKE_UNITS, Quotes, StrikeUnits, as_vol_points
-from jaxpricer.market.joining import tabulate
-from jaxpricer.market.layouts import LABEL_HEADINGS, Layout, read_layouts
-from jaxpricer.market.meaning import Request
-from jaxpricer.market.selection import Columns
+from jaxpricer.market.tables.joining import tabulate
+from jaxpricer.market.tables.layouts import LABEL_HEADINGS, Layout, read_layouts
+from jaxpricer.market.tables.meaning import Request
+from jaxpricer.market.tables.value_columns import Columns
 from jaxpricer.reading.sources import Source
 from jaxpricer.reading.table import ReadOptions
 from jaxpricer.support.clock import DEFAULT_CALENDAR

@@ -7,11 +7,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxpricer.market.curves import KINDS, PERCENT_IN, Kind, Yields, YieldUnits
-from jaxpricer.market.headings import Heading
-from jaxpricer.market.joining import tabulate
-from jaxpricer.market.layouts import Layout, read_layouts
-from jaxpricer.market.meaning import Request
-from jaxpricer.market.selection import Columns
+from jaxpricer.market.tables.headings import Heading
+from jaxpricer.market.tables.joining import tabulate
+from jaxpricer.market.tables.layouts import Layout, read_layouts
+from jaxpricer.market.tables.meaning import Request
+from jaxpricer.market.tables.value_columns import Columns
 from jaxpricer.reading.sources import Source
 from jaxpricer.reading.table import ReadOptions
 from jaxpricer.support.clock import CALENDAR_DAYS

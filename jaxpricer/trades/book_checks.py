@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from difflib import get_close_matches
 
-from jaxpricer.market.vocabulary import UNDERLYINGS, word_set
+from jaxpricer.market.tables.vocabulary import UNDERLYINGS, word_set
 from jaxpricer.reading import cells
 from jaxpricer.reading.table import Table
 from jaxpricer.support.errors import InputError

@@ -43,7 +43,7 @@ def test_the_limit_on_an_unpacked_workbook(tmp_path, monkeypatch):
 
 
 def test_the_limit_on_dates_times_maturities(write, monkeypatch):
-    monkeypatch.setattr("jaxpricer.market.joining.MAX_VALUES", 3)
+    monkeypatch.setattr("jaxpricer.market.tables.joining.MAX_VALUES", 3)
     with pytest.raises(jp.InputError, match="dates times maturities exceed"):
         jp.read_quotes(write("date,tenor,strike\n2020-01-02,1M,20\n2020-01-03,2M,20\n"))
 

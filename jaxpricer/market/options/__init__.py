@@ -4,7 +4,7 @@ In reading order:
 
     columns       what each column of a table holds
     symbols       what an option's symbol says
-    clock         when the quotes were made, and when each option settles
+    timestamps    when the quotes were made, and when each option settles
     listing       a table as one option a row
     parity        each expiry's forward and discount
     screening     which quotes are usable, and their implied volatilities

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxpricer.market.calendars import calendar_name
 from jaxpricer.market.curves import MATURITY, as_years
-from jaxpricer.market.options import clock
+from jaxpricer.market.options import timestamps
 from jaxpricer.market.options.assembly import assemble
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.columns import HEADINGS, ColumnNames, find_columns
@@ -90,7 +90,7 @@ def _as_stamp(date: Any) -> datetime.datetime | None:
     if date is None:
         return None
     text = str(date).strip()
-    return clock.with_time(
+    return timestamps.with_time(
         as_date("date", text[:10] if ":" in text else date), text[10:].lstrip("T")
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.market.curves import Curves
-from jaxpricer.market.options import clock
+from jaxpricer.market.options import timestamps
 from jaxpricer.reading import cells
 from jaxpricer.reading.sources import Source, listed
 from jaxpricer.reading.table import ReadOptions, Table, read_table
@@ -69,9 +69,9 @@ def read_vix_futures(
             f"{names} has two prices on {clash.date} for the future of {clash.expiry}. A month's "
             "name means its monthly future, so give weekly ones their expiry dates"
         )
-    closes = (datetime.datetime.combine(day, clock.CLOSE) for day in rows["date"])
+    closes = (datetime.datetime.combine(day, timestamps.CLOSE) for day in rows["date"])
     rows["years"] = [
-        clock.years_until(*times, True) for times in zip(closes, rows["expiry"], strict=True)
+        timestamps.years_until(*times, True) for times in zip(closes, rows["expiry"], strict=True)
     ]
     grid = rows.pivot(index="date", columns="years", values="price")
     notes = (
@@ -135,5 +135,5 @@ def monthly_expiry(year: int, month: int) -> datetime.date:
     """
     fifteenth = datetime.date(year + month // 12, month % 12 + 1, 15)
     friday = fifteenth + datetime.timedelta((4 - fifteenth.weekday()) % 7)
-    options_expire = clock.last_session(friday, DEFAULT_CALENDAR)
-    return clock.last_session(options_expire - datetime.timedelta(30), DEFAULT_CALENDAR)
+    options_expire = timestamps.last_session(friday, DEFAULT_CALENDAR)
+    return timestamps.last_session(options_expire - datetime.timedelta(30), DEFAULT_CALENDAR)

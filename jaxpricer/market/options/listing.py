@@ -11,10 +11,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from jaxpricer.market.maturities import column_of_maturities, is_expiry_date
-from jaxpricer.market.options import clock
+from jaxpricer.market.options import timestamps
 from jaxpricer.market.options.columns import SIDES
 from jaxpricer.market.options.symbols import parse_symbol, settles_in_the_morning, underlying_of
+from jaxpricer.market.tables.maturities import column_of_maturities, is_expiry_date
 from jaxpricer.reading import cells
 from jaxpricer.reading.table import Table
 from jaxpricer.support.clock import CALENDAR_DAYS, DEFAULT_CALENDAR
@@ -146,7 +146,7 @@ class Listing:
         stamps = self._stamps(frame, years)
         is_american = frame["root"].any() or "morning" in self.columns or self._title_stamp
         calendar = self.calendar or (DEFAULT_CALENDAR if is_american else None)
-        traded = {s: s and clock.as_traded(s, calendar) for s in set(stamps)}
+        traded = {s: s and timestamps.as_traded(s, calendar) for s in set(stamps)}
         self.notes += [
             f"{self.table.name}: {stamp:%A %Y-%m-%d} is taken as the close of {moment:%Y-%m-%d}."
             for stamp, moment in traded.items()
@@ -164,7 +164,7 @@ class Listing:
         # Until 2015 an option's official expiry was the Saturday after its last day.
         is_official = bool(self.table.named("exdate"))
         last_days = {
-            day: clock.last_session(day, calendar)
+            day: timestamps.last_session(day, calendar)
             if day.weekday() == 5 and (day.year <= 2015 or is_official)
             else day
             for day in set(frame["expiry"])
@@ -177,9 +177,9 @@ class Listing:
         if years is None:
             if None in traded:
                 raise InputError(
-                    f"{self.table.name} does not say when it was quoted. {clock.SET_DATE}"
+                    f"{self.table.name} does not say when it was quoted. {timestamps.SET_DATE}"
                 )
-            years = np.array(list(map(clock.years_until, quoted, expiries, mornings)))
+            years = np.array(list(map(timestamps.years_until, quoted, expiries, mornings)))
         return {"quoted": quoted, "maturity": years, "expiry": expiries, "is_morning": mornings}
 
     def _stated_years(self) -> np.ndarray | None:
@@ -205,7 +205,7 @@ class Listing:
 
     @cached_property
     def _title_stamp(self) -> datetime.datetime | None:
-        return None if self.stamp else clock.find_stamp(self.table.titles)
+        return None if self.stamp else timestamps.find_stamp(self.table.titles)
 
     def _stamps(self, frame: pd.DataFrame, years: np.ndarray | None) -> list[Any]:
         """Each row's date and time: from its column, the user, a title, or what else shows it."""
@@ -215,7 +215,7 @@ class Listing:
                 if name == "last_trade" and cells.is_missing(text):
                     return None
                 day = self.table.date(row, self.columns[name])
-                return clock.with_time(day, re.sub(r"(?<=\d)T", " ", text))
+                return timestamps.with_time(day, re.sub(r"(?<=\d)T", " ", text))
 
             return list(self._each(name, moment))
 
@@ -226,7 +226,7 @@ class Listing:
             ends = np.array(list(frame["expiry"]), "datetime64[D]")
             days = np.unique(ends - np.round(365.25 * years).astype("timedelta64[D]"))
             if len(days) == 1:
-                stamp, source = clock.with_time(days[0].item(), ""), "the times to expiry"
+                stamp, source = timestamps.with_time(days[0].item(), ""), "the times to expiry"
         elif stamp is None and "last_trade" in self.columns:
             trades = sorted(filter(None, read("last_trade")))[-_FEWEST_TRADES:]
             if len(trades) == _FEWEST_TRADES and trades[0].date() == trades[-1].date():

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpricer.dynamics.black import black_time_value
-from jaxpricer.market.options.clock import last_session
 from jaxpricer.market.options.expiry import Expiry
 from jaxpricer.market.options.parity import consistent_pairs
 from jaxpricer.market.options.symbols import is_monthly
+from jaxpricer.market.options.timestamps import last_session
 from jaxpricer.support.clock import CALENDAR_DAYS, DEFAULT_CALENDAR
 from jaxpricer.support.errors import InputError
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from jaxpricer.market.vocabulary import (
+from jaxpricer.market.tables.vocabulary import (
     CODES,
     COMMON_WORDS,
     OTHER_SERIES,

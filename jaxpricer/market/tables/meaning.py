@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
-from jaxpricer.market import maturities
 from jaxpricer.market.calendars import sessions_a_year
-from jaxpricer.market.headings import Heading, named_index, parse_heading
-from jaxpricer.market.selection import Columns
-from jaxpricer.market.vocabulary import OTHER_SERIES
+from jaxpricer.market.tables import maturities
+from jaxpricer.market.tables.headings import Heading, named_index, parse_heading
+from jaxpricer.market.tables.value_columns import Columns
+from jaxpricer.market.tables.vocabulary import OTHER_SERIES
 from jaxpricer.reading import cells
 from jaxpricer.reading.sections import Column, heading_key
 from jaxpricer.reading.table import Table

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from jaxpricer.market.vocabulary import PRICE_FIELDS
+from jaxpricer.market.tables.vocabulary import PRICE_FIELDS
 from jaxpricer.reading import cells
 from jaxpricer.reading.sections import heading_key
 from jaxpricer.reading.table import Table

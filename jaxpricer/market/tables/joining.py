@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.market.curves import MATURITY, MAX_VALUES
-from jaxpricer.market.layouts import Layout
-from jaxpricer.market.meaning import check_one_underlying
+from jaxpricer.market.tables.layouts import Layout
+from jaxpricer.market.tables.meaning import check_one_underlying
 from jaxpricer.support.errors import InputError
 
 

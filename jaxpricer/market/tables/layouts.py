@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxpricer.market import maturities
-from jaxpricer.market.headings import Heading, Titles
-from jaxpricer.market.meaning import (
+from jaxpricer.market.tables import maturities
+from jaxpricer.market.tables.headings import Heading, Titles
+from jaxpricer.market.tables.meaning import (
     Request,
     check_meaning,
     check_one_underlying,
@@ -16,7 +16,7 @@ from jaxpricer.market.meaning import (
     read_heading,
     with_named_index,
 )
-from jaxpricer.market.selection import (
+from jaxpricer.market.tables.value_columns import (
     CLOSE_HEADINGS,
     as_names,
     chosen_columns,
