@@ -52,7 +52,7 @@ from .support.cache import enable_cache as enable_cache
 from .support.errors import InfiniteMomentError as InfiniteMomentError
 from .support.errors import InputError as InputError
 from .support.errors import ResolutionError as ResolutionError
-from .trades.book_file import read_book as read_book
+from .trades.files.book_file import read_book as read_book
 from .trades.positions import Position as Position
 from .trades.positions import resolve as resolve
 from .trades.scenarios import Scenarios as Scenarios

@@ -10,7 +10,7 @@ MOVED = {
     "jaxpricer.example": "jaxpricer.dynamics.example",
     "jaxpricer.fitting.parameters": "jaxpricer.fitting.coordinates",
     "jaxpricer.fitting.surface": "jaxpricer.fitting.instruments",
-    "jaxpricer.market.book_file": "jaxpricer.trades.book_file",
+    "jaxpricer.market.book_file": "jaxpricer.trades.files.book_file",
     "jaxpricer.market.cells": "jaxpricer.reading.cells",
     "jaxpricer.market.headings": "jaxpricer.market.tables.headings",
     "jaxpricer.market.joining": "jaxpricer.market.tables.joining",
@@ -40,6 +40,15 @@ MOVED = {
     "jaxpricer.pricing.vix": "jaxpricer.pricing.options.vix",
     "jaxpricer.state": "jaxpricer.dynamics.state",
     "jaxpricer.trade": "jaxpricer.trades.trade",
+    "jaxpricer.trades.book": "jaxpricer.trades.engine.book",
+    "jaxpricer.trades.book_checks": "jaxpricer.trades.files.checks",
+    "jaxpricer.trades.book_file": "jaxpricer.trades.files.book_file",
+    "jaxpricer.trades.book_headings": "jaxpricer.trades.files.headings",
+    "jaxpricer.trades.book_kinds": "jaxpricer.trades.files.kinds",
+    "jaxpricer.trades.nonlinear": "jaxpricer.trades.engine.nonlinear",
+    "jaxpricer.trades.pricer": "jaxpricer.trades.engine.pricer",
+    "jaxpricer.trades.runs": "jaxpricer.trades.engine.runs",
+    "jaxpricer.trades.spot_risk": "jaxpricer.trades.engine.spot_risk",
 }
 
 

@@ -20,9 +20,9 @@ from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_type
-from jaxpricer.trades.book import Standings
+from jaxpricer.trades.engine.book import Standings
+from jaxpricer.trades.engine.runs import BookRuns
 from jaxpricer.trades.positions import describe_some
-from jaxpricer.trades.runs import BookRuns
 from jaxpricer.trades.trade import Trade
 
 

@@ -26,13 +26,13 @@ from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.support.errors import InputError, ResolutionError
 from jaxpricer.support.validation import FINITE, NON_NEGATIVE, checked
-from jaxpricer.trades.book import make_book
+from jaxpricer.trades.engine.book import make_book
+from jaxpricer.trades.engine.nonlinear import NonlinearPart
+from jaxpricer.trades.engine.pricer import BookPricer
+from jaxpricer.trades.engine.runs import book_totals
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.marks import Marks
-from jaxpricer.trades.nonlinear import NonlinearPart
 from jaxpricer.trades.positions import ValuationDay
-from jaxpricer.trades.pricer import BookPricer
-from jaxpricer.trades.runs import book_totals
 from jaxpricer.trades.trade import Trade
 from jaxpricer.trades.valuation import as_trades, warn_of_marks
 

@@ -15,13 +15,13 @@ from jaxpricer.pricing.engine.checks import chosen, prepare_one
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.trades.book import Standings, make_book
+from jaxpricer.trades.engine.book import Standings, make_book
+from jaxpricer.trades.engine.pricer import BookPricer
+from jaxpricer.trades.engine.spot_risk import cash_greeks
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.marks import Marks
 from jaxpricer.trades.positions import ValuationDay
-from jaxpricer.trades.pricer import BookPricer
 from jaxpricer.trades.result import Valuation
-from jaxpricer.trades.spot_risk import cash_greeks
 from jaxpricer.trades.trade import Trade
 
 

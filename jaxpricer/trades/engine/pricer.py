@@ -11,12 +11,12 @@ from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.realised.running import Output
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
-from jaxpricer.trades.book import Standings
+from jaxpricer.trades.engine.book import Standings
+from jaxpricer.trades.engine.nonlinear import NonlinearPart
+from jaxpricer.trades.engine.runs import BookRuns, price_runs
+from jaxpricer.trades.engine.spot_risk import with_bumps
 from jaxpricer.trades.marks import Marks
-from jaxpricer.trades.nonlinear import NonlinearPart
 from jaxpricer.trades.positions import describe
-from jaxpricer.trades.runs import BookRuns, price_runs
-from jaxpricer.trades.spot_risk import with_bumps
 from jaxpricer.trades.trade import Trade
 
 

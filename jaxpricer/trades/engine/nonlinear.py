@@ -16,9 +16,9 @@ from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.support.errors import ResolutionError
 from jaxpricer.support.validation import Numbers
-from jaxpricer.trades.book import Standings
+from jaxpricer.trades.engine.book import Standings
+from jaxpricer.trades.engine.runs import BookRuns, price_in_states, unscaled_move
 from jaxpricer.trades.positions import describe_some
-from jaxpricer.trades.runs import BookRuns, price_in_states, unscaled_move
 from jaxpricer.trades.trade import Trade
 
 _MOST_ROWS = 100_000  # Of trades times states, at once.

@@ -14,9 +14,9 @@ from jaxpricer.reading import cells
 from jaxpricer.reading.sources import Source
 from jaxpricer.reading.table import DateOrderError, ReadOptions, Table, read_table
 from jaxpricer.support.errors import InputError
-from jaxpricer.trades.book_checks import SIDES, check_unused
-from jaxpricer.trades.book_headings import HEADINGS, NOTIONALS, Term, find_terms, one_column
-from jaxpricer.trades.book_kinds import read_cap, read_kind
+from jaxpricer.trades.files.checks import SIDES, check_unused
+from jaxpricer.trades.files.headings import HEADINGS, NOTIONALS, Term, find_terms, one_column
+from jaxpricer.trades.files.kinds import read_cap, read_kind
 from jaxpricer.trades.trade import Trade
 
 _KNOWN = [heading for headings in HEADINGS.values() for heading in headings]

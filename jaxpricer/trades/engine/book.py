@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpricer.contracts.sampling import RETURNS
+from jaxpricer.trades.engine.runs import BookRuns, runs_of
 from jaxpricer.trades.positions import Position
-from jaxpricer.trades.runs import BookRuns, runs_of
 from jaxpricer.trades.trade import KINDS
 
 

@@ -8,8 +8,8 @@ from jaxpricer.market.tables.vocabulary import UNDERLYINGS, word_set
 from jaxpricer.reading import cells
 from jaxpricer.reading.table import Table
 from jaxpricer.support.errors import InputError
-from jaxpricer.trades.book_headings import HEADINGS, NOTIONALS, SCALES, Term, heading_words
-from jaxpricer.trades.book_kinds import NONE, PRODUCT, kind_of
+from jaxpricer.trades.files.headings import HEADINGS, NOTIONALS, SCALES, Term, heading_words
+from jaxpricer.trades.files.kinds import NONE, PRODUCT, kind_of
 
 SIDES = {
     **dict.fromkeys(("long", "l", "buy", "b", "bought", "buyer", "1", "+1"), "long"),

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpricer.contracts.sampling import RETURNS
-from jaxpricer.trades.book import Standings
-from jaxpricer.trades.runs import BookRuns, run_kind, unscaled_move
+from jaxpricer.trades.engine.book import Standings
+from jaxpricer.trades.engine.runs import BookRuns, run_kind, unscaled_move
 
 _BUMP = 0.01
 

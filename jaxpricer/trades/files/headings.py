@@ -11,7 +11,7 @@ from jaxpricer.reading.sections import Column, heading_key
 from jaxpricer.reading.table import Table
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_choice
-from jaxpricer.trades.book_kinds import kind_column
+from jaxpricer.trades.files.kinds import kind_column
 
 HEADINGS = {
     "name": ("name", "trade name", "trade id", "trade", "id"),

@@ -1,0 +1,10 @@
+"""How a whole book is priced at once.
+
+In reading order:
+
+    book        lays the trades' positions out as arrays
+    runs        prices the expected squared returns, which is all that a plain swap needs
+    nonlinear   adds what caps, square roots and options pay beyond that
+    spot_risk   finds how both move with the price
+    pricer      puts them together, with any marks
+"""

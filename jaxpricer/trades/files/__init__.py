@@ -1,0 +1,1 @@
+"""The book file: `book_file` reads it, with `headings`, `kinds` and the `checks` on the rest."""
