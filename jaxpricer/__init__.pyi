@@ -17,8 +17,8 @@ from .dynamics.model_file import load_model as load_model
 from .dynamics.model_file import save_model as save_model
 from .dynamics.state import State as State
 from .fitting.calibration import calibrate as calibrate
+from .fitting.options.selection import OptionSettings as OptionSettings
 from .fitting.result import Fit as Fit
-from .fitting.selection import OptionSettings as OptionSettings
 from .market.closes import Closes as Closes
 from .market.closes import read_closes as read_closes
 from .market.closes import realised_variance as realised_variance

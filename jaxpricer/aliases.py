@@ -8,7 +8,9 @@ from types import ModuleType
 MOVED = {
     "jaxpricer.errors": "jaxpricer.support.errors",
     "jaxpricer.example": "jaxpricer.dynamics.example",
+    "jaxpricer.fitting.markets": "jaxpricer.fitting.options.markets",
     "jaxpricer.fitting.parameters": "jaxpricer.fitting.coordinates",
+    "jaxpricer.fitting.selection": "jaxpricer.fitting.options.selection",
     "jaxpricer.fitting.surface": "jaxpricer.fitting.instruments",
     "jaxpricer.market.book_file": "jaxpricer.trades.files.book_file",
     "jaxpricer.market.cells": "jaxpricer.reading.cells",

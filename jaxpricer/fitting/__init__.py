@@ -11,7 +11,7 @@ Options and futures add terms of the same form, and the states of their dates ar
 
 In reading order:
 
-    selection     filters and weighs options and futures into `markets`, which price them
+    options/      selects and prices options and futures, if there are any
     data          lays out quotes, weights and starting states by date
     starts        proposes starting models
     coordinates   maps the free parameters to w, which lies in a box

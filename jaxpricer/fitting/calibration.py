@@ -14,12 +14,12 @@ from jaxpricer.fitting.data import observe, regime_labels
 from jaxpricer.fitting.descent import shortfall
 from jaxpricer.fitting.diagnostics import diagnose
 from jaxpricer.fitting.interpolation import confirmed, interpolated
-from jaxpricer.fitting.markets import REPLICATED
 from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.options.markets import REPLICATED
+from jaxpricer.fitting.options.selection import Chains, OptionSettings, select
 from jaxpricer.fitting.problem import Problem
 from jaxpricer.fitting.result import Fit, split_by_market
 from jaxpricer.fitting.search import Search
-from jaxpricer.fitting.selection import Chains, OptionSettings, select
 from jaxpricer.market.curves import KINDS, Quotes, Yields
 from jaxpricer.market.options.futures import VixFutures
 from jaxpricer.pricing.engine.checks import chosen, prepare_model

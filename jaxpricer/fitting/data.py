@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxpricer.fitting.selection import MARKET_WEIGHT
+from jaxpricer.fitting.options.selection import MARKET_WEIGHT
 from jaxpricer.fitting.states import Day
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.pricing.engine.checks import PricingState

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxpricer.dynamics.parameters import field_of
 from jaxpricer.fitting.coordinates import STRIKE_PARAMETERS, YIELD_PARAMETERS
-from jaxpricer.fitting.markets import KINDS, OPTIONS, VIX_OPTIONS
 from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.options.markets import KINDS, OPTIONS, VIX_OPTIONS
 
 # Noise in volatility points: assumed where no quote is spare, and the least ever assumed.
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.1, 1e-4

@@ -15,7 +15,7 @@ from jax import Array
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.fitting.coordinates import Space
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, terms_and_slopes, terms_curvature
-from jaxpricer.fitting.markets import Market
+from jaxpricer.fitting.options.markets import Market
 from jaxpricer.fitting.states import Day, Solved, nothing_to_solve, solve_days
 from jaxpricer.pricing.engine.parallel import on_threads
 from jaxpricer.pricing.settings import Numerics

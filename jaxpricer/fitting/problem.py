@@ -19,17 +19,11 @@ from jaxpricer.fitting.coordinates import (
 from jaxpricer.fitting.data import STATE_PARTS, Observed, first_present, make_days, quote_weights
 from jaxpricer.fitting.diagnostics import spare_quotes
 from jaxpricer.fitting.instruments import make_instruments
-from jaxpricer.fitting.markets import OPTIONS, VIX_OPTIONS
 from jaxpricer.fitting.objective import Objective
-from jaxpricer.fitting.selection import Listed
-from jaxpricer.fitting.starts import (
-    DEFAULT_JUMPS,
-    DESIGNS,
-    carry,
-    default_start,
-    designed,
-    variance_levels,
-)
+from jaxpricer.fitting.options.designs import DESIGNS, carry, designed, variance_levels
+from jaxpricer.fitting.options.markets import OPTIONS, VIX_OPTIONS
+from jaxpricer.fitting.options.selection import Listed
+from jaxpricer.fitting.starts import DEFAULT_JUMPS, default_start
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.settings import Numerics

@@ -13,8 +13,8 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.parameters import parameter_names
 from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.implicit import quote_sensitivities
-from jaxpricer.fitting.markets import KINDS
 from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.options.markets import KINDS
 from jaxpricer.fitting.report import fit_tables, rms
 from jaxpricer.market.curves import Yields
 from jaxpricer.numerics.compilation import compiled

@@ -14,8 +14,8 @@ import optax
 
 from jaxpricer.fitting.descent import Observer, descend, polish
 from jaxpricer.fitting.diagnostics import noise, spare_quotes
-from jaxpricer.fitting.markets import Pricer, index_values, vix_values
 from jaxpricer.fitting.objective import PULL, Objective, Point
+from jaxpricer.fitting.options.markets import Pricer, index_values, vix_values
 from jaxpricer.pricing.engine.parallel import on_threads
 from jaxpricer.support.errors import ResolutionError
 

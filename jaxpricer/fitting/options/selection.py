@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from jaxpricer.dynamics.black import black_time_value
-from jaxpricer.fitting.markets import (
+from jaxpricer.fitting.options.markets import (
     OPTIONS,
     REPLICATED,
     VIX_FUTURES,
