@@ -37,6 +37,7 @@ MOVED = {
     "jaxpricer.pricing.parallel": "jaxpricer.pricing.engine.parallel",
     "jaxpricer.pricing.payoff": "jaxpricer.pricing.options.payoff",
     "jaxpricer.pricing.plain_grad": "jaxpricer.pricing.engine.plain_grad",
+    "jaxpricer.pricing.realised.formula": "jaxpricer.pricing.realised.registration",
     "jaxpricer.pricing.smiles": "jaxpricer.pricing.options.smiles",
     "jaxpricer.pricing.surfaces": "jaxpricer.pricing.engine.surfaces",
     "jaxpricer.pricing.vix": "jaxpricer.pricing.options.vix",
@@ -53,6 +54,9 @@ MOVED = {
     "jaxpricer.trades.spot_risk": "jaxpricer.trades.engine.spot_risk",
 }
 
+RENAMED = {"jaxpricer.fitting.markets": {"Rows": "MarketQuotes"}}
+"""By earlier path, the classes that pickles hold under an earlier name."""
+
 
 class Aliases:
     """An import hook that gives the module now at `MOVED[path]` for an earlier path."""
@@ -64,5 +68,8 @@ class Aliases:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
+        moved = import_module(MOVED[module.__name__])
+        for earlier, name in RENAMED.get(module.__name__, {}).items():
+            setattr(moved, earlier, getattr(moved, name))
         # An import returns whatever it finds here once the module has run.
-        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+        sys.modules[module.__name__] = moved

@@ -20,7 +20,7 @@ from jaxpricer.fitting.options.selection import Chains, OptionSettings, select
 from jaxpricer.fitting.problem import Problem
 from jaxpricer.fitting.result import Fit, split_by_market
 from jaxpricer.fitting.search import Search
-from jaxpricer.market.curves import KINDS, Quotes, Yields
+from jaxpricer.market.curves import YIELD_KINDS, Quotes, Yields
 from jaxpricer.market.options.futures import VixFutures
 from jaxpricer.pricing.engine.checks import chosen, prepare_model
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
@@ -268,7 +268,7 @@ def _notes(problem: Problem, objective: Objective, is_open: bool) -> Iterable[st
     else:
         values: Any = problem.data.yields
         yield from yields.notes
-        yield f"Yields are taken as {KINDS[yields.kind]}."
+        yield f"Yields are taken as {YIELD_KINDS[yields.kind]}."
         if negative := np.count_nonzero(values < 0):
             yield (
                 f"{negative} yields are negative (down to {np.nanmin(values):g}%). A CIR "

@@ -8,7 +8,7 @@ import numpy as np
 from jaxpricer.dynamics.parameters import field_of
 from jaxpricer.fitting.coordinates import STRIKE_PARAMETERS, YIELD_PARAMETERS
 from jaxpricer.fitting.objective import Objective, Point
-from jaxpricer.fitting.options.markets import KINDS, OPTIONS, VIX_OPTIONS
+from jaxpricer.fitting.options.markets import OPTIONS, QUOTE_KINDS, VIX_OPTIONS
 
 # Noise in volatility points: assumed where no quote is spare, and the least ever assumed.
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.1, 1e-4
@@ -124,7 +124,7 @@ def _market_covariance(objective: Objective, bare: Point) -> tuple[np.ndarray, n
     jacobian, residuals = (objective.of_quotes(bare, x) for x in (bare.jacobian, bare.residuals))
     scales, days, spare = objective.scales, objective.days, spare_quotes(objective)
     is_yield = np.tile(np.arange(days.scale.shape[1]) >= days.swaps.shape[1], len(days.scale))
-    kinds = np.concatenate([len(KINDS) + is_yield, *(m.rows.kind for m in objective.markets)])
+    kinds = np.concatenate([len(QUOTE_KINDS) + is_yield, *(m.rows.kind for m in objective.markets)])
     squares, weights = (np.bincount(kinds, x**2) for x in (residuals, scales))
     noises = np.sqrt(
         squares / np.maximum(weights, 1e-300) * np.count_nonzero(scales) / max(spare, 1)

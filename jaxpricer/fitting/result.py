@@ -14,7 +14,7 @@ from jaxpricer.dynamics.parameters import parameter_names
 from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.implicit import quote_sensitivities
 from jaxpricer.fitting.objective import Objective, Point
-from jaxpricer.fitting.options.markets import KINDS
+from jaxpricer.fitting.options.markets import QUOTE_KINDS
 from jaxpricer.fitting.report import fit_tables, rms
 from jaxpricer.market.curves import Yields
 from jaxpricer.numerics.compilation import compiled
@@ -138,7 +138,11 @@ class Fit(Report):
             date = (
                 None if self.dates is None else self.dates[objective.space.outer.rows[market.date]]
             )
-            own = {"market": np.array(KINDS)[market.rows.kind], "date": date, "fitted": fitted}
+            own = {
+                "market": np.array(QUOTE_KINDS)[market.rows.kind],
+                "date": date,
+                "fitted": fitted,
+            }
             parts.append(pd.DataFrame(market.rows._asdict() | own))
         return (
             pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)

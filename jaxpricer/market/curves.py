@@ -35,10 +35,10 @@ STRIKE_UNITS = {
     "variance": (0.5, 100),
 }
 
-Kind = Literal["par", "zero"]
+YieldKind = Literal["par", "zero"]
 YieldUnits = Literal["percent", "decimal", "basis_points"]
 
-KINDS = {"par": "semi-annual par yields", "zero": "continuously compounded zero rates"}
+YIELD_KINDS = {"par": "semi-annual par yields", "zero": "continuously compounded zero rates"}
 PERCENT_IN = {"percent": 1, "decimal": 100, "basis_points": 0.01}
 
 
@@ -179,11 +179,11 @@ class Yields(Curves):
     """
 
     units: InitVar[YieldUnits] = "percent"
-    kind: Kind = dataclasses.field(default="par", kw_only=True)
+    kind: YieldKind = dataclasses.field(default="par", kw_only=True)
 
     def __post_init__(self, units: YieldUnits) -> None:
         check_choice("units", units, PERCENT_IN)
-        check_choice("kind", self.kind, KINDS)
+        check_choice("kind", self.kind, YIELD_KINDS)
         object.__setattr__(self, "values", as_numbers("values", self.values) * PERCENT_IN[units])
         self.check_and_sort()
 

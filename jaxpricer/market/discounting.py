@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxpricer.market.curves import Kind
+from jaxpricer.market.curves import YieldKind
 from jaxpricer.support.errors import InputError
 
 
@@ -11,7 +11,7 @@ def coupon_times(maturity: float) -> np.ndarray:
     return np.round(np.arange(maturity, 1e-9, -0.5)[::-1], 12)
 
 
-def zero_rates(maturities: np.ndarray, percents: np.ndarray, kind: Kind) -> np.ndarray:
+def zero_rates(maturities: np.ndarray, percents: np.ndarray, kind: YieldKind) -> np.ndarray:
     """Continuously compounded decimals. Par yields are bootstrapped, as `discounts` joins them."""
     from scipy.optimize import brentq
 

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxpricer.market.curves import KINDS, PERCENT_IN, Kind, Yields, YieldUnits
+from jaxpricer.market.curves import PERCENT_IN, YIELD_KINDS, YieldKind, Yields, YieldUnits
 from jaxpricer.market.tables.headings import Heading
 from jaxpricer.market.tables.joining import tabulate
 from jaxpricer.market.tables.layouts import Layout, read_layouts
@@ -41,7 +41,7 @@ def read_yields(
     tenors: Sequence[str | float] | None = None,
     *,
     column: Columns = None,
-    kind: Kind | None = None,
+    kind: YieldKind | None = None,
     date: Any = None,
     **options: Unpack[ReadOptions],
 ) -> Yields:
@@ -53,7 +53,7 @@ def read_yields(
     if units is not None:
         check_choice("units", units, PERCENT_IN)
     if kind is not None:
-        check_choice("kind", kind, KINDS)
+        check_choice("kind", kind, YIELD_KINDS)
     request = Request(
         noun="yield",
         value_headings=_YIELD_HEADINGS,
@@ -83,13 +83,13 @@ def read_yields(
         if (is_bill := by_value == "discount").any():
             layout.refuse(is_bill & (layout.maturities > 1), "is a discount rate for over a year")
             values[is_bill] = _bill_yields(values[is_bill], layout.maturities[is_bill], kind)
-            notes.append(f"{name}: bills' discount rates are converted to {KINDS[kind]}.")
+            notes.append(f"{name}: bills' discount rates are converted to {YIELD_KINDS[kind]}.")
         fields.append(values[None])
     dates, maturities, (values,) = tabulate(layouts, fields)
     return Yields(maturities, values, dates=dates, kind=kind, notes=tuple(notes))
 
 
-def _of_one_kind(kind: Kind | None, headings: dict[int, Heading]) -> list[int]:
+def _of_one_kind(kind: YieldKind | None, headings: dict[int, Heading]) -> list[int]:
     """Where headings tell kinds apart, keep the one asked for, and yields before discount rates."""
     stated = {j: _stated_kinds(heading.words) for j, heading in headings.items()}
     if kind is not None and {kind} in stated.values():
@@ -106,7 +106,7 @@ def _stated_kinds(words: frozenset[str] | set[str]) -> set[str]:
     return {_KIND_WORDS[word] for word in words if word in _KIND_WORDS}
 
 
-def _kinds(layout: Layout, given: Kind | None) -> np.ndarray:
+def _kinds(layout: Layout, given: YieldKind | None) -> np.ndarray:
     """For each value "par", "zero" or "discount": as its heading says, or else as the titles do."""
     name, titles, kinds = layout.table.name, layout.titles, np.empty(len(layout.rows), object)
     for said, group in layout.groups(
@@ -178,7 +178,7 @@ def _units_of(
     )
 
 
-def _bill_yields(discounts: np.ndarray, years: np.ndarray, kind: Kind) -> np.ndarray:
+def _bill_yields(discounts: np.ndarray, years: np.ndarray, kind: YieldKind) -> np.ndarray:
     """Yields in percent from bank discount rates, by which a bill costs 1 - rate * days / 360.
 
     As a par yield y, the bill grows by 1 + y t up to half a year, and past that by

@@ -25,7 +25,7 @@ _MIN_STEP = 1e-14
 _TINY = 1e-290
 
 
-class Status(IntEnum):
+class SolverStatus(IntEnum):
     """Ordered so that the maximum over several solves is the one to report."""
 
     OK = 0
@@ -102,7 +102,7 @@ def integrate(
         ), recorder
 
     has_pole = riccati.meets_pole(algebra, *frozen((start.y, length)))
-    hopeless = (start.status != Status.OK) | has_pole | (switches > MAX_STEPS * _MAX_NORM)
+    hopeless = (start.status != SolverStatus.OK) | has_pole | (switches > MAX_STEPS * _MAX_NORM)
 
     def unfinished(carry: tuple[_Progress, Any]) -> Array:
         progress, recorder = carry
@@ -119,9 +119,9 @@ def integrate(
     peak, zero = algebra.magnitude(frozen(start.y)), jnp.zeros(())
     first = _Progress(start.y, start.u, peak, zero, 1 / jnp.maximum(steps, 1), zero)
     end, recorder = jax.lax.while_loop(unfinished, attempt, (first, recorder))
-    finished = jnp.where(end.done < 1 - _MIN_STEP, Status.UNRESOLVED, Status.OK)
-    status = jnp.where(has_pole, Status.POLE, finished)
-    status = jnp.where(start.status == Status.OK, status, start.status)
+    finished = jnp.where(end.done < 1 - _MIN_STEP, SolverStatus.UNRESOLVED, SolverStatus.OK)
+    status = jnp.where(has_pole, SolverStatus.POLE, finished)
+    status = jnp.where(start.status == SolverStatus.OK, status, start.status)
     return AffineSolution(end.y, end.u, status), recorder
 
 

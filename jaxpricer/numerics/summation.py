@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.numerics.affine import Status
+from jaxpricer.numerics.affine import SolverStatus
 
 NODES = 8
 MAX_PANELS = 1024
 
 
-class Terms(NamedTuple):
+class PartialSum(NamedTuple):
     """A function at NODES points."""
 
     total: Any  # The weighted sum of its values, which may be pytrees.
@@ -24,7 +24,7 @@ class Terms(NamedTuple):
     kept: Any = None  # What the next panel, which lies below, can start from.
 
 
-TermsAt = Callable[[Array, Array, Any], Terms]
+PanelSum = Callable[[Array, Array, Any], PartialSum]
 """From rising indices, their weights, and what the panel above has kept."""
 
 
@@ -64,15 +64,19 @@ _GRAM = _tabulate_gram_rule()
 
 
 class _Progress(NamedTuple):
-    sums: Terms
+    sums: PartialSum
     left: Array
     allowed: Array
     attempts: Array
 
 
 def smooth_sum(
-    terms: TermsAt, nothing: Terms, count: Array, widest: Callable[[Array], Array], rtol: float
-) -> Terms:
+    terms: PanelSum,
+    nothing: PartialSum,
+    count: Array,
+    widest: Callable[[Array], Array],
+    rtol: float,
+) -> PartialSum:
     """Sum terms(j) over j < count, by panels from the top, halving one that is not yet smooth.
 
     Args:
@@ -101,20 +105,20 @@ def smooth_sum(
         )
 
     def unfinished(progress: _Progress) -> Array:
-        hopeful = (progress.sums.status == Status.OK) & (progress.attempts < MAX_PANELS)
+        hopeful = (progress.sums.status == SolverStatus.OK) & (progress.attempts < MAX_PANELS)
         return (progress.left > 0) & hopeful
 
     end = jax.lax.while_loop(
         unfinished, attempt, _Progress(nothing, count, count, jnp.zeros((), int))
     )
-    stopped = jnp.where(end.left > 0, Status.UNRESOLVED, Status.OK)
+    stopped = jnp.where(end.left > 0, SolverStatus.UNRESOLVED, SolverStatus.OK)
     return end.sums._replace(status=jnp.maximum(end.sums.status, stopped))
 
 
-def full_sum(terms: TermsAt, nothing: Terms, count: Array) -> Terms:
+def full_sum(terms: PanelSum, nothing: PartialSum, count: Array) -> PartialSum:
     """As `smooth_sum`, with every term evaluated."""
 
-    def add_group(group: Array, sums: Terms) -> Terms:
+    def add_group(group: Array, sums: PartialSum) -> PartialSum:
         index = count - NODES * (group + 1) + np.arange(NODES)
         return _add(sums, terms(jnp.maximum(index, 0), 1.0 * (index >= 0), sums.kept))
 
@@ -131,6 +135,6 @@ def _is_smooth(coefficients: Array, rtol: float) -> Array:
     return ~jnp.any((error > rtol) | (tail > 10 * rtol**0.5))
 
 
-def _add(sums: Terms, panel: Terms) -> Terms:
+def _add(sums: PartialSum, panel: PartialSum) -> PartialSum:
     total = jax.tree.map(jnp.add, sums.total, panel.total)
-    return Terms(total, sums.probes, jnp.maximum(sums.status, panel.status), panel.kept)
+    return PartialSum(total, sums.probes, jnp.maximum(sums.status, panel.status), panel.kept)

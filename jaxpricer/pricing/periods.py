@@ -9,9 +9,9 @@ from jax import Array
 
 from jaxpricer.contracts.sampling import Returns, Sampled
 from jaxpricer.dynamics.model import Model, balanced_generator
-from jaxpricer.numerics.affine import AffineSolution, Method, Status
+from jaxpricer.numerics.affine import AffineSolution, Method, SolverStatus
 from jaxpricer.numerics.algebra import Algebra, Differences
-from jaxpricer.numerics.summation import NODES, Terms, TermsAt, full_sum, smooth_sum
+from jaxpricer.numerics.summation import NODES, PanelSum, PartialSum, full_sum, smooth_sum
 from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import at_payment, exponent, flag_failure, legs_of_return, sweep_from
@@ -89,7 +89,7 @@ def squared_returns(
         f = moments(algebra, y, u, variance, rate, periods.move)
         return jnp.stack([2 * f[2] / (f[0] if is_plain else 1), f[0]])
 
-    def terms(index: Array, weights: Array, kept: tuple[AffineSolution, Array]) -> Terms:
+    def terms(index: Array, weights: Array, kept: tuple[AffineSolution, Array]) -> PartialSum:
         bond, reached = kept
         start, length = periods.at(index)
         legs = legs_of_return(algebra, IDENTITY, start, length, reached, weighted_from)
@@ -98,7 +98,7 @@ def squared_returns(
         bond = bond._replace(y=0 * y + path.y[0, ..., :1], u=0 * u + path.u[0, ..., :1])
         over_dates = jax.vmap(expectation, in_axes=(-1, -1, None, None), out_axes=-1)
         total = jnp.sum(weights * over_dates(y, u, variance, rate), axis=-1)
-        return Terms(
+        return PartialSum(
             total, probes(algebra, y, u, periods.move), status, (bond, (start + length)[0])
         )
 
@@ -108,7 +108,7 @@ def squared_returns(
     )
     if is_plain:
         # Every period's sweep carries the same bond, so the sum holds it `number` times.
-        bond = jnp.where(status == Status.OK, bonds / periods.number, 1)
+        bond = jnp.where(status == SolverStatus.OK, bonds / periods.number, 1)
     else:
         (row,) = bond_curve(model, periods.payment[None], numerics)
         bond = jnp.exp(row[0] * rate) * row[1:]
@@ -141,14 +141,14 @@ def probes(algebra: Algebra, y: Array, u: Array, move: Numbers) -> Array:
 
 def sum_over(
     periods: EvenPeriods | UnevenPeriods,
-    terms: TermsAt,
+    terms: PanelSum,
     zero: Any,
     kept: Any,
     model: Model,
     numerics: Numerics,
 ) -> tuple[Any, Array]:
-    """The sum of the terms of all periods, and its `Status`."""
-    nothing = Terms(zero, jnp.zeros((len(_PROBES), model.regimes)), jnp.zeros((), int), kept)
+    """The sum of the terms of all periods, and its `SolverStatus`."""
+    nothing = PartialSum(zero, jnp.zeros((len(_PROBES), model.regimes)), jnp.zeros((), int), kept)
     periods = jax.lax.stop_gradient(periods)
     if isinstance(periods, UnevenPeriods):
         total, _, status, _ = full_sum(terms, nothing, periods.number.astype(int))

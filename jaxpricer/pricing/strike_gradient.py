@@ -10,8 +10,8 @@ from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import Model
 from jaxpricer.numerics.adjoint import Legs, sweep_gradient
-from jaxpricer.numerics.affine import Status
-from jaxpricer.numerics.summation import NODES, Terms
+from jaxpricer.numerics.affine import SolverStatus
+from jaxpricer.numerics.summation import NODES, PartialSum
 from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.periods import (
     IDENTITY,
@@ -35,7 +35,7 @@ def strike_gradient(
     method = method_for(swap.returns, numerics.in_closed_form)
     algebra, inputs = method.algebra, (model, state, swap)
 
-    def terms(index: Array, weights: Array, _: None) -> Terms:
+    def terms(index: Array, weights: Array, _: None) -> PartialSum:
         def legs_of(inputs: _Inputs) -> Legs:
             periods = observed_periods(inputs[2])[0]
             phis, lengths = legs_of_return(algebra, IDENTITY, *periods.at(index), periods.payment)
@@ -49,8 +49,8 @@ def strike_gradient(
 
         start = at_payment(algebra, model.regimes, NODES)
         gradient, (y, u, status) = sweep_gradient(method, start, legs_of, part_of_strike, inputs)
-        return Terms(gradient, probes(algebra, y, u, 0.0), status)
+        return PartialSum(gradient, probes(algebra, y, u, 0.0), status)
 
     zero: Any = jax.tree.map(jnp.zeros_like, inputs)
     gradient, status = sum_over(observed_periods(swap)[0], terms, zero, None, model, numerics)
-    return jax.tree.map(lambda slope: nan_unless(status == Status.OK, slope), gradient)
+    return jax.tree.map(lambda slope: nan_unless(status == SolverStatus.OK, slope), gradient)

@@ -23,7 +23,7 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.dynamics.model import Model, balanced_generator
-from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Method, Status, integrate
+from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Method, SolverStatus, integrate
 from jaxpricer.numerics.algebra import Algebra
 from jaxpricer.numerics.riccati import Riccati
 from jaxpricer.pricing.settings import Numerics
@@ -46,7 +46,7 @@ def at_payment(algebra: Algebra, regimes: int, lanes: int) -> AffineSolution:
     return AffineSolution(
         y=algebra.constant(np.zeros((2, lanes))),
         u=algebra.constant(np.ones((regimes, lanes))),
-        status=jnp.asarray(Status.OK, int),
+        status=jnp.asarray(SolverStatus.OK, int),
     )
 
 
@@ -114,8 +114,10 @@ def exponent(y: Array, variance: Array, rate: Array) -> Array:
 
 def flag_failure(value: Array, status: Array) -> Array:
     """inf past a pole, NaN where the solver gave up, and derivatives to match."""
-    factor = jnp.where(status == Status.POLE, jnp.inf, jnp.where(status == Status.OK, 1, jnp.nan))
-    return jnp.where(status == Status.POLE, 1, value) * factor
+    factor = jnp.where(
+        status == SolverStatus.POLE, jnp.inf, jnp.where(status == SolverStatus.OK, 1, jnp.nan)
+    )
+    return jnp.where(status == SolverStatus.POLE, 1, value) * factor
 
 
 def mix(values: Array, bonds: Array, probabilities: Array) -> Array:

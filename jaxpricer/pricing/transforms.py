@@ -11,7 +11,7 @@ from jax import Array
 from jaxpricer.contracts.contract import YEARS, Contract
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
-from jaxpricer.numerics.affine import Status
+from jaxpricer.numerics.affine import SolverStatus
 from jaxpricer.numerics.algebra import Complexes, Reals
 from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.engine.formula import evaluate, prices
@@ -72,6 +72,6 @@ def _forward_mgf(model: Model, state: PricingState, moment: _Moment, numerics: N
     legs = legs_of_return(algebra, lanes, starts, length, moment.payment)
     y, u, status = sweep(algebra, model, *legs, numerics)
     f = algebra.multiply(algebra.exp(exponent(y, state.variance, state.rate))[:, None], u)
-    bonds = jnp.where(status == Status.OK, f[0, :, -1], 1)
+    bonds = jnp.where(status == SolverStatus.OK, f[0, :, -1], 1)
     parts = mix(flag_failure(f[..., 0] / bonds, status), bonds, state.probabilities)
     return parts[0] if is_real else parts

@@ -21,7 +21,7 @@ from jaxpricer.pricing.options.vix import POINTS, vix_smile
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import Numbers, nan_unless
 
-KINDS = ("options", "replicated", "vix_options", "vix_futures")
+QUOTE_KINDS = ("options", "replicated", "vix_options", "vix_futures")
 OPTIONS, REPLICATED, VIX_OPTIONS, VIX_FUTURES = range(4)
 
 # While searching, a model's time value is kept above this share of the market's. Near zero its
@@ -30,10 +30,10 @@ _FLOOR = 1e-3
 _SIZES = (128, 512, 2048)  # And then multiples of the last.
 
 
-class Rows(NamedTuple):
+class MarketQuotes(NamedTuple):
     """One entry for each quote, in order of maturity."""
 
-    kind: Numbers  # A position in KINDS.
+    kind: Numbers  # A position in QUOTE_KINDS.
     maturity: Numbers
     strike: Numbers  # This and the next two are NaN for what is not an option.
     forward: Numbers
@@ -43,14 +43,16 @@ class Rows(NamedTuple):
     ask: Numbers
     weight: Numbers  # On the squared error.
 
-    def take(self, rows: np.ndarray) -> "Rows":
-        return Rows._make(field[rows] for field in self)
+    def take(self, rows: np.ndarray) -> "MarketQuotes":
+        return MarketQuotes._make(field[rows] for field in self)
 
 
-Pricer = Callable[[Model, PricingState, Rows, Numerics], Array]
+Pricer = Callable[[Model, PricingState, MarketQuotes, Numerics], Array]
 
 
-def index_values(model: Model, states: PricingState, rows: Rows, numerics: Numerics) -> Array:
+def index_values(
+    model: Model, states: PricingState, rows: MarketQuotes, numerics: Numerics
+) -> Array:
     """Each option is priced at the market's ratio of strike to forward, so carry drops out."""
     log_strikes, years = jnp.log(rows.strike / rows.forward), jnp.maximum(rows.maturity, 1e-9)
     found = smile(model, states, rows.maturity, log_strikes, numerics, from_forward=True, panels=8)
@@ -60,7 +62,7 @@ def index_values(model: Model, states: PricingState, rows: Rows, numerics: Numer
     return nan_unless(jnp.isfinite(found.bond), values)
 
 
-def vix_values(model: Model, states: PricingState, rows: Rows, numerics: Numerics) -> Array:
+def vix_values(model: Model, states: PricingState, rows: MarketQuotes, numerics: Numerics) -> Array:
     """Volatilities are on the model's own future, so a miss in the future is not counted twice."""
     strikes, years = rows.strike / POINTS, jnp.maximum(rows.maturity, 1e-9)
     is_option = rows.kind == VIX_OPTIONS
@@ -76,7 +78,7 @@ def vix_values(model: Model, states: PricingState, rows: Rows, numerics: Numeric
 _SLACK: dict[Pricer, float] = {index_values: 100, vix_values: 3000}
 
 
-def _floored(time_value: Array, rows: Rows) -> Array:
+def _floored(time_value: Array, rows: MarketQuotes) -> Array:
     return jnp.sqrt(time_value**2 + rows.time_value**2 + 1e-60)
 
 
@@ -90,7 +92,7 @@ class Market(NamedTuple):
 
     pricer: Pricer
     date: int
-    rows: Rows
+    rows: MarketQuotes
     size: int
 
     def values_and_slopes(
@@ -108,8 +110,8 @@ class Market(NamedTuple):
         """
         rows, padding = self.rows, self.size - len(self.rows.kind)
         rows = rows._replace(time_value=_FLOOR * (not is_exact) * rows.time_value)
-        stand_ins = Rows(-1, 0, 1, 1, 1e-3, 0, 0, 0, 0)
-        padded = Rows._make(
+        stand_ins = MarketQuotes(-1, 0, 1, 1, 1e-3, 0, 0, 0, 0)
+        padded = MarketQuotes._make(
             np.concatenate(
                 [np.full(padding, other), np.where(np.isnan(field), other, field)], dtype=float
             )
@@ -151,7 +153,7 @@ class Market(NamedTuple):
         return self._replace(rows=rows._replace(weight=weights).take(np.sort(kept)))
 
 
-def make_market(pricer: Pricer, date: int, rows: Rows) -> Market:
+def make_market(pricer: Pricer, date: int, rows: MarketQuotes) -> Market:
     count = len(rows.kind)
     size = next((size for size in _SIZES if size >= count), -(-count // _SIZES[-1]) * _SIZES[-1])
     return Market(pricer, date, rows.take(np.argsort(rows.maturity, kind="stable")), size)
@@ -161,7 +163,7 @@ def make_market(pricer: Pricer, date: int, rows: Rows) -> Market:
 def _values_and_slopes(
     inputs: Array,
     directions: Array,
-    rows: Rows,
+    rows: MarketQuotes,
     slack: Array,
     pricer: Pricer,
     shape: ModelShape,

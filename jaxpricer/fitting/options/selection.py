@@ -14,7 +14,7 @@ from jaxpricer.fitting.options.markets import (
     VIX_FUTURES,
     VIX_OPTIONS,
     Market,
-    Rows,
+    MarketQuotes,
     index_values,
     make_market,
     vix_values,
@@ -194,7 +194,7 @@ def _align(
     return sorted(dates)
 
 
-def _smile_rows(expiries: list[Expiry], kind: int, settings: OptionSettings) -> list[Rows]:
+def _smile_rows(expiries: list[Expiry], kind: int, settings: OptionSettings) -> list[MarketQuotes]:
     found = []
     for expiry in expiries:
         x, totals = expiry.log_strikes, expiry.volatilities[1] * np.sqrt(expiry.maturity)
@@ -205,12 +205,12 @@ def _smile_rows(expiries: list[Expiry], kind: int, settings: OptionSettings) -> 
         if kind == VIX_OPTIONS:
             kept &= expiry.strikes <= settings.vix_max_strike
         terms = (kind, expiry.maturity, expiry.strikes, expiry.forward, black_time_value(totals, x))
-        rows = Rows._make(np.broadcast_arrays(*terms, *100 * expiry.volatilities, 1.0))
+        rows = MarketQuotes._make(np.broadcast_arrays(*terms, *100 * expiry.volatilities, 1.0))
         found += [rows.take(kept)] * bool(kept.any())
     return found
 
 
-def _index_rows(pairs: list[tuple[Expiry, Any]], settings: OptionSettings) -> list[Rows]:
+def _index_rows(pairs: list[tuple[Expiry, Any]], settings: OptionSettings) -> list[MarketQuotes]:
     strikes = [(e.maturity, r.strike) for e, r in pairs if r and settings.covers(e.maturity, False)]
     replicated = [_curve_rows(REPLICATED, *np.transpose(strikes))] if strikes else []
     return _smile_rows([expiry for expiry, _ in pairs], OPTIONS, settings) + replicated
@@ -218,17 +218,19 @@ def _index_rows(pairs: list[tuple[Expiry, Any]], settings: OptionSettings) -> li
 
 def _future_rows(
     maturities: np.ndarray, prices: np.ndarray, settings: OptionSettings
-) -> list[Rows]:
+) -> list[MarketQuotes]:
     kept = ~np.isnan(prices) & settings.covers(maturities, True)
     return [_curve_rows(VIX_FUTURES, maturities[kept], prices[kept])] * bool(kept.any())
 
 
-def _curve_rows(kind: int, maturities: np.ndarray, values: np.ndarray) -> Rows:
-    return Rows._make(np.broadcast_arrays(kind, maturities, *[np.nan] * 4, values, np.nan, 1.0))
+def _curve_rows(kind: int, maturities: np.ndarray, values: np.ndarray) -> MarketQuotes:
+    return MarketQuotes._make(
+        np.broadcast_arrays(kind, maturities, *[np.nan] * 4, values, np.nan, 1.0)
+    )
 
 
-def _weighted(parts: list[Rows], settings: OptionSettings) -> Rows:
-    rows = Rows._make(map(np.concatenate, zip(*parts, strict=True)))
+def _weighted(parts: list[MarketQuotes], settings: OptionSettings) -> MarketQuotes:
+    rows = MarketQuotes._make(map(np.concatenate, zip(*parts, strict=True)))
     weights = np.array(
         [
             settings.option_weight,

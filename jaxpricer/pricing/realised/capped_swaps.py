@@ -5,7 +5,7 @@ from jax import Array
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.numerics.laplace import Law
 from jaxpricer.pricing.realised.caps import fair_under_cap
-from jaxpricer.pricing.realised.formula import Terms, prices_realised
+from jaxpricer.pricing.realised.registration import Terms, prices_realised
 from jaxpricer.pricing.realised.variance import RealisedVariance
 
 

@@ -67,7 +67,7 @@ class Outline(NamedTuple):
     mean: Numbers
 
 
-class Periods:
+class PeriodMatrices:
     """The matrices of one model and outline, with a lane for each point s.
 
     They act on columns (lanes, regimes * exponentials, contracts), which hold each contract's

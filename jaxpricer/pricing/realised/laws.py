@@ -35,7 +35,7 @@ CONTINUOUS = Precision(
 )
 
 
-class Points(NamedTuple):
+class LaplacePoints(NamedTuple):
     """Where a transform is wanted. `Resolution` describes each part."""
 
     origin: Array
@@ -43,7 +43,9 @@ class Points(NamedTuple):
     line: Array
 
     @classmethod
-    def of(cls, resolution: Resolution, mean: Array, ladder: bool, scale: Array | None) -> "Points":
+    def of(
+        cls, resolution: Resolution, mean: Array, ladder: bool, scale: Array | None
+    ) -> "LaplacePoints":
         """With a ladder if there is a square root, and a line if there is a kink near `scale`."""
         return cls(
             resolution.origin / mean,

@@ -17,8 +17,8 @@ from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model
 from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
-from jaxpricer.pricing.realised.discrete import Outline, Periods
-from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, Points, least_scale
+from jaxpricer.pricing.realised.discrete import Outline, PeriodMatrices
+from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, LaplacePoints, least_scale
 from jaxpricer.pricing.realised.variance import variance_at_start
 from jaxpricer.pricing.sensitivities import with_gradient
 from jaxpricer.support.clock import TRADING_DAYS
@@ -128,7 +128,7 @@ def _price_chunk(
 ) -> Array:
     *fields, first, move, scale = chunk.shared
     outline, rows = Outline(*fields), chunk.rows
-    points = Points.of(
+    points = LaplacePoints.of(
         DISCRETE.resolution, outline.mean, with_roots, scale if with_limits else None
     )
 
@@ -141,7 +141,7 @@ def _price_chunk(
         return DISCRETE.vouch_for(estimates, row.volatility, row.error_scale)
 
     def values(model: Model, states: PricingState, moved: Array, raised: Array) -> Array:
-        matrices = Periods(model, outline, points.all, returns)
+        matrices = PeriodMatrices(model, outline, points.all, returns)
         columns = matrices.back_over_returns(rows.count.astype(int))
         columns = matrices.observed(first, move + moved) @ columns
         waits = jnp.round(rows.wait / outline.wait_step).astype(int)

@@ -14,13 +14,13 @@ from jaxpricer.numerics.laplace import Law
 from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.periods import EvenPeriods, UnevenPeriods, observed_periods, squared_returns
 from jaxpricer.pricing.realised.continuous import variation_transform
-from jaxpricer.pricing.realised.discrete import Outline, Periods
+from jaxpricer.pricing.realised.discrete import Outline, PeriodMatrices
 from jaxpricer.pricing.realised.laws import (
     CONTINUOUS,
     DISCRETE,
     MIN_OBSERVATIONS,
     TINY,
-    Points,
+    LaplacePoints,
     Precision,
     least_scale,
 )
@@ -32,7 +32,7 @@ from jaxpricer.support.validation import Numbers, nan_unless
 _DENSE = 5000
 _MOST_PERIODS = 200_000  # More would add rounding, and change a volatility by a millionth.
 
-_Transform = Callable[[Points], Array]
+_Transform = Callable[[LaplacePoints], Array]
 
 
 class RealisedVariance(NamedTuple):
@@ -54,7 +54,7 @@ class RealisedVariance(NamedTuple):
         """For a payoff that takes a square root, or has a kink near this sum, or both."""
         if kink is not None:
             kink = jnp.maximum(kink, least_scale(self.mean, self.observations))
-        points = Points.of(self.precision.resolution, self.mean, with_roots, kink)
+        points = LaplacePoints.of(self.precision.resolution, self.mean, with_roots, kink)
         return points.law(self.transform(points), self.mean)
 
     def in_variance_points(self, estimates: Array) -> Array:
@@ -77,12 +77,12 @@ def realised_variance(
     )
     mean, bond = mix(squares, bonds, state.probabilities) + TINY, state.probabilities @ bonds
 
-    def continuous(points: Points) -> Array:
+    def continuous(points: LaplacePoints) -> Array:
         legs = jnp.stack([terms.settlement_lag, years, start])
         weights = jax.lax.stop_gradient(_importance(points, mean))
         return variation_transform(model, state, points.all, weights, legs, terms.returns, numerics)
 
-    def discrete(points: Points) -> Array:
+    def discrete(points: LaplacePoints) -> Array:
         count, is_trusted = _even_count(periods, years)
         waits = jax.lax.stop_gradient(jnp.maximum(jnp.ceil(start * TRADING_DAYS), 1))
         outline = Outline(
@@ -95,7 +95,7 @@ def realised_variance(
             variance=variance_at_start(state.variance, start, mean / years),
             mean=mean,
         )
-        matrices = Periods(model, outline, points.all, terms.returns)
+        matrices = PeriodMatrices(model, outline, points.all, terms.returns)
         columns = matrices.back_over_returns(count.astype(int)[None])
         states = PricingState(*(field[None] for field in state))
         return nan_unless(is_trusted, matrices.today(columns, waits.astype(int)[None], states)[0])
@@ -126,7 +126,7 @@ def _even_count(periods: EvenPeriods | UnevenPeriods, years: Array) -> tuple[Arr
     return jnp.round(count), is_steady & (jnp.round(count) >= MIN_OBSERVATIONS)
 
 
-def _importance(points: Points, mean: Array) -> Array:
+def _importance(points: LaplacePoints, mean: Array) -> Array:
     """What an error at each point adds to a result, relative to the mean or to its root."""
     on_ladder = 1 / jnp.sqrt(1 + points.ladder * mean)
     line, damping = points.line, CONTINUOUS.resolution.damping

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpricer.contracts.variance_option import VarianceOption
-from jaxpricer.pricing.realised.formula import Terms, prices_realised
 from jaxpricer.pricing.realised.laws import MOST_LIMIT
+from jaxpricer.pricing.realised.registration import Terms, prices_realised
 from jaxpricer.pricing.realised.variance import RealisedVariance
 
 

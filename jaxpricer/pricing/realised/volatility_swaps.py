@@ -5,7 +5,7 @@ from jax import Array
 
 from jaxpricer.contracts.volatility_swap import VolatilitySwap
 from jaxpricer.pricing.realised.caps import fair_under_cap
-from jaxpricer.pricing.realised.formula import Terms, prices_realised
+from jaxpricer.pricing.realised.registration import Terms, prices_realised
 from jaxpricer.pricing.realised.variance import RealisedVariance
 
 

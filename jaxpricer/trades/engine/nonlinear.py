@@ -9,8 +9,8 @@ from jaxpricer.contracts.sampling import RETURNS
 from jaxpricer.dynamics.model import Model
 from jaxpricer.pricing.engine.checks import PricingState, raise_on_failure
 from jaxpricer.pricing.engine.parallel import Devices
-from jaxpricer.pricing.realised.formula import OUT_OF_REACH, too_few_observations
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS, TINY
+from jaxpricer.pricing.realised.registration import OUT_OF_REACH, too_few_observations
 from jaxpricer.pricing.realised.running import Output, Remainders, expected_payoffs
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
