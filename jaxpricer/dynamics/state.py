@@ -1,10 +1,11 @@
 """The state of the market today."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxpricer.dynamics.model import Model
 from jaxpricer.support.errors import InputError
@@ -127,6 +128,19 @@ class State(Record):
     def tree_unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
         variance, rate, regime = leaves
         return super().tree_unflatten(static, (variance, rate, static[0] or regime))
+
+
+class PricingState(NamedTuple):
+    """A `State` as formulas take it, with its regime spelt out as probabilities."""
+
+    variance: Numbers
+    rate: Numbers
+    probabilities: Numbers
+
+    def is_valid(self) -> Array:
+        scalars = NON_NEGATIVE.holds(self.variance) & NON_NEGATIVE.holds(self.rate)
+        chances = self.probabilities
+        return scalars & jnp.all(chances >= 0, axis=-1) & (jnp.sum(chances, axis=-1) > 0)
 
 
 def _has_integers(value: object) -> bool:

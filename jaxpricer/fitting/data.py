@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.fitting.options.selection import MARKET_WEIGHT
 from jaxpricer.fitting.states import Day
 from jaxpricer.market.curves import Quotes, Yields
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.reading.cells import is_missing
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import NON_NEGATIVE, as_date, check_choice, spread_to

@@ -9,9 +9,8 @@ from jax import Array
 
 from jaxpricer.contracts.contract import YEARS, Contract
 from jaxpricer.dynamics.model import Model, balanced_generator
-from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.algebra import Reals
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.engine.formula import evaluate, prices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import flag_failure, sweep

@@ -5,7 +5,7 @@ from jax import Array
 from jaxpricer.contracts.gamma_swap import GammaSwap
 from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.formula import prices
 from jaxpricer.pricing.periods import observed_periods, squared_returns
 from jaxpricer.pricing.settings import Numerics

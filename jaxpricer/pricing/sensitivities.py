@@ -15,9 +15,8 @@ from jaxpricer.contracts.contract import Contract, Swap
 from jaxpricer.dynamics.jumps import Jumps
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.parameters import UNITS, field_of, parameter_names
-from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.autodiff import value_and_jacobian
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.engine.formula import Formula, formula_of
 from jaxpricer.pricing.engine.surfaces import OptionRows, SurfaceFormula
 from jaxpricer.pricing.settings import Numerics

@@ -9,10 +9,10 @@ from jax import Array
 from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.adjoint import Legs, sweep_gradient
 from jaxpricer.numerics.affine import SolverStatus
 from jaxpricer.numerics.summation import NODES, PartialSum
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.periods import (
     IDENTITY,
     method_for,

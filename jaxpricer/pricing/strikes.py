@@ -6,8 +6,7 @@ from jaxpricer.contracts.contract import Swap
 from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import State
-from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.pricing.engine.formula import evaluate, prices
 from jaxpricer.pricing.periods import observed_periods, squared_returns
 from jaxpricer.pricing.settings import Numerics

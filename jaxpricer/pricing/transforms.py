@@ -10,10 +10,9 @@ from jax import Array
 
 from jaxpricer.contracts.contract import YEARS, Contract
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.affine import SolverStatus
 from jaxpricer.numerics.algebra import Complexes, Reals
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.engine.formula import evaluate, prices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import exponent, flag_failure, legs_of_return, mix, sweep

@@ -13,9 +13,9 @@ from jaxpricer.contracts.gamma_swap import GammaSwap
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.contracts.volatility_swap import VolatilitySwap
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.pricing.engine.checks import PricingState, prepare_one
+from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.engine.parallel import Devices, Progress
 from jaxpricer.simulation.keys import as_key_data, wrap_key
 from jaxpricer.simulation.schemes import (

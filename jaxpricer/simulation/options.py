@@ -13,8 +13,8 @@ from jaxpricer.contracts.sampling import Sampled
 from jaxpricer.contracts.variance_option import VarianceOption
 from jaxpricer.dynamics.black import black_time_value
 from jaxpricer.dynamics.model import Model, balanced_generator
-from jaxpricer.dynamics.state import State
-from jaxpricer.pricing.engine.checks import PricingState, prepare_one
+from jaxpricer.dynamics.state import PricingState, State
+from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.engine.parallel import Devices, Progress, map_chunks
 from jaxpricer.simulation.keys import as_key_data, wrap_key
 from jaxpricer.simulation.schemes import (

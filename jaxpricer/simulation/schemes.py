@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.dynamics.model import Model, balanced_generator
-from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import POSITIVE, Numbers, check_choice, one_number
 

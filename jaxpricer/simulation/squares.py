@@ -14,8 +14,8 @@ from jaxpricer.contracts.gamma_swap import GammaSwap
 from jaxpricer.contracts.sampling import VARIANCE_POINTS, Returns, Sampled
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import State
-from jaxpricer.pricing.engine.checks import PricingState, prepare_one
+from jaxpricer.dynamics.state import PricingState, State
+from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.engine.parallel import Devices, Progress, map_chunks
 from jaxpricer.pricing.settings import CLOSED_FORM
 from jaxpricer.pricing.strikes import fair_strike

@@ -11,16 +11,10 @@ import pandas as pd
 
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.parameters import from_vector, indices_of
-from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.market.closes import Closes
 from jaxpricer.market.curves import Quotes, Yields
-from jaxpricer.pricing.engine.checks import (
-    PricingState,
-    chosen,
-    prepare_model,
-    prepare_one,
-    raise_on_failure,
-)
+from jaxpricer.pricing.engine.checks import chosen, prepare_model, prepare_one, raise_on_failure
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT

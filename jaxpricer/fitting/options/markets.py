@@ -14,8 +14,8 @@ from jax import Array
 
 from jaxpricer.dynamics.black import total_volatility
 from jaxpricer.dynamics.model import Model, ModelShape
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.options.europeans import smile
 from jaxpricer.pricing.options.vix import POINTS, vix_smile
 from jaxpricer.pricing.settings import Numerics

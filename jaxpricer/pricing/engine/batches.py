@@ -11,10 +11,10 @@ from jax.flatten_util import ravel_pytree
 
 from jaxpricer.contracts.contract import Contract
 from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.autodiff import reversible, with_known_gradient
 from jaxpricer.numerics.batching import in_turn
 from jaxpricer.numerics.compilation import as_one_kernel
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import nan_unless
 

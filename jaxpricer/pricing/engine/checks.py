@@ -1,7 +1,6 @@
 """The edge between Python and compiled code: checks on the way in, errors on the way out."""
 
 import math
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +9,10 @@ from jax import Array
 
 from jaxpricer.contracts.contract import Contract
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.pricing.settings import Numerics, default_numerics
 from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
 from jaxpricer.support.validation import (
-    NON_NEGATIVE,
     Numbers,
     check_type,
     common_shape,
@@ -22,19 +20,6 @@ from jaxpricer.support.validation import (
     known,
     require_float64,
 )
-
-
-class PricingState(NamedTuple):
-    """A `State` as formulas take it, with its regime spelt out as probabilities."""
-
-    variance: Numbers
-    rate: Numbers
-    probabilities: Numbers
-
-    def is_valid(self) -> Array:
-        scalars = NON_NEGATIVE.holds(self.variance) & NON_NEGATIVE.holds(self.rate)
-        chances = self.probabilities
-        return scalars & jnp.all(chances >= 0, axis=-1) & (jnp.sum(chances, axis=-1) > 0)
 
 
 def chosen(numerics: Numerics | None) -> Numerics:

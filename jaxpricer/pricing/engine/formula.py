@@ -14,15 +14,10 @@ from jax import Array
 
 from jaxpricer.contracts.contract import Contract, Layout
 from jaxpricer.dynamics.model import Model, ModelShape
-from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.engine.batches import map_over_batch
-from jaxpricer.pricing.engine.checks import (
-    PricingState,
-    chosen,
-    prepare_batch,
-    raise_on_failure,
-)
+from jaxpricer.pricing.engine.checks import chosen, prepare_batch, raise_on_failure
 from jaxpricer.pricing.engine.plain_grad import is_under_plain_grad, price_under_grad
 from jaxpricer.pricing.engine.surfaces import SurfaceFormula
 from jaxpricer.pricing.settings import Numerics

@@ -15,10 +15,10 @@ from jax import Array
 
 from jaxpricer.contracts.contract import Contract
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.autodiff import reversible
 from jaxpricer.numerics.compilation import compiled
-from jaxpricer.pricing.engine.checks import PricingState, chosen, prepare, raise_on_failure
+from jaxpricer.pricing.engine.checks import chosen, prepare, raise_on_failure
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.validation import (
     POSITIVE,

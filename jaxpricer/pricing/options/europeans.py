@@ -17,9 +17,9 @@ from jax import Array
 
 from jaxpricer.contracts.options import EuropeanOption
 from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.oscillatory import Panels
 from jaxpricer.numerics.special import cos_and_sin
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.engine.formula import prices_surface
 from jaxpricer.pricing.engine.surfaces import OptionRows
 from jaxpricer.pricing.options.inversion import invert_surface

@@ -17,11 +17,11 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.algebra import Complexes, weighted_sum
 from jaxpricer.numerics.oscillatory import NODES, Panels
 from jaxpricer.numerics.riccati import solve_in_closed_form
 from jaxpricer.numerics.stiff import StiffSolution, advance_y, integrate_stiff, start_stiff
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.options.payoff import Payoff, Spectrum
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import equations

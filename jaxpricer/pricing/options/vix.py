@@ -19,10 +19,10 @@ from jax import Array
 
 from jaxpricer.contracts.options import VixFuture, VixOption
 from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.algebra import Differences
 from jaxpricer.numerics.oscillatory import Panels
 from jaxpricer.numerics.special import erfcx
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.engine.formula import prices_surface
 from jaxpricer.pricing.engine.surfaces import OptionRows
 from jaxpricer.pricing.options.inversion import invert_surface

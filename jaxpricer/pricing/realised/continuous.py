@@ -7,9 +7,9 @@ from jax import Array
 
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.algebra import Complexes
 from jaxpricer.numerics.stiff import StiffSolution, integrate_stiff, start_stiff
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.realised.squares import with_jumps
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import equations

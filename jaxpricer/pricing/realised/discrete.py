@@ -15,11 +15,11 @@ from jax import Array
 
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model, balanced_generator
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.linear import apply_powers, invert
 from jaxpricer.numerics.rational import RationalBasis
 from jaxpricer.numerics.riccati import Riccati, flow
 from jaxpricer.numerics.special import complex_exp
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.realised.squares import as_return, with_jumps
 from jaxpricer.support.validation import Numbers
 

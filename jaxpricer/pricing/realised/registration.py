@@ -13,8 +13,8 @@ from jax import Array
 from jaxpricer.contracts.contract import Contract
 from jaxpricer.contracts.sampling import Sampled
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import State
-from jaxpricer.pricing.engine.checks import PricingState, chosen, prepare_batch, raise_on_failure
+from jaxpricer.dynamics.state import PricingState, State
+from jaxpricer.pricing.engine.checks import chosen, prepare_batch, raise_on_failure
 from jaxpricer.pricing.engine.formula import Formula, PricingFunction, register
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS
 from jaxpricer.pricing.realised.variance import RealisedVariance, realised_variance

@@ -15,7 +15,7 @@ from jax import Array
 
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
 from jaxpricer.pricing.realised.discrete import Outline, PeriodMatrices
 from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, LaplacePoints, least_scale

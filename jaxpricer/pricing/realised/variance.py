@@ -10,8 +10,8 @@ from jax import Array
 
 from jaxpricer.contracts.sampling import VARIANCE_POINTS, Sampled
 from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.laplace import Law
-from jaxpricer.pricing.engine.checks import PricingState
 from jaxpricer.pricing.periods import EvenPeriods, UnevenPeriods, observed_periods, squared_returns
 from jaxpricer.pricing.realised.continuous import variation_transform
 from jaxpricer.pricing.realised.discrete import Outline, PeriodMatrices

@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxpricer.contracts.sampling import RETURNS
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.engine.checks import PricingState, raise_on_failure
+from jaxpricer.dynamics.state import PricingState
+from jaxpricer.pricing.engine.checks import raise_on_failure
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS, TINY
 from jaxpricer.pricing.realised.registration import OUT_OF_REACH, too_few_observations

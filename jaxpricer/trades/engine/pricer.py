@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.engine.checks import PricingState, raise_on_failure
+from jaxpricer.dynamics.state import PricingState
+from jaxpricer.pricing.engine.checks import raise_on_failure
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.realised.running import Output
 from jaxpricer.pricing.settings import Numerics

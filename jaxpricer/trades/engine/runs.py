@@ -15,7 +15,7 @@ from jax import Array
 
 from jaxpricer.contracts.sampling import RETURNS, Returns
 from jaxpricer.dynamics.model import Model
-from jaxpricer.pricing.engine.checks import PricingState
+from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
 from jaxpricer.pricing.sensitivities import with_gradient
