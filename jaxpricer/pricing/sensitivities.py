@@ -1,7 +1,7 @@
 """Greeks: derivatives of a strike or a price by automatic differentiation."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,7 @@ from jaxpricer.dynamics.parameters import UNITS, field_of, parameter_names
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.autodiff import value_and_jacobian
 from jaxpricer.pricing.engine.formula import Formula, formula_of
-from jaxpricer.pricing.engine.surfaces import OptionRows, SurfaceFormula
+from jaxpricer.pricing.engine.surfaces import OptionRows
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
@@ -146,7 +146,7 @@ def greeks(
     order = whole_number("order", order, 1, 2)
     formula = formula_of(swap)
     check_type("state", state, State)
-    if order == 1 and isinstance(formula, Formula) and formula.has_slopes(state, swap):
+    if order == 1 and formula.has_slopes(state, swap):
         swap.check_spot(spot)
         value, slopes = formula.with_slopes(model, state, swap, numerics)
         xp = jnp if is_traced(value) else np
@@ -196,9 +196,7 @@ def with_gradient(
 
 
 @cache
-def _with_derivatives(
-    formula: Formula | SurfaceFormula, order: int, with_spot: bool
-) -> Formula | SurfaceFormula:
+def _with_derivatives(formula: Formula, order: int, with_spot: bool) -> Formula:
     """A formula for the value, the gradient, any Hessian's rows, and any delta and gamma."""
 
     def gradient(model: Model, state: PricingState, contract: Any, numerics: Numerics) -> Array:
@@ -222,4 +220,5 @@ def _with_derivatives(
         delta, gamma = jax.jvp(slope, (rows.spot,), (jnp.ones_like(rows.spot),))
         return jnp.column_stack([to_inputs(model, state, rows, numerics), delta, gamma])
 
-    return type(formula)(to_spot_too if with_spot else to_inputs, formula.quantity)
+    function = to_spot_too if with_spot else to_inputs
+    return replace(formula, function=function, one_kernel=False, gradient=None)

@@ -55,7 +55,7 @@ def _with_rules(
         return reversible(function, wrap=partial(in_turn, shared=None))
 
     if formula.gradient is None:
-        return looped(price) if formula.is_looped else reversible(price)
+        return looped(price) if formula.batching == "looped" else reversible(price)
     if not formula.has_slopes(states, contracts):
         return reversible(price)
     value = in_turn(price, _STATE, as_one_kernel(price) if model.regimes <= _MOST_MERGED else None)

@@ -6,7 +6,9 @@ tolerance. It needs to allow forward-mode derivatives only. `Formula` adds all t
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,8 +21,8 @@ from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.engine.batches import map_over_batch
 from jaxpricer.pricing.engine.checks import chosen, prepare_batch, raise_on_failure
 from jaxpricer.pricing.engine.plain_grad import is_under_plain_grad, price_under_grad
-from jaxpricer.pricing.engine.surfaces import SurfaceFormula
-from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.engine.surfaces import price_surface, price_valid_rows
+from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
     Numbers,
@@ -33,47 +35,31 @@ GradientFunction = Callable[[Model, PricingState, Any, Numerics], tuple[Model, P
 _Function = TypeVar("_Function", bound=PricingFunction)
 
 
+@dataclass(frozen=True, eq=False)
 class Formula:
     """A pricing function with checks, batches, compilation, reverse mode and errors around it.
 
-    Args:
+    Attributes:
         quantity: What an error says is infinite or out of reach, such as "the bond price".
         one_kernel: Compile a plain call for hot loops, at a slower first call.
         gradient: For a scalar function, its derivatives to the model, the state and the contract,
             shaped like them. It replaces a forward pass for each input.
-        is_looped: Price a batch one by one, where its members would share no work.
-
-    Attributes:
-        slopes: If there is a gradient, its formula, in the order of the packed inputs.
+        batching: How arrays of states or contracts are priced. "vectorised" maps the function over
+            them at once, and "looped" one by one, for members that would share no work. With
+            "surface" the function takes them all as rows: see `surfaces.py`.
+        numerics: The default, where it is not `Numerics()`.
+        to_terms: Turns a checked contract into the record that the function takes in its place.
+        unresolved: The message of a `ResolutionError`, in place of the general one.
     """
 
-    def __init__(
-        self,
-        function: PricingFunction,
-        quantity: str,
-        one_kernel: bool = False,
-        gradient: GradientFunction | None = None,
-        is_looped: bool = False,
-    ) -> None:
-        self.function, self.quantity, self.gradient = function, quantity, gradient
-        self.is_looped = is_looped
-        self.slopes = gradient and Formula(_as_vector(gradient), quantity, one_kernel, None, True)
-
-        def of_vector(
-            vector: Array, shape: ModelShape, layout: Layout, numerics: Numerics
-        ) -> Array:
-            (model, rest), regimes = Model.split_vector(vector, shape), shape.regimes
-            state = PricingState(rest[0], rest[1], rest[2 : 2 + regimes])
-            contract = Contract.from_vector(rest[2 + regimes :], layout)
-            return function(model, state, contract, numerics)
-
-        def of_batch(*arguments: Any) -> Array:
-            return map_over_batch(self, *arguments)
-
-        # Profiles and the compilation cache show these names.
-        of_vector.__name__, of_batch.__name__ = function.__name__, f"{function.__name__}_batch"
-        self.of_batch = compiled(3)(of_batch)
-        self._of_vector = compiled(1, 2, 3, one_kernel=one_kernel)(of_vector)
+    function: PricingFunction
+    quantity: str
+    one_kernel: bool = False
+    gradient: GradientFunction | None = None
+    batching: Literal["vectorised", "looped", "surface"] = "vectorised"
+    numerics: Numerics | None = None
+    to_terms: Callable[[Any], Contract] | None = None
+    unresolved: str | None = None
 
     def __call__(
         self,
@@ -83,74 +69,105 @@ class Formula:
         numerics: Numerics | None,
         spot: Numbers = None,
     ) -> Array:
-        """The function's result, after the axes of any batch of states and contracts."""
-        numerics = chosen(numerics)
+        """The function's result, after the axes of any batch of states, contracts and spots."""
+        numerics = chosen(self.numerics if numerics is None else numerics)
         contract.check_spot(spot)
         require_float64()
         check_type("model", model, Model)
         check_type("state", state, State)
-        if model.packed is None or state.packed is None or contract.packed is None:
-            if self.has_slopes(state, contract) and is_under_plain_grad(model, state, contract):
-                return price_under_grad(self, numerics, model, state, contract)
-            result = self.of_batch(*prepare_batch(model, state, contract), numerics)
-        else:
+        if self.batching == "surface":
+            result = price_surface(self.of_batch, model, state, contract, numerics, spot)
+        elif self.to_terms is not None:
+            model, states, contracts = prepare_batch(model, state, contract)
+            result = self.of_batch(model, states, self.to_terms(contracts), numerics)
+        elif model.packed is not None and state.packed is not None and contract.packed is not None:
             vector = np.concatenate((model.packed, state.packed_for(model), contract.packed))
             result = self._of_vector(vector, model.vector_shape, contract.packed_layout, numerics)
-        return raise_on_failure(result, self.quantity)
+        elif self.has_slopes(state, contract) and is_under_plain_grad(model, state, contract):
+            return price_under_grad(self, numerics, model, state, contract)
+        else:
+            result = self.of_batch(*prepare_batch(model, state, contract), numerics)
+        return raise_on_failure(result, self.quantity, self.unresolved)
 
     def with_slopes(
         self, model: Model, state: State, contract: Contract, numerics: Numerics | None
     ) -> tuple[Array, Array]:
-        """The value, and the slopes that both solvers share."""
-        assert self.slopes is not None
+        """The value, and `gradient` as one vector. Both solvers use the closed form's gradient."""
         value = self(model, state, contract, numerics)
-        return value, self.slopes(model, state, contract, chosen(numerics).in_closed_form)
+        return value, self._slopes(model, state, contract, chosen(numerics).in_closed_form)
 
     def has_slopes(self, states: State | PricingState, contract: Contract) -> bool:
-        """A batch of states shares a forward pass, but each would need its own reverse one."""
+        """Whether `gradient` is used. A batch of states would need a reverse pass for each."""
         has_times = any(getattr(contract, name) is not None for name in contract.list_names)
-        return not (self.slopes is None or np.ndim(states.variance) or has_times)
+        return not (self.gradient is None or np.ndim(states.variance) or has_times)
+
+    @cached_property
+    def of_batch(self) -> Callable[..., Array]:
+        """The compiled function of a prepared model, states and contracts, and the numerics."""
+
+        def of_batch(*arguments: Any) -> Array:
+            if self.batching == "surface":
+                return price_valid_rows(self.function, *arguments)
+            return map_over_batch(self, *arguments)
+
+        # Profiles and the compilation cache show this name.
+        of_batch.__name__ = f"{self.function.__name__}_batch"
+        return compiled(3)(of_batch)
+
+    @cached_property
+    def _of_vector(self) -> Callable[..., Array]:
+        """For a plain call, with all numbers packed into one vector."""
+
+        def of_vector(
+            vector: Array, shape: ModelShape, layout: Layout, numerics: Numerics
+        ) -> Array:
+            (model, rest), regimes = Model.split_vector(vector, shape), shape.regimes
+            state = PricingState(rest[0], rest[1], rest[2 : 2 + regimes])
+            contract = Contract.from_vector(rest[2 + regimes :], layout)
+            return self.function(model, state, contract, numerics)
+
+        of_vector.__name__ = self.function.__name__
+        return compiled(1, 2, 3, one_kernel=self.one_kernel)(of_vector)
+
+    @cached_property
+    def _slopes(self) -> "Formula":
+        assert self.gradient is not None
+        return Formula(_as_vector(self.gradient), self.quantity, self.one_kernel, batching="looped")
 
 
-_Test = Callable[[Any], bool] | None
-_FORMULAS: dict[type, list[tuple[Formula | SurfaceFormula, _Test]]] = {}
-
-
-def register(kind: type[Contract], formula: Formula | SurfaceFormula, when: _Test = None) -> None:
-    """A formula for only the contracts that meet a test comes before one for all of a kind."""
-    formulas = _FORMULAS.setdefault(kind, [])
-    formulas.insert(0, (formula, when))
-    formulas.sort(key=lambda entry: entry[1] is None)
+ContractTest = Callable[[Any], bool] | None
+_FORMULAS: dict[type, list[tuple[Formula, ContractTest]]] = {}
 
 
 def prices(
-    kind: type[Contract],
-    quantity: str,
-    one_kernel: bool = False,
-    gradient: GradientFunction | None = None,
+    kind: type[Contract], quantity: str, *settings: Any, when: ContractTest = None, **named: Any
 ) -> Callable[[_Function], _Function]:
-    """Make the decorated function the formula of a kind of contract. See `Formula`."""
+    """Make the decorated function the formula of a kind of contract. `Formula` has the settings.
+
+    With `when`, it prices only the contracts that meet that test, and comes before a general one.
+    """
 
     def decorate(function: _Function) -> _Function:
-        register(kind, Formula(function, quantity, one_kernel, gradient))
+        formulas = _FORMULAS.setdefault(kind, [])
+        formulas.insert(0, (Formula(function, quantity, *settings, **named), when))
+        formulas.sort(key=lambda entry: entry[1] is None)
         return function
 
     return decorate
 
 
 def prices_surface(*kinds: type[Contract], quantity: str) -> Callable[[_Function], _Function]:
-    """As `prices`, for a function of a whole surface. See `SurfaceFormula`."""
+    """As `prices`, for a function of a whole surface. The kinds share its compiled programs."""
 
     def decorate(function: _Function) -> _Function:
-        formula = SurfaceFormula(function, quantity)
-        for kind in kinds:
-            register(kind, formula)
+        formula = Formula(function, quantity, batching="surface", numerics=CLOSED_FORM)
+        _FORMULAS.update({kind: [(formula, None)] for kind in kinds})
         return function
 
     return decorate
 
 
-def formula_of(contract: Contract) -> Formula | SurfaceFormula:
+def formula_of(contract: Contract) -> Formula:
     for kind in type(contract).__mro__:
         for formula, when in _FORMULAS.get(kind, ()):
             if when is None or when(contract):

@@ -3,19 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.contract import Contract
 from jaxpricer.contracts.sampling import Sampled
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import PricingState, State
-from jaxpricer.pricing.engine.checks import chosen, prepare_batch, raise_on_failure
-from jaxpricer.pricing.engine.formula import Formula, PricingFunction, register
+from jaxpricer.dynamics.state import PricingState
+from jaxpricer.pricing.engine.formula import ContractTest, prices
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS
 from jaxpricer.pricing.realised.variance import RealisedVariance, realised_variance
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
@@ -43,32 +41,7 @@ class Terms(Sampled):
 _Payoff = TypeVar("_Payoff", bound=Callable[[RealisedVariance, Terms], Array])
 
 
-class RealisedFormula(Formula):
-    """A `Formula` whose function takes `Terms`. Each price is large, so a batch runs in turn."""
-
-    def __init__(self, function: PricingFunction, quantity: str) -> None:
-        super().__init__(function, quantity, is_looped=True)
-
-    def __call__(
-        self,
-        model: Model,
-        state: State,
-        contract: Contract,
-        numerics: Numerics | None,
-        spot: Numbers = None,
-    ) -> Array:
-        numerics = CLOSED_FORM if numerics is None else chosen(numerics)
-        contract.check_spot(spot)
-        model, states, prepared = prepare_batch(model, state, contract)
-        fields = {name: getattr(prepared, name, None) for name in Terms.hints}
-        fields |= {"sign": getattr(contract, "signs", None), "sampling": _sampling(contract)}
-        result = self.of_batch(model, states, Terms.unchecked(**fields), numerics)
-        return raise_on_failure(result, self.quantity, OUT_OF_REACH)
-
-
-def prices_realised(
-    kind: type[Sampled], when: Callable[[Any], bool] | None = None
-) -> Callable[[_Payoff], _Payoff]:
+def prices_realised(kind: type[Sampled], when: ContractTest = None) -> Callable[[_Payoff], _Payoff]:
     """Make the decorated payoff the formula of a kind of contract, or of those that meet a test."""
 
     def decorate(payoff: _Payoff) -> _Payoff:
@@ -82,7 +55,15 @@ def prices_realised(
             return jax.lax.cond(jnp.isinf(terms.observations), lambda: by(True), lambda: by(False))
 
         price.__name__ = payoff.__name__
-        register(kind, RealisedFormula(price, SECOND_MOMENT), when)
+        prices(
+            kind,
+            SECOND_MOMENT,
+            when=when,
+            batching="looped",  # Each price is large, and shares no work with the next.
+            numerics=CLOSED_FORM,
+            to_terms=_as_terms,
+            unresolved=OUT_OF_REACH,
+        )(price)
         return payoff
 
     return decorate
@@ -95,7 +76,13 @@ def too_few_observations(count: float) -> str:
     )
 
 
-def _sampling(contract: Any) -> str:
+def _as_terms(contract: Sampled) -> Terms:
+    fields = {name: getattr(contract, name, None) for name in Terms.hints}
+    fields |= {"sign": getattr(contract, "signs", None), "sampling": _sampling(contract)}
+    return Terms.unchecked(**fields)
+
+
+def _sampling(contract: Sampled) -> str:
     counts = known(contract.observations)
     if counts is not None and (counts < MIN_OBSERVATIONS).any():
         raise ResolutionError(too_few_observations(counts.min()))
