@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.padding import padded_size
 from jaxpricer.support.records import Record
 from jaxpricer.support.validation import (
     NON_NEGATIVE,
@@ -28,7 +29,6 @@ Times = Annotated[Numbers, "times"]
 MAX_UNEVEN_OBSERVATIONS = 100_000
 YEARS = Range(0.0, 100.0, "lie between 0 and 100 years")
 
-# Padding to a few sizes keeps each new list of times from compiling anew.
 _PADDED_SIZES = (64, 1024, 16_384, 131_072)
 
 Layout = tuple[type["Contract"], tuple[str, ...], tuple[Any, ...]]
@@ -104,7 +104,7 @@ class Contract(Record):
                 verdict = jnp.all(holds) if self.hints[name] is Times else holds
                 leaves[name] = nan_unless(verdict, leaves[name])
         for name, times in self._lists().items():
-            size = next(size for size in _PADDED_SIZES if size >= len(times))
+            size = padded_size(len(times), _PADDED_SIZES)
             xp = jnp if is_traced(leaves[name]) else np
             leaves[name] = xp.pad(leaves[name], (0, size - len(times)), mode="edge")
         return self.with_leaves(**leaves)

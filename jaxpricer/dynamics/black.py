@@ -15,6 +15,7 @@ from jax import Array
 from jax.scipy.special import log_ndtr
 
 from jaxpricer.numerics.compilation import compiled
+from jaxpricer.support.padding import padded_size
 from jaxpricer.support.validation import (
     FINITE,
     POSITIVE,
@@ -76,9 +77,8 @@ def implied_volatility(
     inputs = xp.broadcast_arrays(time_value / forward, log_strike, maturity, valid)
     if xp is jnp:
         return _volatilities(*inputs)
-    # Padded to a few sizes, so that a new surface does not compile anew.
     count = inputs[0].size
-    size = 16 ** max(math.ceil(math.log(max(count, 1), 16)), 2) if count < 65_536 else count
+    size = padded_size(count, (256, 4096, 65_536))
     padded = _volatilities(*(np.resize(field, size) for field in inputs))
     return jax.device_put(np.asarray(padded)[:count].reshape(inputs[0].shape))
 

@@ -19,6 +19,7 @@ from jaxpricer.fitting.options.markets import Market
 from jaxpricer.fitting.states import Day, Solved, nothing_to_solve, solve_days
 from jaxpricer.pricing.engine.parallel import on_threads
 from jaxpricer.pricing.settings import Numerics
+from jaxpricer.support.padding import block_size, padded_size
 from jaxpricer.support.validation import Numbers, is_traced
 
 PULL = 0.01
@@ -194,8 +195,8 @@ class Objective:
 
         # Blocks of a few sizes keep compilation and memory independent of the number of dates.
         count = len(guesses)
-        size = next((size for size in _BLOCK_SIZES if size >= count), _BLOCK_SIZES[-1])
-        rows = np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
+        rows = np.minimum(np.arange(padded_size(count, _BLOCK_SIZES)), count - 1)
+        rows = rows.reshape(-1, block_size(count, _BLOCK_SIZES))
 
         def solve(rows: Numbers) -> Solved:
             block = jax.tree.map(lambda field: xp.asarray(field)[rows], (self.days, guesses))

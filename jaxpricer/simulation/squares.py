@@ -33,6 +33,7 @@ from jaxpricer.simulation.schemes import (
     start_paths,
 )
 from jaxpricer.support.errors import InputError, ResolutionError
+from jaxpricer.support.padding import padded_size
 from jaxpricer.support.validation import Numbers, is_traced, whole_number
 
 
@@ -141,7 +142,7 @@ def _observation_times(terms: Sampled) -> np.ndarray:
 
 def _padded(grid: Grid) -> Grid:
     """A few sizes serve every schedule, so a new one does not compile anew."""
-    size = next(size for size in (512, 8192, 131_072) if size >= len(grid.steps))
+    size = padded_size(len(grid.steps), (512, 8192, 131_072))
     return Grid(*(np.resize(field, (size, *field.shape[1:])) for field in grid))
 
 

@@ -19,6 +19,7 @@ from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.options.europeans import smile
 from jaxpricer.pricing.options.vix import POINTS, vix_smile
 from jaxpricer.pricing.settings import Numerics
+from jaxpricer.support.padding import padded_size
 from jaxpricer.support.validation import Numbers, nan_unless
 
 QUOTE_KINDS = ("options", "replicated", "vix_options", "vix_futures")
@@ -27,7 +28,7 @@ OPTIONS, REPLICATED, VIX_OPTIONS, VIX_FUTURES = range(4)
 # While searching, a model's time value is kept above this share of the market's. Near zero its
 # implied volatility would be all rounding, with no slope to follow.
 _FLOOR = 1e-3
-_SIZES = (128, 512, 2048)  # And then multiples of the last.
+_PADDED_SIZES = (128, 512, 2048)
 
 
 class MarketQuotes(NamedTuple):
@@ -154,8 +155,7 @@ class Market(NamedTuple):
 
 
 def make_market(pricer: Pricer, date: int, rows: MarketQuotes) -> Market:
-    count = len(rows.kind)
-    size = next((size for size in _SIZES if size >= count), -(-count // _SIZES[-1]) * _SIZES[-1])
+    size = padded_size(len(rows.kind), _PADDED_SIZES)
     return Market(pricer, date, rows.take(np.argsort(rows.maturity, kind="stable")), size)
 
 

@@ -19,6 +19,7 @@ from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.autodiff import reversible
 from jaxpricer.pricing.engine.checks import prepare
 from jaxpricer.pricing.settings import Numerics
+from jaxpricer.support.padding import block_size, padded_size
 from jaxpricer.support.validation import (
     POSITIVE,
     Numbers,
@@ -28,8 +29,7 @@ from jaxpricer.support.validation import (
     nan_unless,
 )
 
-# Surfaces are padded to these sizes, and longer ones cut, so that a new one does not compile anew.
-_TIERS = (128, 2048, 16_384)
+_BLOCK_SIZES = (128, 2048, 16_384)
 
 
 class OptionRows(NamedTuple):
@@ -64,9 +64,9 @@ def price_surface(
     keys = [*states[:2], rows.maturity] if np.ndim(states.variance) else [rows.maturity]
     sorter = jnp if is_traced(keys) else np
     order = sorter.lexsort([sorter.broadcast_to(key, shape).ravel() for key in keys])
-    count, size = len(order), next((size for size in _TIERS if size >= len(order)), _TIERS[-1])
+    count, size = len(order), block_size(len(order), _BLOCK_SIZES)
     # Padding goes first, at maturity zero, where it costs nothing.
-    padding = -count % size if count else size
+    padding = padded_size(count, _BLOCK_SIZES) - count
     padded = sorter.pad(order, (padding, 0), mode="edge" if count else "constant")
 
     def by_row(field: Numbers, *axes: int) -> Numbers:

@@ -22,6 +22,7 @@ from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, LaplacePoints,
 from jaxpricer.pricing.realised.variance import variance_at_start
 from jaxpricer.pricing.sensitivities import with_gradient
 from jaxpricer.support.clock import TRADING_DAYS
+from jaxpricer.support.padding import in_blocks
 from jaxpricer.support.validation import Numbers
 
 Output = Literal["value", "slopes", "gradient"]
@@ -85,9 +86,9 @@ def expected_payoffs(
     order = np.argsort(which.ravel(), kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(which.ravel()))[:-1])
     pieces = [
-        (outline, group[first : first + _IN_CHUNK])
+        (outline, block)
         for outline, group in zip(shared, groups, strict=True)
-        for first in range(0, len(group), _IN_CHUNK)
+        for block in in_blocks(group, _IN_CHUNK)
     ]
 
     def chunks() -> Iterator[_Chunk]:

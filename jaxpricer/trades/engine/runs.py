@@ -21,10 +21,10 @@ from jaxpricer.pricing.periods import EvenPeriods, squared_returns
 from jaxpricer.pricing.sensitivities import with_gradient
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import mix
+from jaxpricer.support.padding import block_size, in_blocks
 from jaxpricer.support.validation import Numbers
 from jaxpricer.trades.positions import Position
 
-# Chunks come in these few sizes, so a new book or grid does not compile anew.
 _RUNS_IN_CHUNK = (1, 32)
 _STATES_IN_CHUNK = (1, 32, 512)
 _RUN_KINDS = [(returns, is_weighted) for is_weighted in (False, True) for returns in RETURNS]
@@ -169,8 +169,9 @@ def _blocks(
 
 
 def _split(rows: np.ndarray, sizes: tuple[int, ...]) -> tuple[list[np.ndarray], int]:
-    size = next((size for size in sizes if 8 * size >= len(rows)), sizes[-1])
-    return [rows[first : first + size] for first in range(0, len(rows), size)], size
+    """Up to eight small chunks are taken before a larger size, so that all cores get work."""
+    size = block_size(len(rows) / 8, sizes)
+    return in_blocks(rows, size), size
 
 
 def _price_chunk(
