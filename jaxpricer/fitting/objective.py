@@ -184,7 +184,7 @@ class Objective:
             to_w = xp.pad(along[:, :count], [(0, 0), (0, len(w) - count)])
             return values, to_w + along[:, count:] @ slopes[market.date, moving]
 
-        return list(map(of, self.markets)) if xp is jnp else on_threads(of, self.markets)
+        return list(map(of, self.markets) if xp is jnp else on_threads(of, self.markets))
 
     def _solve_days(self, w: Numbers, guesses: Numbers, state_steps: int) -> Solved:
         xp = jnp if is_traced(w, guesses) else np

@@ -79,7 +79,7 @@ class Search:
 
         if objective.markets and len(origins) > 1:
             sample.at(origins[0])  # Compile once, before the threads start.
-            found = on_threads(from_start, range(len(origins)))
+            found = list(on_threads(from_start, range(len(origins))))
         else:
             found = list(map(from_start, range(len(origins))))
         return _finite(min(found, key=lambda point: np.nan_to_num(point.loss, nan=np.inf)))

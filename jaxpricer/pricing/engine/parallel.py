@@ -1,11 +1,11 @@
 """Independent chunks of work, spread over cores, devices and machines."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import jax
@@ -21,6 +21,8 @@ Progress = Callable[[int, int], None]
 """Called with the work done so far and the total."""
 
 _AXIS = "chunks"
+_MOST_THREADS = 16
+_this_thread = threading.local()
 
 
 def map_chunks(
@@ -35,25 +37,42 @@ def map_chunks(
     if not devices:
         raise InputError("devices is empty, but must hold at least one of jax.devices()")
     if len(devices) == 1:
-        return _on_threads(partial(_run, kernel, static), iter(chunks), devices[0])
+        return _on_one_device(kernel, static, iter(chunks), devices[0])
     return _on_mesh(kernel, static, iter(chunks), Mesh(np.array(devices), (_AXIS,)))
 
 
-def on_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    """`map` for a few calls of compiled code that each keep only one core busy."""
+def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """`map` over the cores, for compiled programs so small that XLA keeps each on one.
+
+    Only a few items are taken ahead of the results. Inside another such call it is a plain `map`,
+    since the outer one already has the cores.
+    """
+    items, workers = iter(items), min(_usable_cores(), _MOST_THREADS)
+    first_few = list(islice(items, workers))
+    if len(first_few) < 2 or hasattr(_this_thread, "is_worker"):
+        yield from map(function, chain(first_few, items))
+        return
 
     def run(item: Any) -> Any:
+        _this_thread.is_worker = True
+        # JAX's context managers hold for one thread only, and the caller's may have set float64.
         with jax.enable_x64(True):
             return function(item)
 
-    if len(items) < 2:
-        return list(map(function, items))
-    with ThreadPoolExecutor(_workers()) as pool:
-        return list(pool.map(run, items))
+    pool, running = ThreadPoolExecutor(workers), deque[Future[Any]]()
+    try:
+        for item in chain(first_few, items):
+            running.append(pool.submit(run, item))
+            if len(running) > 2 * workers:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
-def _workers() -> int:
-    return min(os.cpu_count() or 1, 16)
+def _usable_cores() -> int:
+    """`taskset` or a job scheduler may allow this process fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @compiled(0, 1)
@@ -74,24 +93,15 @@ def _run_sharded(
     )
 
 
-def _on_threads(
-    function: Callable[[Any], Array], chunks: Iterator[Any], device: Any
+def _on_one_device(
+    kernel: Callable[..., Array], static: tuple[Any, ...], chunks: Iterator[Any], device: Any
 ) -> Iterator[np.ndarray]:
-    # XLA keeps a cache-sized chunk on one core, so the cores each take their own.
     def run(chunk: Any) -> np.ndarray:
-        # JAX's context managers hold for one thread only, and the caller's may have set float64.
         with jax.default_device(device), jax.enable_x64(True):
-            return np.asarray(function(chunk))
+            return np.asarray(_run(kernel, static, chunk))
 
     yield from map(run, islice(chunks, 1))  # Compile once, before the threads start.
-    workers = _workers()
-    with ThreadPoolExecutor(workers) as pool:
-        running: deque[Future[np.ndarray]] = deque()
-        for chunk in chunks:
-            running.append(pool.submit(run, chunk))
-            if len(running) > 2 * workers:
-                yield running.popleft().result()
-        yield from (future.result() for future in running)
+    yield from on_threads(run, chunks)
 
 
 def _on_mesh(
