@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -40,3 +41,14 @@ def test_every_public_name_loads_and_is_in_the_reference():
         assert getattr(jp, name).__doc__
     for name in (*jp.__all__, *jp.plots.__all__, *jp.paper.__all__):
         assert re.search(rf"`(\w+\.)?{name}[`(.]", reference), name
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports for type checkers count too, since a reader has to follow them."""
+    imports = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): re.findall(
+            r"^ *from (jaxpricer\S*) import", path.read_text(encoding="utf-8"), re.MULTILINE
+        )
+        for path in (ROOT / "jaxpricer").rglob("*.py")
+    }
+    assert set(TopologicalSorter(imports).static_order()) >= set(imports)

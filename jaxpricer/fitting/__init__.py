@@ -24,5 +24,6 @@ In reading order:
     search        chooses among several starts
     diagnostics   finds standard errors, and what is not identified
     implicit      differentiates the fit to its quotes
-    calibration   runs all this for the user, `result` holds it and `report` prints it
+    findings      holds the numbers, `report` prints them, and `result` joins both as `Fit`
+    calibration   runs all this for the user
 """

@@ -1,16 +1,14 @@
 """A fit's printed report."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from jaxpricer.fitting.findings import Findings, rms
 from jaxpricer.market.curves import Curves
 from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.reports import ReportTable
-
-if TYPE_CHECKING:
-    from jaxpricer.fitting.result import Fit
 
 _MOST_ROWS = 30
 
@@ -23,7 +21,7 @@ _MARKETS = {
 }
 
 
-def fit_tables(fit: "Fit") -> list[ReportTable]:
+def fit_tables(fit: Findings) -> list[ReportTable]:
     parameters = [
         (str(name), f"{value:.6g}", "" if np.isnan(error) else f"{error:.2g}", standing)
         for name, (value, error, standing) in fit.to_frame().iterrows()
@@ -45,7 +43,7 @@ def fit_tables(fit: "Fit") -> list[ReportTable]:
     return [*tables, ReportTable("Notes", (), "l", [(note,) for note in fit.notes])]
 
 
-def _summary(fit: "Fit") -> Iterator[tuple[str, str]]:
+def _summary(fit: Findings) -> Iterator[tuple[str, str]]:
     count, dates = len(fit.option_quotes), len(fit.states.variance)
     if fit.has_own_quotes:
         count += int(np.count_nonzero(~np.isnan(fit.quotes.values)))
@@ -60,7 +58,7 @@ def _summary(fit: "Fit") -> Iterator[tuple[str, str]]:
         yield "yield error", f"{fit.yield_rmse:.2f} basis points (root mean square)"
 
 
-def _market_table(fit: "Fit") -> ReportTable:
+def _market_table(fit: Findings) -> ReportTable:
     rows, inside = [], fit.inside_spread
     for market, (name, unit) in _MARKETS.items():
         own = fit.option_quotes[fit.option_quotes["market"] == market]
@@ -73,7 +71,7 @@ def _market_table(fit: "Fit") -> ReportTable:
     return ReportTable("Root-mean-square errors", headings, "lrrlr", rows)
 
 
-def _expiry_table(fit: "Fit", name: str, smile: str, curve: str, noun: str) -> list[ReportTable]:
+def _expiry_table(fit: Findings, name: str, smile: str, curve: str, noun: str) -> list[ReportTable]:
     """On the last date that has this underlying."""
     own = fit.option_quotes[fit.option_quotes["market"].isin([smile, curve])]
     if not len(own):
@@ -100,7 +98,7 @@ def _expiry_table(fit: "Fit", name: str, smile: str, curve: str, noun: str) -> l
     return [_shortened(title, headings, "rrrrr", rows, "expiries")]
 
 
-def _state_table(fit: "Fit") -> ReportTable:
+def _state_table(fit: Findings) -> ReportTable:
     def row(label: str, part: str, value: float) -> tuple[str, str, str]:
         return label, f"{value:.6g}", "not identified" * (part in fit.not_identified)
 
@@ -130,7 +128,3 @@ def _shortened(
     shown = rows[:: -(-len(rows) // _MOST_ROWS)]
     notes = [f"{len(shown)} of {len(rows)} {noun} are shown."] * (len(shown) < len(rows))
     return ReportTable(title, headings, align, shown, notes)
-
-
-def rms(values: Any) -> float:
-    return float(np.sqrt(np.nanmean(values**2)))
