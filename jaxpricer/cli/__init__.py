@@ -9,6 +9,7 @@ import typer
 import jaxpricer
 from jaxpricer.cli.calibrate import calibrate
 from jaxpricer.cli.chains import replicate
+from jaxpricer.cli.flags import with_flag_groups
 from jaxpricer.cli.options import option, vix
 from jaxpricer.cli.paper import paper
 from jaxpricer.cli.runtime import guarded
@@ -17,7 +18,7 @@ from jaxpricer.cli.value import value
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (price, greeks, simulate, option, vix, replicate, calibrate, value, paper):
-    app.command()(guarded(_command))
+    app.command()(guarded(with_flag_groups(_command)))
 
 
 def _show_version(wanted: bool) -> None:

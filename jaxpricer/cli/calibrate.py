@@ -10,7 +10,17 @@ from typing import Annotated, Any
 import typer
 
 import jaxpricer as jp
-from jaxpricer.cli import chains, flags
+from jaxpricer.cli import flags
+from jaxpricer.cli.readers import (
+    CHAIN_UNITS,
+    ChainFlags,
+    QuoteFlags,
+    Sheet,
+    TableFlags,
+    YieldFlags,
+    chain_flag,
+    file_flag,
+)
 from jaxpricer.cli.runtime import (
     check_output,
     progress_bar,
@@ -31,6 +41,7 @@ def calibrate(
         list[Path] | None,
         typer.Argument(metavar="[QUOTES...]", help="Strikes, joined on date.", show_default=False),
     ] = None,
+    *,
     options: Annotated[
         list[Path] | None, typer.Option(help="An index chain; may be repeated.")
     ] = None,
@@ -71,30 +82,14 @@ def calibrate(
     seed: flags.Seed = 0,
     max_steps: Annotated[int, typer.Option(help="For each stage of each start.")] = 300,
     json: flags.Json = False,
-    units: flags.Units = None,
-    tenors: flags.Tenors = None,
-    column: flags.Column = None,
-    returns: flags.QuotedReturns = "log",
-    date: Annotated[str | None, flags.reading("The day of a table that has no dates.")] = None,
-    calendar: flags.Calendar = "XNYS",
-    yield_units: flags.YieldUnits = None,
-    yield_kind: flags.YieldKind = None,
-    yield_tenors: flags.YieldTenors = None,
-    yield_column: flags.YieldColumn = None,
-    dayfirst: flags.Dayfirst = None,
-    yearfirst: flags.Yearfirst = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
-    yield_sheet: Annotated[str | None, flags.reading("As --sheet, for the yields.")] = None,
-    chain_units: chains.Units = None,
-    field: chains.Field = "quotes",
-    chain_column: chains.Columns = None,
-    maturity: chains.Maturity = None,
-    rate: chains.Rate = None,
-    spot: chains.Spot = None,
-    dividend_yield: chains.DividendYield = None,
-    underlying: chains.Underlying = None,
+    quote_flags: QuoteFlags,
+    date: Annotated[str | None, file_flag("The day of a table that has no dates.")] = None,
+    yield_flags: YieldFlags,
+    table_flags: TableFlags,
+    sheet: Sheet = None,
+    yield_sheet: Annotated[str | None, file_flag("As --sheet, for the yields.")] = None,
+    chain_units: Annotated[str | None, chain_flag(CHAIN_UNITS)] = None,
+    chain_flags: ChainFlags,
 ) -> None:
     """Fit a model to strikes, options or VIX futures. Exit status 3 means it did not converge."""
     inputs = [quote_files, options, vix_options, vix_futures]
@@ -102,46 +97,18 @@ def calibrate(
         raise typer.BadParameter("give files of QUOTES, --options, --vix-options or --vix-futures")
     if out:
         check_output(out, *(path for paths in (*inputs, yields) for path in paths or ()))
-    shared: dict[str, Any] = {
-        "date": date,
-        "dayfirst": dayfirst,
-        "yearfirst": yearfirst,
-        "decimal": decimal,
-        "encoding": encoding,
-    }
-    for_quotes: dict[str, Any] = {
-        "units": units,
-        "tenors": tenors,
-        "column": column or None,
-        "returns": returns,
-        "calendar": calendar,
-        "sheet": sheet,
-    }
-    for_yields: dict[str, Any] = {
-        "units": yield_units,
-        "tenors": yield_tenors,
-        "column": yield_column or None,
-        "kind": yield_kind,
-        "sheet": yield_sheet,
-    }
-    # Without quotes, --units and --sheet can only mean the chains.
-    own: dict[str, Any] = (
-        {"units": chain_units} if quote_files else {"units": chain_units or units, "sheet": sheet}
-    )
-    own |= {"calendar": None if calendar == "XNYS" else calendar, **shared}
-    for_chains = chains.chain_options(field, chain_column, maturity, rate, **own)
-    index: dict[str, Any] = {
-        "spot": spot,
-        "dividend_yield": dividend_yield,
-        "underlying": underlying,
-    }
-    settings, by_day = _settings(setting or []), shared.copy()
+    settings = _settings(setting or [])
+    by_day: dict[str, Any] = vars(table_flags) | {"date": date}
+    calendar = None if quote_flags.calendar == "XNYS" else quote_flags.calendar
+    for_chains: dict[str, Any] = by_day | {"units": chain_units, "calendar": calendar}
+    if not quote_files:  # Then --units and --sheet can only mean the chains.
+        for_chains |= {"units": chain_units or quote_flags.units, "sheet": sheet}
     if date and ":" in date:  # Only a chain takes a time.
         by_day["date"] = date.strip()[:10]
     markets: dict[str, Any] = {
-        "quotes": quote_files and jp.read_quotes(quote_files, **for_quotes, **by_day),
-        "options": options and jp.read_chain(options, **for_chains, **index),
-        "vix_options": vix_options and jp.read_chain(vix_options, **for_chains),
+        "quotes": quote_flags.read(quote_files, sheet=sheet, **by_day),
+        "options": options and chain_flags.read(options, **for_chains),
+        "vix_options": vix_options and chain_flags.read(vix_options, is_vix=True, **for_chains),
         "vix_futures": vix_futures and jp.read_vix_futures(vix_futures, **by_day),
     }
     markets = {
@@ -151,7 +118,7 @@ def calibrate(
     }
     model, state = jp.load_model(initial) if initial else (None, None)
     choices: dict[str, Any] = {
-        "yields": jp.read_yields(yields, **for_yields, **by_day) if yields else None,
+        "yields": yield_flags.read(yields, sheet=yield_sheet, **by_day),
         "initial": model,
         "initial_state": state,
         "free": None if free is None else _free(free),

@@ -1,6 +1,7 @@
 """The contract that `price`, `greeks` and `simulate` work on."""
 
 import math
+from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 import typer
@@ -8,20 +9,33 @@ import typer
 import jaxpricer as jp
 from jaxpricer.support.errors import InputError
 
-Name = Annotated[
-    str, typer.Option("--contract", help="A variance, volatility or gamma swap; or a call or put.")
-]
-Cap = Annotated[
-    float | None, typer.Option(help="A multiple of the volatility strike, such as 2.5.")
-]
-Strike = Annotated[float | None, typer.Option(help="For a call or put, in variance points.")]
-Returns = Annotated[
-    str, typer.Option(help="simple or log.", show_default="simple for variance, else log")
-]
-Lag = Annotated[float, typer.Option(help="Years from the last observation to payment.")]
-
 _SWAPS = {"variance": "VarianceSwap", "volatility": "VolatilitySwap", "gamma": "GammaSwap"}
 _OPTIONS = ("call", "put")
+
+
+@dataclass(frozen=True)
+class ContractFlags:
+    contract: Annotated[
+        str, typer.Option(help="A variance, volatility or gamma swap; or a call or put.")
+    ] = "variance"
+    maturity: Annotated[float, typer.Option(help="Years to the last observation.")] = 1.0
+    observations: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="The number of returns, or inf. By default 52 a year."),
+    ] = None
+    returns: Annotated[
+        str, typer.Option(help="simple or log.", show_default="simple for variance, else log")
+    ] = "simple"
+    start: Annotated[float, typer.Option(help="Years to the first observation.")] = 0.0
+    settlement_lag: Annotated[
+        float, typer.Option(help="Years from the last observation to payment.")
+    ] = 0.0
+    cap: Annotated[
+        float | None, typer.Option(help="A multiple of the volatility strike, such as 2.5.")
+    ] = None
+    strike: Annotated[float | None, typer.Option(help="For a call or put, in variance points.")] = (
+        None
+    )
 
 
 class Chosen(NamedTuple):
@@ -72,32 +86,23 @@ class Chosen(NamedTuple):
         return f"{what} on {count} {terms.returns} returns, {years}{lag}."
 
 
-def choose(
-    context: typer.Context,
-    name: str,
-    maturity: float,
-    observations: float | None,
-    returns: str,
-    **terms: float | None,
-) -> Chosen:
-    """`terms` are the start, the settlement lag, the cap and the strike."""
+def choose(context: typer.Context, flags: ContractFlags) -> Chosen:
     from jaxpricer.support.validation import check_choice
 
-    name = name.replace("_", "-").removesuffix("-swap")
+    given = {term: value for term, value in vars(flags).items() if value is not None}
+    name = given.pop("contract").replace("_", "-").removesuffix("-swap")
     check_choice("--contract", name, (*_SWAPS, *_OPTIONS))
-    given: dict[str, Any] = {term: value for term, value in terms.items() if value is not None}
     if ("strike" in given) != (name in _OPTIONS):
         raise InputError("--strike goes with --contract call or put, and each needs the other")
     if "cap" in given and name not in ("variance", "volatility"):
         raise InputError(f"--contract is {name}, but only variance and volatility take --cap")
     # Each contract has its own default.
-    if getattr(context.get_parameter_source("returns"), "name", "") != "DEFAULT":
-        given["returns"] = returns
+    if getattr(context.get_parameter_source("returns"), "name", "") == "DEFAULT":
+        del given["returns"]
     kind = getattr(jp, _SWAPS.get(name, "VarianceOption"))
     given |= {"kind": name} if name in _OPTIONS else {}
-    contract = kind(
-        maturity=maturity, observations=1 if observations is None else observations, **given
-    )
-    if observations is None:
-        contract = contract.replace(observations=max(round(52 * (maturity - contract.start)), 1))
+    contract = kind(**{"observations": 1} | given)
+    if flags.observations is None:
+        weeks = round(52 * (contract.maturity - contract.start))
+        contract = contract.replace(observations=max(weeks, 1))
     return Chosen(name, contract)

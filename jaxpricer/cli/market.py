@@ -1,18 +1,32 @@
 """The model and state that a command works on: loading them, and saying what they were."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 import jaxpricer as jp
 
 
-def load_market(
-    path: Path | None, variance: float | None, rate: float | None, regime: str | None
-) -> tuple["jp.Model", "jp.State"]:
-    """The file's model and state, or the paper's, with the state's parts that options replace."""
+def _state_flag(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="State (by default, the model file's)")
+
+
+@dataclass(frozen=True)
+class StateFlags:
+    variance: Annotated[float | None, _state_flag("As a decimal.")] = None
+    rate: Annotated[float | None, _state_flag("As a decimal.")] = None
+    regime: Annotated[
+        str | None, _state_flag("An index, a name, or probabilities such as 0.2,0.8.")
+    ] = None
+
+
+def load_market(path: Path | None, flags: StateFlags) -> tuple["jp.Model", "jp.State"]:
+    """The file's model and state, or the paper's, with the state's parts that flags replace."""
     model, state = jp.paper_example() if path is None else jp.load_model(path)
-    changes: dict[str, Any] = {"variance": variance, "rate": rate, "regime": regime}
+    changes, regime = dict(vars(flags)), flags.regime
     if regime is not None and regime not in model.regime_labels:
         with suppress(ValueError):
             changes["regime"] = (

@@ -9,6 +9,7 @@ import typer
 import jaxpricer as jp
 from jaxpricer.cli import flags
 from jaxpricer.cli.market import (
+    StateFlags,
     describe_market,
     describe_regime,
     greeks_as_dict,
@@ -41,6 +42,7 @@ _FORMATS = {
 
 def option(
     model_file: flags.ModelFile = None,
+    *,
     spot: Annotated[float, typer.Option(help="Today's price.")] = 100.0,
     strike: Strikes = None,
     maturity: Maturities = None,
@@ -49,16 +51,14 @@ def option(
     paths: CheckPaths = None,
     seed: flags.Seed = 0,
     plot: Plot = None,
-    variance: flags.Variance = None,
-    rate: flags.Rate = None,
-    regime: flags.Regime = None,
+    state_flags: StateFlags,
     rtol: flags.Rtol = 1e-6,
     json: flags.Json = False,
 ) -> None:
     """Price European options. By default, one year at the spot."""
     if plot:
         check_picture(plot, model_file)
-    market = load_market(model_file, variance, rate, regime)
+    market = load_market(model_file, state_flags)
     years = _numbers("maturity", maturity) or [1.0]
     options = jp.EuropeanOption(*_grid(_numbers("strike", strike) or [spot], years), kind)
     rows = _price(market, options, spot, rtol, greeks, paths, seed)
@@ -76,6 +76,7 @@ def option(
 
 def vix(
     model_file: flags.ModelFile = None,
+    *,
     strike: Strikes = None,
     maturity: Maturities = None,
     kind: Kind = "call",
@@ -83,16 +84,14 @@ def vix(
     paths: CheckPaths = None,
     seed: flags.Seed = 0,
     plot: Plot = None,
-    variance: flags.Variance = None,
-    rate: flags.Rate = None,
-    regime: flags.Regime = None,
+    state_flags: StateFlags,
     rtol: flags.Rtol = 1e-6,
     json: flags.Json = False,
 ) -> None:
     """Print today's VIX and its futures, by default at 1, 3 and 6 months. --strike adds options."""
     if plot:
         check_picture(plot, model_file)
-    market = load_market(model_file, variance, rate, regime)
+    market = load_market(model_file, state_flags)
     years = _numbers("maturity", maturity) or [1 / 12, 0.25, 0.5]
     options = jp.VixOption(*_grid(_numbers("strike", strike), years), kind)
     today = float(jp.vix_future(*market, 0.0, jp.Numerics("closed_form", rtol)))

@@ -9,6 +9,7 @@ import typer
 import jaxpricer as jp
 from jaxpricer.cli import contracts, flags
 from jaxpricer.cli.market import (
+    StateFlags,
     describe_market,
     describe_regime,
     greeks_as_dict,
@@ -23,25 +24,16 @@ from jaxpricer.support.reports import ReportTable
 def price(
     context: typer.Context,
     model_file: flags.ModelFile = None,
-    contract: contracts.Name = "variance",
-    maturity: flags.Maturity = 1.0,
-    observations: flags.Observations = None,
-    returns: contracts.Returns = "simple",
-    start: flags.Start = 0.0,
-    settlement_lag: contracts.Lag = 0.0,
-    cap: contracts.Cap = None,
-    strike: contracts.Strike = None,
-    variance: flags.Variance = None,
-    rate: flags.Rate = None,
-    regime: flags.Regime = None,
+    *,
+    contract_flags: contracts.ContractFlags,
+    state_flags: StateFlags,
     riccati: flags.Riccati = "diffrax",
     rtol: flags.Rtol = 1e-6,
     json: flags.Json = False,
 ) -> None:
     """Print a swap's fair strike, or an option's price, from each regime."""
-    model, state = load_market(model_file, variance, rate, regime)
-    terms = {"start": start, "settlement_lag": settlement_lag, "cap": cap, "strike": strike}
-    chosen = contracts.choose(context, contract, maturity, observations, returns, **terms)
+    model, state = load_market(model_file, state_flags)
+    chosen = contracts.choose(context, contract_flags)
     numerics = _numerics(riccati, rtol)
 
     def in_units(state: jp.State) -> dict[str, float]:
@@ -76,26 +68,17 @@ def price(
 def greeks(
     context: typer.Context,
     model_file: flags.ModelFile = None,
-    contract: contracts.Name = "variance",
-    maturity: flags.Maturity = 1.0,
-    observations: flags.Observations = None,
-    returns: contracts.Returns = "simple",
-    start: flags.Start = 0.0,
-    settlement_lag: contracts.Lag = 0.0,
-    cap: contracts.Cap = None,
-    strike: contracts.Strike = None,
+    *,
+    contract_flags: contracts.ContractFlags,
     order: Annotated[int, typer.Option(help="2 adds second derivatives.")] = 1,
-    variance: flags.Variance = None,
-    rate: flags.Rate = None,
-    regime: flags.Regime = None,
+    state_flags: StateFlags,
     riccati: flags.Riccati = "diffrax",
     rtol: flags.Rtol = 1e-6,
     json: flags.Json = False,
 ) -> None:
     """Print the strike's or the price's derivative to every input."""
-    model, state = load_market(model_file, variance, rate, regime)
-    terms = {"start": start, "settlement_lag": settlement_lag, "cap": cap, "strike": strike}
-    chosen = contracts.choose(context, contract, maturity, observations, returns, **terms)
+    model, state = load_market(model_file, state_flags)
+    chosen = contracts.choose(context, contract_flags)
     result = jp.greeks(model, state, chosen.contract, _numerics(riccati, rtol), order=order)
     if json:
         slopes = greeks_as_dict(result)
@@ -115,27 +98,18 @@ def greeks(
 def simulate(
     context: typer.Context,
     model_file: flags.ModelFile = None,
-    contract: contracts.Name = "variance",
-    maturity: flags.Maturity = 1.0,
-    observations: flags.Observations = None,
-    returns: contracts.Returns = "simple",
-    start: flags.Start = 0.0,
-    settlement_lag: contracts.Lag = 0.0,
-    cap: contracts.Cap = None,
-    strike: contracts.Strike = None,
+    *,
+    contract_flags: contracts.ContractFlags,
     paths: flags.Paths = 200_000,
     seed: flags.Seed = 0,
     scheme: flags.Scheme = "qe",
     steps_per_year: Annotated[float | None, typer.Option(help="By default 252 or more.")] = None,
-    variance: flags.Variance = None,
-    rate: flags.Rate = None,
-    regime: flags.Regime = None,
+    state_flags: StateFlags,
     json: flags.Json = False,
 ) -> None:
     """Check the formula against Monte Carlo."""
-    model, state = load_market(model_file, variance, rate, regime)
-    terms = {"start": start, "settlement_lag": settlement_lag, "cap": cap, "strike": strike}
-    chosen = contracts.choose(context, contract, maturity, observations, returns, **terms)
+    model, state = load_market(model_file, state_flags)
+    chosen = contracts.choose(context, contract_flags)
     stepping: dict[str, Any] = {"scheme": scheme, "steps_per_year": steps_per_year}
     with progress_bar("simulating") as update:
         estimate: Any = jp.simulate_price if chosen.is_option else jp.simulate_strike

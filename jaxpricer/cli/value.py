@@ -10,7 +10,14 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import flags
-from jaxpricer.cli.market import load_market
+from jaxpricer.cli.market import StateFlags, load_market
+from jaxpricer.cli.readers import (
+    QuoteFlags,
+    Sheet,
+    TableFlags,
+    YieldFlags,
+    file_flag,
+)
 from jaxpricer.cli.runtime import check_output, show, to_json
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import write_text
@@ -20,6 +27,7 @@ def value(
     book: Annotated[
         Path, typer.Argument(metavar="BOOK.csv", help="One trade a row.", show_default=False)
     ],
+    *,
     model_file: Annotated[Path, typer.Option("--model", help="The model file.")],
     date: Annotated[str, typer.Option(help="The valuation date, as YYYY-MM-DD.")],
     closes: Annotated[
@@ -52,31 +60,19 @@ def value(
     ] = False,
     out: Annotated[Path | None, typer.Option(help="Also write a .csv or a .json file.")] = None,
     json: flags.Json = False,
-    variance: flags.Variance = None,
-    rate: flags.Rate = None,
-    regime: flags.Regime = None,
-    close_column: Annotated[str | None, flags.reading("The heading of the closes.")] = None,
+    state_flags: StateFlags,
+    close_column: Annotated[str | None, file_flag("The heading of the closes.")] = None,
     book_column: Annotated[
-        list[str] | None, flags.reading("A term's heading, such as side=Way; may be repeated.")
+        list[str] | None, file_flag("A term's heading, such as side=Way; may be repeated.")
     ] = None,
     ignore_column: Annotated[
         list[str] | None,
-        flags.reading("A column of the book that does not matter; may be repeated."),
+        file_flag("A column of the book that does not matter; may be repeated."),
     ] = None,
-    units: flags.Units = None,
-    tenors: flags.Tenors = None,
-    column: flags.Column = None,
-    returns: flags.QuotedReturns = "log",
-    calendar: flags.Calendar = "XNYS",
-    yield_units: flags.YieldUnits = None,
-    yield_kind: flags.YieldKind = None,
-    yield_tenors: flags.YieldTenors = None,
-    yield_column: flags.YieldColumn = None,
-    dayfirst: flags.Dayfirst = None,
-    yearfirst: flags.Yearfirst = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
+    quote_flags: QuoteFlags,
+    yield_flags: YieldFlags,
+    table_flags: TableFlags,
+    sheet: Sheet = None,
 ) -> None:
     """Print each trade's present value, and the total."""
     if out:
@@ -89,25 +85,8 @@ def value(
         )
         if out.suffix.lower() not in (".csv", ".json"):
             raise InputError(f"--out is {out}, but must end in .csv or .json")
-    model, state = load_market(model_file, variance, rate, regime)
-    reading: dict[str, Any] = {
-        "dayfirst": dayfirst,
-        "yearfirst": yearfirst,
-        "decimal": decimal,
-        "encoding": encoding,
-    }
-    for_quotes: dict[str, Any] = {
-        "units": units,
-        "tenors": tenors,
-        "column": column or None,
-        "returns": returns,
-    }
-    for_yields: dict[str, Any] = {
-        "units": yield_units,
-        "tenors": yield_tenors,
-        "column": yield_column or None,
-        "kind": yield_kind,
-    }
+    model, state = load_market(model_file, state_flags)
+    reading = vars(table_flags)
     result = jp.value(
         model,
         state,
@@ -116,10 +95,8 @@ def value(
         ),
         date,
         jp.read_closes(closes, close_column, **reading) if closes else None,
-        quotes=jp.read_quotes(quotes, date=date, calendar=calendar, **for_quotes, **reading)
-        if quotes
-        else None,
-        yields=jp.read_yields(yields, date=date, **for_yields, **reading) if yields else None,
+        quotes=quote_flags.read(quotes, date=date, **reading),
+        yields=yield_flags.read(yields, date=date, **reading),
         greeks=greeks,
         disrupted=[day for listed in disrupted or () for day in listed.split(",")],
         spot=spot,

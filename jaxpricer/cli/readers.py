@@ -1,0 +1,113 @@
+"""The flags that say how to read files, in one group for each reader."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxpricer as jp
+from jaxpricer.support.errors import InputError
+
+CHAIN_UNITS = "vol or vol_points, if bids and asks are volatilities."
+
+
+def file_flag(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Reading files", show_default=False)
+
+
+def chain_flag(text: str, *names: str) -> Any:
+    panel = "Reading option chains"
+    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False)
+
+
+Sheet = Annotated[str | None, file_flag("The sheet to read in a workbook.")]
+
+
+@dataclass(frozen=True)
+class TableFlags:
+    """How every file of a command spells its cells. The fields are keywords of each reader."""
+
+    dayfirst: Annotated[
+        bool | None, file_flag("How to read a date such as 01/02/2020.", "--dayfirst/--monthfirst")
+    ] = None
+    yearfirst: Annotated[
+        bool | None, file_flag("Whether 20/01/17 is yy/mm/dd.", "--yearfirst/--yearlast")
+    ] = None
+    decimal: Annotated[str | None, file_flag("The decimal mark, '.' or ','.")] = None
+    encoding: Annotated[str | None, file_flag("For text that is not Unicode, such as cp1250.")] = (
+        None
+    )
+
+
+@dataclass(frozen=True)
+class QuoteFlags:
+    units: Annotated[str | None, file_flag("vol_points, vol, variance_points or variance.")] = None
+    tenors: Annotated[str | None, file_flag("Each column's maturity, such as 1M,3M,1Y.")] = None
+    column: Annotated[
+        list[str] | None, file_flag("The heading of a column of quotes; may be repeated.")
+    ] = None
+    returns: Annotated[str, file_flag("What the quotes are on: log (default) or simple.")] = "log"
+    calendar: Annotated[str, file_flag("Counts sessions to a quote's expiry. By default XNYS.")] = (
+        "XNYS"
+    )
+
+    def read(self, paths: list[Path] | None, **others: Any) -> "jp.Quotes | None":
+        keywords: dict[str, Any] = vars(self) | {"column": self.column or None} | others
+        return jp.read_quotes(paths, **keywords) if paths else None
+
+
+@dataclass(frozen=True)
+class YieldFlags:
+    yield_units: Annotated[str | None, file_flag("percent, decimal or basis_points.")] = None
+    yield_kind: Annotated[str | None, file_flag("par or zero.")] = None
+    yield_tenors: Annotated[str | None, file_flag("As --tenors, for the yields.")] = None
+    yield_column: Annotated[list[str] | None, file_flag("As --column, for the yields.")] = None
+
+    def read(self, paths: list[Path] | None, **others: Any) -> "jp.Yields | None":
+        keywords = {name.removeprefix("yield_"): value for name, value in vars(self).items()}
+        keywords |= {"column": self.yield_column or None} | others
+        return jp.read_yields(paths, **keywords) if paths else None
+
+
+@dataclass(frozen=True)
+class ChainFlags:
+    field: Annotated[str, chain_flag("quotes (default), last for the day's trades, or iv.")] = (
+        "quotes"
+    )
+    chain_column: Annotated[
+        list[str] | None,
+        chain_flag(
+            "Such as strike=K; may be repeated. Or all in order, as strike,call_bid,call_ask."
+        ),
+    ] = None
+    maturity: Annotated[
+        str | None, chain_flag("Years or a tenor for each file, if it states none.")
+    ] = None
+    rate: Annotated[str | None, chain_flag("A decimal, in place of the implied discounts.")] = None
+    spot: Annotated[
+        float | None, chain_flag("With --rate, for a chain without both calls and puts.")
+    ] = None
+    dividend_yield: Annotated[float | None, chain_flag("A decimal, with --spot.")] = None
+    underlying: Annotated[str | None, chain_flag("The one to read from a table of several.")] = None
+
+    def read(self, paths: list[Path], is_vix: bool = False, **others: Any) -> "jp.Chain":
+        """The spot, the dividend yield and the underlying describe the index, and not the VIX."""
+        if not is_vix:
+            others |= {n: getattr(self, n) for n in ("spot", "dividend_yield", "underlying")}
+        others |= {"field": self.field, "maturity": self.maturity and self.maturity.split(",")}
+        return jp.read_chain(paths, columns=self._columns(), rate=self._rates(), **others)
+
+    def _columns(self) -> Any:
+        given = self.chain_column
+        if given and all("=" in pair for pair in given):
+            return {name.strip(): heading for name, _, heading in (p.partition("=") for p in given)}
+        return ",".join(given) if given else None
+
+    def _rates(self) -> list[float] | None:
+        try:
+            return None if self.rate is None else list(map(float, self.rate.split(",")))
+        except ValueError:
+            raise InputError(
+                f"--rate is {self.rate!r}, but must be a decimal such as 0.045"
+            ) from None
