@@ -13,8 +13,6 @@ from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.simulation.montecarlo import simulate_strike
 from jaxpricer.simulation.schemes import Scheme
 
-__all__ = ["figure_1", "figure_2", "table_2"]
-
 _UP_TO_WEEKLY = range(1, 53)
 
 
