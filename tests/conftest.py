@@ -23,7 +23,7 @@ PROGRAMS = {
     "options": r"europeans|test_vix|option|test_jumps|test_chains",
     "books": r"test_trade|test_marks|term_sheets|trades\.md|trades_name|console|flags|\[value\]",
     "paths": r"simulation/|threads",
-    "strikes": r"pricing/|contracts/|cli/|test_released|test_project|test_validation",
+    "strikes": r"pricing/|paper/|contracts/|cli/|test_released|test_project|test_validation",
 }
 
 
