@@ -1,8 +1,10 @@
 """Reverse mode through `affine.integrate`, whose adaptive loop JAX can only run forwards.
 
 The accepted steps go on a tape, and `jax.vjp` of one step is then run back along it. The cost is a
-few sweeps, however many inputs there are. A sweep that overruns the tape is run again for each
-earlier stretch.
+few sweeps, however many inputs there are. A name `to_x` is the outcome's derivative to x.
+
+The tape holds 128 steps. A longer sweep is recomputed from its start for each block of that many,
+latest block first, so its cost is quadratic.
 """
 
 from collections.abc import Callable
@@ -12,29 +14,36 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Method, integrate, take_step
+from jaxpricer.numerics.shapes import ByFactor, ByLane, ByRegime, Flag, Integer, Scalar
 
 _TAPE = 128
 
-Legs = tuple[AffineSystem, Array]
+Legs = tuple[AffineSystem, Float[Array, "legs lanes"]]
 """The system and the lengths of each leg, along a first axis."""
 
 
 class _Tape(NamedTuple):
-    """A ring of the latest steps: each one's leg, shares of its length, and y and u before it."""
+    """A ring of the latest steps.
+
+    Attributes:
+        entries: For each step, its leg, its share of each lane's length, and y and u before it.
+        leg: The one being recorded.
+        steps: How many have been accepted. The sweep stops when that reaches `limit`.
+    """
 
     entries: tuple[Array, ...]
-    leg: Array
-    steps: Array
-    limit: Array
+    leg: Integer
+    steps: Integer
+    limit: Integer
 
     @property
-    def is_full(self) -> Array:
+    def is_full(self) -> Flag:
         return self.steps >= self.limit
 
-    def after(self, accepted: Array, shares: Array, y: Array, u: Array) -> "_Tape":
+    def after(self, accepted: Flag, shares: ByLane, y: ByFactor, u: ByRegime) -> "_Tape":
         def put(ring: Array, new: Array) -> Array:
             return jax.lax.dynamic_update_index_in_dim(ring, new, self.steps % _TAPE, 0)
 
@@ -46,7 +55,7 @@ def sweep_gradient(
     method: Method,
     start: AffineSolution,
     legs_of: Callable[[Any], Legs],
-    outcome: Callable[[Any, Array, Array], Array],
+    outcome: Callable[[Any, ByFactor, ByRegime], Scalar],
     inputs: Any,
 ) -> tuple[Any, AffineSolution]:
     """The gradient to `inputs` of outcome(inputs, y, u) after the legs, and that solution.
@@ -79,10 +88,12 @@ def sweep_gradient(
 
         return tuple(to_state), jax.tree.map(add, carry[1], to_own)
 
-    def stretch(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+    def back_over_block(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        """Sweep as far as step `limit`, and run back over what the tape then holds."""
         limit, is_first, found, to_legs = carry
         end, tape = forward(limit)
         direct, *seed = jax.grad(outcome, (0, 1, 2))(inputs, end.y, end.u)
+        # Only the first sweep reaches the end. A later block goes on from the last one's seed.
         end, direct, seed = jax.tree.map(
             partial(jnp.where, is_first), (end, direct, tuple(seed)), found
         )
@@ -92,5 +103,5 @@ def sweep_gradient(
 
     nothing = (start, zeros(inputs), (start.y, start.u))
     first = (jnp.asarray(2**31), jnp.asarray(True), nothing, zeros(legs))
-    _, _, (end, direct, _), to_legs = jax.lax.while_loop(lambda carry: carry[0] > 0, stretch, first)
+    *_, (end, direct, _), to_legs = jax.lax.while_loop(lambda c: c[0] > 0, back_over_block, first)
     return jax.tree.map(jnp.add, direct, *to_inputs(to_legs)), end

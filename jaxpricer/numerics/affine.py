@@ -1,7 +1,10 @@
-"""Adaptive integration of Riccati equations and the linear system that they drive:
+"""Adaptive integration of Riccati equations and the linear system that they drive.
 
-y' = c + b y + a y^2                        (one equation for each factor)
-u' = (Q + diag(offset + loadings . y)) u
+    y' = c + b y + a y^2                        (one equation for each factor)
+    u' = (Q + diag(offset + loadings . y)) u
+
+A step takes y at nine equal times from `riccati.py`, and then moves u by `magnus.py`, whose error
+estimate chooses the next step. All lanes take the same share of their own length in a step.
 """
 
 from enum import IntEnum
@@ -10,14 +13,26 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxpricer.numerics.algebra import Algebra, Differences, transform, weighted_sum
 from jaxpricer.numerics.expm import expm_chain, reversible_chain
 from jaxpricer.numerics.magnus import INTERVALS, QUADRATURE_ERROR, freeze, magnus_step
 from jaxpricer.numerics.riccati import Riccati, Solver, reversible_trajectory, trajectory
+from jaxpricer.numerics.shapes import (
+    ByFactor,
+    ByLane,
+    ByRegime,
+    Flag,
+    Floats,
+    Generator,
+    Integer,
+    Scalar,
+    Trajectory,
+)
 
 MAX_STEPS = 4096
+"""Ten years at 100 switches a year need about 250, so this is far outside the supported range."""
 
 _FIRST_STEP = 2.5  # In units of the fastest Riccati time scale.
 _MAX_NORM = 4.0  # Of a step's exponent. Far past it, stiffness defeats the extrapolation.
@@ -29,8 +44,8 @@ class SolverStatus(IntEnum):
     """Ordered so that the maximum over several solves is the one to report."""
 
     OK = 0
-    UNRESOLVED = 1
-    POLE = 2
+    UNRESOLVED = 1  # The tolerance is out of reach.
+    POLE = 2  # y becomes infinite, and so does the moment that it stands for.
 
 
 class Method(NamedTuple):
@@ -40,41 +55,41 @@ class Method(NamedTuple):
 
 
 class AffineSystem(NamedTuple):
-    riccati: Riccati  # Each (components, factors, lanes).
-    generator: Array  # (n, n)
-    loadings: Array  # (factors, n)
-    offset: Array  # (components, n or 1, lanes)
+    riccati: Riccati
+    generator: Generator
+    loadings: Float[Array, "factors regimes"]
+    offset: Float[Array, " components #regimes #lanes"]
 
 
 class AffineSolution(NamedTuple):
-    y: Array  # (components, factors, lanes)
-    u: Array  # (components, n, lanes)
-    status: Array
+    y: ByFactor
+    u: ByRegime
+    status: Integer
 
 
 class Recorder(Protocol):
     """A pytree that is told of each attempted step, and can stop the integration."""
 
     @property
-    def is_full(self) -> Array: ...
+    def is_full(self) -> Flag: ...
 
-    def after(self, accepted: Array, shares: Array, y: Array, u: Array) -> Self: ...
+    def after(self, accepted: Flag, shares: ByLane, y: ByFactor, u: ByRegime) -> Self: ...
 
 
 class _Progress(NamedTuple):
-    y: Array
-    u: Array
-    peak: Array  # The largest |y| so far.
-    done: Array  # Time is scaled to [0, 1], so that lanes of any length step together.
-    step: Array
-    attempts: Array
+    y: ByFactor
+    u: ByRegime
+    peak: Float[Array, "_ factors lanes"]  # The largest |y| so far.
+    done: Scalar  # Time is scaled to [0, 1], so that lanes of any length step together.
+    step: Scalar
+    attempts: Scalar
 
 
 def integrate(
     method: Method,
     system: AffineSystem,
     start: AffineSolution,
-    length: Array,
+    length: ByLane,
     recorder: Recorder | None = None,
 ) -> tuple[AffineSolution, Any]:
     """Advance each lane by its own length, and the recorder. Differentiable in forward mode."""
@@ -92,6 +107,8 @@ def integrate(
         peak = jnp.maximum(progress.peak, jnp.max(jax.vmap(algebra.magnitude)(frozen(ys)), axis=0))
         excess = _relative_error(algebra, *frozen((ys, peak, u, error))) / rtol
         accepted = (excess <= 1) & (norm <= 1.25 * _MAX_NORM)
+        # The estimate is of sixth order, so it grows as the step to the seventh. As usual, aim a
+        # little short (0.8), and change the step by no more than a factor of 0.2 to 3.
         growth = jnp.minimum(0.8 * excess ** (-1 / 7), _MAX_NORM / norm)
         advanced = progress._replace(y=ys[-1], u=u * alive, peak=peak, done=progress.done + step)
         if recorder is not None:
@@ -110,6 +127,7 @@ def integrate(
         moving &= True if recorder is None else ~recorder.is_full
         return (progress.done < 1 - _MIN_STEP) & moving & ~hopeless
 
+    # The first step is set by the fastest equation, whose speed is the root of its discriminant.
     speeds = jnp.abs(algebra.values(riccati.discriminant(algebra)))
     if isinstance(algebra, Differences):
         # A factor that stays at zero for every phi has no time scale.
@@ -128,12 +146,12 @@ def integrate(
 def take_step(
     method: Method,
     system: AffineSystem,
-    length: Array,
-    shares: Array,
-    y: Array,
-    u: Array,
+    length: ByLane,
+    shares: ByLane,
+    y: ByFactor,
+    u: ByRegime,
     for_reverse_mode: bool = False,
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Trajectory, ByRegime, ByRegime, Scalar]:
     """Over a share of each lane's length: y along the step, and `magnus_step`'s results."""
     (algebra, solver, rtol), span = method, shares * length
     solve, chain = (
@@ -142,15 +160,20 @@ def take_step(
     ys = solve(algebra, solver, system.riccati, y, span / INTERVALS, INTERVALS)
     by_factor = jnp.moveaxis(freeze(ys, as_product=for_reverse_mode), 2, 0)[:, :, :, None]
     potentials = weighted_sum(system.loadings[..., None], by_factor) + system.offset
+    # Each Taylor series errs by a hundredth of the tolerance, or less if the steps will be many.
     truncation = rtol / 100 / jnp.maximum(1, _switches(system, length) / 10)
     return ys, *magnus_step(algebra, system.generator, potentials, u, span, truncation, chain)
 
 
-def _switches(system: AffineSystem, length: Array) -> Array:
+def _switches(system: AffineSystem, length: ByLane) -> Scalar:
+    """The most switches of regime that any lane can expect."""
     return jax.lax.stop_gradient(-jnp.min(jnp.diag(system.generator)) * jnp.max(length))
 
 
-def _relative_error(algebra: Algebra, ys: Array, peak: Array, u: Array, error: Array) -> Array:
+def _relative_error(
+    algebra: Algebra, ys: Trajectory, peak: Floats, u: ByRegime, error: ByRegime
+) -> Scalar:
+    """The worst over all components, regimes and lanes."""
     size = algebra.magnitude(u)
     # A component of u that starts at zero is judged against what y will add to it.
     floor = 1e-3 * size[:1] * jnp.sum(peak, axis=1, keepdims=True)

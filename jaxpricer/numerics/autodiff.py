@@ -1,15 +1,15 @@
 """Derivative rules that keep adaptive loops differentiable, and many tangents cheap."""
 
 from collections.abc import Callable
-from functools import partial, wraps
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Float
 
 from jaxpricer.numerics.algebra import Algebra, weighted_sum
 
@@ -41,9 +41,13 @@ def reversible(function: Kernel, shared: int | None = None, wrap: _Wrap = lambda
 
 
 def with_known_gradient(value: Kernel, gradient: Kernel, function: Kernel, cheap: int) -> Kernel:
-    """A scalar `value`, differentiated by a function for its gradient to all leaves, as a vector.
+    """The scalar function `value`, with `gradient` as its derivative.
 
-    Where only the argument `cheap` moves, an equal `function` is differentiated in its place.
+    Args:
+        gradient: Gives the derivatives to all leaves of the arguments, as one vector.
+        function: Equal to `value`, and differentiable by JAX itself.
+        cheap: The position of an argument in which `function` is the cheaper one to differentiate.
+            It is used when no other argument moves.
     """
 
     def rule(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
@@ -71,19 +75,28 @@ def _along_moving(function: Kernel, primals: Any, tangents: Any) -> tuple[Array,
     return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))
 
 
-def value_and_jacobian(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+def along_each(function: Callable[[Any], Any], x: Any, directions: Any, axis: int) -> Any:
+    """The value at x, and its derivative along each direction, stacked on a new axis."""
+    return jax.vmap(lambda dx: jax.jvp(function, (x,), (dx,)), out_axes=(None, axis))(directions)
+
+
+def value_and_jacobian(
+    function: Callable[[Array], Array], x: Float[Array, " inputs"]
+) -> tuple[Float[Array, "*result"], Float[Array, "*result inputs"]]:
     """A function of a vector, and its derivatives along a new last axis, from one pass."""
-    along = partial(jax.jvp, function, (x,))
-    return jax.vmap(lambda dx: along((dx,)), out_axes=(None, -1))(jnp.eye(len(x)))
+    return along_each(function, x, jnp.eye(len(x)), -1)
 
 
 def _with_rule(
     function: Callable[..., Array], first_by_row: int, wrap: _Wrap
 ) -> Callable[..., Array]:
+    """`reversible` on flat leaves, of which those from `first_by_row` on hold rows."""
+
     def rule(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
         moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
 
         def value_then_jacobian(*leaves: Array) -> Array:
+            # One shift serves every row of a leaf, so its shape leaves out their axis.
             shapes = [jnp.shape(leaves[i])[i >= first_by_row :] for i in moving]
             x, unravel = ravel_pytree([jnp.zeros(shape) for shape in shapes])
 
@@ -122,10 +135,10 @@ def elementwise(algebra: Algebra, function: Callable[[Array], Array]) -> Callabl
     def rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         (x,), (dx,) = primals, tangents
 
+        # For an analytic function, the derivative along the number one gives all the others.
         units = np.zeros((len(x), *x.shape))
         units[range(len(x)), range(len(x)), 0] = 1
-        along = partial(jax.jvp, function, (x,))
-        value, partials = jax.vmap(lambda unit: along((unit,)), out_axes=(None, 0))(units)
+        value, partials = along_each(function, x, units, 0)
         multipliers = jax.vmap(jax.vmap(algebra.multiplier, out_axes=1))(partials)
         return value, weighted_sum(jax.lax.collapse(multipliers, 0, 2), jax.lax.collapse(dx, 0, 2))
 

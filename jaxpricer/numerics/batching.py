@@ -10,11 +10,12 @@ from jax import Array
 def in_turn(
     function: Callable[..., Array], shared: int | None, alone: Callable[..., Array] | None = None
 ) -> Callable[..., Array]:
-    """The function, for which `vmap` means a compiled loop. It cannot be differentiated.
+    """The same function, but `vmap` of it is a compiled loop. It cannot be differentiated.
 
     Args:
-        shared: An argument that the steps do not depend on. A batch of it alone stays vectorised.
-        alone: A faster equal of the function, for where that argument is no batch.
+        shared: The position of an argument that the solver's steps do not depend on. If only that
+            argument is mapped, the work is shared, and so it stays vectorised.
+        alone: A faster version of the function, used unless the work is vectorised in that way.
     """
     looped = jax.custom_batching.custom_vmap(alone or function)
 

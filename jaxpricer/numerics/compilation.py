@@ -56,7 +56,11 @@ def compiled(
 
 
 def as_one_kernel(function: Callable[..., Array]) -> Callable[..., Array]:
-    """For use inside any program. The function must have no product or large sum of arrays."""
+    """Compile a function to one kernel even inside a user's own `jit`.
+
+    It must hold no matrix product or large sum. XLA would give those to a library, which such a
+    kernel cannot call.
+    """
     is_tested = jax.__version_info__ >= (0, 10)
     return _merged(jax.jit(function)) if is_tested and _needs_merging() else function
 

@@ -1,4 +1,10 @@
-"""The action of matrix exponentials on a vector, by Taylor's series."""
+"""The action of matrix exponentials on a vector, by Taylor's series.
+
+    expm(A) v = v + A (v + A / 2 (v + A / 3 (v + ...)))
+
+That is Horner's rule, which needs only products of A with a vector. The caller keeps the norm of
+A small, so there is no scaling and squaring.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,11 +13,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxpricer.numerics.algebra import weighted_sum
+from jaxpricer.numerics.shapes import Batch, ByRegime, Element, Generator
 
-Chain = Callable[[Array, Array, Array, Array, Array, Array], Array]
+ExpmChain = Callable[..., Array]
+_Multipliers = Float[Array, "exponentials components components regimes lanes"]
+_Path = Float[Array, "exponentials components regimes lanes"]
 
 MOST_TERMS = 320
 """Of the series in one `reversible_chain`: enough for any step that `affine.py` accepts."""
@@ -20,51 +29,47 @@ _DEGREES = np.arange(3, 40)
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in _DEGREES])
 
 
-def taylor_degree(norm: Array, tolerance: Array) -> Array:
+def taylor_degree(norm: Batch, tolerance: Batch) -> Int[Array, "*shape"]:
     """A degree that meets the tolerance for the value and its derivative, up to a norm of 4."""
     log_last_term = _DEGREES * jnp.log(norm[..., None]) - _LOG_FACTORIALS
     return _DEGREES[0] + jnp.sum(log_last_term > jnp.log(tolerance[..., None]), axis=-1)
 
 
 def expm_chain(
-    matrix: Array, multipliers: Array, times: Array, u: Array, degrees: Array, restarts: Array
-) -> Array:
+    matrix: Generator,
+    multipliers: _Multipliers,
+    times: Float[Array, "exponentials lanes"],
+    u: ByRegime,
+    degrees: Int[Array, " exponentials"],
+    restarts: Bool[Array, " exponentials"],
+) -> _Path:
     """Apply expm(times[k] (matrix + diag(diagonals[k]))) in turn, and give the vector after each.
 
     Args:
-        matrix: Ordinary numbers, of shape (n, n).
         multipliers: The `Algebra.multiplier` of each diagonal, which is shaped like `u`.
-        times: Of shape (exponentials, lanes).
-        u: Elements of the algebra, of shape (components, n, lanes).
         degrees: From `taylor_degree`.
         restarts: Where an exponential acts on `u` itself, and not on the last result.
     """
-    return _run(matrix, multipliers, times, u, degrees, restarts, None)[0]
+    return _run((matrix, multipliers, times, u, degrees, restarts), None)[0]
 
 
 reversible_chain = jax.custom_vjp(expm_chain)
 """`expm_chain` for reverse mode, which its loops of variable length do not allow."""
 
 
-def _running_total(degrees: Array) -> Array:
+def _running_total(degrees: Int[Array, " exponentials"]) -> Int[Array, " exponentials"]:
     return jnp.sum(np.tri(len(degrees), dtype=int) * degrees, axis=1)
 
 
-def _apply(matrix: Array, multiplier: Array, v: Array) -> Array:
+def _apply(matrix: Generator, multiplier: Element, v: ByRegime) -> ByRegime:
+    """(matrix + diag(the multiplier's diagonal)) v."""
     mixed = weighted_sum(matrix.T[..., None], jnp.swapaxes(v, 0, 1)[:, :, None])
     return mixed + weighted_sum(multiplier, v)
 
 
-def _run(
-    matrix: Array,
-    multipliers: Array,
-    times: Array,
-    u: Array,
-    degrees: Array,
-    restarts: Array,
-    kept: Any,
-) -> tuple[Array, Any]:
-    """If `kept` is an array, it takes every partial sum of Horner's rule."""
+def _run(chain: tuple[Array, ...], kept: Any) -> tuple[_Path, Any]:
+    """`expm_chain` of these arguments. If `kept` is an array, it takes every partial sum."""
+    matrix, multipliers, times, u, degrees, restarts = chain
 
     def exponential(carry: tuple[Array, Any], inputs: tuple[Any, ...]) -> tuple[Any, Array]:
         multiplier, time, degree, restart, last = inputs
@@ -84,15 +89,14 @@ def _run(
     return path, kept
 
 
-def _forward(*inputs: Array) -> tuple[Array, Any]:
+def _forward(*inputs: Array) -> tuple[_Path, Any]:
     matrix, multipliers, times, u, degrees, restarts = inputs
-    path, kept = _run(
-        matrix, multipliers, times, u, degrees, restarts, jnp.zeros((MOST_TERMS, *u.shape))
-    )
+    path, kept = _run(inputs, jnp.zeros((MOST_TERMS, *u.shape)))
     return path, (matrix, multipliers, times, degrees, restarts, kept)
 
 
-def _backward(saved: Any, to_path: Array) -> tuple[Any, ...]:
+def _backward(saved: Any, to_path: _Path) -> tuple[Any, ...]:
+    """Undo Horner's rule term by term. A name `to_x` is the result's derivative to x."""
     matrix, multipliers, times, degrees, restarts, kept = saved
 
     def exponential(carry: tuple[Array, ...], inputs: tuple[Any, ...]) -> tuple[Any, Any]:

@@ -3,10 +3,13 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Inexact, Int
+
+_Matrices = Inexact[Array, "*batch size size"]
+_Columns = Inexact[Array, "*batch size columns"]
 
 
-def invert(matrix: Array) -> Array:
+def invert(matrix: Inexact[Array, "size size *batch"]) -> Inexact[Array, "size size *batch"]:
     """Gauss-Jordan without pivoting, on the first two axes. Any further axes are a batch."""
 
     def eliminate(k: Array, matrix: Array) -> Array:
@@ -18,11 +21,14 @@ def invert(matrix: Array) -> Array:
     return jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
 
 
-def apply_powers(matrices: Array, columns: Array, counts: Array) -> Array:
+def apply_powers(
+    matrices: _Matrices, columns: _Columns, counts: Int[Array, " columns"]
+) -> _Columns:
     """Each column times its own power of the matrix, on the last two axes.
 
     Squaring halves the counts until they are few enough to work off one by one.
     """
+    # A squaring costs as much as `size` products with a column, so it pays only for high counts.
     few = max(2 * matrices.shape[-1] // (3 * len(counts)), 1)
 
     def square(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:

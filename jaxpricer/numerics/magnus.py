@@ -1,26 +1,37 @@
-"""One step of the time-ordered exponential of u' = (Q + diag(potential(t))) u.
+"""One step of the time-ordered exponential of u' = A(t) u, with A = Q + diag(potential(t)).
 
-The fourth-order commutator-free Magnus rule is two exponentials. A step applies it on 1, 2 and 4
-substeps and extrapolates to eighth order; the sixth-order value gives the error estimate.
+With A0, A1 and A2 its values at the start, the middle and the end of a step of length h,
+
+    u(h) = expm(h (-A0 + 4 A1 + 3 A2) / 12) expm(h (3 A0 + 4 A1 - A2) / 12) u(0) + O(h^5).
+
+That is the commutator-free rule of Blanes and Moan ("Fourth- and sixth-order commutator-free
+Magnus integrators for linear and non-linear dynamical systems", 2006), on Simpson's nodes.
+
+The rule is symmetric in time, so its error has only even powers of h. A step applies it on 1, 2
+and 4 substeps, which makes 14 exponentials, and Richardson's extrapolation removes the fourth and
+the sixth power. Removing only the fourth gives a second value, and so the error estimate.
 """
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxpricer.numerics.algebra import Algebra, transform
-from jaxpricer.numerics.expm import Chain, expm_chain, taylor_degree
+from jaxpricer.numerics.expm import ExpmChain, expm_chain, taylor_degree
+from jaxpricer.numerics.shapes import ByLane, ByRegime, Generator, Scalar
 
 INTERVALS = 8
 """A step samples the potential at the ends of this many equal intervals."""
 
 _SUBSTEPS = np.array([1, 2, 4])
+# The weights on the three results that sum to one and cancel both h^4 and h^6.
 _EIGHTH_ORDER = np.array([1, -80, 1024]) / 945
 _ERROR = _EIGHTH_ORDER - np.array([0, -1, 16]) / 15
 
 
-def _sample_weights(substeps: int) -> np.ndarray:
+def _sample_weights(substeps: int) -> Float[np.ndarray, "exponentials samples"]:
+    """For each exponential of one level, its potential as weights on the samples."""
     stride = INTERVALS // substeps
     weights = np.zeros((substeps, 2, INTERVALS + 1))
     for k in range(substeps):
@@ -33,15 +44,17 @@ _WEIGHTS = np.concatenate([_sample_weights(substeps) for substeps in _SUBSTEPS])
 _SAMPLES_USED = np.array([np.flatnonzero(row) for row in _WEIGHTS[::2]])
 _LEVELS = np.repeat(np.arange(len(_SUBSTEPS)), 2 * _SUBSTEPS)
 _STARTS_LEVEL = np.diff(_LEVELS, prepend=-1) > 0
-_SHARES = 0.5 / _SUBSTEPS[_LEVELS]
+_SHARES = 0.5 / _SUBSTEPS[_LEVELS]  # Of the step, that each exponential covers.
 
 QUADRATURE_ERROR = (_ERROR[_LEVELS] * _SHARES) @ _WEIGHTS
 """Weights on the samples that estimate the error in a function's mean over the step."""
 
 
-def freeze(samples: Array, as_product: bool = False) -> Array:
+def freeze(
+    samples: Float[Array, " samples *rest"], as_product: bool = False
+) -> Float[Array, " exponentials *rest"]:
     """From samples along the first axis, the constant that each exponential puts in their place."""
-    if as_product:  # It has the faster transpose, but a kernel in a user's program cannot hold it.
+    if as_product:  # Faster in reverse mode. `as_one_kernel` allows no matrix product.
         return jnp.tensordot(_WEIGHTS, samples, axes=1)
     first, middle, last = (jnp.stack([samples[k] for k in used]) for used in _SAMPLES_USED.T)
     mean, tilt = (first + 4 * middle + last) / 6, (first - last) / 3
@@ -50,19 +63,18 @@ def freeze(samples: Array, as_product: bool = False) -> Array:
 
 def magnus_step(
     algebra: Algebra,
-    generator: Array,
-    potentials: Array,
-    u: Array,
-    length: Array,
-    tolerance: Array,
-    chain: Chain = expm_chain,
-) -> tuple[Array, Array, Array]:
+    generator: Generator,
+    potentials: Float[Array, "exponentials components regimes lanes"],
+    u: ByRegime,
+    length: ByLane,
+    tolerance: Scalar,
+    chain: ExpmChain = expm_chain,
+) -> tuple[ByRegime, ByRegime, Scalar]:
     """Advance u by one step.
 
     Args:
-        generator: Q, of shape (n, n), with no negative entry off the diagonal.
-        potentials: From `freeze`, of shape (exponentials, components, n, lanes).
-        u: Of shape (components, n, lanes).
+        generator: Q, with no negative entry off the diagonal.
+        potentials: From `freeze`.
         length: The step in each lane.
         tolerance: For the truncation of the exponentials.
 

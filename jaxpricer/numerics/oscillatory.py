@@ -5,6 +5,8 @@ On each panel g is a polynomial through its values at Gauss nodes, and in Legend
     int_{-1}^{1} P[n](x) exp(i w x) dx = 2 i^n j[n](w),
 
 with j the spherical Bessel functions. So the nodes depend on g alone, however large k is.
+Fitting g and integrating the oscillation exactly is Filon's idea (1928), and this form of it is
+Bakhvalov and Vasil'eva's (1968).
 """
 
 import math
@@ -12,7 +14,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Complex, Float
 
 from jaxpricer.numerics.algebra import weighted_sum
 from jaxpricer.numerics.special import cos_and_sin
@@ -25,50 +27,55 @@ _TO_LEGENDRE = np.polynomial.legendre.legvander(_POINTS, NODES - 1) * np.outer(
     _WEIGHTS, _DEGREES + 0.5
 )
 _TO_BESSEL = _TO_LEGENDRE * 2 * np.array([1, 1j, -1, -1j])[_DEGREES % 4]
+# Below this |w|, Bessel's power series reaches rounding error in that many terms.
 _SERIES_LIMIT, _SERIES_TERMS = 3.0, 9
+
+_Values = Complex[Array, "*parts panels nodes"]
+_Terms = Float[Array, "2 nodes panels 1"]
+_ByK = Float[Array, "... panels count"]
 
 
 class Panels(NamedTuple):
-    """Consecutive intervals. Values on them have shape (..., panels, NODES)."""
+    """Consecutive intervals, each with `NODES` Gauss nodes."""
 
-    edges: Array
+    edges: Float[Array, " edges"]
 
     @property
-    def middles(self) -> Array:
+    def middles(self) -> Float[Array, "panels 1"]:
         return (self.edges[1:, None] + self.edges[:-1, None]) / 2
 
     @property
-    def radii(self) -> Array:
+    def radii(self) -> Float[Array, "panels 1"]:
         return (self.edges[1:, None] - self.edges[:-1, None]) / 2
 
     @property
-    def nodes(self) -> Array:
+    def nodes(self) -> Float[Array, "panels nodes"]:
         return self.middles + self.radii * _POINTS
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Float[Array, "panels nodes"]:
         return self.radii * _WEIGHTS
 
-    def errors(self, values: Array) -> Array:
+    def errors(self, values: _Values) -> Float[Array, "*parts panels"]:
         """Each panel's error for the worst k, judged by the polynomial's last two terms."""
         return jnp.sum(jnp.abs(values @ _TO_LEGENDRE[:, -2:]) * self.radii, axis=-1) / 4
 
-    def terms(self, values: Array) -> Array:
-        """What `integrals` needs of g, for all k alike."""
+    def terms(self, values: _Values) -> _Terms:
+        """g's weight on each Bessel function, real and imaginary. It serves every k."""
         terms = (values @ _TO_BESSEL * self.radii).T[..., None]
         return jnp.stack([terms.real, terms.imag])
 
-    def integrals(self, terms: Array, k: Array) -> tuple[Array, Array]:
-        """int g(u) exp(i k (u - middle)) du, real and imaginary, for k of shape (panels, count)."""
+    def integrals(self, terms: _Terms, k: _ByK) -> tuple[_ByK, _ByK]:
+        """int g(u) exp(i k (u - middle)) du, over each panel, real and imaginary."""
         bessel = _bessel(k * self.radii)
         return weighted_sum(bessel, terms[0]), weighted_sum(bessel, terms[1])
 
-    def node_weights(self, k: Array) -> Array:
+    def node_weights(self, k: _ByK) -> Complex[Array, "... panels count nodes"]:
         """The weights on g's values that give `integrals`, along a new last axis."""
         return jnp.stack(_bessel(k * self.radii), axis=-1) @ _TO_BESSEL.T * self.radii[..., None]
 
 
-def _bessel(w: Array) -> list[Array]:
+def _bessel(w: _ByK) -> list[_ByK]:
     """j[0] to j[NODES - 1]. The recurrence is stable upwards for a large w, and else downwards."""
     is_small = jnp.abs(w) < _SERIES_LIMIT
     small, large = jnp.where(is_small, w, 0), jnp.where(is_small, _SERIES_LIMIT, w)
@@ -86,7 +93,8 @@ def _bessel(w: Array) -> list[Array]:
     return [jnp.where(is_small, falling[-1 - n] * small**n, rising[1 + n]) for n in range(NODES)]
 
 
-def _scaled_series(n: int, square: Array) -> Array:
+def _scaled_series(n: int, square: _ByK) -> _ByK:
+    """j[n](w) / w^n, from w^2."""
     total = jnp.ones_like(square)
     for m in range(_SERIES_TERMS, 0, -1):
         total = 1 - square * total * (1 / (2 * m * (2 * n + 2 * m + 1)))

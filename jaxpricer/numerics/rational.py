@@ -1,30 +1,37 @@
 """Interpolation of Laplace transforms F(d) = E[exp(d v)] of measures on v >= 0.
 
-The basis is Malmquist and Takenaka's, after a first member that is constant:
+Such a function is analytic and bounded for Re(d) < 0, and falls like a power of d. Rational
+functions follow that far better than polynomials do. The basis is Malmquist and Takenaka's (both
+1925), after a first member that is constant:
 
     basis[j](d) = prod_{i < j} (d - nodes[i]) / (d - poles[i + 1]),    poles = scale - conj(nodes)
 
-Each factor is near 1 in size at most, all over the left half-plane. So a high power of an operator
-in this basis keeps its digits, where one in Lagrange's would lose them all.
+The poles mirror the nodes in the line Re(d) = scale / 2, so each factor is about 1 in size or less
+all over the left half-plane. A high power of an operator in this basis therefore keeps its digits,
+where one in Lagrange's basis would lose them all.
+
+As in Newton's form of a polynomial, member j is zero at the first j nodes. So the matrix of the
+members at the nodes is triangular, and inverts without pivoting.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Complex
 
 from jaxpricer.numerics.linear import invert
+from jaxpricer.numerics.shapes import ByLane
 from jaxpricer.numerics.special import reciprocal
 
 
 class RationalBasis(NamedTuple):
     """One basis for each lane. The first node is zero."""
 
-    nodes: Array  # (size, lanes), complex.
-    scale: Array  # (lanes,)
+    nodes: Complex[Array, "size lanes"]
+    scale: ByLane
 
-    def at(self, d: Array) -> Array:
+    def at(self, d: Complex[Array, "*points lanes"]) -> Complex[Array, "members *points lanes"]:
         """Every member at points with lanes last, along a new first axis."""
 
         def next_member(member: Array, factor: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -34,6 +41,6 @@ class RationalBasis(NamedTuple):
         poles = jnp.roll(self.scale - self.nodes.conj(), -1, axis=0)
         return jax.lax.scan(next_member, jnp.ones_like(d), (self.nodes, poles))[1]
 
-    def interpolation(self) -> Array:
-        """(node, member, lane): from a function's values at the nodes to its coefficients."""
+    def interpolation(self) -> Complex[Array, "nodes members lanes"]:
+        """The matrix from a function's values at the nodes to its coefficients."""
         return invert(self.at(self.nodes))

@@ -16,30 +16,31 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Complex, Inexact
 
 from jaxpricer.numerics.algebra import Algebra
 from jaxpricer.numerics.autodiff import elementwise
+from jaxpricer.numerics.shapes import Element, Flag, Floats, Scalar, Trajectory
 from jaxpricer.numerics.special import complex_log, reciprocal
 
 Solver = Callable[[Algebra, Array], Array]
 
-_ODE_TOLERANCE = 1e-12
-_FRACTION_RADIUS = 0.5
+_ODE_TOLERANCE = 1e-12  # A tenth of the finest `rtol` that a user can ask for.
+_FRACTION_RADIUS = 0.5  # Within it, nine levels of the continued fraction reach rounding error.
 
 
 class Riccati(NamedTuple):
     """The coefficients c, b and a, each an element of an algebra."""
 
-    constant: Array
-    linear: Array
-    quadratic: Array
+    constant: Inexact[Array, "..."]
+    linear: Inexact[Array, "..."]
+    quadratic: Inexact[Array, "..."]
 
-    def discriminant(self, algebra: Algebra) -> Array:
+    def discriminant(self, algebra: Algebra) -> Element:
         c, b, a = self
         return algebra.multiply(b, b) - 4 * algebra.multiply(a, c)
 
-    def meets_pole(self, algebra: Algebra, start: Array, length: Array) -> Array:
+    def meets_pole(self, algebra: Algebra, start: Element, length: Floats) -> Flag:
         """Whether a real solution from `start` becomes infinite within this length of time."""
         g = algebra.values(self.discriminant(algebra)) / 4
         push = algebra.values(self.linear / 2 + algebra.multiply(self.quadratic, start))
@@ -53,7 +54,7 @@ class Riccati(NamedTuple):
         return jnp.any(meets & (g.imag == 0) & (push.imag == 0))
 
 
-def solve_with_diffrax(algebra: Algebra, z: Array) -> Array:
+def solve_with_diffrax(algebra: Algebra, z: Element) -> Element:
     """Integrate the normal form adaptively. A failed solve is NaN."""
     import diffrax  # Slow to import, and the closed form has no use for it.
 
@@ -79,12 +80,12 @@ def solve_with_diffrax(algebra: Algebra, z: Array) -> Array:
     return jnp.where(solved, jnp.asarray(solution.ys)[0], jnp.nan)
 
 
-def solve_in_closed_form(algebra: Algebra, z: Array) -> Array:
+def solve_in_closed_form(algebra: Algebra, z: Element) -> Element:
     """s(1) = tanh(sqrt z) / sqrt z."""
     return algebra.apply(_tanh_ratio, z)
 
 
-def _tanh_ratio(z: Array) -> Array:
+def _tanh_ratio(z: Inexact[Array, "*shape"]) -> Inexact[Array, "*shape"]:
     # Near zero the square root has no derivative; Lambert's continued fraction does. It also
     # covers every negative z that a step can reach before the equation's own pole.
     near = jnp.abs(z) <= _FRACTION_RADIUS
@@ -96,8 +97,8 @@ def _tanh_ratio(z: Array) -> Array:
 
 
 def trajectory(
-    algebra: Algebra, solver: Solver, equation: Riccati, start: Array, spacing: Array, steps: int
-) -> Array:
+    algebra: Algebra, solver: Solver, equation: Riccati, start: Element, spacing: Floats, steps: int
+) -> Trajectory:
     """Solve from `start` at the times 0, spacing, ..., steps * spacing, along a new first axis."""
     normal_form = elementwise(algebra, lambda z: solver(algebra, z[0])[None])
 
@@ -109,13 +110,16 @@ def trajectory(
     return elementwise(algebra, solve)(jnp.stack([*(x * spacing for x in equation), start]))
 
 
-def _map_terms(algebra: Algebra, equation: Riccati, s: Array) -> tuple[Array, ...]:
+def _map_terms(algebra: Algebra, equation: Riccati, s: Element) -> tuple[Element, ...]:
     c, b, a = equation
+    """1, c tau, b tau / 2 and a tau, for a unit time."""
     one = algebra.constant(np.ones(s.shape[1:]))
     return one, *(algebra.multiply(x, s) for x in (c, b / 2, a))
 
 
-def _iterate(algebra: Algebra, equation: Riccati, s: Array, start: Array, steps: int) -> Array:
+def _iterate(
+    algebra: Algebra, equation: Riccati, s: Element, start: Element, steps: int
+) -> Trajectory:
     """The map above, over unit times."""
     one, offset, half_b, feedback = _map_terms(algebra, equation, s)
 
@@ -128,9 +132,12 @@ def _iterate(algebra: Algebra, equation: Riccati, s: Array, start: Array, steps:
 
 
 def reversible_trajectory(
-    algebra: Algebra, solver: Solver, equation: Riccati, start: Array, spacing: Array, steps: int
-) -> Array:
-    """`trajectory` for reverse mode, several times faster than JAX's own transpose of it."""
+    algebra: Algebra, solver: Solver, equation: Riccati, start: Element, spacing: Floats, steps: int
+) -> Trajectory:
+    """`trajectory` for reverse mode, several times faster than JAX's own transpose of it.
+
+    A name `to_x` is the result's derivative to x. `retreat` undoes one application of the map.
+    """
     pull = algebra.pull_back
 
     def forward(equation: Riccati, start: Array) -> tuple[Array, Any]:
@@ -168,10 +175,18 @@ def reversible_trajectory(
     return solve(Riccati(*(x * spacing for x in equation)), start)
 
 
-def flow(equation: Riccati, start: Array, length: Array) -> tuple[Array, Array]:
+def flow(
+    equation: Riccati, start: Inexact[Array, "..."], length: Scalar
+) -> tuple[Complex[Array, "*shape"], Complex[Array, "*shape"]]:
     """y after this length, and its integral, for ordinary complex numbers.
 
-    The solution must decay to a root, as it does where Re(b) < 0, Re(c) <= 0 and Re(start) <= 0.
+    The solution must decay to a root of c + b y + a y^2, as it does where Re(b) < 0, Re(c) <= 0
+    and Re(start) <= 0. With memory = (1 - exp(-speed t)) / speed and x = -a memory (start - root),
+
+        y = root + (start - root) exp(-speed t) / (1 + x)
+        int y = root t + (start - root) memory ln(1 + x) / x
+
+    Only decaying exponentials appear, so the logarithm stays on its principal branch.
     """
     c, b, a = equation
     speed = jnp.sqrt(b * b - 4 * a * c + 0j)
@@ -179,6 +194,7 @@ def flow(equation: Riccati, start: Array, length: Array) -> tuple[Array, Array]:
     decay = jnp.expm1(-speed * length)
     memory = -decay / speed
     x = -a * memory * (start - root)
+    # Below |x| = 1e-3, five terms of the series of ln(1 + x) / x reach rounding error.
     inverse, is_small = reciprocal(1 + x), x.real**2 + x.imag**2 < 1e-6
     large = jnp.where(is_small, 1, x)
     series = 1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x / 5)))

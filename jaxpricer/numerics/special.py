@@ -6,13 +6,16 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Complex, Float
 
 _TERMS = 32
 _SCALE = math.sqrt(_TERMS / math.sqrt(2))
 
+_Real = Float[Array, "*shape"]
+_Complex = Complex[Array, "*shape"]
 
-def _coefficients() -> np.ndarray:
+
+def _coefficients() -> Float[np.ndarray, " terms"]:
     angles = np.pi * np.arange(1 - 2 * _TERMS, 2 * _TERMS) / (2 * _TERMS)
     t = _SCALE * np.tan(angles / 2)
     samples = np.exp(-t * t) * (_SCALE**2 + t * t)
@@ -22,16 +25,20 @@ def _coefficients() -> np.ndarray:
 _COEFFICIENTS = _coefficients()
 
 
-def erfcx(z: Array) -> Array:
-    """exp(z^2) erfc(z) for Re(z) >= 0, to about 1e-13, by Weideman's rational series (1994)."""
+def erfcx(z: _Complex) -> _Complex:
+    """exp(z^2) erfc(z) for Re(z) >= 0, to about 1e-13.
+
+    The series and `_SCALE` are Weideman's ("Computation of the complex error function", 1994).
+    """
     inverse = 1 / (_SCALE + z)
     series = jnp.polyval(_COEFFICIENTS, (_SCALE - z) * inverse, unroll=_TERMS)
     return (2 * series * inverse + 1 / math.sqrt(math.pi)) * inverse
 
 
 @jax.custom_jvp
-def cos_and_sin(x: Array) -> tuple[Array, Array]:
+def cos_and_sin(x: _Real) -> tuple[_Real, _Real]:
     """Both, to the rounding of x. XLA calls a scalar library for its own, but vectorises these."""
+    # Taylor's series at half the angle, once it is within a half turn; then the double angle.
     turns = x * (0.5 / math.pi)
     half = (turns - jnp.floor(turns + 0.5)) * math.pi
     square, cosine, sine = half * half, jnp.ones_like(x), jnp.ones_like(x)
@@ -48,16 +55,16 @@ def _turn(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     return (cosine, sine), (-sine * tangents[0], cosine * tangents[0])
 
 
-def complex_exp(z: Array) -> Array:
+def complex_exp(z: _Complex) -> _Complex:
     size, (cosine, sine) = jnp.exp(z.real), cos_and_sin(z.imag)
     return jax.lax.complex(size * cosine, size * sine)
 
 
-def complex_log(z: Array) -> Array:
-    """For a z whose square neither overflows nor underflows, as `reciprocal` needs too."""
+def complex_log(z: _Complex) -> _Complex:
+    """|z|^2 must neither overflow nor underflow. The same holds for `reciprocal`."""
     return jax.lax.complex(jnp.log(z.real**2 + z.imag**2) / 2, jnp.arctan2(z.imag, z.real))
 
 
-def reciprocal(z: Array) -> Array:
+def reciprocal(z: _Complex) -> _Complex:
     inverse = 1 / (z.real**2 + z.imag**2)
     return jax.lax.complex(z.real * inverse, -z.imag * inverse)

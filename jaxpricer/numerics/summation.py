@@ -1,4 +1,10 @@
-"""Sums of a smooth function over many integers from a few evaluations."""
+"""Sums of a smooth function over many integers from a few evaluations.
+
+Gauss quadrature works for a sum as it does for an integral. Its nodes are the zeros of Gram's
+polynomials, which are orthogonal over 0, 1, ..., count - 1. Eight nodes then sum any polynomial of
+degree 15 exactly, however large the count. A long sum is cut into panels, on each of which the
+function is that smooth.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,20 +13,23 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxpricer.numerics.affine import SolverStatus
+from jaxpricer.numerics.shapes import Flag, Floats, Integer, Scalar
 
 NODES = 8
 MAX_PANELS = 1024
 
 
 class PartialSum(NamedTuple):
-    """A function at NODES points."""
+    """What one panel adds, or all panels so far."""
 
-    total: Any  # The weighted sum of its values, which may be pytrees.
-    probes: Array  # Positive functions, no smoother than the values, that decide the panels.
-    status: Array
+    total: Any  # The weighted sum of the function's values, which may be pytrees.
+    # Positive test functions, no smoother than the values, that decide the panels. One panel gives
+    # them at its nodes, along a last axis, and a running sum holds their totals.
+    probes: Floats
+    status: Integer
     kept: Any = None  # What the next panel, which lies below, can start from.
 
 
@@ -28,13 +37,14 @@ PanelSum = Callable[[Array, Array, Any], PartialSum]
 """From rising indices, their weights, and what the panel above has kept."""
 
 
-def gram_rule(count: Array) -> tuple[Array, Array]:
+def gram_rule(count: Scalar) -> tuple[Float[Array, " nodes"], Float[Array, "... nodes"]]:
     """Gauss quadrature for the mean over 0, 1, ..., count - 1. Exact when count <= NODES.
 
     Returns:
         The nodes, and a matrix whose row k takes values there to their coefficient on Gram
         polynomial k. Row 0 holds the weights, and is the only one to use if count <= NODES.
     """
+    # The rule is read from the table of `_tabulate_gram_rule`.
     chebyshev = jnp.cos(
         np.arange(len(_GRAM)) * jnp.arccos(2 * jnp.minimum(NODES / count, 1) ** 2 - 1)
     )
@@ -46,9 +56,11 @@ def gram_rule(count: Array) -> tuple[Array, Array]:
     return nodes, jnp.where(count > NODES, rule[1:], (each < count) / count)
 
 
-def _tabulate_gram_rule(degree: int = 36) -> np.ndarray:
+def _tabulate_gram_rule(degree: int = 36) -> Float[np.ndarray, "terms rows nodes"]:
     """Chebyshev coefficients of the rule in (NODES / count)^2, which hold it to rounding error.
 
+    A rule's nodes are the eigenvalues of the polynomials' three-term recurrence, and its weights
+    come from the eigenvectors (Golub and Welsch, "Calculation of Gauss quadrature rules", 1969).
     Compiled code cannot call `eigh` itself: batched LAPACK calls from two threads can deadlock.
     """
     k, points = np.arange(1, NODES), np.polynomial.chebyshev.chebpts1(degree + 1)
@@ -65,16 +77,16 @@ _GRAM = _tabulate_gram_rule()
 
 class _Progress(NamedTuple):
     sums: PartialSum
-    left: Array
-    allowed: Array
-    attempts: Array
+    left: Scalar  # The terms still to be summed.
+    allowed: Scalar  # The most that the next panel may hold.
+    attempts: Integer
 
 
 def smooth_sum(
     terms: PanelSum,
     nothing: PartialSum,
-    count: Array,
-    widest: Callable[[Array], Array],
+    count: Scalar,
+    widest: Callable[[Scalar], Scalar],
     rtol: float,
 ) -> PartialSum:
     """Sum terms(j) over j < count, by panels from the top, halving one that is not yet smooth.
@@ -115,7 +127,7 @@ def smooth_sum(
     return end.sums._replace(status=jnp.maximum(end.sums.status, stopped))
 
 
-def full_sum(terms: PanelSum, nothing: PartialSum, count: Array) -> PartialSum:
+def full_sum(terms: PanelSum, nothing: PartialSum, count: Integer) -> PartialSum:
     """As `smooth_sum`, with every term evaluated."""
 
     def add_group(group: Array, sums: PartialSum) -> PartialSum:
@@ -125,10 +137,12 @@ def full_sum(terms: PanelSum, nothing: PartialSum, count: Array) -> PartialSum:
     return jax.lax.fori_loop(0, -(-count // NODES), add_group, nothing)
 
 
-def _is_smooth(coefficients: Array, rtol: float) -> Array:
-    """The rule is exact to twice the degree seen here, so the coefficients are extrapolated there.
+def _is_smooth(coefficients: Float[Array, "... degrees"], rtol: float) -> Flag:
+    """Whether a panel's error is within the tolerance, judged by its Gram coefficients.
 
-    A small tail is not enough: it may be of an oscillation that the nodes do not resolve.
+    The nodes show degrees up to 7, but the error comes from degree 16 on. So the decay of the last
+    coefficients is extrapolated that far. They must also be small in themselves, since an
+    oscillation that the nodes do not resolve can look like a fast decay.
     """
     tail, before = (coefficients[..., k] + coefficients[..., k + 1] for k in (-2, -4))
     error = tail * jnp.minimum(tail / before, 1) ** (NODES // 2)
