@@ -1,16 +1,17 @@
-"""Zero-coupon bonds, and what follows from them."""
+"""Zero-coupon bonds, and what follows from them: equations (8) to (15) of the paper."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxpricer.contracts.contract import YEARS, Contract
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.algebra import Reals
+from jaxpricer.numerics.shapes import Batch, Generator, Scalar
 from jaxpricer.pricing.engine.formula import evaluate, prices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import flag_failure, sweep
@@ -21,7 +22,7 @@ _ANY_STATE = State(variance=0.0, rate=0.0)
 
 def bond_price(
     model: Model, state: State, maturity: Numbers, numerics: Numerics | None = None
-) -> Array:
+) -> Batch:
     """The price of 1 paid at `maturity`, which may be an array: E[exp(-int r)].
 
     >>> import jaxpricer as jp
@@ -33,7 +34,7 @@ def bond_price(
 
 def zero_yield(
     model: Model, state: State, maturity: Numbers, numerics: Numerics | None = None
-) -> Array:
+) -> Batch:
     """The continuously compounded yield -ln(bond price) / maturity. At zero, the short rate."""
     price, maturity = bond_price(model, state, maturity, numerics), jnp.asarray(maturity)
     # Below this the logarithm is mostly rounding, and the yield is the short rate to 1e-8.
@@ -43,7 +44,7 @@ def zero_yield(
 
 def forward_generator(
     model: Model, time: Numbers, payment: Numbers, numerics: Numerics | None = None
-) -> Array:
+) -> Float[Array, "*batch regimes regimes"]:
     """The chain's generator at `time` under the measure of the bond that matures at `payment`.
 
     Each rate from regime i to j is scaled by the ratio of the bond prices in j and in i.
@@ -51,7 +52,9 @@ def forward_generator(
     return evaluate(model, _ANY_STATE, _ForwardGenerator(time, payment), numerics)
 
 
-def bond_curve(model: Model, maturities: Array, numerics: Numerics) -> Array:
+def bond_curve(
+    model: Model, maturities: Float[Array, " maturities"], numerics: Numerics
+) -> Float[Array, "maturities e_and_regimes"]:
     """Rows (e, *u), with the bond exp(e r) u[regime], from one sweep over rising maturities.
 
     Differentiable in forward mode.
@@ -71,7 +74,7 @@ class _Bond(Contract):
 
 
 @prices(_Bond, "the bond price")
-def _bond_price(model: Model, state: PricingState, bond: _Bond, numerics: Numerics) -> Array:
+def _bond_price(model: Model, state: PricingState, bond: _Bond, numerics: Numerics) -> Scalar:
     (row,) = bond_curve(model, bond.maturity[None], numerics)
     return jnp.exp(row[0] * state.rate) * jnp.sum(state.probabilities * row[1:])
 
@@ -90,6 +93,6 @@ class _ForwardGenerator(Contract):
 @prices(_ForwardGenerator, "the forward generator")
 def _forward_generator(
     model: Model, _: PricingState, dates: _ForwardGenerator, numerics: Numerics
-) -> Array:
+) -> Generator:
     u = bond_curve(model, (dates.payment - dates.time)[None], numerics)[0, 1:]
     return balanced_generator(model.generator * u / u[:, None])

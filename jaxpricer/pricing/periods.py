@@ -1,32 +1,43 @@
-"""Expected sums of squared returns, under the measure of the payment date."""
+"""Expected sums of squared returns, under the measure of the payment date.
+
+The paper's (43) writes a squared simple return as f(2) - 2 f(1) + 1, and a squared log return is
+f''(0). One sweep on `Differences` gives either without subtracting. It gives the bond too, as f(0).
+
+The paper then adds up every date. But a date's term is smooth in the date, so `smooth_sum` needs
+only eight of them for each panel of dates, however many the panel holds.
+"""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float, Int
 
 from jaxpricer.contracts.sampling import Returns, Sampled
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.numerics.affine import AffineSolution, Method, SolverStatus
 from jaxpricer.numerics.algebra import Algebra, Differences
+from jaxpricer.numerics.shapes import ByFactor, ByLane, ByRegime, Element, Integer, Scalar
 from jaxpricer.numerics.summation import NODES, PanelSum, PartialSum, full_sum, smooth_sum
 from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import at_payment, exponent, flag_failure, legs_of_return, sweep_from
 from jaxpricer.support.validation import Numbers
 
-# Panels are chosen at these (variance, rate) pairs, so that one sweep serves every state.
+# Smoothness is judged at these two extreme (variance, rate) pairs, and not in today's state. The
+# panels then do not depend on the state, so one sweep serves a whole batch of states.
 _PROBES = np.array([[0.0, 0.0], [10.0, 1.0]])
 
-# The widest panel next to today and next to payment, in the fastest time scale there.
+# The widest panel next to today and next to payment, in units of the fastest time scale there.
+# Both are empirical, and benchmarks/accuracy.py checks them over the supported range.
 _FIRST_PANEL, _LAST_PANEL = 8.0, 32.0
 
-# Nothing cancels as periods shrink, so this many of them are the continuous limit to rounding.
+# Continuous sampling is priced as this many periods, which differs from it by rounding only.
 _CONTINUOUS = 1e15
 
 IDENTITY = Differences(0).identity[:, None]
+"""phi itself, as an element of `Differences` for one lane."""
 
 
 class EvenPeriods(NamedTuple):
@@ -38,7 +49,7 @@ class EvenPeriods(NamedTuple):
     payment: Numbers
     move: Numbers = 0.0  # A log return already made, which each period's return adds to.
 
-    def at(self, index: Array) -> tuple[Array, Array]:
+    def at(self, index: ByLane) -> tuple[ByLane, Scalar]:
         """The starts and the lengths of these periods."""
         return self.start + index * self.length, self.length
 
@@ -51,14 +62,14 @@ class UnevenPeriods(NamedTuple):
     payment: Numbers
     move: Numbers = 0.0
 
-    def at(self, index: Array) -> tuple[Array, Array]:
+    def at(self, index: Int[Array, " lanes"]) -> tuple[ByLane, ByLane]:
         return self.times[index], self.times[index + 1] - self.times[index]
 
 
-def observed_periods(terms: Sampled) -> tuple[EvenPeriods | UnevenPeriods, Array, Array]:
+def observed_periods(terms: Sampled) -> tuple[EvenPeriods | UnevenPeriods, Scalar, Scalar]:
     """A contract's periods, their start and their total length.
 
-    An uneven contract moves with its times alone.
+    For an uneven contract these come from `times`, so only `times` has a derivative.
     """
     number = jax.lax.stop_gradient(jnp.minimum(terms.observations, _CONTINUOUS))
     if terms.times is None:
@@ -70,13 +81,13 @@ def observed_periods(terms: Sampled) -> tuple[EvenPeriods | UnevenPeriods, Array
 
 def squared_returns(
     model: Model,
-    variance: Array,
-    rate: Array,
+    variance: Scalar,
+    rate: Scalar,
     periods: EvenPeriods | UnevenPeriods,
     returns: Returns,
     numerics: Numerics,
-    weighted_from: Array | None = None,
-) -> Array:
+    weighted_from: Scalar | None = None,
+) -> Float[Array, "2 regimes"]:
     """Two rows over the regimes: the expected sum of squared returns, and the bond to payment.
 
     `weighted_from` weights each square by S(its end) / S(weighted_from).
@@ -86,6 +97,7 @@ def squared_returns(
     algebra, is_plain = method.algebra, weighted_from is None
 
     def expectation(y: Array, u: Array, variance: Array, rate: Array) -> Array:
+        # A weighted sweep's f[0] is no bond, so its squares are divided by the bond further down.
         f = moments(algebra, y, u, variance, rate, periods.move)
         return jnp.stack([2 * f[2] / (f[0] if is_plain else 1), f[0]])
 
@@ -94,7 +106,8 @@ def squared_returns(
         start, length = periods.at(index)
         legs = legs_of_return(algebra, IDENTITY, start, length, reached, weighted_from)
         (y, u, status), path = sweep_from(bond, method, model, *legs)
-        # The bond leg of the earliest date is the start of every earlier one's.
+        # Panels run from payment to today. The next one starts where the first leg of this one's
+        # earliest date ended, and so need not sweep the bond from payment again.
         bond = bond._replace(y=0 * y + path.y[0, ..., :1], u=0 * u + path.u[0, ..., :1])
         over_dates = jax.vmap(expectation, in_axes=(-1, -1, None, None), out_axes=-1)
         total = jnp.sum(weights * over_dates(y, u, variance, rate), axis=-1)
@@ -121,14 +134,16 @@ def method_for(returns: Returns, numerics: Numerics) -> Method:
 
 
 def moments(
-    algebra: Algebra, y: Array, u: Array, variance: Array, rate: Array, move: Numbers
-) -> Array:
-    """For one date, by regime: the bond, and half the discounted mean square as component 2."""
+    algebra: Algebra, y: Element, u: Element, variance: Scalar, rate: Scalar, move: Numbers
+) -> Element:
+    """The discounted f for one date. Component 0 is the bond, and 2 is half the mean square."""
     growth = algebra.exp(exponent(y, variance, rate) + move * IDENTITY[:, 0])
     return algebra.multiply(growth[:, None], u)
 
 
-def probes(algebra: Algebra, y: Array, u: Array, move: Numbers) -> Array:
+def probes(
+    algebra: Algebra, y: ByFactor, u: ByRegime, move: Numbers
+) -> Float[Array, "probes regimes lanes"]:
     """Each date's mean square at `_PROBES`."""
 
     def at(y: Array, u: Array, probe: Array) -> Array:
@@ -146,7 +161,7 @@ def sum_over(
     kept: Any,
     model: Model,
     numerics: Numerics,
-) -> tuple[Any, Array]:
+) -> tuple[Any, Integer]:
     """The sum of the terms of all periods, and its `SolverStatus`."""
     nothing = PartialSum(zero, jnp.zeros((len(_PROBES), model.regimes)), jnp.zeros((), int), kept)
     periods = jax.lax.stop_gradient(periods)
@@ -158,12 +173,14 @@ def sum_over(
     kappa, bond_speed = jax.lax.stop_gradient((model.kappa, model.alpha + 2 * exit_rate))
 
     def widest(index: Array) -> Array:
+        """Terms change fastest near today and near payment, and panels widen away from both."""
         time = start + index * length
         to_today = jnp.maximum(_FIRST_PANEL / (kappa + bond_speed), 2 / 3 * time)
         from_payment = jnp.maximum(_LAST_PANEL / bond_speed, 4 * (payment - time))
         return jnp.minimum(to_today, from_payment) / length
 
-    # The latest panels come first, and need not resolve what little is left of today's variance.
+    # A panel's error is judged against the probes' total so far. The latest panels come first, so
+    # start that total at about half of what today's variance will add in the earlier ones.
     memory = jnp.exp(-kappa * start) / (kappa + 1 / (number * length + 1e-30))
     nothing = nothing._replace(probes=nothing.probes + _PROBES[:, :1] * memory / 2)
     total, _, status, _ = smooth_sum(terms, nothing, number, widest, numerics.rtol)

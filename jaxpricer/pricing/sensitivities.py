@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxpricer.contracts.contract import Contract, Swap
 from jaxpricer.dynamics.jumps import Jumps
@@ -155,6 +155,8 @@ def greeks(
         flat = _with_derivatives(formula, order, swap.needs_spot)(
             model, state, swap, numerics, spot
         )
+    # Along its last axis: the value, the model's vector, the variance, the rate, any rows of the
+    # Hessian, and any delta and gamma.
     values: Numbers = flat if is_traced(flat) else np.asarray(flat)
     own = {"strike": None, "strike" if isinstance(swap, Swap) else "price": values[..., 0][()]}
     if swap.needs_spot:
@@ -181,7 +183,7 @@ def input_names(shape: ModelShape, names: Sequence[str] | None) -> list[str]:
 
 def with_gradient(
     function: Callable[[Model, PricingState], Array], model: Model, state: PricingState
-) -> Array:
+) -> Float[Array, "... value_and_inputs"]:
     """A function's value followed by its derivatives, along a new last axis."""
 
     def of_vector(inputs: Array) -> Array:

@@ -4,7 +4,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.contracts.variance_swap import VarianceSwap
@@ -12,6 +11,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.adjoint import Legs, sweep_gradient
 from jaxpricer.numerics.affine import SolverStatus
+from jaxpricer.numerics.shapes import ByFactor, ByLane, ByRegime, Scalar
 from jaxpricer.numerics.summation import NODES, PartialSum
 from jaxpricer.pricing.periods import (
     IDENTITY,
@@ -31,17 +31,21 @@ _Inputs = tuple[Model, PricingState, VarianceSwap]
 def strike_gradient(
     model: Model, state: PricingState, swap: VarianceSwap, numerics: Numerics
 ) -> _Inputs:
-    """With the Riccati equations in closed form, which both solvers meet to 1e-12."""
+    """The derivatives, in records shaped like the inputs.
+
+    Each panel of dates gives the gradient of its own part of the strike, and `sum_over` adds them.
+    The Riccati equations are taken in closed form, which the other solver matches to 1e-12.
+    """
     method = method_for(swap.returns, numerics.in_closed_form)
     algebra, inputs = method.algebra, (model, state, swap)
 
-    def terms(index: Array, weights: Array, _: None) -> PartialSum:
+    def terms(index: ByLane, weights: ByLane, _: None) -> PartialSum:
         def legs_of(inputs: _Inputs) -> Legs:
             periods = observed_periods(inputs[2])[0]
             phis, lengths = legs_of_return(algebra, IDENTITY, *periods.at(index), periods.payment)
             return jax.vmap(lambda phi: equations(algebra, inputs[0], phi))(phis), lengths
 
-        def part_of_strike(inputs: _Inputs, y: Array, u: Array) -> Array:
+        def part_of_strike(inputs: _Inputs, y: ByFactor, u: ByRegime) -> Scalar:
             _, (variance, rate, chances), swap = inputs
             by_date = jax.vmap(lambda y, u: moments(algebra, y, u, variance, rate, 0.0), -1, -1)
             f = jnp.sum(by_date(y, u) * chances[:, None], axis=1)

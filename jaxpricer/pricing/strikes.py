@@ -1,12 +1,11 @@
-"""The fair strike of a variance swap."""
-
-from jax import Array
+"""The fair strike of a variance swap: equation (44) of the paper."""
 
 from jaxpricer.contracts.contract import Swap
 from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState, State
+from jaxpricer.numerics.shapes import Batch, Scalar
 from jaxpricer.pricing.engine.formula import evaluate, prices
 from jaxpricer.pricing.periods import observed_periods, squared_returns
 from jaxpricer.pricing.settings import Numerics
@@ -17,7 +16,7 @@ from jaxpricer.support.validation import check_type
 SECOND_MOMENT = "the second moment of a return"
 
 
-def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | None = None) -> Array:
+def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | None = None) -> Batch:
     """The strike at which a swap is worth nothing today. For a plain `VarianceSwap`,
 
         K = 100^2 / (maturity - start) * sum_j E[return_j^2]
@@ -46,7 +45,7 @@ def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | Non
 @prices(VarianceSwap, SECOND_MOMENT, one_kernel=True, gradient=strike_gradient)
 def variance_strike(
     model: Model, state: PricingState, swap: VarianceSwap, numerics: Numerics
-) -> Array:
+) -> Scalar:
     periods, _, years = observed_periods(swap)
     squares, bonds = squared_returns(
         model, state.variance, state.rate, periods, swap.returns, numerics

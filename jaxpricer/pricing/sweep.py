@@ -13,6 +13,13 @@ where, going back in time from d = e = 0 and u = 1 at T,
 and phi counts as zero outside the return's period. With k the mean return of a jump,
 
     J(phi) = exp(phi mean + phi^2 volatility^2 / 2) - 1 - phi k
+
+This is Propositions 1 to 3 of Cao, Roslan and Zhang, before the division by the bond. d is their D
+in (23), and their G in (29) before the period. e is their E - B, and then M - B. u is their A-tilde
+in (13) times the Phi 1 of (35). Discounting here, where they change to the forward measure, leaves
+every coefficient constant.
+
+A leg is a stretch of time with one phi. In the code, y holds d and e.
 """
 
 from typing import Any
@@ -20,17 +27,23 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float, Int
 
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Method, SolverStatus, integrate
 from jaxpricer.numerics.algebra import Algebra
 from jaxpricer.numerics.riccati import Riccati
+from jaxpricer.numerics.shapes import Batch, ByLane, Element, Floats, Scalar
 from jaxpricer.pricing.settings import Numerics
 
+Phis = Float[Array, "legs components #lanes"] | np.ndarray
+Lengths = Float[Array, "legs lanes"]
 
-def equations(algebra: Algebra, model: Model, phi: Array) -> AffineSystem:
-    """The equations above, for a phi of shape (components, lanes)."""
+
+def equations(
+    algebra: Algebra, model: Model, phi: Float[Array, "components lanes"]
+) -> AffineSystem:
+    """The equations above."""
     offset = -model.dividend_yield * phi[:, None]
     if (jumps := model.jumps) is not None:
         power = jumps.mean * phi + jumps.volatility**2 / 2 * algebra.multiply(phi, phi)
@@ -43,6 +56,7 @@ def equations(algebra: Algebra, model: Model, phi: Array) -> AffineSystem:
 
 
 def at_payment(algebra: Algebra, regimes: int, lanes: int) -> AffineSolution:
+    """Where every sweep starts: d = e = 0 and u = 1."""
     return AffineSolution(
         y=algebra.constant(np.zeros((2, lanes))),
         u=algebra.constant(np.ones((regimes, lanes))),
@@ -53,16 +67,14 @@ def at_payment(algebra: Algebra, regimes: int, lanes: int) -> AffineSolution:
 def sweep(
     algebra: Algebra,
     model: Model,
-    phis: Array | np.ndarray,
-    lengths: Array,
+    phis: Phis,
+    lengths: Lengths,
     numerics: Numerics,
     every_leg: bool = False,
 ) -> AffineSolution:
     """Carry (d, e) and u back from payment over consecutive legs.
 
     Args:
-        phis: Of shape (legs, components, lanes or 1).
-        lengths: Of shape (legs, lanes). Lanes come last, where XLA vectorises them.
         every_leg: Return the solution after each leg, not only the last.
     """
     method = Method(algebra, numerics.solver, numerics.rtol)
@@ -72,7 +84,7 @@ def sweep(
 
 
 def sweep_from(
-    start: AffineSolution, method: Method, model: Model, phis: Array | np.ndarray, lengths: Array
+    start: AffineSolution, method: Method, model: Model, phis: Phis, lengths: Lengths
 ) -> tuple[AffineSolution, AffineSolution]:
     """The solution after the last leg, and after each."""
 
@@ -86,12 +98,12 @@ def sweep_from(
 
 def legs_of_return(
     algebra: Algebra,
-    phi: Array | np.ndarray,
-    start: Array,
-    length: Array,
-    payment: Array,
-    weighted_from: Array | None = None,
-) -> tuple[Array | np.ndarray, Array]:
+    phi: Element | np.ndarray,
+    start: ByLane,
+    length: Floats,
+    payment: Scalar,
+    weighted_from: Scalar | None = None,
+) -> tuple[Phis, Lengths]:
     """The phis and lengths of three legs: payment to a return's end, its period, and on to today.
 
     With `weighted_from`, the payoff has a factor S(the return's end) / S(weighted_from), which
@@ -107,12 +119,14 @@ def legs_of_return(
     return phis, jnp.stack(jnp.broadcast_arrays(*legs))
 
 
-def exponent(y: Array, variance: Array, rate: Array) -> Array:
+def exponent(
+    y: Float[Array, "components factors *lane"], variance: Scalar, rate: Scalar
+) -> Element:
     """d v + e r."""
     return y[:, 0] * variance + y[:, 1] * rate
 
 
-def flag_failure(value: Array, status: Array) -> Array:
+def flag_failure(value: Batch, status: Int[Array, "..."]) -> Batch:
     """inf past a pole, NaN where the solver gave up, and derivatives to match."""
     factor = jnp.where(
         status == SolverStatus.POLE, jnp.inf, jnp.where(status == SolverStatus.OK, 1, jnp.nan)
@@ -120,7 +134,11 @@ def flag_failure(value: Array, status: Array) -> Array:
     return jnp.where(status == SolverStatus.POLE, 1, value) * factor
 
 
-def mix(values: Array, bonds: Array, probabilities: Array) -> Array:
+def mix(
+    values: Float[Array, "*batch regimes"],
+    bonds: Float[Array, "... regimes"],
+    probabilities: Float[Array, " regimes"],
+) -> Batch:
     """A forward expectation when the regime is uncertain: sum(p P value) / sum(p P)."""
     weights = probabilities * bonds
     # An explosion is common to all regimes; a zero weight must not turn it into NaN.
@@ -128,7 +146,8 @@ def mix(values: Array, bonds: Array, probabilities: Array) -> Array:
     return jnp.sum(weighted, axis=-1) / jnp.sum(weights, axis=-1)
 
 
-def _riccati(algebra: Algebra, model: Model, phi: Array) -> Riccati:
+def _riccati(algebra: Algebra, model: Model, phi: Float[Array, "components lanes"]) -> Riccati:
+    """The constant, linear and quadratic coefficients of d' and of e'."""
     one = algebra.constant(np.ones(phi.shape[1:]))
     variance = (
         algebra.multiply(phi, phi - one) / 2,

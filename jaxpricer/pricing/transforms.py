@@ -1,4 +1,4 @@
-"""The moment-generating function of a future log return."""
+"""The moment-generating function of a future log return: f in the paper's (40)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Inexact
 
 from jaxpricer.contracts.contract import YEARS, Contract
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.affine import SolverStatus
 from jaxpricer.numerics.algebra import Complexes, Reals
+from jaxpricer.numerics.shapes import Floats
 from jaxpricer.pricing.engine.formula import evaluate, prices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import exponent, flag_failure, legs_of_return, mix, sweep
@@ -27,7 +28,7 @@ def forward_mgf(
     end: Numbers,
     payment: Numbers = None,
     numerics: Numerics | None = None,
-) -> Array:
+) -> Inexact[Array, "*batch"]:
     """E[(S(end) / S(start))^phi] under the measure of the bond that matures at `payment`.
 
     `phi` is real or complex, and an imaginary one gives the characteristic function. `payment`
@@ -59,7 +60,7 @@ class _Moment(Contract):
 
 
 @prices(_Moment, "the moment of order phi")
-def _forward_mgf(model: Model, state: PricingState, moment: _Moment, numerics: Numerics) -> Array:
+def _forward_mgf(model: Model, state: PricingState, moment: _Moment, numerics: Numerics) -> Floats:
     """One number for a real phi, and the real and imaginary parts for a complex one."""
     is_real = moment.imaginary_part is None
     algebra = Reals() if is_real else Complexes()

@@ -6,8 +6,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.flatten_util import ravel_pytree
+from jaxtyping import Array
 
 from jaxpricer.contracts.contract import Contract
 from jaxpricer.dynamics.model import Model
@@ -15,17 +15,21 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.autodiff import reversible, with_known_gradient
 from jaxpricer.numerics.batching import in_turn
 from jaxpricer.numerics.compilation import as_one_kernel
+from jaxpricer.numerics.shapes import Batch
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import nan_unless
 
 _STATE = 1  # Its place among a pricing function's arguments.
-_MOST_MERGED = 10  # Regimes. With more, XLA might hand a sum to a library.
+_MOST_MERGED = 10  # With more regimes, the sums are too large for `as_one_kernel`.
 
 
 def map_over_batch(
     formula: Any, model: Model, states: PricingState, contracts: Contract, numerics: Numerics
-) -> Array:
-    """Work that does not depend on a batch's axis runs once for it, so states share a sweep."""
+) -> Batch:
+    """Price every pair of a state and a contract. An invalid pair is NaN.
+
+    Work that does not depend on an axis of the batch runs only once, so states share a sweep.
+    """
     numbers, result_shapes = contracts.numbers(), []
     function = _with_rules(formula, model, states, contracts, numerics)
 
@@ -45,6 +49,8 @@ def map_over_batch(
 def _with_rules(
     formula: Any, model: Model, states: PricingState, contracts: Contract, numerics: Numerics
 ) -> Callable[..., Array]:
+    """The pricing function, with reverse mode and with its own way through `vmap`."""
+
     def price(*inputs: Any) -> Array:
         return formula.function(*inputs, numerics)
 

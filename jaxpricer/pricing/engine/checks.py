@@ -1,4 +1,4 @@
-"""The edge between Python and compiled code: checks on the way in, errors on the way out."""
+"""Checks on the way into compiled code, and errors on the way out of it."""
 
 import math
 
@@ -23,6 +23,7 @@ from jaxpricer.support.validation import (
 
 
 def chosen(numerics: Numerics | None) -> Numerics:
+    """The user's choice, or the default."""
     if numerics is None:
         return default_numerics()
     check_type("numerics", numerics, Numerics)

@@ -12,23 +12,20 @@ from typing import Any, Literal, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxpricer.contracts.contract import Contract, Layout
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.compilation import compiled
+from jaxpricer.numerics.shapes import Batch
 from jaxpricer.pricing.engine.batches import map_over_batch
 from jaxpricer.pricing.engine.checks import chosen, prepare_batch, raise_on_failure
 from jaxpricer.pricing.engine.plain_grad import is_under_plain_grad, price_under_grad
 from jaxpricer.pricing.engine.surfaces import price_surface, price_valid_rows
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
-from jaxpricer.support.validation import (
-    Numbers,
-    check_type,
-    require_float64,
-)
+from jaxpricer.support.validation import Numbers, check_type, require_float64
 
 PricingFunction = Callable[[Model, PricingState, Any, Numerics], Array]
 GradientFunction = Callable[[Model, PricingState, Any, Numerics], tuple[Model, PricingState, Any]]
@@ -68,7 +65,7 @@ class Formula:
         contract: Contract,
         numerics: Numerics | None,
         spot: Numbers = None,
-    ) -> Array:
+    ) -> Batch:
         """The function's result, after the axes of any batch of states, contracts and spots."""
         numerics = chosen(self.numerics if numerics is None else numerics)
         contract.check_spot(spot)
@@ -91,7 +88,7 @@ class Formula:
 
     def with_slopes(
         self, model: Model, state: State, contract: Contract, numerics: Numerics | None
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Batch, Float[Array, "*batch inputs"]]:
         """The value, and `gradient` as one vector. Both solvers use the closed form's gradient."""
         value = self(model, state, contract, numerics)
         return value, self._slopes(model, state, contract, chosen(numerics).in_closed_form)
@@ -177,7 +174,7 @@ def formula_of(contract: Contract) -> Formula:
 
 def evaluate(
     model: Model, state: State, contract: Contract, numerics: Numerics | None, spot: Numbers = None
-) -> Array:
+) -> Batch:
     """Run a contract's formula."""
     return formula_of(contract)(model, state, contract, numerics, spot)
 

@@ -1,6 +1,7 @@
 """A short way for `jax.grad` without `jit`, where the inputs' values are still known.
 
 JAX would otherwise check, convert and transpose each traced number as an operation of its own.
+`make bench SECTIONS=greeks` times the gradient with and without this file.
 """
 
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from jaxpricer.support.validation import Numbers
 
 
 def is_under_plain_grad(model: Model, state: State, contract: Contract) -> bool:
-    """For one contract, with some inputs traced and all of them known."""
+    """Whether there is one contract, some inputs are traced, and all their values are known."""
     traced = list(filter(_is_tracer, jax.tree.leaves((model, state, contract))))
     is_one = not any(map(np.ndim, contract.numbers().values()))
     return is_one and bool(traced) and all(leaf.to_concrete_value() is not None for leaf in traced)

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxpricer.contracts.contract import Contract
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.autodiff import reversible
+from jaxpricer.numerics.shapes import Batch
 from jaxpricer.pricing.engine.checks import prepare
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.padding import block_size, padded_size
@@ -41,7 +42,7 @@ class OptionRows(NamedTuple):
     spot: Numbers
 
 
-SurfaceFunction = Callable[[Model, PricingState, OptionRows, Numerics], Array]
+SurfaceFunction = Callable[[Model, PricingState, OptionRows, Numerics], Float[Array, "rows ..."]]
 
 
 def price_surface(
@@ -51,7 +52,7 @@ def price_surface(
     contract: Contract,
     numerics: Numerics,
     spot: Numbers,
-) -> Array:
+) -> Batch:
     """The result of a compiled function of rows, after the axes of the states and the options."""
     model, states = prepare(model, state)
     rows = _rows_of(contract, spot)
@@ -91,7 +92,7 @@ def _rows_of(contract: Contract, spot: Numbers) -> OptionRows:
     terms = contract.for_compiled_code().numbers()
     spot = 1.0 if spot is None else checked("spot", spot, POSITIVE)
     maturity, strike = terms["maturity"], terms.get("strike", 0.0)
-    if is_traced(maturity):  # Where it is invalid it cannot be sorted, so the strike is spoilt.
+    if is_traced(maturity):  # NaN cannot be sorted, so an invalid row's strike carries it.
         is_valid = ~jnp.isnan(maturity)
         maturity, strike = jnp.where(is_valid, maturity, 0), nan_unless(is_valid, strike)
     return OptionRows(maturity, strike, getattr(contract, "signs", 0.0), spot)
@@ -103,12 +104,13 @@ def price_valid_rows(
     states: PricingState,
     rows: OptionRows,
     numerics: Numerics,
-) -> Array:
+) -> Float[Array, "rows ..."]:
     """A row that breaks a rule is NaN, and must not hold up or spoil the others."""
     valid = states.is_valid() & POSITIVE.holds(rows.spot) & ~jnp.isnan(rows.strike)
     valid &= model.is_valid()
 
     def mended(field: Array) -> Array:
+        """With a harmless 1 in each invalid row."""
         return jnp.where(valid, field.T, 1).T
 
     states = PricingState(*map(mended, states))

@@ -5,47 +5,58 @@ ln(S / F) under that bond's measure,
 
     call = P F (1 - exp(x / 2) / pi int_0^inf Re[exp(-i u x) f(1/2 + i u)] / (u^2 + 1/4) du)
 
-The moment of order one half always exists, so no model needs another contour.
+The moment of order one half always exists, so no model needs another contour. The source is
+A. L. Lewis, "A simple option formula for general jump-diffusion and other exponential Levy
+processes" (2001).
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float, Inexact
 
 from jaxpricer.contracts.options import EuropeanOption
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.oscillatory import Panels
+from jaxpricer.numerics.shapes import ByRow, Floats, Scalar
 from jaxpricer.numerics.special import cos_and_sin
 from jaxpricer.pricing.engine.formula import prices_surface
 from jaxpricer.pricing.engine.surfaces import OptionRows
 from jaxpricer.pricing.options.inversion import invert_surface
-from jaxpricer.pricing.options.payoff import PANELS, Spectrum, widening
+from jaxpricer.pricing.options.payoff import (
+    PANELS,
+    Anchors,
+    Frequencies,
+    Integrals,
+    LaneStarts,
+    Spectrum,
+    widening,
+)
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import nan_unless
 
-# The integral's error grows as exp(x / 2), and past this it would have to be below rounding.
+# The largest ln(strike). An error in the integral is multiplied by exp(x / 2), so further out the
+# tolerance would call for an integral more exact than rounding allows.
 _FARTHEST = 18.0
-# The transform's imaginary part this near zero is the mean of ln(S), with nothing subtracted.
+# At this frequency u, the transform's imaginary part is u E[ln(S)]: a slope with no subtraction.
 _TINY_FREQUENCY = 1e-6
 
 
 class Smile(NamedTuple):
     """By row. NaN where the tolerance is out of reach."""
 
-    bond: Array
-    log_forward: Array  # ln(F / spot)
-    time_value: Array  # The price of the out-of-the-money option, over P F.
-    log_contract: Array  # -2 E[ln(S / F)], the total variance that a strip of options replicates.
+    bond: ByRow
+    log_forward: ByRow  # ln(F / spot)
+    time_value: ByRow  # The price of the out-of-the-money option, over P F.
+    log_contract: ByRow  # -2 E[ln(S / F)], the total variance that a strip of options replicates.
 
 
 @prices_surface(EuropeanOption, quantity="the option's price")
 def european_prices(
     model: Model, states: PricingState, rows: OptionRows, numerics: Numerics
-) -> Array:
+) -> ByRow:
     log_strikes = jnp.log(jnp.maximum(rows.strike / rows.spot, 1e-100))
     bond, log_forward, time_value, _ = smile(model, states, rows.maturity, log_strikes, numerics)
     forward = rows.spot * jnp.exp(log_forward)
@@ -59,8 +70,8 @@ def european_prices(
 def smile(
     model: Model,
     states: PricingState,
-    maturities: Array,
-    log_strikes: Array,
+    maturities: ByRow,
+    log_strikes: ByRow,
     numerics: Numerics,
     from_forward: bool = False,
     panels: int = PANELS,
@@ -74,12 +85,10 @@ def smile(
     bond, log_forward = anchors[0].real, jnp.log(anchors[1].real / anchors[0].real)
     x = capped if from_forward else capped - log_forward
     # This is E[min(S, K)] / F. Rounding must not take it past an arbitrage bound.
-    covered, most = (
-        integral * jnp.exp((x - log_forward) / 2) / bond,
-        jnp.where(x < 0, jnp.exp(x), 1),
-    )
+    covered = integral * jnp.exp((x - log_forward) / 2) / bond
+    most = jnp.where(x < 0, jnp.exp(x), 1)
     time_value = jnp.where(maturities > 0, jnp.clip(most - covered, 0, most), 0)
-    # A call is worth less at a higher strike, so one that is worthless at the cap is so beyond it.
+    # A call that is worthless at `_FARTHEST` is worthless at every higher strike too.
     resolved &= (log_strikes <= _FARTHEST) | (time_value * anchors[1].real < tolerance / 2)
     log_contract = 2 * (log_forward - anchors[2].imag / anchors[2].real / _TINY_FREQUENCY)
     return Smile(*(nan_unless(resolved, x) for x in (bond, log_forward, time_value, log_contract)))
@@ -93,8 +102,8 @@ class _Lewis:
     def __init__(
         self,
         model: Model,
-        longest: Array,
-        highest: Array,
+        longest: Scalar,
+        highest: Scalar,
         tolerance: float,
         from_forward: bool,
         panels: int,
@@ -104,19 +113,17 @@ class _Lewis:
         reach = jnp.exp(jnp.maximum(highest, 0) / 2)
         self.tolerance, self.anchor_tolerance = tolerance / reach, tolerance / reach**2 / 10
 
-    def lanes(self, frequencies: Array) -> tuple[Array, Array, Array]:
+    def lanes(self, frequencies: Frequencies) -> LaneStarts:
         phi = jnp.append(0.5 + 1j * frequencies, np.array([0, 1, 1j * _TINY_FREQUENCY]))
         return phi, jnp.zeros_like(phi), jnp.ones((self.model.regimes, len(phi)), complex)
 
-    def kernel(self, frequencies: Array) -> Array:
+    def kernel(self, frequencies: Frequencies) -> Inexact[Array, "*frequencies"]:
         return 1 / (np.pi * (frequencies**2 + 0.25))
 
-    def origins(self, anchors: Array) -> Array:
+    def origins(self, anchors: Anchors) -> Float[Array, " parts"]:
         return jnp.log(anchors[1:2].real / anchors[0].real)
 
-    def integrals(
-        self, panels: Panels, spectrum: Spectrum, anchors: Array
-    ) -> Callable[[Array], Array]:
+    def integrals(self, panels: Panels, spectrum: Spectrum, anchors: Anchors) -> Integrals:
         terms = panels.terms(spectrum.values[0] * self.kernel(panels.nodes))
         origin = 0 if self.from_forward else self.origins(anchors)
 
@@ -128,24 +135,31 @@ class _Lewis:
 
         return of_strikes
 
-    # Jumps of nearly one size make the transform nearly periodic: it dies, and comes back in peaks.
+    # Jumps of nearly one size make the transform nearly periodic: it dies, and comes back in peaks
+    # every 2 pi / |jump|. A panel must not be so wide that a peak falls between its nodes, and the
+    # integral must not stop in a trough.
 
-    def width(self, frequency: Array) -> Array:
-        # The kernel's poles are at 1/2 from zero.
+    def width(self, frequency: Scalar) -> Scalar:
+        # A panel can be about as wide as its distance from the kernel's poles, at +-i / 2.
         geometric = (0.5 + 1.15 * frequency) * widening(self.tolerance, 0.8e-7)
         if (jumps := self.model.jumps) is None:
             return geometric
         count = jnp.max(jumps.intensity) * self.longest * self._periodic_share(frequency)
+        # With that many jumps expected, a peak is a bell of this width. Under four it is broad.
         peak_width = 1 / (jnp.abs(jumps.mean) * jnp.sqrt(count))
         return jnp.where(count > 4, jnp.minimum(geometric, 30 * peak_width), geometric)
 
-    def hidden_tail(self, frequencies: Array, d: Array, variance: Array, maturity: Array) -> Array:
+    def hidden_tail(
+        self, frequencies: Frequencies, d: Frequencies, variance: Scalar, maturity: Scalar
+    ) -> Floats:
         if (jumps := self.model.jumps) is None:
             return jnp.zeros(())
+        # The height of the next peak: the decay that the diffusion and the jumps' spread cause.
         share, counts = self._periodic_share(frequencies), jumps.intensity * maturity
         least_variance = variance + self.model.kappa * jnp.min(self.model.theta) * maturity / 2
         peak = jnp.exp(d * least_variance - jnp.min(counts) * (1 - share))
         return jnp.where(jnp.max(counts) * share > 1, peak, 0)
 
-    def _periodic_share(self, frequencies: Array) -> Array:
+    def _periodic_share(self, frequencies: Frequencies) -> Frequencies:
+        """The share of the jumps' periodic term that their spread of sizes leaves."""
         return jnp.exp(-((frequencies * self.model.jumps.volatility) ** 2) / 2)  # type: ignore[union-attr]

@@ -4,26 +4,37 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Complex, Float, Inexact
 
 from jaxpricer.numerics.oscillatory import Panels
+from jaxpricer.numerics.shapes import ComplexByLane, Floats, Scalar
 
 PANELS = 12
-"""In a round. That many usually finish at the default tolerance, and fewer at a looser one."""
+"""The panels in a round. At the default tolerance, one round of this many usually finishes."""
+
+Anchors = Complex[Array, " anchors"]
+Frequencies = Float[Array, " *frequencies"]
+LaneStarts = tuple[ComplexByLane, ComplexByLane, Complex[Array, "regimes lanes"]]
+Integrals = Callable[[Float[Array, " strikes"]], Float[Array, "outputs panels strikes"]]
 
 
 class Spectrum(NamedTuple):
-    """One expiry's transform: f(u) = values exp(i centres (u - the panel's middle))."""
+    """One expiry's transform: f(u) = values exp(i centres (u - the panel's middle)).
 
-    values: Array  # (parts, panels, NODES)
-    centres: Array  # (parts, panels, 1)
+    A transform rotates at a rate near the centre of its distribution. With that rotation taken
+    out, the values are smooth enough for a polynomial on each panel.
+    """
+
+    values: Complex[Array, "parts panels nodes"]
+    centres: Float[Array, "parts panels 1"]
 
 
 class Payoff(Protocol):
     """A kind of option, as an integral over frequencies u >= 0 of the sweep's transform.
 
-    The transform may come in several parts, each with its own lanes. A few more lanes, the
-    anchors, give such things as the bond and the forward.
+    Each frequency is a lane of the sweep. The transform may be a sum of several parts, such as one
+    for each final regime, and each part then has its own lanes. A few more lanes, the anchors,
+    give single numbers such as the bond and the forward.
 
     Attributes:
         anchors: How many there are.
@@ -37,30 +48,30 @@ class Payoff(Protocol):
     outputs: int
     block: int
     panels: int
-    tolerance: Array
-    anchor_tolerance: Array
+    tolerance: Scalar
+    anchor_tolerance: Scalar
 
-    def lanes(self, frequencies: Array) -> tuple[Array, Array, Array]:
+    def lanes(self, frequencies: Frequencies) -> LaneStarts:
         """Complex phi, and d and u at expiry: each part's frequencies, and then the anchors."""
 
-    def kernel(self, frequencies: Array) -> Array:
+    def kernel(self, frequencies: Frequencies) -> Inexact[Array, "*frequencies"]:
         """The greatest weight that any strike puts on the transform."""
 
-    def origins(self, anchors: Array) -> Array:
+    def origins(self, anchors: Anchors) -> Float[Array, " parts"]:
         """For each part, the point about which its transform is taken."""
 
-    def width(self, frequency: Array) -> Array:
+    def width(self, frequency: Scalar) -> Scalar:
         """The width to try for a panel from here. No feature may hide between its nodes."""
 
-    def hidden_tail(self, frequencies: Array, d: Array, variance: Array, maturity: Array) -> Array:
+    def hidden_tail(
+        self, frequencies: Frequencies, d: Frequencies, variance: Scalar, maturity: Scalar
+    ) -> Floats:
         """How far the transform might grow again beyond each frequency."""
 
-    def integrals(
-        self, panels: Panels, spectrum: Spectrum, anchors: Array
-    ) -> Callable[[Array], Array]:
-        """A function from a block of strikes to their integrals: (outputs, panels, strikes)."""
+    def integrals(self, panels: Panels, spectrum: Spectrum, anchors: Anchors) -> Integrals:
+        """A function from a block of strikes to their integrals over each panel."""
 
 
-def widening(tolerance: Array, usual: float) -> Array:
-    """How much wider than at the usual tolerance a panel of 16 nodes can be."""
+def widening(tolerance: Scalar, usual: float) -> Scalar:
+    """How much wider a panel can be than at the usual tolerance. The power is empirical."""
     return jnp.minimum((tolerance / usual) ** (1 / 7), 3)

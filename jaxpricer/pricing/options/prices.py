@@ -1,10 +1,9 @@
 """Prices of options and futures."""
 
-from jax import Array
-
 from jaxpricer.contracts.options import Option, VixFuture
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
+from jaxpricer.numerics.shapes import Batch
 from jaxpricer.pricing.engine.formula import evaluate
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import Numbers, check_type
@@ -17,7 +16,7 @@ def option_price(
     numerics: Numerics | None = None,
     *,
     spot: Numbers = None,
-) -> Array:
+) -> Batch:
     """Today's price of an option, discounted along the path of the short rate.
 
     A `EuropeanOption` needs `spot`, and is within `numerics.rtol / 10` of it. A `VixOption` is in
@@ -42,7 +41,7 @@ def option_price(
 
 def vix_future(
     model: Model, state: State, maturity: Numbers, numerics: Numerics | None = None
-) -> Array:
+) -> Batch:
     """The expected VIX at `maturity`, undiscounted, in index points. Zero gives today's VIX.
 
     (VIX / 100)^2 is the mean, over the next 30 days, of v + 2 intensity (k - mean), with k the

@@ -43,16 +43,11 @@ def model_smile(
         discount = (underlying - call + put) / strike
         forward = underlying / discount
     error = _MARGIN * numerics.rtol * (100 if spot is None else spot / 10)
+    # Whether the price is far enough from both of its bounds to tell a volatility.
     tells = (np.minimum(call, put) > error) & (call < underlying - error)
     tells &= maturity > 0
-    terms = (
-        np.minimum(call, put),
-        forward,
-        strike,
-        maturity,
-        discount,
-        np.where(call < put, "call", "put"),
-    )
+    kind = np.where(call < put, "call", "put")  # The one that is out of the money.
+    terms = (np.minimum(call, put), forward, strike, maturity, discount, kind)
     volatility = np.full(strike.shape, np.nan)
     volatility[tells] = 100 * np.asarray(implied_volatility(*(np.asarray(x)[tells] for x in terms)))
     return ModelSmile(call * (sign > 0) + put * (sign < 0), forward, volatility)

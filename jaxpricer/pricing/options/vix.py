@@ -6,27 +6,35 @@ transform is the sweep from d = z a, with one part for each final regime. On the
     call = 1 / pi int_0^inf Re[E[discount exp(z (Y - K^2))] h(z)] du
     h(z) = int_0^inf (sqrt(K^2 + y) - K) exp(-z y) dy = sqrt(pi) / 2 z^(-3/2) erfcx(K sqrt(z))
 
-A future is a call struck at zero, with no interest.
+A future is a call struck at zero, with no interest. The VIX and K are decimals here.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Complex, Float, Inexact
 
 from jaxpricer.contracts.options import VixFuture, VixOption
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.algebra import Differences
 from jaxpricer.numerics.oscillatory import Panels
+from jaxpricer.numerics.shapes import ByRow, Flag, Floats, Scalar
 from jaxpricer.numerics.special import erfcx
 from jaxpricer.pricing.engine.formula import prices_surface
 from jaxpricer.pricing.engine.surfaces import OptionRows
 from jaxpricer.pricing.options.inversion import invert_surface
-from jaxpricer.pricing.options.payoff import PANELS, Spectrum, widening
+from jaxpricer.pricing.options.payoff import (
+    PANELS,
+    Anchors,
+    Frequencies,
+    Integrals,
+    LaneStarts,
+    Spectrum,
+    widening,
+)
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import flag_failure, sweep
 from jaxpricer.support.clock import VIX_WINDOW
@@ -39,15 +47,15 @@ POINTS = 100
 class VixSmile(NamedTuple):
     """By row, as decimals. NaN where the tolerance is out of reach."""
 
-    bond: Array
-    level: Array  # E[discount VIX]
-    time_value: Array  # The price of the out-of-the-money option.
-    squares: Array  # Today's Y in each regime.
+    bond: ByRow
+    level: ByRow  # E[discount VIX]
+    time_value: ByRow  # The price of the out-of-the-money option.
+    squares: Float[Array, "rows regimes"]  # Today's Y in each regime.
 
 
 @prices_surface(VixOption, VixFuture, quantity="the VIX contract's price")
-def vix_prices(model: Model, states: PricingState, rows: OptionRows, numerics: Numerics) -> Array:
-    """The rows are all options or all futures, which so share one compiled program."""
+def vix_prices(model: Model, states: PricingState, rows: OptionRows, numerics: Numerics) -> ByRow:
+    """The rows are all options or all futures. One compiled program serves both."""
     strike, is_today = rows.strike / POINTS, rows.maturity <= 0
     is_option, sign = jnp.any(rows.sign != 0), jnp.where(rows.sign < 0, -1, 1)
     bond, level, time_value, squares = vix_smile(
@@ -66,18 +74,16 @@ def vix_prices(model: Model, states: PricingState, rows: OptionRows, numerics: N
 def vix_smile(
     model: Model,
     states: PricingState,
-    maturities: Array,
-    strikes: Array,
-    is_discounted: Array,
+    maturities: ByRow,
+    strikes: ByRow,
+    is_discounted: Flag,
     numerics: Numerics,
     panels: int = PANELS,
 ) -> VixSmile:
     """For rows as `invert_surface` takes them."""
     a, b = vix_coefficients(model, numerics)
-    model, states = (
-        _with_carry(model, is_discounted),
-        states._replace(rate=states.rate * is_discounted),
-    )
+    model = _with_carry(model, is_discounted)
+    states = states._replace(rate=states.rate * is_discounted)
     payoff = _SquareRoot(
         model, a, b, jnp.max(states.variance), maturities[-1], numerics.rtol, panels
     )
@@ -91,23 +97,19 @@ def vix_smile(
     return VixSmile(bond, level, time_value, a * states.variance[:, None] + b)
 
 
-def vix_coefficients(model: Model, numerics: Numerics) -> tuple[Array, Array]:
+def vix_coefficients(model: Model, numerics: Numerics) -> tuple[Scalar, Float[Array, " regimes"]]:
     """a and b, from the mean log return -Y window / 2: the sweep's first derivative in phi."""
     algebra, window = Differences(spacing=0), jnp.full((1, 1), VIX_WINDOW)
     phi = algebra.identity[None, :, None]
-    y, u, status = sweep(
-        algebra,
-        _with_carry(model, 0),
-        phi,
-        window,
-        numerics.loosened(jnp.minimum(1e-2, 1e-7 / numerics.rtol)),
-    )
+    # Every price inherits their error, so they get a hundredth of the tolerance, and 1e-7 at most.
+    finer = numerics.loosened(jnp.minimum(1e-2, 1e-7 / numerics.rtol))
+    y, u, status = sweep(algebra, _with_carry(model, 0), phi, window, finer)
     a, b = (flag_failure(-2 / VIX_WINDOW * x, status) for x in (y[1, 0, 0], u[1, :, 0]))
     return a, b
 
 
 def _with_carry(model: Model, share: Numbers) -> Model:
-    """With a share of zero, a short rate that starts at zero stays there."""
+    """With beta and the dividend yield times `share`. At zero, a zero short rate stays zero."""
     return model.with_leaves(beta=share * model.beta, dividend_yield=share * model.dividend_yield)
 
 
@@ -119,45 +121,48 @@ class _SquareRoot:
     def __init__(
         self,
         model: Model,
-        a: Array,
-        b: Array,
-        variance: Array,
-        longest: Array,
+        a: Scalar,
+        b: Float[Array, " regimes"],
+        variance: Scalar,
+        longest: Scalar,
         tolerance: float,
         panels: int,
     ) -> None:
         self.regimes, self.a, self.b, self.panels = model.regimes, a, b, panels
-        # c is under half of the point where the moment explodes, and keeps exp(c Y) moderate.
+        # The line Re(z) = c. `highest` is a high value of the variance, so exp(c Y) stays moderate.
+        # It includes sigma^2 memory, which keeps c under half of where the moment explodes.
         memory = longest / jnp.maximum(1, model.kappa * longest)
         highest = variance + model.kappa * jnp.max(model.theta) * memory + model.sigma**2 * memory
         self.c = jax.lax.stop_gradient(1 / (a * highest + jnp.max(b) + 1e-6))
         self.tolerance = jnp.asarray(tolerance / 2)
         self.anchor_tolerance = self.tolerance / 100
 
-    def lanes(self, frequencies: Array) -> tuple[Array, Array, Array]:
+    def lanes(self, frequencies: Frequencies) -> LaneStarts:
         d = jnp.append(jnp.tile(self.a * (self.c + 1j * frequencies), self.regimes), 0)
         ends = np.repeat(np.eye(self.regimes), len(frequencies), axis=1)
         return jnp.zeros_like(d), d, jnp.asarray(np.c_[ends, np.ones(self.regimes)], complex)
 
-    def kernel(self, frequencies: Array) -> Array:
-        # No strike below the lowest possible VIX sees more of the transform than that one does.
+    def kernel(self, frequencies: Frequencies) -> Inexact[Array, "*frequencies"]:
+        # A lower strike has a larger h. But the VIX cannot end below sqrt(min(b)), so that strike
+        # is the worst case.
         lowest = jnp.sqrt(jnp.maximum(jax.lax.stop_gradient(jnp.min(self.b)), 0))
         return self._payoff_transform(frequencies, lowest)
 
-    def origins(self, anchors: Array) -> Array:
+    def origins(self, anchors: Anchors) -> Float[Array, " parts"]:
         return -self.b
 
-    def width(self, frequency: Array) -> Array:
-        # Far out the transform is a power, and little of the price is left.
+    def width(self, frequency: Scalar) -> Scalar:
+        # A panel can be about as wide as its distance from h's singular point, z = 0. Far out the
+        # transform is a smooth power of u and little of the price is left, so they grow faster.
         growth = (1 + jnp.log1p(frequency / self.c) / 5) * widening(self.tolerance, 5e-7)
         return (self.c + 1.3 * frequency) * growth
 
-    def hidden_tail(self, frequencies: Array, d: Array, variance: Array, maturity: Array) -> Array:
+    def hidden_tail(
+        self, frequencies: Frequencies, d: Frequencies, variance: Scalar, maturity: Scalar
+    ) -> Floats:
         return jnp.zeros(())
 
-    def integrals(
-        self, panels: Panels, spectrum: Spectrum, anchors: Array
-    ) -> Callable[[Array], Array]:
+    def integrals(self, panels: Panels, spectrum: Spectrum, anchors: Anchors) -> Integrals:
         values = spectrum.values * jnp.exp(self.c * self.b)[:, None, None]
 
         def of_strikes(strikes: Array) -> Array:
@@ -170,6 +175,6 @@ class _SquareRoot:
 
         return of_strikes
 
-    def _payoff_transform(self, frequencies: Array, strikes: Array) -> Array:
+    def _payoff_transform(self, frequencies: Frequencies, strikes: Floats) -> Complex[Array, "..."]:
         root = jnp.sqrt(self.c + 1j * frequencies)
         return erfcx(strikes * root) / (2 * np.sqrt(np.pi) * root**3)

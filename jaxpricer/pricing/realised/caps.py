@@ -1,4 +1,9 @@
-"""The level of a cap that is a multiple of the very strike that it lowers."""
+"""The fair strike under a cap, which is itself a multiple of that strike.
+
+The limit must solve limit = cap^2 strike(limit). Newton's method finds it on one `Law`. But a law
+is good only for limits near the scale that it was built for, so a limit that lands far from it is
+sought again on a new one.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,20 +11,25 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array
 
-from jaxpricer.numerics.laplace import Law
+from jaxpricer.numerics.laplace import Estimates, Law
+from jaxpricer.numerics.shapes import Scalar
 from jaxpricer.pricing.realised.laws import MOST_LIMIT, least_scale
 from jaxpricer.pricing.realised.variance import RealisedVariance
 
 _NEWTON_STEPS, _MAX_ROUNDS = 8, 12
-# Of a line's scale: where a limit is sought, and where one that is found is well resolved.
+# As shares of a law's scale: a limit is sought from the first to the last, and accepted between the
+# middle two. Above them errors are magnified, and below them the series is too coarse.
 _LOWEST, _LOW, _HIGH, _HIGHEST = 0.3, 0.5, 1.08, 1.1
 
 
 def fair_under_cap(
-    variance: RealisedVariance, cap: Array, with_roots: bool, strike: Callable[[Law, Array], Array]
-) -> Array:
+    variance: RealisedVariance,
+    cap: Scalar,
+    with_roots: bool,
+    strike: Callable[[Law, Scalar], Estimates],
+) -> Estimates:
     """Two estimates of the K that solves K = strike(law, limit = cap^2 K), as a sum of squares."""
     cap = jnp.minimum(cap, MOST_LIMIT**0.5)
     least = least_scale(variance.mean, variance.observations)
@@ -30,6 +40,7 @@ def fair_under_cap(
 
         def newton(limit: Array, _: None) -> tuple[Array, Array]:
             strikes, slopes = jax.jvp(at, (limit,), (jnp.ones(()),))
+            # The floor keeps the step finite where nearly every path is capped.
             limits = limit + (cap**2 * strikes - limit) / jnp.maximum(1 - cap**2 * slopes[0], 0.01)
             return jnp.clip(limits[0], _LOWEST * scale, _HIGHEST * scale), limits
 

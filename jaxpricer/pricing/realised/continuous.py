@@ -1,33 +1,38 @@
-"""The Laplace transform of quadratic variation: the sweep, with a constant of -s in d'."""
+"""The Laplace transform of Y for continuous sampling, where Y is the quadratic variation.
+
+Y is the integral of v plus the squared jumps. So E[discount exp(-s Y)] is the bond's sweep with
+two additions while returns are observed: -s in d', and intensity (E[exp(-s jump^2)] - 1) in u'.
+"""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.algebra import Complexes
+from jaxpricer.numerics.shapes import ByLane, ComplexByLane
 from jaxpricer.numerics.stiff import StiffSolution, integrate_stiff, start_stiff
 from jaxpricer.pricing.realised.squares import with_jumps
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import equations
 from jaxpricer.support.validation import nan_unless
 
-_JUMP_PARTS = 201
+_JUMP_PARTS = 201  # See `with_jumps`. More than in `discrete.py`, for a finer tolerance.
 
 
 def variation_transform(
     model: Model,
     state: PricingState,
-    s: Array,
-    importance: Array,
-    legs: Array,
+    s: ComplexByLane,
+    importance: ByLane,
+    legs: Float[Array, "3"],
     returns: Returns,
     numerics: Numerics,
-) -> Array:
-    """E[discount exp(-s Y)], within the tolerance over each point's importance.
+) -> ComplexByLane:
+    """E[discount exp(-s Y)]. Each point's error times its importance is within the tolerance.
 
     `legs` are the times from payment back to maturity, to the start and to today.
     """
@@ -46,9 +51,8 @@ def variation_transform(
         riccati = bond.riccati._replace(constant=added(bond.riccati.constant, constant))
         system = bond._replace(riccati=riccati, offset=added(bond.offset, offset))
         start = start._replace(step=jnp.asarray(np.inf))
-        return integrate_stiff(
-            numerics.solver, system, start, length, importance / numerics.rtol
-        ), None
+        end = integrate_stiff(numerics.solver, system, start, length, importance / numerics.rtol)
+        return end, None
 
     at_payment = start_stiff(jnp.zeros_like(constant), jnp.ones_like(offset))
     end = jax.lax.scan(leg, at_payment, (legs, jnp.array([0.0, 1, 0])))[0]

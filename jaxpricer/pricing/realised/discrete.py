@@ -1,9 +1,41 @@
-"""The Laplace transform of a sum of squared returns, with nothing expanded in the period.
+"""The Laplace transform E[exp(-s Y)] of a sum Y of squared returns, sampled discretely.
 
-Over one period, E[exp(i k X + d v(end))] = exp(A + B v(start)) is the sweep in closed form.
-Over the likely returns X, exp(-s X^2) is a short Fourier series in k. So weighting by it takes each
-exponential of v to a sum of others, which interpolation in B brings back to a fixed few. A period
-is then a matrix over those and the regimes, and a contract is a power of that matrix.
+At sigma 1.5 the variance can move by its own size in a week, so nothing is expanded in the length
+of a period. The transform is carried back one period at a time, as a function V(v, regime):
+
+    V at a period's start = E[exp(-s X^2) V at its end],        X the period's return.
+
+Four steps make that a fixed matrix, so that a contract of n periods is its n-th power.
+
+1. Over the likely returns, |X| < reach, the weight is a short Fourier series:
+
+       exp(-s X^2) = sum_k weight[k] exp(i k X)
+
+   The carry, a move already made and any jumps only change the weights (`observed`).
+
+2. The model is affine, so each term takes an exponential of v to another one:
+
+       E[exp(i k X) exp(d v(end))] = exp(kappa theta int D + D v(start))
+
+   Here D solves the sweep's equation for d, with phi = i k, from D = d. `flow` has both in closed
+   form. This keeps the correlation between a squared return and the variance after it.
+
+3. D is not one of the exponents that we began with. So exp(D v) is interpolated, as a function of
+   D, between ten fixed exponents, the nodes of a `RationalBasis`:
+
+       exp(D v) = sum_j basis[j](D) member[j](v)
+
+   Each member is a fixed combination of exp(node v), and member 0 is the constant 1. V is held as
+   its coefficients on the members, for each regime (`_matrix`).
+
+4. The regime may switch at a period's start, middle and end (`_pair_chances`).
+
+The short rate enters only through its mean effect on the drift and on each regime's discount.
+`laws.py` then stretches Y to its exact mean, which removes the first-order error of that.
+
+This method is the project's own, and has no error control. Its sizes and factors are empirical,
+except where a comment derives one. After changing any, run benchmarks/realised_accuracy.py, which
+compares it with simulation.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +43,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Complex, Float, Inexact, Int
 
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model, balanced_generator
@@ -19,26 +51,38 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.linear import apply_powers, invert
 from jaxpricer.numerics.rational import RationalBasis
 from jaxpricer.numerics.riccati import Riccati, flow
+from jaxpricer.numerics.shapes import ByLane, ComplexByLane, Generator, Scalar
 from jaxpricer.numerics.special import complex_exp
 from jaxpricer.pricing.realised.squares import as_return, with_jumps
 from jaxpricer.support.validation import Numbers
 
-_EXPONENTIALS = 10
-_SAMPLES = 64  # Of the return, and as many frequencies.
-_MOST_JUMPS = 6  # In a period. More count as that many.
-_JUMP_PARTS = 21
+_EXPONENTIALS = 10  # The nodes of step 3. A power of the matrix costs their number cubed.
+_SAMPLES = 64  # Of the return in step 1, which give as many terms.
+_MOST_JUMPS = 6  # In one period. More count as that many.
+_JUMP_PARTS = 21  # See `with_jumps`.
 _LEAST_SPEED = 1e-4  # Added to kappa and alpha, since `flow` divides by them.
+_NEGLIGIBLE = 4.5  # A path counts for little once Re(s) Y passes this, as exp(-4.5) is 1%.
 
-_ORDERS = np.fft.fftfreq(_SAMPLES, 1 / _SAMPLES)
-_POSITIONS = _ORDERS / (_SAMPLES / 2)
+_ORDERS = np.fft.fftfreq(_SAMPLES, 1 / _SAMPLES)  # 0, 1, ..., 31, -32, ..., -1
+_POSITIONS = _ORDERS / (_SAMPLES / 2)  # The samples, as shares of the reach.
+
+# Each contract's V. The middle axis runs over the regimes, and within each over the members.
+Columns = Complex[Array, "lanes size contracts"]
+Matrices = Complex[Array, "lanes size size"]
+_Samples = Float[Array, "samples lanes"]
+_BySample = Inexact[Array, "#regimes samples lanes"]
 
 
-def _series_matrix() -> np.ndarray:
-    """From samples to Fourier coefficients, with both tapered, and exact at a return of zero."""
+def _series_matrix() -> Complex[np.ndarray, "terms samples"]:
+    """The matrix from samples of exp(-s X^2) to the weights of step 1."""
+    # A Fourier series is periodic, so bend the samples smoothly to one value at both ends. The
+    # taper is within 0.5% of one over half of the reach, and 2e-9 at its end.
     samples, taper = np.eye(_SAMPLES), np.exp(-20 * _POSITIONS**12)[:, None]
     edge = samples[_SAMPLES // 2 - 1 : _SAMPLES // 2 + 1].mean(axis=0)
     series = np.fft.fft(edge + (samples - edge) * taper, axis=0) / _SAMPLES
+    # Damp the highest terms, so that what they cannot resolve does not ring across the range.
     series *= np.exp(-12 * _POSITIONS**8)[:, None]
+    # Make the series exact at X = 0. Most returns are near it, and a bias would add up over them.
     series[0] += samples[0] - series.sum(axis=0)
     return series
 
@@ -53,8 +97,10 @@ class Outline(NamedTuple):
         period: The length of each return.
         wait_step: The time to the first observation is a whole number of these.
         carry: The mean of r - q.
-        years: Roughly the time that the returns cover, `wait` that before them, and `lag` after.
-        variance: Roughly v at the first observation, and `mean` the sum of squares.
+        years: The time that the returns cover. This and the rest need only be rough.
+        wait: The time before them, and `lag` the time from them to payment.
+        variance: v at the first observation.
+        mean: That of Y.
     """
 
     period: Numbers
@@ -68,47 +114,54 @@ class Outline(NamedTuple):
 
 
 class PeriodMatrices:
-    """The matrices of one model and outline, with a lane for each point s.
+    """The matrices of one model and outline, with a lane for each point s."""
 
-    They act on columns (lanes, regimes * exponentials, contracts), which hold each contract's
-    value as a function of the variance and the regime.
-    """
-
-    def __init__(self, model: Model, outline: Outline, s: Array, returns: Returns) -> None:
+    def __init__(self, model: Model, outline: Outline, s: ComplexByLane, returns: Returns) -> None:
         self.model, self.outline, self.s, self.returns = model, outline, s, returns
         self.basis, self.reach = _discretise(*jax.lax.stop_gradient((model, outline, s)))
         self.interpolation = self.basis.interpolation()
 
-    def back_over_returns(self, counts: Array) -> Array:
-        """The columns at the start of each contract's last `counts` returns."""
+    def back_over_returns(self, counts: Int[Array, " contracts"]) -> Columns:
+        """V at the start of each contract's last `counts` returns, from V = 1 after them."""
         constant = np.arange(self.model.regimes * _EXPONENTIALS)[:, None] % _EXPONENTIALS == 0
         at_end = jnp.broadcast_to(constant + 0j, (len(self.s), len(constant), len(counts)))
         return apply_powers(self.observed(self.outline.period, jnp.zeros(())), at_end, counts)
 
-    def today(self, columns: Array, waits: Array, states: PricingState) -> Array:
-        """(contracts, lanes): the transform, from the columns at the first observation."""
+    def today(
+        self, columns: Columns, waits: Int[Array, " contracts"], states: PricingState
+    ) -> Complex[Array, "contracts lanes"]:
+        """The transform in each contract's state, from V at its first observation."""
         step, lanes = self.outline.wait_step, len(self.s)
+        # Before the first observation nothing is weighted: the series is the one term k = 0.
         waiting = self._matrix(step, jnp.zeros((1, lanes)), jnp.ones((1, 1, lanes)), 1.0)
-        columns = apply_powers(waiting, columns, waits).reshape(
-            lanes, -1, _EXPONENTIALS, len(waits)
-        )
+        columns = apply_powers(waiting, columns, waits)
+        columns = columns.reshape(lanes, -1, _EXPONENTIALS, len(waits))
+        # Axes: m node, j member, l lane, r regime, c contract.
         at_nodes = jnp.exp(self.basis.nodes[..., None] * states.variance)
         members = jnp.einsum("mlc,mjl->ljc", at_nodes, self.interpolation)
         return jnp.einsum("lrjc,ljc,cr->cl", columns, members, states.probabilities)
 
-    def observed(self, length: Array, move: Array) -> Array:
+    def observed(self, length: Scalar, move: Scalar) -> Matrices:
         """The matrix of a period whose log return adds to `move`."""
         s, jumps = self.s, self.model.jumps
+        # The log return at each sample of its diffusive part.
         x = _POSITIONS[:, None] * self.reach + move + self.outline.carry * length
         samples, drift = complex_exp(-s * as_return(x, self.returns) ** 2)[None], 0.0
         if jumps is not None:
             expected = jumps.intensity[:, None, None] * length
             samples, drift = self._add_jumps(samples, x, expected), -expected * jumps.mean_return
+        # The drift that compensates the jumps shifts X, which turns each term's phase.
         k = np.pi / self.reach * _ORDERS[:, None]
         return self._matrix(length, k, _TO_SERIES @ samples * complex_exp(1j * k * drift), 0.0)
 
-    def _add_jumps(self, no_jump: Array, x: Array, expected: Array) -> Array:
-        """Mix over a Poisson count. Each count also takes the chance of more, until they come."""
+    def _add_jumps(
+        self, no_jump: _BySample, x: _Samples, expected: Float[Array, "regimes 1 1"]
+    ) -> _BySample:
+        """The samples, mixed over the period's number N of jumps.
+
+        With f[n] the samples for n jumps, the Poisson mixture is summed as
+        f[0] + sum_n P(N >= n) (f[n] - f[n - 1]), so the truncated tail falls on the last count.
+        """
         jumps = self.model.jumps
         assert jumps is not None
 
@@ -123,19 +176,22 @@ class PeriodMatrices:
         start = (total, no_jump[0], jnp.exp(-expected), -jnp.expm1(-expected))
         return jax.lax.scan(add, start, np.arange(1.0, _MOST_JUMPS + 1))[0][0]
 
-    def _matrix(self, length: Array, k: Array, weights: Array, is_wait: float) -> Array:
-        """For the payoff sum_k weights[regime, k] exp(i k X)."""
+    def _matrix(self, length: Scalar, k: _Samples, weights: _BySample, is_wait: float) -> Matrices:
+        """Steps 2 to 4, for a period that is weighted by sum_k weights[regime, k] exp(i k X)."""
         model, phi = self.model, 1j * k[:, None]
         kappa = model.kappa + _LEAST_SPEED
         riccati = Riccati(
             phi * (phi - 1) / 2, model.rho * model.sigma * phi - kappa, model.sigma**2 / 2
         )
         d, integral = flow(riccati, self.basis.nodes, length)
-        # A period has one regime in each half, and only the pair matters, not its order.
+        # The period has one regime in each half. Each adds its theta on half of the integral, and
+        # half of its weights. So only the pair matters, and not its order.
         first, second = np.triu_indices(model.regimes)
         halves = complex_exp(model.kappa / 2 * model.theta[:, None, None, None] * integral)
         weights = jnp.broadcast_to(weights, (model.regimes, *k.shape))[:, :, None]
         terms = (weights[first] + weights[second]) / 2 * halves[first] * halves[second]
+        # Axes: p pair, k term, m node, l lane, i member before, j member after, a and b regimes.
+        # First the image of each exp(node v), and from those the image of each member.
         images = jnp.einsum("pkml,jkml->lpjm", terms, self.basis.at(d))
         blocks = jnp.einsum("lpjm,mil->lpji", images, self.interpolation)
 
@@ -143,8 +199,11 @@ class PeriodMatrices:
         matrix = jnp.einsum("abp,lpji->lajbi", _pair_chances(rates * length), blocks)
         return matrix.reshape(len(matrix), model.regimes * _EXPONENTIALS, -1)
 
-    def _discount_rates(self, is_wait: float) -> Array:
-        """The sweep's alpha beta e by regime, with e at its mean over the returns or the wait."""
+    def _discount_rates(self, is_wait: float) -> Float[Array, " regimes"]:
+        """The sweep's alpha beta e by regime, with e at its mean over the returns or the wait.
+
+        Only the differences between regimes matter, as the transform is later divided by L(0).
+        """
         model, outline = self.model, self.outline
         riccati = Riccati(jnp.asarray(-1.0), -model.alpha - _LEAST_SPEED, model.eta**2 / 2)
         after = outline.lag + is_wait * outline.years
@@ -153,11 +212,16 @@ class PeriodMatrices:
         return model.alpha * (model.beta - jnp.mean(model.beta)) * e
 
 
-def _pair_chances(rates: Array) -> Array:
-    """(regime at the start, at the end, pair of regimes in the halves), for rates over a period.
+def _pair_chances(rates: Generator) -> Float[Array, "regimes regimes pairs"]:
+    """The chance of each end regime and each pair of regimes in the halves, from each start.
 
-    Switches fall at the start, middle and end, with Simpson's weights. Cayley's factors, unlike
-    exponentials, then give the time in a regime its true variance however fast they are.
+    With R the rates times the period, switches fall at its start, middle and end, with Simpson's
+    weights 1/6, 2/3 and 1/6. Each exp(weight R) is replaced by a rational factor:
+
+        (1 - R/6)^-1,      (1 - R/3)^-1 (1 + R/3),      (1 + R/6)
+
+    With exponentials, fast switching would look like a fresh draw for each half period, and the
+    time spent in a regime would vary too much. These factors give it its true variance.
     """
     one = jnp.eye(len(rates))
     middle = invert(one - rates / 3) @ (one + rates / 3)
@@ -166,34 +230,44 @@ def _pair_chances(rates: Array) -> Array:
     return chances[..., first, second] + (first != second) * chances[..., second, first]
 
 
-def _discretise(model: Model, outline: Outline, s: Array) -> tuple[RationalBasis, Array]:
-    """Each lane's exponents, and the largest return that its series covers.
+def _discretise(model: Model, outline: Outline, s: ComplexByLane) -> tuple[RationalBasis, ByLane]:
+    """Each lane's basis for step 3, and the reach of its series in step 1.
 
-    Both follow from the variances on paths that exp(-s Y) has not yet made negligible. The factors
-    are measured compromises, to which the result is not sensitive.
+    Both must cover the variances on the paths that matter. A large s leaves only the paths with a
+    small Y, so it needs a narrower range, and resolves that more finely. The range is a `bulk`,
+    which is a high value of the variance's mean, and an exponential `tail` beyond it.
     """
     kappa, sigma, theta = model.kappa + _LEAST_SPEED, model.sigma, jnp.max(model.theta)
     period, years = outline.period, outline.years
 
     def memory(speed: Array, time: Array) -> Array:
+        """The time over which shocks add up: the lesser of `time` and 1 / speed, smoothly."""
         return -jnp.expm1(-speed * time) / speed
 
-    # Nothing is negligible before the first observation.
+    # Before the first observation s weights nothing down, so the highest theta can lift v freely.
     variance = jnp.maximum(outline.variance, theta * kappa * memory(kappa, outline.wait) / 8)
-    most = 4.5 / jnp.maximum(s.real, 1e-30)  # The largest sum of squares that counts.
+    most = _NEGLIGIBLE / jnp.maximum(s.real, 1e-30)  # The largest Y that counts.
+    # The mean can rise towards that theta, but no further than keeps Y under `most`.
     rise = jnp.maximum(theta - variance, 0) * kappa * memory(kappa, outline.wait + years)
     bulk = variance + jnp.minimum(rise, most / years + jnp.sqrt(most * kappa * theta) / 2) + 1e-8
+    # A square-root process has a tail of scale sigma^2 memory / 2. Weighting by exp(-s Y) makes it
+    # revert faster while returns are observed.
     tail = sigma**2 / 2 * memory(jnp.sqrt(kappa**2 + 2 * sigma**2 * s.real), years)
     tail += sigma**2 / 2 * memory(kappa, outline.wait)
+    # Nine deviations of a return at a high variance, the variance's own move, and the drift.
     likely = 9 * jnp.sqrt(period * (bulk + 4 * tail)) + 5 * sigma * period + period * bulk
-    # For a real s the payoff does not oscillate, so the samples can lie further apart.
+    # At 1.43 sqrt(most), exp(-s X^2) has fallen to 1e-4. For a real s it does not oscillate, so the
+    # same samples can cover a wider range.
     reach = jnp.minimum(likely, jnp.where(s.imag == 0, 3.7, 1.43) * jnp.sqrt(most))
 
-    # The nodes run to twice the exponent that a period of typical variance would lead to.
+    # For a normal return, E[exp(-s X^2)] is exp(constant * typical), where `typical` is its
+    # variance. With that constant in place of -s, the continuous case's equation for d shows how
+    # far the exponents go: to about `end`. A margin of 0.6 scale covers the shape in v.
     typical = period * jnp.minimum(outline.mean / years, variance / 2 + most / years)
     constant = -jnp.log1p(2 * s * typical) / (2 * typical)
     scale = 1 / (2 * bulk / _EXPONENTIALS + tail)
     end = flow(Riccati(constant, -kappa, sigma**2 / 2), jnp.zeros(()), years)[0] - 0.6 * scale
+    # The nodes run from 0 to twice `end`: evenly within about scale / 2, and then geometrically.
     first = scale / 2 / -end.real
     steps = np.linspace(0, 1, _EXPONENTIALS)[:, None]
     return RationalBasis(end * first * jnp.expm1(steps * jnp.log1p(2 / first)), scale), reach

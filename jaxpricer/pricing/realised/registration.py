@@ -1,4 +1,4 @@
-"""The way in for a payoff on realised variance: a function of `RealisedVariance` and its terms."""
+"""Turns a payoff, a function of `RealisedVariance` and `Terms`, into a contract's formula."""
 
 import math
 from collections.abc import Callable
@@ -8,11 +8,11 @@ from typing import Literal, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxpricer.contracts.sampling import Sampled
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
+from jaxpricer.numerics.shapes import Scalar
 from jaxpricer.pricing.engine.formula import ContractTest, prices
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS
 from jaxpricer.pricing.realised.variance import RealisedVariance, realised_variance
@@ -38,15 +38,15 @@ class Terms(Sampled):
     sampling: Literal["discrete", "continuous", "either"] = "either"
 
 
-_Payoff = TypeVar("_Payoff", bound=Callable[[RealisedVariance, Terms], Array])
+_Payoff = TypeVar("_Payoff", bound=Callable[[RealisedVariance, Terms], Scalar])
 
 
 def prices_realised(kind: type[Sampled], when: ContractTest = None) -> Callable[[_Payoff], _Payoff]:
     """Make the decorated payoff the formula of a kind of contract, or of those that meet a test."""
 
     def decorate(payoff: _Payoff) -> _Payoff:
-        def price(model: Model, state: PricingState, terms: Terms, numerics: Numerics) -> Array:
-            def by(is_continuous: bool) -> Array:
+        def price(model: Model, state: PricingState, terms: Terms, numerics: Numerics) -> Scalar:
+            def by(is_continuous: bool) -> Scalar:
                 variance = realised_variance(model, state, terms, numerics, is_continuous)
                 return jnp.where(jnp.isinf(variance.mean), np.inf, payoff(variance, terms))
 

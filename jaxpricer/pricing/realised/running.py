@@ -1,7 +1,9 @@
 """E[min(Y, limit)] and E[sqrt(shift + min(Y, limit))] for many contracts, running or not.
 
-Y is the sum of the squared returns still to come. Contracts of a like size get one `Outline`,
-rounded from their own terms alone, and so share its matrices whatever else is priced with them.
+Y is the sum of the squared returns still to come. Building the matrices of `discrete.py` is
+most of the work, so contracts of a like size share them. Each contract's terms are rounded to an
+`Outline`, and equal outlines are priced together. The rounding looks at no other contract, so a
+trade has the same value in any book.
 """
 
 from collections.abc import Iterator
@@ -11,11 +13,12 @@ from typing import Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
+from jaxpricer.numerics.shapes import ComplexByLane, Scalar
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
 from jaxpricer.pricing.realised.discrete import Outline, PeriodMatrices
 from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, LaplacePoints, least_scale
@@ -34,12 +37,18 @@ class Remainders(NamedTuple):
     """What is left of each contract. Every field has one entry for each.
 
     Attributes:
-        wait: The time to the first period, whose log return adds to `move`.
-        count: The even periods that follow it.
-        mean: Y's exact mean under the model, and `target` the mean that Y is stretched to.
+        wait: The time until the first period starts, and `first` that period's length.
+        move: The log return already made in it.
+        count: The number of even periods that follow it, and `period` their length.
+        lag: The time from the last fixing to payment.
+        carry: The mean of r - q.
+        mean: Y's exact mean under the model.
+        target: The mean that Y is stretched to, which is the market's if there are quotes.
         slope: The first derivative of both means to `move`, and `curvature` the second.
+        shift: The sum of the squares that are already fixed.
         limit: Above zero, or inf for none.
-        error_scale: The change in the result that is worth one point of `volatility`.
+        volatility: Roughly the contract's, in points. It scales the tolerance.
+        error_scale: The change in the result that is worth one volatility point.
     """
 
     wait: Numbers
@@ -75,7 +84,7 @@ def expected_payoffs(
     with_limits: bool,
     output: Output,
     devices: Devices,
-) -> np.ndarray:
+) -> Float[np.ndarray, "contracts outputs"]:
     """A row for each contract in its own state, which starts with NaN if it is out of reach.
 
     After the value, "slopes" adds the derivative to `target` and the first two to `move`.
@@ -103,8 +112,13 @@ def expected_payoffs(
     return np.concatenate(blocks)[np.argsort(order)]
 
 
-def _rounded(rows: Remainders, states: PricingState, with_limits: bool) -> np.ndarray:
+def _rounded(
+    rows: Remainders, states: PricingState, with_limits: bool
+) -> Float[np.ndarray, "contracts fields"]:
+    """Each contract's `_Chunk.shared`. What only chooses the basis is rounded coarsely."""
+
     def nearest(x: np.ndarray, ratio: float) -> np.ndarray:
+        """The nearest power of the ratio."""
         return ratio ** np.round(np.log(x) / np.log(ratio))
 
     years = rows.first + rows.count * rows.period
@@ -120,20 +134,21 @@ def _rounded(rows: Remainders, states: PricingState, with_limits: bool) -> np.nd
         mean=nearest(rows.mean / years, 2) * nearest(years, 1.5),
     )
     kink = np.maximum(rows.limit * rows.mean / rows.target, least_scale(rows.mean, rows.count + 1))
+    # Rounded up, so that the kink lies between two thirds of the scale and the scale.
     scale = nearest(kink * 1.5**0.5, 1.5) if with_limits else 0 * kink
     return np.column_stack([*outline, rows.first, rows.move, scale])
 
 
 def _price_chunk(
     chunk: _Chunk, returns: Returns, with_roots: bool, with_limits: bool, output: Output
-) -> Array:
+) -> Float[Array, "contracts outputs"]:
     *fields, first, move, scale = chunk.shared
     outline, rows = Outline(*fields), chunk.rows
     points = LaplacePoints.of(
         DISCRETE.resolution, outline.mean, with_roots, scale if with_limits else None
     )
 
-    def payoff(transform: Array, row: Remainders) -> Array:
+    def payoff(transform: ComplexByLane, row: Remainders) -> Scalar:
         law = points.law(transform, row.mean, row.target)
         if with_roots:
             estimates = law.mean_root(row.shift, row.limit if with_limits else None)
@@ -142,6 +157,7 @@ def _price_chunk(
         return DISCRETE.vouch_for(estimates, row.volatility, row.error_scale)
 
     def values(model: Model, states: PricingState, moved: Array, raised: Array) -> Array:
+        """With the price `moved` in its logarithm, and the target mean `raised`."""
         matrices = PeriodMatrices(model, outline, points.all, returns)
         columns = matrices.back_over_returns(rows.count.astype(int))
         columns = matrices.observed(first, move + moved) @ columns

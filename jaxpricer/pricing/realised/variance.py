@@ -6,12 +6,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array
 
 from jaxpricer.contracts.sampling import VARIANCE_POINTS, Sampled
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
-from jaxpricer.numerics.laplace import Law
+from jaxpricer.numerics.laplace import Estimates, Law
+from jaxpricer.numerics.shapes import ByLane, ComplexByLane, Flag, Scalar
 from jaxpricer.pricing.periods import EvenPeriods, UnevenPeriods, observed_periods, squared_returns
 from jaxpricer.pricing.realised.continuous import variation_transform
 from jaxpricer.pricing.realised.discrete import Outline, PeriodMatrices
@@ -29,10 +30,10 @@ from jaxpricer.pricing.sweep import mix
 from jaxpricer.support.clock import TRADING_DAYS
 from jaxpricer.support.validation import Numbers, nan_unless
 
-_DENSE = 5000
+_DENSE = 5000  # With more observations than this, the tolerance is tighter.
 _MOST_PERIODS = 200_000  # More would add rounding, and change a volatility by a millionth.
 
-_Transform = Callable[[LaplacePoints], Array]
+_Transform = Callable[[LaplacePoints], ComplexByLane]
 
 
 class RealisedVariance(NamedTuple):
@@ -43,26 +44,26 @@ class RealisedVariance(NamedTuple):
         transform: The sum's Laplace transform, up to a factor.
     """
 
-    mean: Array
-    bond: Array
-    points: Array
-    observations: Array
+    mean: Scalar
+    bond: Scalar
+    points: Scalar
+    observations: Scalar
     precision: Precision
     transform: _Transform
 
-    def law(self, with_roots: bool = False, kink: Array | None = None) -> Law:
+    def law(self, with_roots: bool = False, kink: Scalar | None = None) -> Law:
         """For a payoff that takes a square root, or has a kink near this sum, or both."""
         if kink is not None:
             kink = jnp.maximum(kink, least_scale(self.mean, self.observations))
         points = LaplacePoints.of(self.precision.resolution, self.mean, with_roots, kink)
         return points.law(self.transform(points), self.mean)
 
-    def in_variance_points(self, estimates: Array) -> Array:
+    def in_variance_points(self, estimates: Estimates) -> Scalar:
         """From a `Law`'s two estimates of an amount of the sum. NaN if they disagree."""
         volatility = jnp.sqrt(self.points * self.mean)
         return self.precision.vouch_for(self.points * estimates, volatility, 2 * volatility)
 
-    def in_volatility_points(self, estimates: Array) -> Array:
+    def in_volatility_points(self, estimates: Estimates) -> Scalar:
         """The same for an amount of its square root."""
         volatility = jnp.sqrt(self.points * self.mean)
         return self.precision.vouch_for(jnp.sqrt(self.points) * estimates, volatility, 1)
@@ -100,7 +101,8 @@ def realised_variance(
         states = PricingState(*(field[None] for field in state))
         return nan_unless(is_trusted, matrices.today(columns, waits.astype(int)[None], states)[0])
 
-    # Dense sampling can leave the law all but an atom, where the estimate is a sixth of the error.
+    # Dense sampling adds little noise, so Y can be nearly certain. The estimated error is then only
+    # about a sixth of the true one.
     tolerance = DISCRETE.tolerance / jnp.where(periods.number > _DENSE, 5, 1)
     method = (
         (CONTINUOUS, continuous)
@@ -115,18 +117,21 @@ def variance_at_start(today: Numbers, wait: Numbers, during: Numbers) -> Numbers
     return today + (wait > 0) * (during > today) * (during - today)
 
 
-def _even_count(periods: EvenPeriods | UnevenPeriods, years: Array) -> tuple[Array, Array]:
-    """How many even periods have the same sampling noise, and whether they can stand in."""
+def _even_count(periods: EvenPeriods | UnevenPeriods, years: Scalar) -> tuple[Scalar, Flag]:
+    """The number of even periods that stand in for these, and whether they may.
+
+    The sampling noise in Y grows with the sum of the squared lengths, so that sum is matched.
+    """
     if isinstance(periods, EvenPeriods):
         return jnp.minimum(periods.number, _MOST_PERIODS), periods.number >= MIN_OBSERVATIONS
     shares = jax.lax.stop_gradient(jnp.diff(periods.times) / years)
     count = 1 / jnp.sum(shares**2)
-    # The noise must also accrue about evenly over time.
+    # At every date, the share of the noise so far must be within a tenth of the share of the time.
     is_steady = jnp.max(jnp.abs(jnp.cumsum(count * shares**2 - shares))) <= 0.1
     return jnp.round(count), is_steady & (jnp.round(count) >= MIN_OBSERVATIONS)
 
 
-def _importance(points: LaplacePoints, mean: Array) -> Array:
+def _importance(points: LaplacePoints, mean: Scalar) -> ByLane:
     """What an error at each point adds to a result, relative to the mean or to its root."""
     on_ladder = 1 / jnp.sqrt(1 + points.ladder * mean)
     line, damping = points.line, CONTINUOUS.resolution.damping

@@ -1,16 +1,16 @@
 """The fair strike of a volatility swap."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxpricer.contracts.volatility_swap import VolatilitySwap
+from jaxpricer.numerics.shapes import Scalar
 from jaxpricer.pricing.realised.caps import fair_under_cap
 from jaxpricer.pricing.realised.registration import Terms, prices_realised
 from jaxpricer.pricing.realised.variance import RealisedVariance
 
 
 @prices_realised(VolatilitySwap)
-def volatility_strike(variance: RealisedVariance, swap: Terms) -> Array:
+def volatility_strike(variance: RealisedVariance, swap: Terms) -> Scalar:
     """K = E[sqrt(RV)], or with a cap, K = E[min(sqrt(RV), cap K)]."""
     if swap.cap is None:
         return variance.in_volatility_points(variance.law(with_roots=True).mean_root())
