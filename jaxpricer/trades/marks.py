@@ -27,12 +27,17 @@ from jaxpricer.trades.trade import Trade
 
 
 class Marked(NamedTuple):
-    """A book whose model value is the marked one, and by trade what made it so."""
+    """A book adjusted so that pricing it under the model gives its marked value.
+
+    Attributes:
+        gaps: What the quotes add to each trade's expected squared returns.
+        discounts: The market's discount factors, and `ratios` those over the model's.
+    """
 
     book: BookRuns
     gaps: np.ndarray
     discounts: np.ndarray
-    ratios: np.ndarray  # Of those to the model's.
+    ratios: np.ndarray
 
 
 class Marks:
@@ -87,13 +92,19 @@ class Marks:
         )
 
     def vegas(self, at: Standings, per_square: np.ndarray) -> dict[str, np.ndarray]:
-        """By tenor, each trade's money for a point in that quote, from that for a square."""
+        """By tenor, each trade's gain if that quote rises by one volatility point.
+
+        `per_square` is its value's derivative to the sum of its remaining squared returns.
+        """
         per_point = 2 * self.strikes * self.maturities / VARIANCE_POINTS
         vegas = per_square[:, None] * self._shares(at) * per_point + 0.0
         return dict(zip(self.tenors, vegas.T, strict=True))
 
     def check(self, at: Standings, squares: np.ndarray, trades: list[Trade]) -> None:
-        """Point out the trades that run past the quotes. `squares` are the marked ones to come."""
+        """Point out the trades that run past the quotes.
+
+        `squares` is the expected sum of each one's remaining squared returns, after marking.
+        """
 
         def listed(which: np.ndarray) -> str:
             return describe_some(trades, np.flatnonzero(which))

@@ -24,7 +24,7 @@ from jaxpricer.trades.trade import OBSERVATIONS_A_YEAR, Trade
 
 Status = Literal["not started", "running", "awaiting payment", "paid"]
 
-# An annualisation this near a calendar's sessions in a year is its market's way to count them.
+# A factor within this share of a calendar's sessions in a year is taken to be a count of them.
 _SAME_YEAR = 0.05
 _MOST_NAMED = 5
 
@@ -125,7 +125,8 @@ class ValuationDay:
         if (quoted := facts.get("quoted_annualisation")) is not None:
             quoted = one_number("quoted_annualisation", quoted, POSITIVE)
         self.quoted_annualisation = quoted
-        self._terms: dict[str, tuple[datetime.date, datetime.date]] = {}  # Of all, by calendar.
+        # By calendar, the earliest start and the latest end of any trade.
+        self._terms: dict[str, tuple[datetime.date, datetime.date]] = {}
         self._exchanges: dict[tuple[Any, ...], Exchange] = {}
         self._disrupted: dict[str, set[datetime.date]] = {}
         self._scales: dict[str, set[float]] = {}
@@ -221,7 +222,11 @@ def _schedule_and_closures(
 
 
 def _annualisation_of_quotes(trade: Trade, year: int) -> float:
-    """Where a year has about 252 sessions, all quote by 252. Elsewhere the term sheet shows how."""
+    """The number that this market's quotes are annualised by.
+
+    It is 252 where a year has about that many sessions. Elsewhere a daily trade's own factor is
+    taken to be the market's, if it is 252 or near the calendar's sessions in a year.
+    """
     own = trade.annualisation or OBSERVATIONS_A_YEAR[trade.frequency]
     counts_a_year = own == TRADING_DAYS or abs(own / year - 1) <= _SAME_YEAR
     return own if year != TRADING_DAYS and trade.frequency == "daily" and counts_a_year else year

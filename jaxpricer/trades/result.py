@@ -132,25 +132,15 @@ class Valuation(Report):
             ]
             tables.append(ReportTable("Risk of the total to the price", (), "lrl", to_spot))
         if self.quote_vegas:
-            vegas = [
-                (tenor, f"{np.sum(vega):z,.0f}")
-                for tenor, vega in self.quote_vegas.items()
-                if np.any(vega)
-            ]
+            totals = [(t, f"{np.sum(v):z,.0f}") for t, v in self.quote_vegas.items() if np.any(v)]
             tables.append(
-                ReportTable("Vega of the total, by quote", ("tenor", "vega"), "lr", vegas)
+                ReportTable("Vega of the total, by quote", ("tenor", "vega"), "lr", totals)
             )
         if self.greeks is not None:
-            totals = [
+            slopes = [
                 (name, f"{np.sum(slope):z,.2f}", UNITS.get(field_of(name), "session"))
                 for name, slope in self.greeks.items()
             ]
-            tables.append(
-                ReportTable(
-                    "Greeks of the total, in money",
-                    ("input", "derivative", "per unit of"),
-                    "lrl",
-                    totals,
-                )
-            )
+            columns = ("input", "derivative", "per unit of")
+            tables.append(ReportTable("Greeks of the total, in money", columns, "lrl", slopes))
         return tables

@@ -15,10 +15,12 @@ class Standings(NamedTuple):
     """One entry for each trade. Most fields are those of `Position` or of its `Trade`.
 
     Attributes:
-        kind: A position in `KINDS`, as `returns` is in `RETURNS`.
+        kind: An index into `KINDS`, and `returns` one into `RETURNS`.
         level: The realised variance at which the payoff has a kink, or inf.
-        first: The start of the next period, `next` its end, and `last` the last fixing.
-        squared_lengths: The sum over the later periods, for a trade that is not linear.
+        first: The years to the start of the next period, `next` to its end, and `last` to the last
+            fixing.
+        squared_lengths: The sum of the squared lengths of the periods after that one. It is zero
+            for a linear trade, which does not need it.
     """
 
     exposure: np.ndarray
@@ -56,9 +58,9 @@ class Standings(NamedTuple):
 
 
 def make_book(positions: Iterable[Position]) -> tuple[BookRuns, Standings]:
-    """The part of each payoff that is linear in the squares to come, and where each trade stands.
+    """The linear part of each payoff, and where each trade stands.
 
-    With L the realised variance limited to a trade's level, `nonlinear.py` adds the part in L.
+    The table in `nonlinear.py` shows how each kind of payoff is split.
     """
     runs: dict[tuple[float, ...], int] = {}
     links, rows, statuses = [], [], []
@@ -69,7 +71,7 @@ def make_book(positions: Iterable[Position]) -> tuple[BookRuns, Standings]:
     columns = np.array(rows, float).reshape(-1, len(Standings._fields) - 1).T
     at = Standings._make([*columns, np.array(statuses, object)])
 
-    # A call pays the whole variance less L, and a put its strike less L.
+    # Only a linear trade and a call receive all of the realised variance in this part.
     share = at.is_linear | at.is_kind("call")
     owed = np.select(
         [at.is_kind("volatility"), at.is_kind("call"), at.is_kind("put")],

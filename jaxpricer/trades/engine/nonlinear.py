@@ -1,7 +1,26 @@
-"""What caps, square roots and options add to the linear part of a book's value."""
+"""What caps, square roots and options add to the linear part of a book's value.
+
+Let RV be a trade's final realised variance, K its strike, and L = min(RV, level). For each unit of
+exposure, its payoff is a part that `book.py` and `runs.py` price, and a part in L:
+
+                            level         linear part    part in L
+    capped variance swap    (cap K)^2     -K^2           L
+    volatility swap         (cap K)^2     -K             sqrt(L)
+    call                    K^2           RV             -L
+    put                     K^2           K^2            -L
+
+Some of RV is already fixed. With Y the model's sum of the squared returns still to come,
+
+    RV = points (shift + Y),        L = points (shift + min(Y, limit)),
+
+where `shift` is the fixed part and `limit` = level / points - shift is the room left under the
+level. `pricing/realised/running.py` finds the expectations over Y. A trade that has no returns
+left, or whose limit is not above zero, is already decided and needs no model.
+"""
 
 from collections.abc import Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,11 +42,29 @@ from jaxpricer.trades.positions import describe_some
 from jaxpricer.trades.trade import Trade
 
 _MOST_ROWS = 100_000  # Of trades times states, at once.
-_LEAST_MARK = 1e-3  # Of the model's mean. A scenario can take a marked mean below zero.
+# A scenario can take a marked mean below zero. It is then held at this share of the model's mean.
+_LEAST_MARK = 1e-3
+
+
+class LinearResults(NamedTuple):
+    """What pricing the linear part has found, by trade and perhaps by state.
+
+    Attributes:
+        squares: The model's mean of Y.
+        bonds: Its discount factor to the payment date.
+        gaps: What marking to the market adds to that mean.
+        slope: The mean's first derivative to ln(price), and `curvature` the second.
+    """
+
+    squares: np.ndarray
+    bonds: np.ndarray
+    gaps: np.ndarray
+    slope: Numbers = 0.0
+    curvature: Numbers = 0.0
 
 
 class NonlinearPart:
-    """With L a trade's final realised variance limited to its level, the part in L or its root.
+    """The part in L of every trade in a book.
 
     Attributes:
         trades: The positions in the book of the unpaid trades that have such a part.
@@ -41,6 +78,7 @@ class NonlinearPart:
         self._shift = at.accrued * at.points_per_square / points
         self._limit = at.level / points - self._shift
         self._is_open = (at.remaining > 0) & (self._limit > 0)
+        # What turns shift + min(Y, limit), or its square root, into money.
         sign = np.where(at.is_kind("call", "put"), -1, 1)
         self._money = sign * at.exposure * np.where(self._is_root, np.sqrt(points), points)
 
@@ -49,28 +87,17 @@ class NonlinearPart:
             self._refuse(is_short, too_few_observations(counts[is_short].min()))
 
     def forward_values(
-        self,
-        model: Model,
-        state: PricingState,
-        squares: np.ndarray,
-        bonds: np.ndarray,
-        gaps: np.ndarray,
-        slopes: np.ndarray,
-        output: Output,
+        self, model: Model, state: PricingState, linear: LinearResults, output: Output
     ) -> np.ndarray:
-        """`expected_payoffs` in undiscounted money, for every trade of the book.
-
-        Args:
-            squares: The model's mean of those to come, `gaps` what marks add to it, and `slopes`
-                its two derivatives to ln(price).
-        """
-        own = np.array([squares, bonds, gaps, *slopes])[:, self.trades, None]
+        """The columns of `expected_payoffs` in undiscounted money, for every trade of the book."""
+        own = LinearResults(*(field[self.trades, None] for field in linear))
         found = self._in_states(model, PricingState(*(x[None] for x in state)), own, output)[:, 0]
         if output == "slopes":
             # Before the first fixing the level of the price does not matter.
             found[:, 2:] *= (self._at.status == "running")[:, None]
+            # The model saw each move divided by the root of `variance_scale`.
             found[:, 2:] /= self._at.variance_scale[:, None] ** np.array([0.5, 1])
-        values = np.zeros((len(squares), found.shape[1]))
+        values = np.zeros((len(linear.squares), found.shape[1]))
         values[self.trades] = found
         return values
 
@@ -83,7 +110,10 @@ class NonlinearPart:
         ratios: np.ndarray,
         numerics: Numerics,
     ) -> np.ndarray:
-        """The sum over trades in each of a batch of states. `ratios` scale their discounts."""
+        """The sum over trades in each of a batch of states.
+
+        `ratios` are the market's discount factors over the model's.
+        """
         totals = np.zeros(len(states.variance))
         if not len(self.trades):
             return totals
@@ -93,21 +123,23 @@ class NonlinearPart:
             by_run = price_in_states(model, some, own_runs, numerics, self._devices)
             raise_on_failure(by_run, SECOND_MOMENT)
             discounted, bonds = own_runs.gather(by_run)
-            own = np.broadcast_arrays(discounted / bonds, bonds, gaps[self.trades, None], 0, 0)
-            values = self._in_states(model, some, np.array(own), "value")[..., 0]
+            own = LinearResults(discounted / bonds, bonds, gaps[self.trades, None])
+            values = self._in_states(model, some, own, "value")[..., 0]
             totals[first : first + size] = ratios[self.trades] @ (bonds * values)
         return totals
 
     def _in_states(
-        self, model: Model, states: PricingState, own: np.ndarray, output: Output
+        self, model: Model, states: PricingState, own: LinearResults, output: Output
     ) -> np.ndarray:
-        """(trades, states, outputs), from the five arrays (trades, states) of `forward_values`."""
-        at, shape = self._at, own.shape[1:]
+        """Undiscounted money, of shape (trades, states, outputs)."""
+        at, shape = self._at, own.squares.shape
         width = {"value": 1, "slopes": 4, "gradient": len(model.to_vector()) + 3}[output]
+        # Start from what is decided: the fixed part, or the level if that has been reached.
         settled, found = self._shift + np.minimum(self._limit, 0), np.zeros((*shape, width))
         found[..., 0] = np.where(self._is_root, np.sqrt(settled), settled)[:, None]
 
         rows = [np.broadcast_to(field, shape) for field in self._remainders(model, own)]
+        # Each of these combinations is a compiled program of its own.
         for returns, is_root, is_limited in product(RETURNS, (False, True), (False, True)):
             is_like = (self._is_root == is_root) & (np.isfinite(at.level) == is_limited)
             some = np.flatnonzero(is_like & self._is_open & (at.returns == RETURNS.index(returns)))
@@ -122,17 +154,18 @@ class NonlinearPart:
                     output,
                     self._devices,
                 )
-                # A root already holds what has accrued.
+                # E[min(Y, limit)] adds to the fixed part, but the root's expectation includes it.
                 found[some] = found[some] * (not is_root) + expected.reshape(len(some), -1, width)
         if (is_lost := ~np.isfinite(found).all(axis=(1, 2))).any():
             self._refuse(is_lost, OUT_OF_REACH)
         return self._money[:, None, None] * found
 
-    def _remainders(self, model: Model, own: np.ndarray) -> Remainders:
+    def _remainders(self, model: Model, own: LinearResults) -> Remainders:
         """Fields that broadcast to (trades, states)."""
         at = Standings(*(field[:, None] for field in self._at))
         squares, bonds, gaps, slope, curvature = own
-        # Even periods with the same sampling noise stand in for those after the first.
+        # Even periods stand in for those after the first. Their count matches the sum of squared
+        # lengths, and so the sampling noise. Rounding lets trades with equal periods share work.
         first, rest = (at.next - at.first).round(13), at.last - at.next
         count = np.round(rest**2 / (at.squared_lengths + TINY))
         points, mean = at.points_to_come, squares + TINY
@@ -151,6 +184,7 @@ class NonlinearPart:
             shift=self._shift[:, None],
             limit=self._limit[:, None],
             volatility=np.sqrt(points * (self._shift[:, None] + mean)),
+            # One volatility point is 1 / sqrt(points) in the root, and 2 K / points in the sum.
             error_scale=np.where(self._is_root[:, None], points**-0.5, 2 * at.strike / points),
         )
 

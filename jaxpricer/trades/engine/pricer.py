@@ -13,7 +13,7 @@ from jaxpricer.pricing.realised.running import Output
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.trades.engine.book import Standings
-from jaxpricer.trades.engine.nonlinear import NonlinearPart
+from jaxpricer.trades.engine.nonlinear import LinearResults, NonlinearPart
 from jaxpricer.trades.engine.runs import BookRuns, price_runs
 from jaxpricer.trades.engine.spot_risk import with_bumps
 from jaxpricer.trades.marks import Marks
@@ -22,12 +22,13 @@ from jaxpricer.trades.trade import Trade
 
 
 class PricedBook(NamedTuple):
-    """By trade, and marked unless named otherwise.
+    """One entry for each trade. All but `model_values` are marked to any quotes and yields.
 
     Attributes:
-        squares: The mean of those to come, and `per_square` the value's derivative to it.
+        squares: The expected sum of the remaining squared returns, after marking.
+        per_square: The value's derivative to that sum.
         to_spot: Two rows: the value's first and second derivative to ln(price).
-        gradient: Its derivative to each input, if asked for.
+        gradient: The value's derivative to each input, if asked for.
     """
 
     values: np.ndarray
@@ -54,13 +55,17 @@ class BookPricer(NamedTuple):
         marked, gaps, discounts, ratios = marks.apply(book, at, bonds)
 
         def nonlinear(gaps: np.ndarray, output: Output) -> np.ndarray:
-            return part.forward_values(self.model, self.state, squares, bonds, gaps, slopes, output)
+            linear = LinearResults(squares, bonds, gaps, *slopes)
+            return part.forward_values(self.model, self.state, linear, output)
 
+        # `extra` is the undiscounted nonlinear part, and `to_mean` its derivative to `squares`.
         extra, to_mean, *to_spot = nonlinear(gaps, "slopes").T
         unmarked = nonlinear(0 * gaps, "slopes")[:, 0] if gaps.any() else extra
         values = marked.values(by_run)
         values[:, 0] += discounts * extra
         if gradient:
+            # An input moves bond * extra in three ways: through the bond, through the mean (which
+            # is discounted / bond), and through the shape of the law with that mean held.
             discounted, of_bonds = (x[:, 1:].T for x in book.gather(by_run))
             through_runs = extra * of_bonds + to_mean * (discounted - squares * of_bonds)
             held_mean = bonds * nonlinear(gaps, "gradient")[:, 1:].T
@@ -69,7 +74,7 @@ class BookPricer(NamedTuple):
         # A gamma swap's squares to come are also weighted by the price.
         weighted = at.is_kind("gamma") & (at.status == "running")
         slopes += weighted * np.array([squares + gaps, squares + gaps + 2 * slopes[0]])
-        return PricedBook(
+        return PricedBook(  # Adding 0.0 turns a -0.0 into 0.0, for the sake of printing.
             values=values[:, 0] + 0.0,
             model_values=book.values(by_run)[:, 0] + bonds * unmarked + 0.0,
             discounts=discounts,

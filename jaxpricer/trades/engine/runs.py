@@ -31,9 +31,9 @@ _RUN_KINDS = [(returns, is_weighted) for is_weighted in (False, True) for return
 
 
 class BookRuns(NamedTuple):
-    """Trades on the model's clock. With X the model's sum of a trade's squared returns to come,
+    """The linear part of each trade, on the model's clock.
 
-    its value is E[discount * (per_square * X + fixed)].
+    With X the sum of its remaining squared returns, it is E[discount * (per_square * X + fixed)].
     """
 
     per_square: np.ndarray
@@ -66,7 +66,7 @@ class BookRuns(NamedTuple):
         return (self.per_square * squares.T + self.fixed * bonds.T).T
 
     def weights(self) -> np.ndarray:
-        """What each run's two numbers add to the book's total."""
+        """Each run's weights in the book's total: on its discounted X, and on its bond."""
         trade, run = self.links.T
         shares = np.stack([self.per_square[trade], self.fixed[trade] / np.bincount(trade)[trade]])
         return np.stack([np.bincount(run, share, len(self.runs)) for share in shares], axis=1)
@@ -92,7 +92,7 @@ def runs_of(at: Position) -> list[tuple[float, ...]]:
 
 
 def run_kind(returns: Numbers, is_weighted: Numbers) -> Numbers:
-    """A position in `_RUN_KINDS`, from one in `RETURNS`."""
+    """An index into `_RUN_KINDS`, from an index into `RETURNS` and whether it is a gamma swap."""
     return returns + len(RETURNS) * is_weighted
 
 
@@ -133,7 +133,7 @@ def price_in_states(
 def book_totals(
     model: Model, states: PricingState, book: BookRuns, numerics: Numerics, devices: Devices
 ) -> np.ndarray:
-    """The book's value in each of a batch of states, in memory that does not grow with both."""
+    """The book's value in each of a batch of states, never holding all runs in all states."""
     totals, weights = np.zeros(len(states.variance)), book.weights()
     for runs, rows, block in _blocks(model, states, book, numerics, devices, False):
         totals[rows] += np.einsum("rsk,rk->s", block[..., 0], weights[runs])
@@ -192,18 +192,14 @@ def _price_chunk(
             bond = jnp.sum(state.probabilities * bonds)
             return bond * jnp.stack([mix(squares, bonds, state.probabilities), 1])
 
-        return (
-            with_gradient(discounted, model, state)
-            if gradient
-            else discounted(model, state)[:, None]
-        )
+        if gradient:
+            return with_gradient(discounted, model, state)
+        return discounted(model, state)[:, None]
 
     def in_every_state(run: Array) -> Array:
         return jax.vmap(price, (None, 0))(run, states)
 
     # With derivatives one run already fills the cache, so a batch of them gains nothing.
-    return (
-        jax.lax.map(in_every_state, runs)
-        if gradient or len(runs) == 1
-        else jax.vmap(in_every_state)(runs)
-    )
+    if gradient or len(runs) == 1:
+        return jax.lax.map(in_every_state, runs)
+    return jax.vmap(in_every_state)(runs)

@@ -32,30 +32,16 @@ class Bumps(NamedTuple):
 
 
 def with_bumps(book: BookRuns, at: Standings) -> tuple[BookRuns, Bumps]:
-    """The book with further runs, which add to no trade's value."""
+    """The book with three more runs for each running trade, used for these derivatives only."""
     trades = np.flatnonzero(at.status == "running")
-    length, move, scale, returns, is_gamma = (
-        field[trades, None]
-        for field in (
-            at.next.round(13),
-            at.move,
-            at.variance_scale,
-            at.returns,
-            at.is_kind("gamma"),
-        )
-    )
+    by_trade = (at.next.round(13), at.move, at.variance_scale, at.returns, at.is_kind("gamma"))
+    length, move, scale, returns, is_gamma = (field[trades, None] for field in by_trade)
     steps = _BUMP * np.array([-1, 0, 1])
     moves = move + np.where(returns == RETURNS.index("log"), steps, np.log1p(steps))
-    # Paid when the period ends, so that trades share them. The date all but cancels in a slope.
-    fields = (
-        0,
-        length,
-        1,
-        length,
-        unscaled_move(moves, scale, returns),
-        0,
-        run_kind(returns, is_gamma),
-    )
+    # Each run is the current period alone. It is paid when that ends, so that trades can share it.
+    # The payment date has almost no effect on these derivatives.
+    kind = run_kind(returns, is_gamma)
+    fields = (0, length, 1, length, unscaled_move(moves, scale, returns), 0, kind)
     rows = np.stack(np.broadcast_arrays(*fields), axis=-1).reshape(-1, len(fields))
     runs, which = np.unique(rows, False, True, axis=0)
     bumps = Bumps(trades, len(book.runs) + which.reshape(-1, 3))

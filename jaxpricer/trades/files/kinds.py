@@ -11,11 +11,7 @@ from jaxpricer.trades.trade import KINDS
 PRODUCT = {"product", "payoff", "structure", "instrument", "contract", "type", "kind", "style"}
 NONE = {"no", "n", "false", "0", "uncapped", "no cap", "inf"}
 
-_SWAPS = {
-    "variance": ("variance", "var"),
-    "volatility": ("volatility", "vol"),
-    "gamma": ("gamma",),
-}
+_SWAPS = {"variance": ("variance", "var"), "volatility": ("volatility", "vol"), "gamma": ("gamma",)}
 _NAMES = {
     **{
         name + end: kind for kind, names in _SWAPS.items() for name in names for end in ("", "swap")
