@@ -8,14 +8,7 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import flags
-from jaxpricer.cli.readers import (
-    CHAIN_UNITS,
-    ChainFlags,
-    Sheet,
-    TableFlags,
-    chain_flag,
-    file_flag,
-)
+from jaxpricer.cli.readers import CHAIN_UNITS, ChainFlags, Sheet, TableFlags, chain_flag, file_flag
 from jaxpricer.cli.runtime import check_output, check_picture, saved_figure, show, tell, to_json
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import write_text

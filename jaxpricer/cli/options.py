@@ -1,5 +1,6 @@
 """`option` and `vix`: options and futures under one model."""
 
+from dataclasses import dataclass
 from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,14 +22,29 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import ReportTable
 
 _LISTS = "Repeat it, or list several with commas."
-Strikes = Annotated[list[str] | None, typer.Option(metavar="K", help=_LISTS, show_default=False)]
-Maturities = Annotated[
-    list[str] | None, typer.Option(metavar="YEARS", help=_LISTS, show_default=False)
-]
-Kind = Annotated[str, typer.Option(help="call or put.")]
-WithGreeks = Annotated[bool, typer.Option("--greeks", help="Add the derivative to every input.")]
-CheckPaths = Annotated[int | None, typer.Option(help="Check against this many simulated paths.")]
-Plot = Annotated[Path | None, typer.Option(help="Save the smiles as a picture, such as smile.png.")]
+
+
+@dataclass(frozen=True)
+class OptionFlags:
+    strike: Annotated[
+        list[str] | None, typer.Option(metavar="K", help=_LISTS, show_default=False)
+    ] = None
+    maturity: Annotated[
+        list[str] | None, typer.Option(metavar="YEARS", help=_LISTS, show_default=False)
+    ] = None
+    kind: Annotated[str, typer.Option(help="call or put.")] = "call"
+    greeks: Annotated[bool, typer.Option("--greeks", help="Add the derivative to every input.")] = (
+        False
+    )
+    paths: Annotated[int | None, typer.Option(help="Check against this many simulated paths.")] = (
+        None
+    )
+    seed: flags.Seed = 0
+    plot: Annotated[
+        Path | None, typer.Option(help="Save the smiles as a picture, such as smile.png.")
+    ] = None
+    rtol: flags.Rtol = 1e-6
+
 
 _FORMATS = {
     "maturity": ".6g",
@@ -44,69 +60,56 @@ def option(
     model_file: flags.ModelFile = None,
     *,
     spot: Annotated[float, typer.Option(help="Today's price.")] = 100.0,
-    strike: Strikes = None,
-    maturity: Maturities = None,
-    kind: Kind = "call",
-    greeks: WithGreeks = False,
-    paths: CheckPaths = None,
-    seed: flags.Seed = 0,
-    plot: Plot = None,
+    asked: OptionFlags,
     state_flags: StateFlags,
-    rtol: flags.Rtol = 1e-6,
     json: flags.Json = False,
 ) -> None:
     """Price European options. By default, one year at the spot."""
-    if plot:
-        check_picture(plot, model_file)
+    if asked.plot:
+        check_picture(asked.plot, model_file)
     market = load_market(model_file, state_flags)
-    years = _numbers("maturity", maturity) or [1.0]
-    options = jp.EuropeanOption(*_grid(_numbers("strike", strike) or [spot], years), kind)
-    rows = _price(market, options, spot, rtol, greeks, paths, seed)
-    if plot:
-        with saved_figure(plot) as (ax,):
+    years = _numbers("maturity", asked.maturity) or [1.0]
+    options = jp.EuropeanOption(
+        *_grid(_numbers("strike", asked.strike) or [spot], years), asked.kind
+    )
+    rows = _price(market, options, spot, asked)
+    if asked.plot:
+        with saved_figure(asked.plot) as (ax,):
             jp.plots.smile(*market, years, ax, spot)
     if json:
-        show(
-            to_json(market_as_dict(*market) | {"spot": spot, "kind": kind, "options": _plain(rows)})
-        )
+        found = {"spot": spot, "kind": asked.kind, "options": _plain(rows)}
+        show(to_json(market_as_dict(*market) | found))
     else:
-        _show(f"European {kind}s on a spot of {spot:g}", rows)
+        _show(f"European {asked.kind}s on a spot of {spot:g}", rows)
         show(f"{describe_market(model_file, market[1])}\n{describe_regime(*market)}")
 
 
 def vix(
     model_file: flags.ModelFile = None,
     *,
-    strike: Strikes = None,
-    maturity: Maturities = None,
-    kind: Kind = "call",
-    greeks: WithGreeks = False,
-    paths: CheckPaths = None,
-    seed: flags.Seed = 0,
-    plot: Plot = None,
+    asked: OptionFlags,
     state_flags: StateFlags,
-    rtol: flags.Rtol = 1e-6,
     json: flags.Json = False,
 ) -> None:
     """Print today's VIX and its futures, by default at 1, 3 and 6 months. --strike adds options."""
-    if plot:
-        check_picture(plot, model_file)
+    if asked.plot:
+        check_picture(asked.plot, model_file)
     market = load_market(model_file, state_flags)
-    years = _numbers("maturity", maturity) or [1 / 12, 0.25, 0.5]
-    options = jp.VixOption(*_grid(_numbers("strike", strike), years), kind)
-    today = float(jp.vix_future(*market, 0.0, jp.Numerics("closed_form", rtol)))
-    futures = _price(market, jp.VixFuture(years), None, rtol, greeks, paths, seed)
-    rows = _price(market, options, None, rtol, greeks, paths, seed) if strike else []
-    if plot:
-        with saved_figure(plot) as (ax,):
+    years = _numbers("maturity", asked.maturity) or [1 / 12, 0.25, 0.5]
+    options = jp.VixOption(*_grid(_numbers("strike", asked.strike), years), asked.kind)
+    today = float(jp.vix_future(*market, 0.0, jp.Numerics("closed_form", asked.rtol)))
+    futures = _price(market, jp.VixFuture(years), None, asked)
+    rows = _price(market, options, None, asked) if asked.strike else []
+    if asked.plot:
+        with saved_figure(asked.plot) as (ax,):
             jp.plots.vix_smile(*market, years, ax)
     if json:
-        found = {"vix": today, "futures": _plain(futures), "kind": kind, "options": _plain(rows)}
-        show(to_json(market_as_dict(*market) | found))
+        found = {"vix": today, "futures": _plain(futures), "kind": asked.kind}
+        show(to_json(market_as_dict(*market) | found | {"options": _plain(rows)}))
         return
     _show(f"VIX futures. Today's VIX is {today:.4f}", futures)
     if rows:
-        _show(f"VIX {kind}s", rows)
+        _show(f"VIX {asked.kind}s", rows)
     show(f"{describe_market(model_file, market[1])}\n{describe_regime(*market)}")
 
 
@@ -126,31 +129,27 @@ def _grid(strikes: list[float], years: list[float]) -> tuple[list[float], list[f
 
 
 def _price(
-    market: tuple["jp.Model", "jp.State"],
-    contracts: Any,
-    spot: float | None,
-    rtol: float,
-    with_greeks: bool,
-    paths: int | None,
-    seed: int,
+    market: tuple["jp.Model", "jp.State"], contracts: Any, spot: float | None, asked: OptionFlags
 ) -> list[dict[str, Any]]:
     """One row for each contract."""
     import jax
 
     from jaxpricer.pricing.options.smiles import model_smile
 
-    numerics = jp.Numerics("closed_form", rtol)
+    numerics = jp.Numerics("closed_form", asked.rtol)
     columns: dict[str, Any] = {"maturity": contracts.maturity}
     if isinstance(contracts, jp.VixFuture):
         columns["price"] = jp.vix_future(*market, contracts.maturity, numerics).tolist()
     else:
         price, _, volatility = model_smile(*market, contracts, spot, numerics)
         columns |= {"strike": contracts.strike, "price": price, "implied_volatility": volatility}
-    if paths is not None:
+    if asked.paths is not None:
         with progress_bar("simulating") as update:
-            check = jp.simulate_price(*market, contracts, paths, seed, spot=spot, progress=update)
+            check = jp.simulate_price(
+                *market, contracts, asked.paths, asked.seed, spot=spot, progress=update
+            )
         columns |= {"simulated": check.value, "standard_error": check.standard_error}
-    if with_greeks:
+    if asked.greeks:
         batch, count = jp.greeks(*market, contracts, numerics, spot=spot), len(contracts.maturity)
         columns["greeks"] = [jax.tree.map(itemgetter(i), batch) for i in range(count)]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -171,7 +170,6 @@ def _show(title: str, rows: list[dict[str, Any]]) -> None:
     show(ReportTable(title, [n.replace("_", " ") for n in names], "r" * len(names), cells, notes))
     for row in rows:
         if "greeks" in row:
-            show(
-                ", ".join(f"{name} {row[name]:g}" for name in ("maturity", "strike") if name in row)
-            )
+            terms = [f"{name} {row[name]:g}" for name in ("maturity", "strike") if name in row]
+            show(", ".join(terms))
             show(row["greeks"])

@@ -54,15 +54,8 @@ def price(
     if chances.max() < 1:
         rows.append(("today", "", *(f"{x:.4f}" for x in today.values())))
     headings = ("regime", "probability", "variance points", "volatility points")[: 2 + len(today)]
-    show(
-        ReportTable(
-            chosen.title,
-            headings,
-            "lr" + "r" * len(today),
-            rows,
-            _describe(model_file, state, chosen),
-        )
-    )
+    notes = _describe(model_file, state, chosen)
+    show(ReportTable(chosen.title, headings, "lr" + "r" * len(today), rows, notes))
 
 
 def greeks(
@@ -81,15 +74,9 @@ def greeks(
     chosen = contracts.choose(context, contract_flags)
     result = jp.greeks(model, state, chosen.contract, _numerics(riccati, rtol), order=order)
     if json:
-        slopes = greeks_as_dict(result)
+        first = {chosen.quantity: result.value, "greeks": greeks_as_dict(result)}
         second = {} if order == 1 else {"names": result.names, "hessian": result.hessian}
-        show(
-            to_json(
-                _inputs(model, state, chosen)
-                | {chosen.quantity: result.value, "greeks": slopes}
-                | second
-            )
-        )
+        show(to_json(_inputs(model, state, chosen) | first | second))
     else:
         show(result)
         show("\n".join([*_describe(model_file, state, chosen), describe_regime(model, state)]))
@@ -130,11 +117,8 @@ def simulate(
         *_describe(model_file, state, chosen),
         describe_regime(model, state),
     ]
-    show(
-        ReportTable(
-            chosen.title, ("method", chosen.contract.unit, "standard error"), "lrr", rows, notes
-        )
-    )
+    headings = ("method", chosen.contract.unit, "standard error")
+    show(ReportTable(chosen.title, headings, "lrr", rows, notes))
 
 
 def _numerics(riccati: Any, rtol: float) -> "jp.Numerics":

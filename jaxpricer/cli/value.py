@@ -11,13 +11,7 @@ import typer
 import jaxpricer as jp
 from jaxpricer.cli import flags
 from jaxpricer.cli.market import StateFlags, load_market
-from jaxpricer.cli.readers import (
-    QuoteFlags,
-    Sheet,
-    TableFlags,
-    YieldFlags,
-    file_flag,
-)
+from jaxpricer.cli.readers import QuoteFlags, Sheet, TableFlags, YieldFlags, file_flag
 from jaxpricer.cli.runtime import check_output, show, to_json
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import write_text
@@ -66,8 +60,7 @@ def value(
         list[str] | None, file_flag("A term's heading, such as side=Way; may be repeated.")
     ] = None,
     ignore_column: Annotated[
-        list[str] | None,
-        file_flag("A column of the book that does not matter; may be repeated."),
+        list[str] | None, file_flag("A column of the book that does not matter; may be repeated.")
     ] = None,
     quote_flags: QuoteFlags,
     yield_flags: YieldFlags,
@@ -76,13 +69,8 @@ def value(
 ) -> None:
     """Print each trade's present value, and the total."""
     if out:
-        check_output(
-            out,
-            book,
-            model_file,
-            closes,
-            *map(Path, (*(dividends or ()), *(splits or ()), *(quotes or ()), *(yields or ()))),
-        )
+        others = [path for paths in (dividends, splits, quotes, yields) for path in paths or ()]
+        check_output(out, book, model_file, closes, *map(Path, others))
         if out.suffix.lower() not in (".csv", ".json"):
             raise InputError(f"--out is {out}, but must end in .csv or .json")
     model, state = load_market(model_file, state_flags)
@@ -132,11 +120,5 @@ def _events(flag: str, items: list[str] | None, read: Callable[[str], Any]) -> d
 
 
 def _as_json(result: "jp.Valuation") -> str:
-    return to_json(
-        {
-            "date": result.date,
-            "total": result.total,
-            "trades": result.to_frame().to_dict("records"),
-            "notes": result.notes,
-        }
-    )
+    totals, trades = {"date": result.date, "total": result.total}, result.to_frame()
+    return to_json(totals | {"trades": trades.to_dict("records"), "notes": result.notes})
