@@ -5,53 +5,42 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+# Modules that went down into a new folder under their own names.
+_MOVED_DOWN = {
+    "fitting.options": "markets selection",
+    "market.tables": "headings joining layouts maturities meaning vocabulary",
+    "pricing.engine": "batches formula parallel plain_grad surfaces",
+    "pricing.options": "europeans inversion payoff smiles vix",
+    "trades.engine": "book nonlinear pricer runs spot_risk",
+    "trades.files": "book_file",
+}
 MOVED = {
+    f"jaxpricer.{folder.partition('.')[0]}.{name}": f"jaxpricer.{folder}.{name}"
+    for folder, names in _MOVED_DOWN.items()
+    for name in names.split()
+} | {
     "jaxpricer.errors": "jaxpricer.support.errors",
     "jaxpricer.example": "jaxpricer.dynamics.example",
-    "jaxpricer.fitting.markets": "jaxpricer.fitting.options.markets",
     "jaxpricer.fitting.parameters": "jaxpricer.fitting.coordinates",
-    "jaxpricer.fitting.selection": "jaxpricer.fitting.options.selection",
     "jaxpricer.fitting.surface": "jaxpricer.fitting.instruments",
     "jaxpricer.market.book_file": "jaxpricer.trades.files.book_file",
     "jaxpricer.market.cells": "jaxpricer.reading.cells",
-    "jaxpricer.market.headings": "jaxpricer.market.tables.headings",
-    "jaxpricer.market.joining": "jaxpricer.market.tables.joining",
-    "jaxpricer.market.layouts": "jaxpricer.market.tables.layouts",
-    "jaxpricer.market.maturities": "jaxpricer.market.tables.maturities",
-    "jaxpricer.market.meaning": "jaxpricer.market.tables.meaning",
     "jaxpricer.market.options.clock": "jaxpricer.market.options.timestamps",
     "jaxpricer.market.positions": "jaxpricer.trades.positions",
     "jaxpricer.market.selection": "jaxpricer.market.tables.value_columns",
     "jaxpricer.market.shocks": "jaxpricer.trades.scenarios",
     "jaxpricer.market.table": "jaxpricer.reading.table",
     "jaxpricer.market.valuation": "jaxpricer.trades.valuation",
-    "jaxpricer.market.vocabulary": "jaxpricer.market.tables.vocabulary",
     "jaxpricer.model": "jaxpricer.dynamics.model",
     "jaxpricer.model_file": "jaxpricer.dynamics.model_file",
-    "jaxpricer.pricing.batches": "jaxpricer.pricing.engine.batches",
     "jaxpricer.pricing.dispatch": "jaxpricer.pricing.engine.checks",
-    "jaxpricer.pricing.europeans": "jaxpricer.pricing.options.europeans",
-    "jaxpricer.pricing.formula": "jaxpricer.pricing.engine.formula",
-    "jaxpricer.pricing.inversion": "jaxpricer.pricing.options.inversion",
     "jaxpricer.pricing.montecarlo": "jaxpricer.simulation.montecarlo",
-    "jaxpricer.pricing.parallel": "jaxpricer.pricing.engine.parallel",
-    "jaxpricer.pricing.payoff": "jaxpricer.pricing.options.payoff",
-    "jaxpricer.pricing.plain_grad": "jaxpricer.pricing.engine.plain_grad",
     "jaxpricer.pricing.realised.formula": "jaxpricer.pricing.realised.registration",
-    "jaxpricer.pricing.smiles": "jaxpricer.pricing.options.smiles",
-    "jaxpricer.pricing.surfaces": "jaxpricer.pricing.engine.surfaces",
-    "jaxpricer.pricing.vix": "jaxpricer.pricing.options.vix",
     "jaxpricer.state": "jaxpricer.dynamics.state",
     "jaxpricer.trade": "jaxpricer.trades.trade",
-    "jaxpricer.trades.book": "jaxpricer.trades.engine.book",
     "jaxpricer.trades.book_checks": "jaxpricer.trades.files.checks",
-    "jaxpricer.trades.book_file": "jaxpricer.trades.files.book_file",
     "jaxpricer.trades.book_headings": "jaxpricer.trades.files.headings",
     "jaxpricer.trades.book_kinds": "jaxpricer.trades.files.kinds",
-    "jaxpricer.trades.nonlinear": "jaxpricer.trades.engine.nonlinear",
-    "jaxpricer.trades.pricer": "jaxpricer.trades.engine.pricer",
-    "jaxpricer.trades.runs": "jaxpricer.trades.engine.runs",
-    "jaxpricer.trades.spot_risk": "jaxpricer.trades.engine.spot_risk",
 }
 
 RENAMED = {"jaxpricer.fitting.markets": {"Rows": "MarketQuotes"}}

@@ -26,7 +26,8 @@ from jaxpricer.support.validation import FINITE, Numbers, checked, is_traced
 
 Bounds = Mapping[str, tuple[float, float]]
 
-# Lower bound, upper bound and offset. Below its offset, a parameter moves in steps, not ratios.
+# Lower bound, upper bound and offset. A step in w multiplies a parameter that is well above its
+# offset, and adds to one that is below it.
 _DEFAULTS = {
     "kappa": (0.0, 50.0, 0.1),
     "sigma": (0.0, 2.0, 0.1),
@@ -48,12 +49,14 @@ STRIKE_PARAMETERS = ("kappa", "theta", "generator")
 YIELD_PARAMETERS = ("alpha", "beta", "eta")
 
 
-# Options identify these, and at the far ends of the usual bounds their prices are slow to find.
+# In a fit to options. They can identify a larger sigma, and are slow to price at a rho of -1 or 1
+# and with jumps of one size.
 _WITH_OPTIONS = {
     "sigma": (0.0, 5.0, 0.1),
     "rho": (-0.99, 0.99, 2.0),
     "jumps.volatility": (0.005, 1.0, 0.05),
 }
+# The same three numbers for a date's variance, its rate, and its weight on each regime.
 _STATE = np.array([(1e-4, 10.0, 0.005), (0.0, 1.0, 0.01), (0.0, 2.0, 0.02)])
 
 _AT_BOUND = 1e-4
@@ -180,10 +183,8 @@ class Space:
 
         outer, states, columns = self.outer, None, [0, 1, *(2 + order)]
         if outer is not None:
-            outer, states = (
-                outer._replace(start=outer.start[:, columns]),
-                self.states(w).states[:, columns],
-            )
+            outer = outer._replace(start=outer.start[:, columns])
+            states = self.states(w).states[:, columns]
         moved = self.coordinates(reorder(self.model(w)), states)
         return replace(self, start=reorder(self.start), outer=outer), moved
 
@@ -200,10 +201,8 @@ def make_space(
     Default bounds widen to hold the start. Outside the user's bounds, a start that the user gave
     is an error, and a default one is moved inside.
     """
-    names, vector = (
-        parameter_names(start.vector_shape, start.regime_names),
-        np.array(start.to_vector()),
-    )
+    names = parameter_names(start.vector_shape, start.regime_names)
+    vector = np.array(start.to_vector())
     defaults = _DEFAULTS | (_WITH_OPTIONS if has_options else {})
     low, high, offset = np.array([defaults[field_of(name)] for name in names]).T
     low, high = np.minimum(low, vector), np.maximum(high, vector)

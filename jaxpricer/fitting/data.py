@@ -24,19 +24,15 @@ class Observed(NamedTuple):
     dates: np.ndarray | None
     strikes: np.ndarray  # Dates by the quotes' maturities. NaN is missing, as in `yields`.
     yields: np.ndarray
-    quote_rows: np.ndarray  # Where the quotes' dates stand, and in `market_rows` the markets'.
-    market_rows: np.ndarray
+    quote_rows: np.ndarray  # The positions in `dates` of the quotes' dates.
+    market_rows: np.ndarray  # The same for the dates with options or futures.
 
 
 def observe(quotes: Quotes | None, yields: Yields | None, market_dates: list[Any]) -> Observed:
     """Lay everything out on one axis of dates. Data without a date go with a single other one."""
-    own = (
-        []
-        if quotes is None
-        else [None] * len(quotes.values)
-        if quotes.dates is None
-        else quotes.dates.tolist()
-    )
+    own: list[Any] = []
+    if quotes is not None:
+        own = [None] * len(quotes.values) if quotes.dates is None else quotes.dates.tolist()
     known = sorted({*own, *market_dates} - {None})
     if market_dates and None in own and max(len(own), len(known)) > 1:
         raise InputError("the quotes have no dates to match to the options by. Set date (--date)")

@@ -15,7 +15,8 @@ _UNKNOWN_NOISE, _LEAST_NOISE = 0.1, 1e-4
 
 _FEWEST_DATES_FOR_SANDWICH = 100
 _UNSEEN = 1e3
-# A parameter is not identified if its error in w is over 1, a factor e. These have less room.
+# A parameter is not identified if its standard error in w is over 1, a factor e. These two have a
+# narrow range in w, and so a lower threshold.
 _WIDEST_ERRORS = {"rho": 0.25, "jumps.mean": 0.25}
 
 
@@ -48,8 +49,8 @@ def diagnose(objective: Objective, point: Point, converged: bool) -> Diagnostics
     The last state's error adds its own variance to what it inherits from w.
     """
     space, count = objective.space, len(objective.space.free)
-    # The pull is no evidence, so J leaves it out. On a few dates a state that rests on zero is
-    # none either, so it is lifted off zero to count as unknown.
+    # J leaves out the pull, which is not data. A state that rests on zero would count as known
+    # exactly. With few dates that overstates what is known, so it is lifted just off zero.
     is_history = len(point.days.state) >= _FEWEST_DATES_FOR_SANDWICH
     states = point.days.state + (0 if is_history else 1e-12 * objective.days.movable)
     bare = point
@@ -97,7 +98,7 @@ def _inverse_curvature(jacobian: np.ndarray, noise: float) -> np.ndarray:
 def _quote_covariance(
     objective: Objective, point: Point, bare: Point, is_history: bool
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The variances of w; its covariance at the noise that identification is judged by; that noise.
+    """The variances of w, and the covariance and the noise that identification is judged by.
 
     The covariance is noise^2 (J'J)^-1. A long history takes the larger of that and a sandwich
     estimate, which allows for errors that persist.
@@ -132,7 +133,8 @@ def _market_covariance(objective: Objective, bare: Point) -> tuple[np.ndarray, n
     noises = np.maximum(noises, _LEAST_NOISE) if spare > 0 else np.full(len(noises), _UNKNOWN_NOISE)
     judged = float(np.max(noises[kinds] * scales))
 
-    # The rows that hold each date's weights to a sum of one close a direction that means nothing.
+    # Scaling all of a date's weights on the regimes changes no price. The rows that hold their sum
+    # at one are included, so that this direction does not count as uncertainty.
     pinned = objective.space.states(bare.w).excess_slopes
     inverse = _inverse_curvature(np.vstack([jacobian, pinned]), judged)
     spread = (
@@ -174,7 +176,7 @@ def _visible(objective: Objective) -> set[str]:
 
 
 def _long_run_covariance(scores: np.ndarray) -> np.ndarray:
-    """The covariance of the sum of daily scores, by Newey and West.
+    """The covariance of the sum of daily scores, by the estimator of Newey and West (1987).
 
     One day's misfit is much like the next's, so lagged products count, with falling weights.
     """

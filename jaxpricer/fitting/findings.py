@@ -91,17 +91,8 @@ class Findings:
         and `fitted` are in points.
         """
         (objective, point), parts = self.optimum, []
-        columns = [
-            "market",
-            "date",
-            "maturity",
-            "strike",
-            "forward",
-            "bid",
-            "quoted",
-            "ask",
-            "fitted",
-        ]
+        columns = ["market", "date", "maturity", "strike", "forward"]
+        columns += ["bid", "quoted", "ask", "fitted"]
         for market, fitted in zip(objective.markets, point.markets, strict=True):
             assert objective.space.outer is not None
             date = (
@@ -175,10 +166,7 @@ class Findings:
         """A date's position in `dates` and `states`. None is the last date."""
         if date is None:
             return len(self.states.variance) - 1
-        day, dates = (
-            as_date("date", date),
-            [] if self.dates is None else self.dates.tolist(),
-        )
+        day, dates = as_date("date", date), [] if self.dates is None else self.dates.tolist()
         if day not in dates:
             raise InputError(f"date is {day}, but no quotes were fitted on it")
         return dates.index(day)

@@ -17,6 +17,7 @@ from jaxpricer.contracts.sampling import VARIANCE_POINTS, Returns
 from jaxpricer.dynamics.model import Model, ModelShape, as_log_contract
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.market.discounting import coupon_times
+from jaxpricer.numerics.autodiff import along_each
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
@@ -70,13 +71,8 @@ def make_instruments(quotes: Quotes | None, yields: Yields | None) -> Instrument
         return Instruments(np.zeros(0), np.zeros(0), np.float64(1), *bonds)
     # At least four times the largest quoted variance, and a power of four.
     span = 4.0 ** np.ceil(1 + np.log(np.nanmax(quotes.values) / 100) / np.log(2))
-    observations, is_log_contract = (
-        np.minimum(quotes.observations, 1e15),
-        np.bool_(quotes.log_contract),
-    )
-    return Instruments(
-        quotes.maturities, observations, span, *bonds, is_log_contract=is_log_contract
-    )
+    swaps = quotes.maturities, np.minimum(quotes.observations, 1e15)
+    return Instruments(*swaps, span, *bonds, is_log_contract=np.bool_(quotes.log_contract))
 
 
 @compiled(4, 5, 6)
@@ -102,9 +98,7 @@ def terms_and_slopes(
     if len(directions) == 0:
         terms = of_vector(vector)
         return terms, jax.tree.map(lambda leaf: jnp.zeros((0, *leaf.shape)), terms)
-    return jax.vmap(lambda along: jax.jvp(of_vector, (vector,), (along,)), out_axes=(None, 0))(
-        directions
-    )
+    return along_each(of_vector, vector, directions, 0)
 
 
 @compiled(3, 4, 5)

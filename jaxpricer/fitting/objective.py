@@ -101,7 +101,7 @@ class Objective:
         return float(np.sum(self.scales**2) if self.markets else np.count_nonzero(self.days.scale))
 
     def of_quotes(self, point: Point, by_residual: np.ndarray) -> np.ndarray:
-        """The rows of a point's residuals or Jacobian that go with `scales`, and are no pull."""
+        """The quotes' rows of a point's residuals or Jacobian, in the order of `scales`."""
         (dates, slots), quotes = point.days.residuals.shape, self.days.scale.shape[1]
         of_days = np.flatnonzero(np.tile(np.arange(slots) < quotes, dates))
         of_markets = dates * slots + np.arange(sum(len(m.rows.kind) for m in self.markets))
@@ -109,7 +109,7 @@ class Objective:
 
     @property
     def state_pull(self) -> float:
-        """The pull on each date's probabilities. All dates together pull as one parameter does."""
+        """The pull on each date's probabilities. Its squares over all dates add up to `pull`'s."""
         return max(self.pull / len(self.days.anchor) ** 0.5, _LEAST_STATE_PULL)
 
     def price_terms(self, w: Numbers) -> tuple[PriceTerms, PriceTerms]:
@@ -145,10 +145,8 @@ class Objective:
         xp, outer = jnp if is_traced(w, guesses) else np, self.space.states(w)
         places = 1.0 * (np.arange(len(guesses))[:, None] == self.space.outer.rows)
         guesses = xp.where(places.sum(axis=1, keepdims=True) > 0, places @ outer.states, guesses)
-        days, to_w = (
-            self._solve_days(w, guesses, state_steps),
-            xp.tensordot(places, outer.slopes, 1),
-        )
+        days = self._solve_days(w, guesses, state_steps)
+        to_w = xp.tensordot(places, outer.slopes, 1)
         wider = [(0, 0), (0, 0), (0, len(w) - len(self.space.free))]
         return days._replace(
             jacobian=xp.pad(days.jacobian, wider) + days.to_state @ to_w,

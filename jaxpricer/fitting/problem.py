@@ -37,7 +37,7 @@ class Problem:
 
     Attributes:
         labels: Each date's regime as an index, if it is given.
-        names: The regimes'.
+        names: The regimes' names, if they have any.
     """
 
     quotes: Quotes | None
@@ -91,10 +91,8 @@ class Problem:
             days.anchor[rows] = self._outer_start(days.anchor[rows], start)
             space = space.with_states(OuterStates(rows, days.anchor[rows], days.movable[rows]))
             days.movable[rows] = False
-        instruments, returns = (
-            make_instruments(self.quotes, self.yields),
-            self.quotes.returns if self.quotes else "log",
-        )
+        instruments = make_instruments(self.quotes, self.yields)
+        returns = self.quotes.returns if self.quotes else "log"
         return Objective(
             space, instruments, days, returns, self.numerics, self.pick_best, markets=markets
         )

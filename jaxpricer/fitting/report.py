@@ -78,10 +78,8 @@ def _expiry_table(fit: Findings, name: str, smile: str, curve: str, noun: str) -
         return []
     title = f"{name} by expiry"
     if fit.dates is not None:
-        own, title = (
-            own[own["date"] == own["date"].max()],
-            f"{title} on {own['date'].max():%Y-%m-%d}",
-        )
+        own = own[own["date"] == own["date"].max()]
+        title += f" on {own['date'].max():%Y-%m-%d}"
     rows = []
     for days, expiry in own.groupby(CALENDAR_DAYS * own["maturity"]):
         options, point = (expiry[expiry["market"] == market] for market in (smile, curve))

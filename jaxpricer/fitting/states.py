@@ -5,6 +5,7 @@ their optimum, the misfit is a function of the shared parameters alone (variable
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -13,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, model_strikes, model_yields
-from jaxpricer.numerics.autodiff import value_and_jacobian
+from jaxpricer.numerics.autodiff import along_each, value_and_jacobian
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.numerics.linear import invert
 from jaxpricer.support.validation import Numbers
@@ -38,7 +39,7 @@ class Solved(NamedTuple):
     residuals: Numbers  # Weighted, then the pull on the probabilities.
     jacobian: Numbers  # Of the residuals to w, with the state kept at its best.
     response: Numbers  # The derivative of the best state to w.
-    state_variance: Numbers  # Of its estimate, for unit noise and a known w.
+    state_variance: Numbers  # The variance of the estimated state, for unit noise and a known w.
     settled: Numbers  # Whether the search for the state converged.
     to_state: Numbers = None  # The residuals' Jacobian to the state.
 
@@ -122,24 +123,13 @@ def solve_days(
             state, free, settled = descend(guess)
 
         to_state = jax.jacfwd(misfit)(state)
-        to_parameters = jax.vmap(
-            lambda slope: jax.jvp(lambda s: misfit(state, s), (terms,), (slope,))[1], out_axes=1
-        )(slopes)
+        _, to_parameters = along_each(partial(misfit, state), terms, slopes, 1)
         inverse = constrained_inverse(to_state.T @ to_state, free)
         response = -inverse @ (to_state.T @ to_parameters)
         jacobian = to_parameters + to_state @ response
         fitted = fitted_values(terms, instruments, day, state)
-        return Solved(
-            state,
-            free,
-            fitted,
-            misfit(state),
-            jacobian,
-            response,
-            jnp.diag(inverse),
-            settled,
-            to_state,
-        )
+        linearised = (misfit(state), jacobian, response, jnp.diag(inverse))
+        return Solved(state, free, fitted, *linearised, settled, to_state)
 
     return jax.vmap(solve)(days, guesses)
 

@@ -142,7 +142,11 @@ def expected_integrals(model: Model, state: PricingState, grid: Grid) -> np.ndar
 def _quadratic_exponential(
     x: Array, speed: Array, level: Array, volatility: Array, dt: Array, draw: Array
 ) -> _Move:
-    """Andersen's step, which matches two moments of a square-root process and stays positive."""
+    """A step that matches two moments of a square-root process, and stays positive.
+
+    It is the quadratic-exponential scheme of L. Andersen, "Simple and efficient simulation of the
+    Heston stochastic volatility model" (2008).
+    """
     decay = jnp.exp(-speed * dt)
     memory = jnp.where(speed > 0, -jnp.expm1(-speed * dt) / speed, dt)
     mean = x * decay + level * (1 - decay)

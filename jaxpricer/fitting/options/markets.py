@@ -15,6 +15,7 @@ from jax import Array
 from jaxpricer.dynamics.black import total_volatility
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.state import PricingState
+from jaxpricer.numerics.autodiff import along_each
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.options.europeans import smile
 from jaxpricer.pricing.options.vix import POINTS, vix_smile
@@ -34,9 +35,9 @@ _PADDED_SIZES = (128, 512, 2048)
 class MarketQuotes(NamedTuple):
     """One entry for each quote, in order of maturity."""
 
-    kind: Numbers  # A position in QUOTE_KINDS.
+    kind: Numbers  # An index into QUOTE_KINDS.
     maturity: Numbers
-    strike: Numbers  # This and the next two are NaN for what is not an option.
+    strike: Numbers  # This and the next two are NaN for a future or a replicated strike.
     forward: Numbers
     time_value: Numbers  # Over the discounted forward.
     bid: Numbers
@@ -75,7 +76,8 @@ def vix_values(model: Model, states: PricingState, rows: MarketQuotes, numerics:
     return nan_unless(jnp.isfinite(found.bond), values)
 
 
-# On the pricer's tolerance, which is a bound for the worst strike and far above a typical error.
+# While searching, the pricer's tolerance is multiplied by these. It bounds the error of the worst
+# strike, and a typical error is far smaller.
 _SLACK: dict[Pricer, float] = {index_values: 100, vix_values: 3000}
 
 
@@ -118,15 +120,8 @@ class Market(NamedTuple):
             )
             for field, other in zip(rows, stand_ins, strict=True)
         )
-        both = _values_and_slopes(
-            inputs,
-            directions,
-            padded,
-            np.float64(1 if is_exact else _SLACK[self.pricer]),
-            self.pricer,
-            shape,
-            numerics,
-        )
+        slack = np.float64(1 if is_exact else _SLACK[self.pricer])
+        both = _values_and_slopes(inputs, directions, padded, slack, self.pricer, shape, numerics)
         values, slopes = both if isinstance(inputs, jax.Array) else map(np.asarray, both)
         return values[padding:], slopes[padding:]
 
@@ -177,6 +172,4 @@ def _values_and_slopes(
 
     if len(directions) == 0:
         return values(inputs), jnp.zeros((len(rows.kind), 0))
-    return jax.vmap(lambda along: jax.jvp(values, (inputs,), (along,)), out_axes=(None, 1))(
-        directions
-    )
+    return along_each(values, inputs, directions, 1)

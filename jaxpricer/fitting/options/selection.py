@@ -32,7 +32,7 @@ Chains = Chain | Sequence[Chain] | None
 MAX_DATES = 100
 
 MARKET_WEIGHT = 10.0
-"""Against the pull towards the start, a market's mean squared error counts as this many quotes."""
+"""A market's mean squared error counts in the loss as this many single quotes would."""
 
 _HIGHEST_VIX = 200
 
@@ -168,7 +168,7 @@ def _by_date(name: str, chains: Chains, is_vix: bool) -> dict[Any, list[tuple[Ex
 def _align(
     index: dict[Any, Any], vix: dict[Any, Any], futures: dict[Any, Any], quoted: dict[Any, Any]
 ) -> list[Any]:
-    """The markets' dates. What has no date takes the others', if they have just one."""
+    """The markets' dates. A table without a date takes that of the others, if they have one."""
     known = {date for source in (index, vix, futures, quoted) for date in source} - {None}
     for source in (index, vix, futures):
         if None in source and known:
@@ -231,14 +231,8 @@ def _curve_rows(kind: int, maturities: np.ndarray, values: np.ndarray) -> Market
 
 def _weighted(parts: list[MarketQuotes], settings: OptionSettings) -> MarketQuotes:
     rows = MarketQuotes._make(map(np.concatenate, zip(*parts, strict=True)))
-    weights = np.array(
-        [
-            settings.option_weight,
-            settings.replicated_weight,
-            settings.vix_option_weight,
-            settings.vix_future_weight,
-        ]
-    )
+    of_index = settings.option_weight, settings.replicated_weight
+    weights = np.array([*of_index, settings.vix_option_weight, settings.vix_future_weight])
     return rows._replace(
         weight=MARKET_WEIGHT * weights[rows.kind] / np.bincount(rows.kind)[rows.kind]
     )

@@ -78,10 +78,8 @@ def _expiries(
         rows = _at_one_time(name, rows)
     groups = [_of_one_root(group, left_out) for _, group in rows.groupby("maturity")]
     quotes = [_by_strike(name, group) for group in groups]
-    maturities, is_vol = (
-        np.array([group["maturity"].iloc[0] for group in groups]),
-        rows["is_vol"].any(),
-    )
+    maturities = np.array([group["maturity"].iloc[0] for group in groups])
+    is_vol = rows["is_vol"].any()
     pairs = [consistent_pairs(strikes, *sides * (not is_vol)) for strikes, sides in quotes]
     rates = implied_rates(pairs, maturities)
     for group, (strikes, sides), its_pairs, maturity, rate in zip(

@@ -28,10 +28,8 @@ def stale_quotes(log_strikes: np.ndarray, volatilities: np.ndarray, maturity: fl
     """
     strikes = np.exp(log_strikes)
     time_values = black_time_value(np.nan_to_num(volatilities) * np.sqrt(maturity), log_strikes)
-    calls, kept = (
-        time_values + np.maximum(1 - strikes, 0),
-        np.flatnonzero(np.isfinite(volatilities).all(axis=0)),
-    )
+    calls = time_values + np.maximum(1 - strikes, 0)
+    kept = np.flatnonzero(np.isfinite(volatilities).all(axis=0))
 
     def oddness(i: int) -> float:
         around = np.delete(kept, i)[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS]
