@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from unittest.mock import patch
 
 import numpy as np
 from harness import fresh, note, ratio, seconds
@@ -132,10 +133,11 @@ def race(quotes: jp.Quotes, at_least: float | None) -> None:
 
 def calibration() -> None:
     race(history(250), at_least=10)
-    race(
-        jp.Quotes(TENORS, [0.65743, 0.61755, 0.48799, 0.38818, 0.33178, 0.29014], "variance"),
-        at_least=10,
-    )
+    curve = jp.Quotes(TENORS, [0.65743, 0.61755, 0.48799, 0.38818, 0.33178, 0.29014], "variance")
+    race(curve, at_least=10)
+    note("that curve, with bent steps", jp.calibrate(curve).status)
+    with patch("jaxpricer.fitting.gauss_newton._MOST_BEND", 0):
+        note("with straight steps", jp.calibrate(curve).status)
     setup = "from bench_calibration import *; quotes = history({}); jax.clear_caches()"
     for way in ("with_scipy", "with_jaxpricer"):
         first, _ = fresh(setup.format(250), f"time_to(np.inf, {way}, quotes)")

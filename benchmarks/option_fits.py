@@ -1,14 +1,18 @@
 """Fits to real option files, which are not part of this project.
 
 python benchmarks/option_fits.py chain FILE [VIX_FILE] [--units vol]
+python benchmarks/option_fits.py search FILE [--units vol]
 python benchmarks/option_fits.py dax FILE
 
-The second takes QuantLib's DAX surface of 2002-07-05 as a CSV with the columns spot, days,
+The second fits a chain with each of the search's devices turned off in turn.
+The third takes QuantLib's DAX surface of 2002-07-05 as a CSV with the columns spot, days,
 days_quantlib_rounded, zero_rate_at_days, strike and implied_vol.
 """
 
 import argparse
 import time
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -16,6 +20,7 @@ import QuantLib as ql
 from harness import note, peak_megabytes, ratio, warm
 
 import jaxpricer as jp
+from jaxpricer.fitting.gauss_newton import gauss_newton
 
 MODELS = {"three regimes and jumps": (3, True), "Heston": (1, False)}
 
@@ -35,6 +40,23 @@ def chain(index_file: str, vix_file: str | None, units: str | None) -> None:
             cost = f"{time.perf_counter() - start:.0f} s, {fit.status}"
             note(f"{label}, {name}", f"{listed}; {fit.inside_spread['options']:.0%}; {cost}")
     note("peak memory", f"{peak_megabytes():.0f} MB")
+
+
+def search(path: str, units: str | None) -> None:
+    options, module = jp.read_chain(path, units), "jaxpricer.fitting.search"
+    jp.calibrate(options=options, regimes=3, jumps=True, starts=1, max_steps=1)  # Compiles.
+    for label, change in {
+        "as it is": nullcontext(),
+        "no caution at the bounds": patch(
+            f"{module}.gauss_newton", lambda *a: gauss_newton(*a[:2])
+        ),
+        "a second round for every start": patch(f"{module}._NEAR_THE_BEST", np.inf),
+    }.items():
+        with change:
+            start = time.perf_counter()
+            fit = jp.calibrate(options=options, regimes=3, jumps=True)
+        cost = f"{time.perf_counter() - start:.0f} s, {fit.status}"
+        note(label, f"smile {fit.option_rmse:.3f}, strikes {fit.rmse:.3f}; {cost}")
 
 
 def dax(path: str) -> None:
@@ -83,12 +105,14 @@ def quantlib_heston(surface: pd.DataFrame) -> float:
 
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-parser.add_argument("kind", choices=["chain", "dax"])
+parser.add_argument("kind", choices=["chain", "search", "dax"])
 parser.add_argument("file")
 parser.add_argument("vix_file", nargs="?")
 parser.add_argument("--units")
 asked = parser.parse_args()
 if asked.kind == "dax":
     dax(asked.file)
+elif asked.kind == "search":
+    search(asked.file, asked.units)
 else:
     chain(asked.file, asked.vix_file, asked.units)

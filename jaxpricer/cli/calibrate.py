@@ -77,7 +77,7 @@ def calibrate(
     since: Annotated[str | None, typer.Option(help="The first date to fit, as YYYY-MM-DD.")] = None,
     until: Annotated[str | None, typer.Option(help="The last date to fit.")] = None,
     starts: Annotated[
-        int | None, typer.Option(help="By default 4; 6 for options; 1 for few quotes.")
+        int | None, typer.Option(help="By default 4; 7 for options; 1 for few quotes.")
     ] = None,
     seed: flags.Seed = 0,
     max_steps: Annotated[int, typer.Option(help="For each stage of each start.")] = 300,

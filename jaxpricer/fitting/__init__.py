@@ -20,7 +20,7 @@ In reading order:
     states        finds each date's best s[t] for that w
     objective     joins those into residuals and their Jacobian in w alone
     problem       builds that objective from the user's choices
-    descent       minimises over w from one start
+    descent       minimises over w from one start, by default with the steps of `gauss_newton`
     search        chooses among several starts
     diagnostics   finds standard errors, and what is not identified
     implicit      differentiates the fit to its quotes

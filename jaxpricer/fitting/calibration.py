@@ -87,19 +87,17 @@ def calibrate(
         assignment: "probabilities" (the default), the single "best" regime, or given "labels".
             Probabilities come back as 0 and 1 where single regimes fit a history as well.
         labels: A regime for each date, as a sequence or by date. By default `quotes.labels`.
-        optimizer: Any optax optimiser, in place of L-BFGS.
-        polish: Finish with trust-region least squares.
+        optimizer: Any optax optimiser, to go first from each start. By default the whole descent
+            is by damped Gauss-Newton steps.
+        polish: Follow `optimizer` with those steps, which end fast and can reach a bound.
         starts: The start and seeded moves from it. By default 4, or 1 if quotes are too few to
-            choose among them. With options, six kinds of model, or `initial` alone.
+            choose among them. With options, seven kinds of model, or `initial` alone.
         max_steps: For each stage of each start.
         progress: Called after each step with the stage and the weighted root-mean-square error.
     """
     require_float64()
-    for name, value, kind in (
-        ("quotes", quotes, Quotes),
-        ("yields", yields, Yields),
-        ("jumps", jumps, bool),
-    ):
+    optional = {"quotes": (quotes, Quotes), "yields": (yields, Yields), "jumps": (jumps, bool)}
+    for name, (value, kind) in optional.items():
         if value is not None:
             check_type(name, value, kind)
     if all(given is None for given in (quotes, options, vix_options, vix_futures)):
@@ -117,14 +115,8 @@ def calibrate(
         or "beta" in str(free)
         or (initial is not None and np.ptp(initial.beta) > 0)
     )
-    listed = select(
-        options,
-        vix_options,
-        vix_futures,
-        getattr(quotes, "dates", None),
-        settings or OptionSettings(),
-        rates_vary,
-    )
+    settings, quote_dates = settings or OptionSettings(), getattr(quotes, "dates", None)
+    listed = select(options, vix_options, vix_futures, quote_dates, settings, rates_vary)
     data, names = observe(quotes, yields, listed.dates), initial and initial.regime_names
     if assignment == "labels":
         labels, names = regime_labels(
@@ -153,7 +145,8 @@ def calibrate(
         numerics=chosen(numerics),
     )
 
-    search = Search(optimizer, polish, whole_number("max_steps", max_steps, 0, 10**6), progress)
+    max_steps = whole_number("max_steps", max_steps, 0, 10**6)
+    search = Search(optimizer, polish or optimizer is None, max_steps, progress)
     objective, point, remarks = _solve(problem, search, starts, seed)
     if wants_best and listed.markets:
         certain = problem.with_certain_regimes(objective, point.w, point.days.state)

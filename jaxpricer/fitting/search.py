@@ -1,19 +1,22 @@
 """The search for the best of several local minima.
 
-"Scouting" runs each start to a loose tolerance, on a sample of the dates and options. "Finishing"
-runs the best of them to convergence, on all the data.
+"Scouting" works on a sample of the dates and options, to a loose tolerance. Every start gets a
+first round of steps, and those that are then near the best get a second. "Finishing" runs the best
+of them to convergence, on all the data.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from threading import Lock
+from typing import Any
 
 import jax
 import numpy as np
 import optax
 
-from jaxpricer.fitting.descent import Observer, descend, polish
+from jaxpricer.fitting.descent import Observer, descend, within_bounds
 from jaxpricer.fitting.diagnostics import noise, spare_quotes
+from jaxpricer.fitting.gauss_newton import gauss_newton
 from jaxpricer.fitting.objective import PULL, Objective, Point
 from jaxpricer.fitting.options.markets import Pricer, index_values, vix_values
 from jaxpricer.pricing.engine.parallel import on_threads
@@ -23,7 +26,8 @@ _SCOUTED_DATES = 256
 # How many expiries of each market, and how many strikes of each.
 _SCOUTED_OPTIONS: dict[Pricer, tuple[int, int]] = {index_values: (8, 24), vix_values: (4, 14)}
 _SCOUTING_TOLERANCE = 1e-4
-_SCOUTING_STEPS = 40
+_FIRST_ROUND, _SECOND_ROUND = 25, 25  # Steps. On real chains most starts settle within the first.
+_NEAR_THE_BEST = 1.2  # In error. Starts further behind tend to wander where pricing is slow.
 _SCOUTING_RTOL = 1e-4
 _LEAST_PULL = 1e-7
 _EXACT = 1e-3  # Volatility points; finer than any market quotes.
@@ -32,10 +36,15 @@ _AS_WELL = 1.1  # Single regimes are kept unless their misfit is this many times
 
 @dataclass
 class Search:
-    """The user's settings for the search, and a count of the steps that it has taken."""
+    """The user's settings for the search, and a count of the steps that it has taken.
+
+    Attributes:
+        optimizer: The user's, if there is one. It goes first from each start.
+        uses_gauss_newton: Whether the default steps follow, and finish the fit.
+    """
 
     optimizer: optax.GradientTransformation | None
-    should_polish: bool
+    uses_gauss_newton: bool
     max_steps: int
     progress: Callable[[str, float], None] | None
     steps: int = 0
@@ -52,7 +61,7 @@ class Search:
             objective, point = self._scout_both_ways(objective, origins)
         else:
             point = self._scout(objective, origins)
-        if _is_sampled(objective) or self.should_polish:
+        if _is_sampled(objective) or self.uses_gauss_newton:
             point = _finite(objective.at(point.w))
         point = self._finish(objective, point)
 
@@ -72,17 +81,33 @@ class Search:
     def _scout(self, objective: Objective, origins: np.ndarray) -> Point:
         """The best point that any of the starts in `origins` leads to."""
         label = "single regimes, start" if objective.pick_best else "start"
-        sample = _thinned(objective)
+        sample, starts = _thinned(objective), range(len(origins))
+        observers = [self._observer(sample, f"{label} {i + 1} of {len(starts)}") for i in starts]
+        if self.uses_gauss_newton:
+            sample = replace(sample, slack=max(1.0, _SCOUTING_RTOL / objective.numerics.rtol))
 
-        def from_start(i: int) -> Point:
-            return self._scout_from(sample, origins[i], f"{label} {i + 1} of {len(origins)}")
+        def scout(point: Point, steps: int, observe: Observer) -> Point:
+            steps = min(steps, self.max_steps) if self.uses_gauss_newton else 0
+            # With options the probabilities are part of w, and must not hit zero too soon.
+            optimizer = gauss_newton(sample.space.low, sample.space.high, bool(sample.markets))
+            tolerance = max(_SCOUTING_TOLERANCE, 10 * objective.tolerance)
+            return descend(sample, point, optimizer, steps, tolerance, observe)
 
-        if objective.markets and len(origins) > 1:
+        def first_round(i: int) -> Point:
+            w, observe = origins[i], observers[i]
+            point = sample.at(w) if self.optimizer is None else self._by_user(sample, w, observe)
+            return scout(point, _FIRST_ROUND, observe)
+
+        def second_round(i: int) -> Point:
+            return scout(found[i], _SECOND_ROUND, observers[i])
+
+        for_each: Any = map
+        if objective.markets and len(starts) > 1:
             sample.at(origins[0])  # Compile once, before the threads start.
-            found = list(on_threads(from_start, range(len(origins))))
-        else:
-            found = list(map(from_start, range(len(origins))))
-        return _finite(min(found, key=lambda point: np.nan_to_num(point.loss, nan=np.inf)))
+            for_each = on_threads
+        found = list(for_each(first_round, starts))
+        most = _NEAR_THE_BEST**2 * _best(found).loss
+        return _best(for_each(second_round, [i for i in starts if found[i].loss <= most]))
 
     def _scout_both_ways(
         self, objective: Objective, origins: np.ndarray
@@ -103,27 +128,22 @@ class Search:
             return single, by_single
         return objective, by_mixed
 
-    def _scout_from(self, objective: Objective, w: np.ndarray, stage: str) -> Point:
-        """Scout from one start."""
-        observe = self._observer(objective, stage)
-        if self.should_polish:
-            objective = replace(objective, slack=max(1.0, _SCOUTING_RTOL / objective.numerics.rtol))
-        point = descend(objective, w, self.optimizer, self.max_steps, self.should_polish, observe)
-        if not (self.should_polish and np.isfinite(point.loss)):
-            return point
-        steps = min(self.max_steps, _SCOUTING_STEPS)
-        tolerance = max(_SCOUTING_TOLERANCE, 5 * objective.tolerance)
-        return polish(objective, point, steps, observe, tolerance)
-
     def _finish(self, objective: Objective, point: Point) -> Point:
-        """Converge on all dates. Without the polish, scouting may have done so already."""
+        """Converge on all dates. The user's optimiser may have done so already."""
         observe = self._observer(objective, "finishing")
-        if self.should_polish:
-            return polish(objective, point, self.max_steps, observe)
+        if self.uses_gauss_newton:
+            steps = gauss_newton(objective.space.low, objective.space.high)
+            return descend(objective, point, steps, self.max_steps, objective.tolerance, observe)
         if not _is_sampled(objective) and objective.pull == PULL:
             return point
-        again = descend(objective, point.w, self.optimizer, self.max_steps, False, observe)
+        again = self._by_user(objective, point.w, observe)
         return again if again.loss < point.loss else point
+
+    def _by_user(self, objective: Objective, w: np.ndarray, observe: Observer) -> Point:
+        """Descend with the user's optimiser, which must start just inside the bounds."""
+        space, optimizer = objective.space, within_bounds(objective, self.optimizer)
+        start = objective.at(np.asarray(space.squash(space.unsquash(w))))
+        return descend(objective, start, optimizer, self.max_steps, objective.tolerance, observe)
 
     def _observer(self, objective: Objective, stage: str) -> Observer:
         def observe(point: Point) -> None:
@@ -160,6 +180,10 @@ def _error(objective: Objective, point: Point) -> float:
     return float(
         np.sqrt(np.sum(objective.of_quotes(point, point.residuals) ** 2) / objective.total_weight)
     )
+
+
+def _best(points: Iterable[Point]) -> Point:
+    return _finite(min(points, key=lambda point: np.nan_to_num(point.loss, nan=np.inf)))
 
 
 def _finite(point: Point) -> Point:

@@ -40,8 +40,11 @@ DESIGNS = (
     Design(4.0, 0.6, -0.75, (0.3, 6, 60), (3, 20, 0.05, 2), (0.05, 0.5), (-0.2, 0.2), 0.1),
     # Mild regimes, with the tail from rare large jumps.
     Design(7.0, 1.5, -0.8, (0.1, 0.8, 2), (10, 2, 3, 5), (0.1, 0.02), (-0.5, 0.4), 0.5),
-    # Many small jumps, down or up.
+    # Many small jumps down.
     Design(5.0, 1.2, -0.9, (0.7, 1, 30), (1.5, 0.5, 0.02, 2), (10, 20), (-0.01, 0.02), 0.1),
+    # Jumps that come in clusters, in a regime that lasts about a week.
+    Design(12.0, 1.2, -0.7, (0.3, 1.5, 1), (0.5, 2, 0.2, 40), (0.1, 20), (-0.2, 0.15), 0.7),
+    # Many small jumps up.
     Design(8.0, 1.2, -0.9, (0.1, 0.5, 2), (0.5, 0.5, 10, 2), (10, 0.5), (0.04, 0.02), 0.1),
 )
 
