@@ -6,9 +6,9 @@ functions follow that far better than polynomials do. The basis is Malmquist and
 
     basis[j](d) = prod_{i < j} (d - nodes[i]) / (d - poles[i + 1]),    poles = scale - conj(nodes)
 
-The poles mirror the nodes in the line Re(d) = scale / 2, so each factor is about 1 in size or less
-all over the left half-plane. A high power of an operator in this basis therefore keeps its digits,
-where one in Lagrange's basis would lose them all.
+The poles mirror the nodes in the line Re(d) = scale / 2, so no member exceeds |pole| / Re(pole)
+anywhere in the left half-plane. That is 1 for real nodes. A high power of an operator in this basis
+therefore keeps its digits, where one in Lagrange's basis would lose them all.
 
 As in Newton's form of a polynomial, member j is zero at the first j nodes. So the matrix of the
 members at the nodes is triangular, and inverts without pivoting.

@@ -8,7 +8,13 @@ from scipy.linalg import expm
 from jaxpricer.numerics.algebra import Complexes, Differences, Reals
 from jaxpricer.numerics.expm import MOST_TERMS, expm_chain, reversible_chain, taylor_degree
 from jaxpricer.numerics.magnus import INTERVALS, freeze, magnus_step
-from jaxpricer.numerics.riccati import Riccati, solve_in_closed_form, solve_with_diffrax, trajectory
+from jaxpricer.numerics.riccati import (
+    Riccati,
+    flow,
+    solve_in_closed_form,
+    solve_with_diffrax,
+    trajectory,
+)
 from jaxpricer.numerics.summation import NODES, gram_rule
 
 GENERATOR = np.array([[-1.0, 0.1, 0.9], [0.9, -1.0, 0.1], [0.5, 0.5, -1.0]])
@@ -56,6 +62,26 @@ def test_riccati_solvers_match_scipy_where_textbook_forms_fail(solver):
         lambda _, y: c + b * y + a * y**2, (0, 1), np.full(6, 0.1), "DOP853", rtol=1e-13, atol=1e-15
     )
     np.testing.assert_allclose(path[-1, 0], exact.y[:, -1], rtol=1e-10)
+
+
+@pytest.mark.parametrize("length", [0.0, 1e-5, 1 / 252, 10.0])
+def test_the_flow_and_its_integral_match_scipy(length):
+    # Columns: no quadratic term, a tiny one, no constant, hardly any reversion, and two
+    # frequencies at which a textbook logarithm would leave its branch.
+    phi = 1j * np.array([3, 3, 0, 1, 40, -300])
+    kappa, sigma = np.array([[2, 2, 2, 1e-4, 0.5, 3], [0, 1e-4, 1, 0.3, 2, 5]])
+    c, b, a = phi * (phi - 1) / 2, -0.9 * sigma * phi - kappa, sigma**2 / 2
+    start = np.array([0, -1, -50 + 20j, -2j, 0, -5 - 5j])
+    exact = solve_ivp(
+        lambda _, y: length * np.append(c + b * y[:6] + a * y[:6] ** 2, y[:6]),
+        (0, 1),
+        np.append(start, 0 * start),
+        "DOP853",
+        rtol=1e-12,
+        atol=1e-16,
+    )
+    found = flow(Riccati(c, b, a), start, jnp.asarray(length))
+    np.testing.assert_allclose(np.concatenate(found), exact.y[:, -1], rtol=1e-8, atol=1e-14)
 
 
 @pytest.mark.parametrize(
