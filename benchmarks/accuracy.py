@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from harness import note
 
 import jaxpricer as jp
@@ -38,15 +39,20 @@ found, expected = (
 )
 note("known Greeks", f"{np.abs(found[expected != 0] / expected[expected != 0] - 1).max():.1e}")
 
-finite, rng = [], np.random.default_rng(0)
+finite, infinite, rng = [], 0, np.random.default_rng(0)
 for _ in range(CASES):
     parameters = random_parameters(rng, regimes=rng.choice([2, 3, 10]))
     maturity, returns = rng.choice([1 / 252, 0.3, 2, 10]), rng.choice(["simple", "log"]).item()
-    swap = jp.VarianceSwap(maturity, rng.choice([1, 3, 12]), returns)
+    swap = jp.VarianceSwap(maturity, rng.choice([1, 3, 12, 52, 252, 2520]), returns)
+    state = rng.choice([0.001, 0.09, 2.0]), rng.choice([0, 0.04, 0.2])
     times = np.linspace(0, maturity, swap.observations + 1)
     try:
-        strikes = Reference(**parameters).strike(0.09, 0.04, times, returns)
+        finite.append(
+            (parameters, *state, swap, Reference(**parameters).strike(*state, times, returns))
+        )
     except OverflowError:
-        continue
-    finite.append((parameters, 0.09, 0.04, swap, strikes))
+        with pytest.raises(jp.InfiniteMomentError):
+            by_regime(jp.Model(**parameters), *state, swap)
+        infinite += 1
 note("random models in the range, with a finite moment", worst(finite, SOLVERS))
+note("the others, which both find infinite", str(infinite))

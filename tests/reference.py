@@ -5,8 +5,6 @@ is tilted by the ratio of bond prices. The library instead discounts under the r
 Models are plain dictionaries. Time `s` counts back from payment.
 """
 
-from itertools import pairwise
-
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -38,10 +36,10 @@ class Reference:
         return np.outer(growth - phis * self.jump_return, self.intensity)
 
     def _bond_slope(self, _, y):
-        b, a = y[0], y[1:]
-        switching = self.rates @ a - self.rates.sum(1) * a
+        b, a = y[..., :1], y[..., 1:]
+        switching = a @ self.rates.T - self.rates.sum(1) * a
         db = 1 - self.alpha * b - self.eta**2 * b**2 / 2
-        return np.concatenate([[db], switching - self.alpha * self.beta * b * a])
+        return np.concatenate([db, switching - self.alpha * self.beta * b * a], axis=-1)
 
     def _bond_factors(self, s):
         """The paper's B and A-tilde."""
@@ -59,43 +57,60 @@ class Reference:
         return tilted - np.diag(tilted.sum(1))
 
     def mgf_minus_one(self, variance, rate, phis, start, end, payment):
-        """f(phi) - 1 for each phi and regime. Carrying Phi - 1 keeps a short period's digits."""
-        phis, n = np.asarray(phis), self.n
+        """f(phi) - 1 for each phi and regime, after the axis of any array of dates.
 
-        def slope(phi):
-            def of(s, y):
-                bond, rest = y[: n + 1].real, y[n + 1 :].reshape(len(phis), n + 2)
-                d, e, w = rest[:, 0], rest[:, 1], rest[:, 2:]
+        Carrying Phi - 1 keeps a short period's digits. All dates are one ODE system, with time as a
+        share of each one's leg.
+        """
+        phis, n, dates = np.asarray(phis), self.n, np.shape(start)
+        start, end = np.reshape(start, (-1, 1)), np.reshape(end, (-1, 1))
+
+        def split(y):
+            y = y.reshape(len(start), -1)
+            return y[:, : n + 1].real, y[:, n + 1 :].reshape(len(start), len(phis), n + 2)
+
+        def slope(phi, length):
+            def of(_, y):
+                bond, rest = split(y)
+                b, a = bond[:, :1], bond[:, None, 1:]
+                d, e, w = rest[..., :1], rest[..., 1:2], rest[..., 2:]
                 dd = phi * (phi - 1) / 2 + (self.rho * self.sigma * phi - self.kappa) * d
                 dd = dd + self.sigma**2 * d**2 / 2
-                de = self.eta**2 * e**2 / 2 - (self.alpha + bond[0] * self.eta**2) * e + phi
-                j = np.outer(d, self.kappa * self.theta) + np.outer(e, self.alpha * self.beta)
-                j = j + self._jump_term(phi)
-                dw = w @ self._tilted(bond[1:]).T + (j - self.q * phi[:, None]) * (1 + w)
-                return np.append(self._bond_slope(s, bond), np.column_stack([dd, de, dw]))
+                de = self.eta**2 * e**2 / 2 - (self.alpha + b[..., None] * self.eta**2) * e + phi
+                j = d * self.kappa * self.theta + e * self.alpha * self.beta
+                j = j + self._jump_term(phi[:, 0]) - self.q * phi
+                # The tilted generator times w.
+                dw = ((a * w) @ self.rates.T - (a @ self.rates.T) * w) / a + j * (1 + w)
+                of_rest = np.concatenate([dd, de, dw], axis=-1).reshape(len(start), -1)
+                return (length * np.hstack([self._bond_slope(None, bond), of_rest])).ravel()
 
             return of
 
-        y = np.append(self._bond_factors(payment - end), np.zeros(len(phis) * (n + 2), phis.dtype))
-        y = _solve(slope(phis), payment - end, payment - start, y)
-        y = _solve(slope(0 * phis), payment - start, payment, y)
-        rest = y[n + 1 :].reshape(len(phis), n + 2)
-        growth = np.expm1(rest[:, :1] * variance + rest[:, 1:2] * rate)
-        return growth + (1 + growth) * rest[:, 2:]
+        y = np.zeros((len(start), n + 1 + len(phis) * (n + 2)), np.result_type(phis, float))
+        y[:, 1 : n + 1] = 1
+        y, phi = y.ravel(), phis[:, None]
+        for leg in ((0 * phi, payment - end), (phi, end - start), (0 * phi, start)):
+            y = _solve(slope(*leg), 0, int(leg[1].max() > 0), y)
+        _, rest = split(y)
+        growth = np.expm1(rest[..., :1] * variance + rest[..., 1:2] * rate)
+        return (growth + (1 + growth) * rest[..., 2:]).reshape(*dates, len(phis), n)
 
     def squared_return(self, variance, rate, start, end, payment, returns):
+        def at(phis):
+            return np.moveaxis(self.mgf_minus_one(variance, rate, phis, start, end, payment), -2, 0)
+
         if returns == "simple":
-            two, one = self.mgf_minus_one(variance, rate, [2.0, 1.0], start, end, payment)
+            two, one = at([2.0, 1.0])
             return two - 2 * one
         # f''(0) from the characteristic function, extrapolated to a zero step.
-        h = 2e-3 / (1 + self.sigma * payment)
-        f = self.mgf_minus_one(variance, rate, [1j * h, 2j * h], start, end, payment).real
+        drift = max(variance, self.theta.max()) * np.max(np.subtract(end, start))
+        h = 2e-3 / (1 + self.sigma * payment + drift)
+        f = at([1j * h, 2j * h]).real
         return -2 * (4 * f[0] - f[1] / 4) / (3 * h**2)
 
     def strike(self, variance, rate, times, returns="simple", lag=0.0):
         """By regime, summing every period."""
-        periods = pairwise(times)
-        total = sum(
-            self.squared_return(variance, rate, *p, times[-1] + lag, returns) for p in periods
+        squares = self.squared_return(
+            variance, rate, times[:-1], times[1:], times[-1] + lag, returns
         )
-        return 1e4 * total / (times[-1] - times[0])
+        return 1e4 * squares.sum(axis=0) / (times[-1] - times[0])

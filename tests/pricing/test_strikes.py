@@ -4,6 +4,7 @@ import numpy as np
 import pyfeng
 import pytest
 from known_values import FELLER_VIOLATED, NO_SWITCHING, PAPER, STRIKES, VOLATILE_RATES
+from models import wide_parameters
 from reference import Reference
 
 import jaxpricer as jp
@@ -15,24 +16,8 @@ def by_regime(model, variance, rate, swap, numerics=None):
 
 
 def random_parameters(rng, regimes):
-    """Anywhere in the supported range, and often on its edge."""
-
-    def up_to(high):
-        return float(rng.choice([0, high, high * rng.random(), high * rng.random() ** 4]))
-
-    rates = rng.random((regimes, regimes)) ** 3 * (1 - np.eye(regimes))
-    rates *= up_to(100) / rates.sum(axis=1).max()
-    return {
-        "kappa": up_to(30),
-        "theta": rng.uniform(0.005, 0.5, regimes),
-        "sigma": up_to(2),
-        "rho": up_to(2) - 1,
-        "alpha": up_to(3),
-        "beta": rng.uniform(0, 0.2, regimes),
-        "eta": up_to(0.3),
-        "generator": rates - np.diag(rates.sum(axis=1)),
-        "dividend_yield": up_to(0.05),
-    }
+    """Anywhere in the supported range without jumps, and often on its edge."""
+    return wide_parameters(rng, regimes) | {"jumps": None}
 
 
 def test_known_strikes(numerics):
@@ -64,8 +49,9 @@ def test_the_supported_range_against_the_forward_measure_route(seed):
     rng = np.random.default_rng(seed)
     parameters = random_parameters(rng, regimes=10 if seed % 8 == 0 else 3)
     maturity, returns = rng.choice([1 / 252, 0.3, 2, 10]), ("simple", "log")[seed % 2]
-    swap = jp.VarianceSwap(maturity, 2, returns, start=maturity * rng.choice([0, 0.6]))
-    times = np.linspace(swap.start, maturity, 3)
+    count = rng.choice([2, 52, 252])
+    swap = jp.VarianceSwap(maturity, count, returns, start=maturity * rng.choice([0, 0.6]))
+    times = np.linspace(swap.start, maturity, count + 1)
     try:
         expected = Reference(**parameters).strike(0.09, 0.04, times, returns)
     except OverflowError:
