@@ -19,6 +19,7 @@ PLAIN = jp.Trade(
 CAPPED, ROOT = replace(PLAIN, cap=1.2), replace(PLAIN, kind="volatility", cap=1.2)
 GAMMA, CALL, PUT = (replace(PLAIN, kind=kind) for kind in ("gamma", "call", "put"))
 POINT = 1e5  # The money in one point of volatility.
+DOCUMENTED_ERROR = 0.03 * POINT
 
 
 def value(trades, date=TODAY, model=MODEL, state=STATE, **facts):
@@ -35,6 +36,21 @@ def paid(trade, variance):
     return trade.exposure * options.get(trade.kind, gain)
 
 
+def simulated_payoffs(trades, facts, key):
+    """Discounted, by trade and path, for trades on the same fixings."""
+    at = jp.resolve(trades[0], TODAY, CLOSES, **facts)
+    paths = jp.simulate_paths(MODEL, STATE, np.append(at.times, at.payment), 60_000, key)
+    prices, discounts = np.asarray(paths.price)[:, :-1], np.asarray(paths.discount)[:, -1]
+    squares = (np.diff(np.log(prices)) + at.move * (np.arange(at.remaining) == 0)) ** 2
+    payoffs = []
+    for trade in trades:
+        own = jp.resolve(trade, TODAY, CLOSES, **facts)
+        weights = own.weight * prices[:, 1:] / prices[:, :1] if trade.kind == "gamma" else 1
+        variance = at.points_per_square * (own.accrued + np.sum(weights * squares, axis=1))
+        payoffs.append(discounts * paid(trade, variance))
+    return np.array(payoffs)
+
+
 @pytest.mark.parametrize(
     ("terms", "facts"),
     [
@@ -46,18 +62,17 @@ def paid(trade, variance):
     ],
 )
 def test_running_trades_agree_with_simulation(terms, facts):
-    trades = [replace(trade, **terms) for trade in (CAPPED, ROOT, GAMMA, CALL, PUT)]
-    at = jp.resolve(replace(PLAIN, **terms), TODAY, CLOSES, **facts)
-    paths = jp.simulate_paths(MODEL, STATE, np.append(at.times, at.payment), 60_000)
-    prices, discounts = np.asarray(paths.price)[:, :-1], np.asarray(paths.discount)[:, -1]
-    squares = (np.diff(np.log(prices)) + at.move * (np.arange(at.remaining) == 0)) ** 2
-    for trade, found in zip(trades, value(trades, **facts).value, strict=True):
-        own = jp.resolve(trade, TODAY, CLOSES, **facts)
-        weights = own.weight * prices[:, 1:] / prices[:, :1] if trade.kind == "gamma" else 1
-        variance = at.points_per_square * (own.accrued + np.sum(weights * squares, axis=1))
-        payoffs = discounts * paid(trade, variance)
-        error = 3.5 * payoffs.std() / math.sqrt(len(payoffs))
-        assert found == pytest.approx(payoffs.mean(), abs=error + 0.003 * POINT), trade.kind
+    trades = [replace(trade, **terms) for trade in (PLAIN, CAPPED, ROOT, GAMMA, CALL, PUT)]
+    exact, *found = value(trades, **facts).value
+    plain, *payoffs = np.hstack([simulated_payoffs(trades, facts, key) for key in range(8)])
+    for trade, formula, paid_today in zip(trades[1:], found, payoffs, strict=True):
+        # The plain swap, whose value is exact, is a control variate.
+        controlled = paid_today - np.polyfit(plain, paid_today, 1)[0] * (plain - exact)
+        allowed = 3.5 * controlled.std() / math.sqrt(len(controlled)) + 0.003 * POINT
+        assert allowed < DOCUMENTED_ERROR
+        if trade.frequency == "weekly" and not trade.is_linear:  # The formula's own error shows.
+            allowed = DOCUMENTED_ERROR
+        assert formula == pytest.approx(controlled.mean(), abs=allowed), trade.kind
 
 
 def test_a_new_trade_struck_at_its_fair_strike_is_worth_nothing():
