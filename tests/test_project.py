@@ -3,6 +3,8 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -52,3 +54,9 @@ def test_no_modules_import_each_other_in_a_circle():
         for path in (ROOT / "jaxpricer").rglob("*.py")
     }
     assert set(TopologicalSorter(imports).static_order()) >= set(imports)
+
+
+@pytest.mark.slow
+def test_the_shapes_in_signatures_are_true():
+    script = [sys.executable, "-B", ROOT / "tests" / "shape_checks.py"]
+    assert int(subprocess.check_output(script)) > 300

@@ -21,8 +21,8 @@ from jaxpricer.numerics.shapes import ByFactor, ByLane, ByRegime, Flag, Integer,
 
 _TAPE = 128
 
-Legs = tuple[AffineSystem, Float[Array, "legs lanes"]]
-"""The system and the lengths of each leg, along a first axis."""
+Legs = tuple[AffineSystem, Float[Array, "*legs lanes"]]
+"""A leg's system and its lengths, or those of several along a first axis."""
 
 
 class _Tape(NamedTuple):

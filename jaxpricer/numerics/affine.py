@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxpricer.numerics.algebra import Algebra, Differences, transform, weighted_sum
 from jaxpricer.numerics.expm import expm_chain, reversible_chain
@@ -25,8 +25,6 @@ from jaxpricer.numerics.shapes import (
     ByRegime,
     Flag,
     Floats,
-    Generator,
-    Integer,
     Scalar,
     Trajectory,
 )
@@ -55,16 +53,18 @@ class Method(NamedTuple):
 
 
 class AffineSystem(NamedTuple):
+    """The coefficients above. `integrate` takes one system, and a sweep has one for each leg."""
+
     riccati: Riccati
-    generator: Generator
-    loadings: Float[Array, "factors regimes"]
-    offset: Float[Array, " components #regimes #lanes"]
+    generator: Float[Array, "*legs regimes regimes"]
+    loadings: Float[Array, "*legs factors regimes"]
+    offset: Float[Array, "*legs components #regimes #lanes"]
 
 
 class AffineSolution(NamedTuple):
-    y: ByFactor
-    u: ByRegime
-    status: Integer
+    y: Float[Array, "*legs components factors lanes"]
+    u: Float[Array, "*legs components regimes lanes"]
+    status: Int[Array, "*legs"]
 
 
 class Recorder(Protocol):
