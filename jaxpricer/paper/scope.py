@@ -1,5 +1,6 @@
 """What the paper's formula can price, checked before and after `as_printed.py` runs it."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -40,8 +41,10 @@ def checked_inputs(
     if whole_number("steps", steps, 4, _MOST_STEPS) % 4:
         raise InputError(f"steps is {steps}, but must be a multiple of 4")
     even = jnp.linspace(swap.start, swap.maturity, int(count) + 1)
-    is_valid = model.is_valid() & today.is_valid() & ~jnp.isnan(sum(terms.numbers().values()))
-    times = nan_unless(is_valid, even if swap.times is None else terms.times[: len(even)])
+    # Under `jit`, a term of the swap that breaks a rule has been made NaN.
+    is_spoilt = jnp.isnan(jnp.hstack(jax.tree.leaves(terms))).any()
+    is_valid = model.is_valid() & today.is_valid() & ~is_spoilt
+    times = nan_unless(is_valid, even if swap.times is None else jnp.asarray(swap.times))
     return model, today, times, times[-1] + swap.settlement_lag, int(steps)
 
 
