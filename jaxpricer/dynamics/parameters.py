@@ -53,7 +53,8 @@ def indices_of(model: Model, what: str, name: str) -> list[int]:
         if tidy in names:
             return [names.index(tidy)]
     groups = [(field, field.partition(".")[0]) for field in map(field_of, spellings[0])]
-    fields = dict.fromkeys(chain(*groups, ["generator"]))  # One regime has an empty one.
+    # With one regime, the generator has no entries.
+    fields = dict.fromkeys(chain(*groups, ["generator"]))
     check_choice(what, name, spellings[0] if "[" in tidy else fields)
     return [i for i, group in enumerate(groups) if name in group]
 

@@ -58,9 +58,8 @@ def gauss_newton(
         if best is None or state.damping > _MOST_DAMPING:
             return np.full(len(w), np.nan), state
 
-        step_for = _step_solver(
-            best, state.damping, np.array([best.w - low, high - best.w]), cautious
-        )
+        room = np.array([best.w - low, high - best.w])
+        step_for = _step_solver(best, state.damping, room, cautious)
         step = step_for(best.residuals)
         change = best.jacobian @ step
         promised = -change @ (best.residuals + change / 2)

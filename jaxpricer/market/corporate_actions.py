@@ -26,7 +26,8 @@ _DIVIDEND_HEADINGS = ("dividends", "dividend", "dividend amount", "cash amount",
 _SPLIT_HEADINGS = ("stock splits", "stock split", "splits", "split", "split ratio", "ratio")
 _RATIO = re.compile(r"(\d+(?:\.\d+)?) ?(?::|/|-?for-?) ?(\d+(?:\.\d+)?)", re.IGNORECASE)
 
-# A bad day can reach 3:2, so that ratio must be met closely. From 1.8 up, any is suspect.
+# A real crash can move a price by 3:2, so only a move very near that ratio looks like a split. Any
+# move by a factor of 1.8 or more does.
 _THREE_FOR_TWO, _CLOSELY, _SUSPECT = math.log(1.5), 0.04, math.log(1.8)
 
 

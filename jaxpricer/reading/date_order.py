@@ -58,7 +58,7 @@ def series_puts_day_first(dates: Sequence[DateFields]) -> bool:
         return False
     if _is_sorted(by_day) != _is_sorted(by_year):
         return _is_sorted(by_day)
-    # Otherwise the other reading would be one date a year, always on the same day.
+    # If not, reading them in the other order would give one date a year, always on the same day.
     is_one_month = len({(date.second, date.year) for date in distinct}) == 1
     is_past = all(day and day <= datetime.date.today() for day in by_day)
     return (is_one_month and is_past) or _calendar_puts_day_first(distinct)

@@ -139,7 +139,10 @@ def _find_header(rows: list[Row], keys: set[str], heading_rows: int) -> int | No
 
 
 def _stands_above(row: Row, width: int) -> bool:
-    """A title fills one cell, and a row of headings fills several or names what it holds."""
+    """Whether a row is a further row of headings, and not a title.
+
+    A title fills one cell, while headings fill several, or start with a label for their row.
+    """
     corner, filled = row.cells[0], sum(map(bool, row.cells[1:]))
     if len(row.cells) > width or any(map(cells.date_fields, row.cells)):
         return False

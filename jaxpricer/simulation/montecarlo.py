@@ -104,7 +104,8 @@ def simulate_strike(
     limit = np.inf if cap is None else multiple * _pilot_strike(squares, paid_on, multiple)
 
     def payoffs(variance: Array) -> list[Array]:
-        # While the same paths reach the cap, K = E[paid, if under it] / E[1 - multiple, if over].
+        # With the paths that reach the cap held fixed, K = E[min(paid, multiple K)] is linear in K:
+        # K = E[paid (1 - is_over)] / E[1 - multiple is_over].
         is_over = (paid := paid_on(variance)) > limit
         return [paid * ~is_over, 1 - multiple * is_over]
 
@@ -143,7 +144,7 @@ def simulate_paths(
 def _pilot_strike(
     squares: SquaredReturns, paid_on: Callable[..., Numbers], multiple: float
 ) -> float:
-    """The capped strike on the first paths. Newton's steps fall to it from the uncapped one."""
+    """The capped strike on the first paths, by Newton's method from the uncapped strike."""
     found = list(squares.samples(min(squares.paths, _PILOT_PATHS)))
     paid = paid_on(np.concatenate([sample.variance for sample in found]))
     weights = np.concatenate([sample.discount for sample in found])

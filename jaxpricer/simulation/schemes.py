@@ -153,7 +153,8 @@ def _quadratic_exponential(
     spread = volatility**2 * memory * (x * decay + level * (1 - decay) / 2)
     psi = spread / jnp.maximum(mean**2, 1e-300)
 
-    # Each branch gives a shock of mean 0 and variance 1, so a zero volatility divides nothing.
+    # Each branch gives a shock of mean 0 and variance 1, so nothing is divided by the volatility,
+    # which may be zero.
     z, root = _normal(draw), jnp.sqrt(psi)
     closeness = jnp.sqrt(jnp.maximum(1 - psi / 2, 0))
     tilt = root / (2 + 2 * closeness)

@@ -83,7 +83,7 @@ class SquaredReturns:
         self._static = (terms.returns, scheme, conditional, isinstance(terms, GammaSwap))
 
     def samples(self, paths: int) -> Iterator[Sample]:
-        """The first so many paths, a chunk at a time."""
+        """This many paths from the first on, a chunk at a time."""
         firsts = range(0, paths, CHUNK)
         chunks = (_Chunk(*self._shared, first // CHUNK) for first in firsts)
         found = map_chunks(_totals, self._static, chunks, self.devices)

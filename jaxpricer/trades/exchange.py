@@ -84,7 +84,7 @@ class Exchange:
         used = np.flatnonzero(self.is_used & ~self.is_disrupted & ~np.isnan(self.prices))
         before, after = self.return_ends(used)
         suspects = np.flatnonzero(looks_like_split(np.log(after / before)))
-        # Across a gap between trades, a move is no trade's return.
+        # Skip a move across days that no trade covers, since it is not a return of any trade.
         for i in [i for i in suspects if self.is_used[used[i] : used[i + 1]].all()][:_MOST_LISTED]:
             yield (
                 f"The return of {after[i] / before[i] - 1:+.1%} on {self.dates(used)[i + 1]} looks "
@@ -97,7 +97,8 @@ class Exchange:
     ) -> Iterator[str]:
         """Name the closes between these dates that fall on no session."""
         is_within = (closes.dates >= np.datetime64(first)) & (closes.dates <= np.datetime64(last))
-        # A close that only repeats the last one is a filled gap, and drops nothing.
+        # A close that repeats the last one only fills a gap in the file, so ignoring it loses
+        # nothing.
         is_new = np.diff(closes.prices, prepend=np.nan) != 0
         is_off = ~_is_among(closes.dates.astype(int) + _EPOCH, self.days[~self.is_shut])
         if len(off := closes.dates[is_within & is_new & is_off]):

@@ -73,7 +73,7 @@ def assemble(name: str, rows: pd.DataFrame, field: Field, notes: list[str]) -> C
 def _expiries(
     name: str, rows: pd.DataFrame, left_out: Counter[str], notes: list[str]
 ) -> Iterator[Expiry]:
-    """Those of one date that have a usable quote."""
+    """The expiries of one quote date that have a usable quote."""
     if rows["quoted"].nunique() > 1:
         rows = _at_one_time(name, rows)
     groups = [_of_one_root(group, left_out) for _, group in rows.groupby("maturity")]
@@ -115,7 +115,7 @@ def _at_one_time(name: str, rows: pd.DataFrame) -> pd.DataFrame:
 def _forward_and_discount(
     group: pd.DataFrame, sides: np.ndarray, pairs: Pairs, implied_rate: float
 ) -> tuple[float, float, list[str]]:
-    """What the table states comes before what parity implies. The list has what was assumed."""
+    """What the table states comes before what parity implies. The list names any assumptions."""
     maturity, is_vol, assumed = group["maturity"].iloc[0], group["is_vol"].any(), []
     stated = group[["forward", "discount", "rate", "spot", "dividend_yield"]].median()
     known = _first_known(
@@ -125,7 +125,8 @@ def _forward_and_discount(
     forward = _first_known(stated["forward"], implied_forward(pairs, discount))
     if np.isnan(known) and forward > 0 and not is_vol:
         assumed.append("no discount shows, so it is taken as 1. Set rate to change it.")
-    # Beside calls and puts whose parity fails, a spot would hide that the quotes are bad.
+    # If there are calls and puts but their parity fails, the quotes are bad. Falling back on the
+    # spot would hide that.
     if np.isnan(forward) and (is_vol or not (sides[:, 0] > 0).any(axis=1).all()):
         forward = (
             stated["spot"] * np.exp(-np.nan_to_num(stated["dividend_yield"]) * maturity) / known

@@ -102,7 +102,8 @@ def find_columns(table: Table, given: ColumnNames) -> dict[str, int]:
                 field = "spot"
             name = f"{its_side}_{field}" if its_side and field in _QUOTES else field
             ranked.setdefault(name, []).append((rank, j))
-    # A side's chosen column settles what the unsided ones could have been.
+    # Once the user has chosen a column for calls or puts, columns that name no side are not rivals
+    # to it.
     settled = {*chosen, *(name.partition("_")[2] for name in chosen if name.startswith(SIDES))}
     if settled & {"bid", "ask", "price", "iv", "bid_iv", "ask_iv"} and "bid" not in settled:
         settled |= {f"{side}{name}" for side in ("", "call_", "put_") for name in ("bid", "ask")}

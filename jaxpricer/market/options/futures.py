@@ -122,7 +122,7 @@ def _expiry(table: Table, row: int, column: int, date: datetime.date) -> datetim
                 row, column, "is neither an expiry date nor a month such as Z (Dec 08)"
             )
         return table.date(row, column)
-    # The first year that ends in those digits, from the one before the quote.
+    # Take the first year that ends in those digits, starting from the year before the quote.
     year = date.year - 1 + (int(found[2]) - date.year + 1) % 10 ** len(found[2])
     return monthly_expiry(year, _MONTH_CODES.index(found[1]) + 1)
 

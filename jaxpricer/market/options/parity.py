@@ -18,7 +18,10 @@ class Pairs(NamedTuple):
 
 
 def consistent_pairs(strikes: np.ndarray, calls: np.ndarray, puts: np.ndarray) -> Pairs:
-    """Those that agree with one line. Stale ones are many, so the line is a repeated median."""
+    """The pairs that lie near one line in the strike.
+
+    Many are stale, so the line is fitted by medians.
+    """
     quoted = (calls[0] > 0) & (puts[0] > 0) & (calls[1] > 0) & (puts[1] > 0)
     gaps, spreads = np.mean(calls - puts, axis=0), (calls + puts)[1] - (calls + puts)[0]
     pairs = Pairs(strikes[quoted], gaps[quoted], spreads[quoted] / 2 + 1e-9 * strikes[quoted])
@@ -36,14 +39,17 @@ def consistent_pairs(strikes: np.ndarray, calls: np.ndarray, puts: np.ndarray) -
 
 
 def obeys_parity(pairs: Pairs) -> bool:
-    """Whether call less put falls with the strike as a discount could make it."""
+    """Whether call less put falls with the strike at a slope that could be a discount factor."""
     if len(pairs.strikes) < 3:
         return True
     return bool(-1.5 < np.polyfit(pairs.strikes, pairs.gaps, 1, w=1 / pairs.errors)[0] < -0.1)
 
 
 def median_line(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
-    """Siegel's slope and intercept, which stand until half of the points are wrong."""
+    """A slope and an intercept that hold even if nearly half of the points are wrong.
+
+    It is the method of A. F. Siegel, "Robust regression using repeated medians" (1982).
+    """
     others = ~np.eye(len(x), dtype=bool)
     slopes = ((y - y[:, None])[others] / (x - x[:, None])[others]).reshape(len(x), -1)
     slope = np.median(np.median(slopes, axis=1))
@@ -71,7 +77,8 @@ def _own_rate(pairs: Pairs, maturity: float) -> tuple[float, float]:
     weights = pairs.errors**-2
     centred = pairs.strikes - np.average(pairs.strikes, weights=weights)
     discount = -np.sum(weights * centred * pairs.gaps) / np.sum(weights * centred**2)
-    # Mids err together across strikes, so more pairs do not make the slope surer.
+    # The mids' errors are correlated across strikes, so the standard error does not fall with the
+    # number of pairs.
     misses = pairs.gaps - np.average(pairs.gaps, weights=weights) + discount * centred
     scatter = np.average(np.maximum(misses**2, (pairs.errors / 10) ** 2), weights=weights)
     error = np.sqrt(scatter / np.average(centred**2, weights=weights))
@@ -81,7 +88,7 @@ def _own_rate(pairs: Pairs, maturity: float) -> tuple[float, float]:
 
 
 def implied_forward(pairs: Pairs, discount: float) -> float:
-    """NaN without a pair."""
+    """The forward that parity implies, or NaN if no strike has both a call and a put."""
     if not len(pairs.strikes):
         return np.nan
     return float(np.average(pairs.strikes + pairs.gaps / discount, weights=pairs.errors**-2))

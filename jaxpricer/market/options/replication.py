@@ -21,7 +21,9 @@ FEWEST_STRIKES = 5
 
 _WING = 0.2  # The outer share of each side's quoted range, which sets its tail's slope.
 _WIDEST = 3  # An ask of more than this many times the bid makes a quote very wide.
-_STEEPEST = 1.0  # Of total variance in ln(K). Lee's bound is 2, where the integral diverges.
+# The steepest slope of total variance in ln(K). At 2 the integral diverges, which is the bound of
+# R. Lee, "The moment formula for implied volatility at extreme strikes" (2004).
+_STEEPEST = 1.0
 _LONGEST_ON_WEEKLIES = 37  # Days. Cboe's longer indices use the monthly options alone.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
@@ -80,7 +82,8 @@ def _wing_slope(x: np.ndarray, variances: np.ndarray) -> float:
     inwards = np.abs(x - x[0])
     wing = max(np.count_nonzero(inwards <= _WING * abs(x[0])), 2)
     slope = -np.polyfit(inwards[:wing], variances[:wing], 1)[0]
-    # Far out a smile is concave, so a slope well above the ray from the origin is noise.
+    # Far out, total variance is concave in ln(K). So a slope well above its ratio to ln(K) is
+    # noise.
     return float(np.clip(slope, 0, min(_STEEPEST, 1.5 * variances[0] / abs(x[0]))))
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from jaxpricer.dynamics.black import black_time_value, implied_volatility
 from jaxpricer.market.options.parity import median_line
 
-_NEIGHBOURS = 4  # On each side, to judge which quote of an arbitrage is the odd one.
+# The neighbours on each side that decide which quote of an arbitrage is the wrong one.
+_NEIGHBOURS = 4
 _ROUNDING = 1e-7  # Of the forward.
 
 

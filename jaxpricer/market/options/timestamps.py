@@ -69,7 +69,7 @@ def with_time(day: datetime.date, text: str) -> datetime.datetime:
     shift_minutes = int(offset_minutes or 0) * (-1 if shift < 0 else 1)
     there = datetime.timezone(datetime.timedelta(hours=shift, minutes=shift_minutes))
     moment = moment.replace(tzinfo=there).astimezone(_NEW_YORK).replace(tzinfo=None)
-    # Midnight is how a timestamp holds a bare date.
+    # A time of midnight means that only the date was given.
     return moment if moment.time() != datetime.time() else with_time(moment.date(), "")
 
 

@@ -75,7 +75,8 @@ def parse_heading(column: Column, sessions_a_year: float, has_tickers: bool) -> 
     tickers = set().union(*(part.tickers for part in parts)) if has_tickers else set()
     words = {word for part in parts for word in (*part.words, *part.bracketed)}
 
-    # A row above may be free text, as may a description beside a code that says all.
+    # Unknown words are allowed in a row above the heading, and beside a series code, which already
+    # gives the whole meaning.
     is_coded = any(part.coded_terms for part in parts)
     binding = [p for p in parts[len(column.above) :] if p.coded_terms or not is_coded]
     binding += [p for p in parts[: len(column.above)] if p.terms and not is_coded]
@@ -83,7 +84,8 @@ def parse_heading(column: Column, sessions_a_year: float, has_tickers: bool) -> 
         w for part in binding for w in part.words if w not in _ALL_WORDS and w not in tickers
     ]
 
-    # Codes come first, as the more exact. Two terms in one part are a spread or a forward.
+    # A series code is more exact than a tenor, so it is tried first. Two maturities in one heading
+    # mean a spread or a forward.
     terms = _distinct(term for part in parts for term in part.coded_terms)
     terms = _distinct([*terms, *(term for part in parts for term in part.terms)])
     return Heading(
@@ -142,7 +144,10 @@ def named_index(lines: Sequence[str], sessions_a_year: float) -> Heading | None:
 
 
 def _distinct(terms: Iterable[float]) -> tuple[float, ...]:
-    """93 days are "3-month", and 0.08 years are "1 month"."""
+    """Maturities that differ by more than rounding.
+
+    93 days and "3-month" count as one, as do 0.08 years and "1 month".
+    """
     kept: list[float] = []
     for term in terms:
         if not any(abs(term - other) <= 0.05 * other for other in kept):

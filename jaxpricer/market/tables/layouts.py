@@ -149,7 +149,8 @@ def _long(
         note = f"{table.list_labels([column])} is read, not {table.list_labels(unused)}"
         table = replace(table, notes=(*table.notes, f"{table.name}: {note}. Set column to choose."))
     heading = headings[column]
-    # Unknown words alone are just a name. Beside known ones they may be a unit, if none is stated.
+    # A heading of unknown words only is just a name. An unknown word beside known ones could be a
+    # unit, unless the unit is stated.
     doubtful = heading.unknown if heading.words and not heading.words & _STATED_UNITS else ()
     heading = heading._replace(
         words=heading.words | described_by_rows(table, request),
@@ -178,7 +179,8 @@ def _wide(
     if dates is None and count > 1:
         raise InputError(f"{table.name} has several rows, but no date or maturity column")
     if not is_chosen and (closes := closing_columns(table, list(headings))):
-        # Beside a close, a column that names its own maturity is no mere Open or High.
+        # Columns beside a close are usually Open or High, and are dropped. One that names its own
+        # maturity is kept.
         kept = [
             j
             for j, h in headings.items()

@@ -54,7 +54,7 @@ def check_one_underlying(name: str, headings: Iterable[Heading], advice: str) ->
 
 
 def read_heading(column: Column, request: Request) -> Heading:
-    """A column's heading, less any bare number or date in it, which is no word."""
+    """What a column's heading says, ignoring any bare number or date in it."""
 
     def words(*parts: str) -> tuple[str, ...]:
         return tuple("" if maturities.is_literal(part) else part for part in parts)

@@ -180,9 +180,8 @@ def _run_round(
 
         # Blocks have one size, so the last runs on into later rows. Their own expiry overwrites it.
         blocks = -((first - end) // payoff.block)
-        return _OverExpiries(
-            jax.lax.fori_loop(0, blocks, add_block, found), solution, maturity, end
-        )
+        found = jax.lax.fori_loop(0, blocks, add_block, found)
+        return _OverExpiries(found, solution, maturity, end)
 
     nothing = _Round(
         integrals=jnp.zeros((payoff.outputs, payoff.panels, len(strikes))),

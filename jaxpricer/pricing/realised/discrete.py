@@ -100,7 +100,7 @@ class Outline(NamedTuple):
         years: The time that the returns cover. This and the rest need only be rough.
         wait: The time before them, and `lag` the time from them to payment.
         variance: v at the first observation.
-        mean: That of Y.
+        mean: The mean of Y.
     """
 
     period: Numbers

@@ -10,7 +10,7 @@ from jaxpricer.numerics.shapes import ComplexByLane, Scalar
 from jaxpricer.support.validation import Numbers, nan_unless
 
 MIN_OBSERVATIONS = 12  # With fewer, a period is too long for `discrete.py`.
-MOST_LIMIT = 1e4  # Times the mean. A higher limit counts as this one, for the sake of rounding.
+MOST_LIMIT = 1e4  # Times the mean. A higher limit would add rounding error, so it counts as this.
 TINY = 1e-18  # Added to a mean, which may be zero.
 
 _MOST_STRETCH = 0.03  # A transform whose own mean is further from the exact one is refused.

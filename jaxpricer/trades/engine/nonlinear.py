@@ -51,7 +51,7 @@ class LinearResults(NamedTuple):
 
     Attributes:
         squares: The model's mean of Y.
-        bonds: Its discount factor to the payment date.
+        bonds: The model's discount factor to the payment date.
         gaps: What marking to the market adds to that mean.
         slope: The mean's first derivative to ln(price), and `curvature` the second.
     """

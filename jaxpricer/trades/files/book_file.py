@@ -23,7 +23,7 @@ _KNOWN = [heading for headings in HEADINGS.values() for heading in headings]
 # A side left blank in a book that has sides is more likely forgotten than long.
 _REQUIRED = ("start", "end", "strike", "side")
 
-# Below the first a strike is a decimal, and from the second on it is seldom a volatility.
+# A strike under 2 is taken to be a decimal. One of 150 or more is seldom a volatility.
 _DECIMAL_BELOW, _VARIANCE_FROM = 2, 150
 
 

@@ -135,7 +135,10 @@ def _mixes_markets(words: set[str], values: set[str]) -> bool:
 
 
 def _are_sides(values: set[str]) -> bool:
-    """A single letter or digit could be anything, unless its opposite is there too."""
+    """Whether a column holds sides.
+
+    A single letter or digit counts only if its opposite is there too.
+    """
     spelt_out = {side for side in SIDES if len(side) > 1} | {"pay", "receive", "rec"}
     return values <= spelt_out or values in ({"b", "s"}, {"l", "s"}, {"1", "-1"})
 

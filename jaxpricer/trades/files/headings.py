@@ -172,7 +172,7 @@ def _term(table: Table, field: str, j: int, is_chosen: bool) -> Term:
     column, allowed = table.columns[j], _QUALIFIERS[field]
     own = {word for name in HEADINGS[field] for word in heading_words(name)}
     words = heading_words(" ".join((column.heading, *column.below)))
-    # A row above may be free text, but what it has in brackets may not.
+    # Unknown words in a row above the heading are ignored, unless they are in brackets.
     words += [word for word in heading_words(" ".join(column.above)) if word in allowed]
     unsure = heading_words(" ".join(cells.BRACKET.findall(" ".join(column.above))))
     if not is_chosen and (unknown := [w for w in (*words, *unsure) if w not in allowed | own]):
@@ -180,7 +180,8 @@ def _term(table: Table, field: str, j: int, is_chosen: bool) -> Term:
             f"{table.name}: in the heading {column.label!r}, {unknown[0]!r} is not understood. If "
             f"it does not change the {field}, set columns (--book-column {field}=...)"
         )
-    # A scale said twice may be repeated or compounded. Only 000,000 is plainly one number.
+    # Two scales could be one said twice, or two to be multiplied. Only 000,000 is plainly one
+    # number.
     if len(scales := [w for w in words if w in SCALES and w in allowed]) > 1 and set(scales) != {
         "000"
     }:
