@@ -15,6 +15,10 @@ from jaxpricer.fitting.objective import Objective, Point
 
 Observer = Callable[[Point], None]
 
+# Along a flat valley, the optimiser's own step can gain far more than `shortfall` sees. The loop
+# goes on while that step promises this share of the loss, or the tolerance if that is larger.
+_WORTH_A_STEP = 1e-4
+
 
 def descend(
     objective: Objective,
@@ -28,8 +32,10 @@ def descend(
     best, state, space = point, optimizer.init(point.w), objective.space
     for _ in range(max_steps):
         updates, state = optimizer.update(point.gradient, state, point.w, point=point)
-        is_stuck, promised = not np.isfinite(updates).all(), getattr(state, "promised", 0.0)
-        if is_stuck or shortfall(objective, best, promised) < tolerance:
+        if not np.isfinite(updates).all():
+            break
+        promised = _share_of_loss(getattr(state, "promised", 0.0), objective, best)
+        if promised < max(tolerance, _WORTH_A_STEP) and shortfall(objective, best) < tolerance:
             break
         w = np.clip(np.asarray(optax.apply_updates(point.w, updates)), space.low, space.high)
         point = objective.at(w, best.days.state)
@@ -38,22 +44,24 @@ def descend(
     return best
 
 
-def shortfall(objective: Objective, point: Point, promised: float = 0.0) -> float:
+def shortfall(objective: Objective, point: Point) -> float:
     """The share of the loss that one more damped Gauss-Newton step promises to remove.
 
     That is g' (J'J + loss I)^-1 g / (2 loss), for the gradient g and the Jacobian J of the
-    parameters that no bound holds back. Along a flat valley a less damped step can gain far more,
-    so what the optimiser's own next step has `promised` counts too.
+    parameters that no bound holds back.
     """
     can_move = objective.space.sides(point.w) * point.gradient >= 0
     jacobian, gradient = point.jacobian[:, can_move], point.gradient[can_move]
     # Damping by the loss keeps the promise within a unit step, where the linear model holds.
     curvature = jacobian.T @ jacobian + (point.loss + 1e-20) * np.eye(len(gradient))
     gain = gradient @ np.linalg.lstsq(curvature, gradient, rcond=None)[0] / 2
+    return _share_of_loss(gain, objective, point)
+
+
+def _share_of_loss(gain: float, objective: Objective, point: Point) -> float:
     # Below this floor the misfit is the pricer's own error, which the search lets grow for options.
     count = 100 * objective.total_weight if objective.markets else len(point.residuals)
-    floor = count * (10 * objective.numerics.rtol) ** 2
-    return float(max(gain, promised) / (point.loss + floor))
+    return float(gain / (point.loss + count * (10 * objective.numerics.rtol) ** 2))
 
 
 def within_bounds(
