@@ -2,6 +2,9 @@
 
 It is the textbook arrangement: `diffeqsolve` for the Riccati equations, `jax.scipy.linalg.expm` on
 midpoint steps, and `vmap` over every sampling date. Simple returns from today only.
+
+`jp.paper.fair_strike` does more work, to check its own error. It would flatter every ratio, so this
+stays the yardstick.
 """
 
 from functools import partial

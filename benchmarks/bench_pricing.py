@@ -4,12 +4,13 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import jax
 import numpy as np
 import pyfeng
 from baseline import baseline_strike
-from harness import fresh, note, ratio, warm
+from harness import fresh, note, peak_megabytes, ratio, warm
 
 import jaxpricer as jp
 from jaxpricer.dynamics.parameters import from_vector
@@ -95,6 +96,38 @@ def strikes() -> None:
     note("peak memory for a million states", f"{memory:.0f} MB")
 
 
+def paper() -> None:
+    """From the paper's formula as printed to the tuned path, one departure at a time."""
+    every_date = jp.VarianceSwap.from_times(np.linspace(0, 1, 253))
+    t = warm(
+        {
+            "printed": lambda: jp.paper.fair_strike(MODEL, STATE, DAILY),
+            "baseline": lambda: baseline_strike(MODEL, STATE, 1.0, 252),
+            "every date": lambda: jp.fair_strike(MODEL, STATE, every_date),
+            "default": lambda: jp.fair_strike(MODEL, STATE, DAILY),
+            "printed grad": lambda: jax.grad(jp.paper.fair_strike)(MODEL, STATE, DAILY),
+            "greeks": lambda: jp.greeks(MODEL, STATE, DAILY),
+        },
+        rounds=5,
+    )
+    ratio("as printed / baseline", t["printed"], t["baseline"])
+    ratio("as printed / the sweep on every date", t["printed"], t["every date"])
+    ratio("the sweep on every date / default", t["every date"], t["default"])
+    ratio("gradient as printed / its price", t["printed grad"], t["printed"])
+    ratio("Greeks / default", t["greeks"], t["default"])
+    note("peak memory so far", f"{peak_megabytes():.0f} MB")
+    for count in (252, 10_000):
+        swap = jp.VarianceSwap(1.0, count)
+        tuned = jp.fair_strike(MODEL, STATE, swap, jp.Numerics("closed_form", 1e-11))
+        gap = abs(jp.paper.fair_strike(MODEL, STATE, swap) / tuned - 1)
+        note(f"relative gap to rtol=1e-11, {count:,} observations", f"{gap:.1e}")
+
+
+def grad_the_long_way() -> object:
+    with patch("jaxpricer.pricing.engine.formula.is_under_plain_grad", lambda *_: False):
+        return jax.grad(jp.fair_strike)(MODEL, STATE, DAILY)
+
+
 def greeks() -> None:
     vector = MODEL.to_vector()
     signs = (1e-4, -1e-4)
@@ -111,12 +144,14 @@ def greeks() -> None:
             "price": lambda: jp.fair_strike(MODEL, STATE, DAILY),
             "greeks": lambda: jp.greeks(MODEL, STATE, DAILY),
             "grad": lambda: jax.grad(jp.fair_strike)(MODEL, STATE, DAILY),
+            "long grad": grad_the_long_way,
             "bumps": lambda: [jp.fair_strike(*market, DAILY) for market in markets],
         },
         rounds=40,
     )
     ratio("all first-order Greeks / price", t["greeks"], t["price"], at_most=5)
     ratio("jax.grad without jit / price", t["grad"], t["price"], at_most=15)
+    ratio("the same without plain_grad.py / with it", t["long grad"], t["grad"])
     ratio(f"{len(markets)} bumped prices / Greeks", t["bumps"], t["greeks"])
     first, _ = fresh(SETUP, "jp.greeks(model, state, swap)", runs=3)
     ratio(

@@ -9,7 +9,7 @@ from bench_books import books
 from bench_calibration import calibration, listed
 from bench_montecarlo import montecarlo
 from bench_options import options
-from bench_pricing import greeks, models, strikes
+from bench_pricing import greeks, models, paper, strikes
 from bench_realised import realised
 from bench_startup import startup
 
@@ -19,6 +19,7 @@ SECTIONS = {
         models,
         strikes,
         greeks,
+        paper,
         options,
         realised,
         startup,
