@@ -50,14 +50,18 @@ def checked_inputs(
 
 def needs_more_steps(K: Array, error: Array, steps: int) -> bool:
     """Whether the error is known to be too large, and four times the steps are allowed."""
-    return bool(known(jnp.abs(error) > _TOLERANCE * K + _ROUNDING)) and 4 * steps <= _MOST_STEPS
+    return bool(known(jnp.abs(error) > _allowed_error(K))) and 4 * steps <= _MOST_STEPS
 
 
 def checked_strike(K: Array, error: Array, model: Model, state: State, swap: VarianceSwap) -> Array:
     """K if its estimated error is small. Otherwise an error, or under `jit` NaN."""
-    strike = nan_unless(jnp.abs(error) <= _TOLERANCE * K + _ROUNDING, K)
+    strike = nan_unless(jnp.abs(error) <= _allowed_error(K), K)
     if (value := known(strike)) is not None and not np.isfinite(value):
         # An ODE solver cannot tell a pole from a steep rise. The tuned path can, and raises.
         fair_strike(model, state, swap, CLOSED_FORM)
         raise ResolutionError("the paper's formula is not accurate here. Use jaxpricer.fair_strike")
     return strike
+
+
+def _allowed_error(K: Array) -> Array:
+    return _TOLERANCE * K + _ROUNDING
