@@ -33,7 +33,8 @@ from scipy.optimize import lsq_linear
 from jaxpricer.fitting.objective import Point
 
 _SHARE_OF_ROOM = 0.95  # How much of the way to a bound a cautious step may go.
-_MOST_BEND = 0.75  # Of the straight step. A larger correction shows that r'' is not to be trusted.
+# The largest bend, as a share of the straight step. A larger one shows that r'' is unreliable.
+_MOST_BEND = 0.75
 _MOST_DAMPING = 1e12  # If even such a short step fails, the loss is all rounding.
 
 
@@ -41,7 +42,7 @@ class GaussNewtonState(NamedTuple):
     best: Point | None = None
     other: Point | None = None  # The best point before that one, or a later one that was worse.
     damping: float = 1.0
-    growth: float = 2.0  # The factor on the damping if this step fails. It doubles with each.
+    growth: float = 2.0  # Multiplies the damping if this step fails, and then doubles.
     promised: float = 0.0  # The fall in the loss that the model expects of this step.
 
 

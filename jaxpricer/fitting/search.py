@@ -27,7 +27,9 @@ _SCOUTED_DATES = 256
 _SCOUTED_OPTIONS: dict[Pricer, tuple[int, int]] = {index_values: (8, 24), vix_values: (4, 14)}
 _SCOUTING_TOLERANCE = 1e-4
 _FIRST_ROUND, _SECOND_ROUND = 25, 25  # Steps. On real chains most starts settle within the first.
-_NEAR_THE_BEST = 1.2  # In error. Starts further behind tend to wander where pricing is slow.
+# A start gets a second round if its error is within this factor of the best start's. Those further
+# behind tend to wander where pricing is slow.
+_NEAR_THE_BEST = 1.2
 _SCOUTING_RTOL = 1e-4
 _LEAST_PULL = 1e-7
 _EXACT = 1e-3  # Volatility points; finer than any market quotes.
@@ -106,8 +108,8 @@ class Search:
             sample.at(origins[0])  # Compile once, before the threads start.
             for_each = on_threads
         found = list(for_each(first_round, starts))
-        most = _NEAR_THE_BEST**2 * _best(found).loss
-        return _best(for_each(second_round, [i for i in starts if found[i].loss <= most]))
+        worst_kept = _NEAR_THE_BEST**2 * _best(found).loss
+        return _best(for_each(second_round, [i for i in starts if found[i].loss <= worst_kept]))
 
     def _scout_both_ways(
         self, objective: Objective, origins: np.ndarray
@@ -132,8 +134,8 @@ class Search:
         """Converge on all dates. The user's optimiser may have done so already."""
         observe = self._observer(objective, "finishing")
         if self.uses_gauss_newton:
-            steps = gauss_newton(objective.space.low, objective.space.high)
-            return descend(objective, point, steps, self.max_steps, objective.tolerance, observe)
+            method = gauss_newton(objective.space.low, objective.space.high)
+            return descend(objective, point, method, self.max_steps, objective.tolerance, observe)
         if not _is_sampled(objective) and objective.pull == PULL:
             return point
         again = self._by_user(objective, point.w, observe)

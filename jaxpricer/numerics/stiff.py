@@ -16,7 +16,7 @@ ceased to matter. Three ideas avoid that.
 
    The equation gives each U[k] as a matrix times u, so this is one linear solve. For constant
    rates it is the (4, 5) Pade approximant of the exponential. That is of order nine and tends to
-   zero for a fast decay, which so is damped and need not be resolved (Hairer and Wanner, "Solving
+   zero for a fast decay, so the steps need not follow such a decay (Hairer and Wanner, "Solving
    Ordinary Differential Equations II", chapter IV). The (4, 4) rule gives the error estimate.
 
 3. In each lane, the rate of the regime that leads is integrated on its own, into `level`. That

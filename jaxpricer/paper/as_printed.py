@@ -96,7 +96,7 @@ def f(
     end: Scalar,
     bond: Unknowns,
 ) -> Float[Array, "3"]:
-    """Proposition 3: E[(S(end) / S(start))^phi], on every step, every second and every fourth."""
+    """Proposition 3: E[(S(end) / S(start))^phi], with `steps` steps, half and a quarter as many."""
     # The steps are shortest at both ends of a leg, where D and the chain change fastest.
     shares = (1 - jnp.cos(jnp.linspace(0, jnp.pi, steps + 1))) / 2
     # Proposition 1: D and E start from zero by (24), and G and M take over from them.
