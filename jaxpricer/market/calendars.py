@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxpricer.market.closures import ANNOUNCED, SUDDEN
+from jaxpricer.market.closures import OPENED, SUDDEN, announced_closures
 from jaxpricer.support.clock import DEFAULT_CALENDAR, TRADING_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_choice, check_type
@@ -29,6 +29,10 @@ class Schedule(NamedTuple):
     sessions: np.ndarray
     closures: np.ndarray
     announced: np.ndarray
+
+    def unforeseen_sessions(self, known_on: datetime.date) -> list[datetime.date]:
+        """Sessions that were still to be holidays when that day began."""
+        return [day for day, announced in _openings(self.calendar) if known_on <= announced]
 
     def check_covers(self, first: datetime.date, last: datetime.date) -> None:
         if first < self.first:
@@ -65,7 +69,18 @@ def sessions_until(calendar: str, dates: np.ndarray, expiries: np.ndarray) -> np
     )
     for closure, announced in zip(days.closures, days.announced, strict=True):
         count += (dates <= announced) & (dates < closure) & (closure <= expiries)
+    for opening, announced in _openings(days.calendar):
+        count -= (dates <= np.datetime64(announced)) & (np.datetime64(opening) <= expiries)
     return count
+
+
+@cache
+def _openings(calendar: str) -> list[tuple[datetime.date, datetime.date]]:
+    import exchange_calendars
+
+    listed = OPENED.get(exchange_calendars.resolve_alias(calendar), {})
+    read = datetime.date.fromisoformat
+    return [(read(day), read(announced)) for day, announced in listed.items()]
 
 
 @cache
@@ -103,15 +118,16 @@ def _decades(name: str, first: int, last: int) -> Schedule:
     built = exchange_calendars.get_calendar(name, start=str(start), end=str(end))
     sessions = built.sessions.to_numpy().astype("datetime64[D]")
 
-    announced = ANNOUNCED.get(built.name, {})
-    spans = [(text[:10], text[-10:]) for text in (*SUDDEN.get(built.name, "").split(), *announced)]
+    announced = announced_closures(built.name, end.year)
+    spans = [(text[:10], text[-10:]) for text in SUDDEN.get(built.name, "").split()]
     ad_hoc = {str(day)[:10] for day in built.adhoc_holidays} if spans else set()
+    sudden = {day for day in ad_hoc if any(low <= day <= high for low, high in spans)}
     closures = sorted(
         day
-        for day in ad_hoc
-        if any(low <= day <= high for low, high in spans)
-        and str(start) <= day <= str(end)
+        for day in sudden | set(announced)
+        if str(start) <= day <= str(end)
         and np.is_busday(day, built.weekmask)
+        and np.datetime64(day) not in sessions
     )
     known = [announced.get(day, day) for day in closures]
     return Schedule(name, start, end, sessions, _as_days(closures), _as_days(known))

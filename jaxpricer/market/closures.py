@@ -1,8 +1,10 @@
 """Days on which an exchange closed although they had been scheduled as sessions.
 
-`exchange_calendars` lists them as ad hoc holidays, but so it does many ordinary ones, such as the
-lunar holidays. These tables tell the two apart. They count only where it has the day as closed.
+`exchange_calendars` does not say when a holiday became known. These tables do. They count only
+where it has the day as closed.
 """
+
+import datetime
 
 _US_ANNOUNCED = {
     "1994-04-27": "1994-04-23",
@@ -17,7 +19,10 @@ ANNOUNCED = {
     **dict.fromkeys(_US_CALENDARS, _US_ANNOUNCED),
     "XLON": {
         "2011-04-29": "2010-11-23",
+        "2012-06-04": "2010-01-05",
         "2012-06-05": "2010-01-05",
+        "2020-05-08": "2019-06-07",
+        "2022-06-02": "2020-11-12",
         "2022-06-03": "2020-11-12",
         "2022-09-19": "2022-09-10",
         "2023-05-08": "2022-11-06",
@@ -26,7 +31,12 @@ ANNOUNCED = {
     "XNZE": {"2022-09-26": "2022-09-12"},
     "XSHG": {"2020-01-31": "2020-01-27"},
 }
-"""Days of mourning and the like, each with the day on which it became known."""
+"""Days of mourning and new or moved holidays, each with the day on which it became known."""
+
+OPENED = {
+    "XLON": {"2012-05-28": "2010-01-05", "2020-05-04": "2019-06-07", "2022-05-30": "2020-11-12"}
+}
+"""The days that holidays were moved away from, which so became sessions; dated in the same way."""
 
 SUDDEN = {
     **dict.fromkeys((*_US_CALENDARS, "XTSE"), "1970-01-01/2199-12-31"),
@@ -48,3 +58,14 @@ SUDDEN = {
     "XTKS": "2020-10-01",
 }
 """Storms, failures and suspensions: days, or first/last spans whose ad hoc holidays all count."""
+
+
+def announced_closures(calendar: str, last_year: int) -> dict[str, str]:
+    """A calendar's `ANNOUNCED`, and in the US each Juneteenth since it became a holiday."""
+    closures = dict(ANNOUNCED.get(calendar, {}))
+    if calendar in _US_CALENDARS:
+        for year in range(2022, last_year + 1):
+            day = datetime.date(year, 6, 19)
+            nearest_weekday = day + datetime.timedelta({5: -1, 6: 1}.get(day.weekday(), 0))
+            closures[str(nearest_weekday)] = "2021-09-30"
+    return closures

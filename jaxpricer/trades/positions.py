@@ -143,7 +143,7 @@ class ValuationDay:
             try:
                 if trade.calendar not in schedules:
                     schedules[trade.calendar] = _schedule_and_closures(
-                        trade.calendar, (*self._terms[trade.calendar], self.date)
+                        trade.calendar, self._terms[trade.calendar], self.date
                     )
                 yield self._position(trade, *schedules[trade.calendar])
             except InputError as error:
@@ -185,8 +185,13 @@ class ValuationDay:
 
     def _position(self, trade: Trade, days: Schedule, closures: list[tuple[Any, Any]]) -> Position:
         days.check_covers(min(trade.start, self.date), max(trade.end, self.date))
-        # A closure that was known before the trade started was never among its scheduled days.
-        foreseen = [day for day, announced in closures if announced < trade.start <= day]
+        # A closure that was known before the trade started was never among its scheduled days. In
+        # the wait before the start, what counts is whether it is known today.
+        foreseen = [
+            day
+            for day, announced in closures
+            if announced < (trade.start if trade.start <= day else min(trade.start, self.date))
+        ]
         if (key := (trade.calendar, *foreseen)) not in self._exchanges:
             surprises = np.array([day for day, _ in closures if day not in foreseen], "M8[D]")
             self._exchanges[key] = open_exchange(
@@ -194,7 +199,8 @@ class ValuationDay:
             )
         year = sessions_a_year(trade.calendar)
         scale = year / (self.quoted_annualisation or _annualisation_of_quotes(trade, year))
-        position = _position(trade, self._exchanges[key], year, scale)
+        unforeseen = days.unforeseen_sessions(trade.start)
+        position = _position(trade, self._exchanges[key], year, scale, unforeseen)
         if position.disrupted:
             self._disrupted.setdefault(trade.calendar, set()).update(position.disrupted)
         if year != TRADING_DAYS and self.quoted_annualisation is None:
@@ -213,10 +219,13 @@ def describe_some(trades: Sequence[Trade], rows: np.ndarray) -> str:
 
 
 def _schedule_and_closures(
-    calendar: str, dates: Sequence[datetime.date]
+    calendar: str, term: Sequence[datetime.date], today: datetime.date
 ) -> tuple[Schedule, list[tuple[Any, Any]]]:
     """A calendar over these dates, and (day, announced) for each closure from the first on."""
+    dates = (*term, today)
     days = schedule(calendar, min(dates), max(dates))
+    if unknown := days.unforeseen_sessions(today):
+        days = days._replace(sessions=np.setdiff1d(days.sessions, np.array(unknown, "M8[D]")))
     closures = zip(days.closures.tolist(), days.announced.tolist(), strict=True)
     return days, [(day, announced) for day, announced in closures if day >= min(dates)]
 
@@ -236,8 +245,17 @@ def _yearly_points(trade: Trade) -> float:
     return VARIANCE_POINTS * (trade.annualisation or OBSERVATIONS_A_YEAR[trade.frequency])
 
 
-def _position(trade: Trade, exchange: Exchange, year: int, variance_scale: float) -> Position:
+def _position(
+    trade: Trade,
+    exchange: Exchange,
+    year: int,
+    variance_scale: float,
+    unforeseen: list[datetime.date],
+) -> Position:
     scheduled, now = scheduled_fixings(trade, exchange.days), exchange.now
+    expected = len(scheduled) - 1
+    if unforeseen and trade.frequency == "daily":  # They are observed, but were never expected.
+        expected -= len(set(unforeseen).intersection(exchange.dates(scheduled[1:-1])))
     fixings = undisrupted_fixings(scheduled, exchange)
     done = int(fixings.searchsorted(now, "right"))
     payment = payment_day(int(fixings[-1]), trade.settlement_lag, exchange) - now
@@ -259,7 +277,7 @@ def _position(trade: Trade, exchange: Exchange, year: int, variance_scale: float
         observed=observed,
         realised_variance=yearly * accrued / observed if observed else math.nan,
         accrued=accrued,
-        points_per_square=yearly / (trade.expected_observations or len(scheduled) - 1),
+        points_per_square=yearly / (trade.expected_observations or expected),
         move=move,
         times=np.maximum(fixings[observed:] - now, 0) / year,
         payment=max(payment, 0) / year,

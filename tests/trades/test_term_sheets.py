@@ -48,6 +48,39 @@ def test_expected_observations_count_the_days_then_scheduled(
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("calendar", "start", "end", "closure", "extra"),
+    [
+        ("XNYS", "2021-09-30", "2022-09-30", "2022-06-20", 1),
+        ("XNYS", "2021-10-01", "2022-09-30", None, 0),
+        # The holiday moved from 4 May, so the count stays as it was.
+        ("XLON", "2019-06-03", "2020-06-19", "2020-05-08", 0),
+        ("XLON", "2019-06-03", "2020-05-06", None, -1),
+        ("XLON", "2019-06-10", "2020-06-19", None, 0),
+    ],
+)
+def test_new_and_moved_holidays_leave_the_expected_count(calendar, start, end, closure, extra):
+    sessions = schedule(calendar, start, end).sessions
+    sessions = sessions[(sessions >= np.datetime64(start)) & (sessions <= np.datetime64(end))]
+    trade = jp.Trade(start=start, end=end, strike=20, vega_notional=1e5, calendar=calendar)
+    first, last = (
+        jp.resolve(trade, day, jp.Closes(sessions, np.ones(len(sessions)))) for day in (start, end)
+    )
+    expected = len(sessions) - 1 + extra
+    assert (first.expected_observations, last.expected_observations) == (expected, expected)
+    assert (last.observed, *map(str, last.disrupted)) == (
+        len(sessions) - 1,
+        *filter(None, [closure]),
+    )
+    quoted = pd.DataFrame({"date": [start], "expiry": end, "strike": 20})
+    assert jp.read_quotes(quoted, calendar=calendar).maturities == pytest.approx(first.times[-1])
+
+
+def test_the_wait_for_a_forward_start_skips_a_known_holiday():
+    trade = jp.Trade(start="2024-06-21", end="2024-07-19", strike=20, vega_notional=1e5)
+    assert 252 * jp.resolve(trade, "2024-06-17").times[0] == pytest.approx(3)
+
+
 def test_every_listed_closure_is_one_in_its_calendar():
     for calendar in {*ANNOUNCED, *SUDDEN} - {"XCBF", "CMES", "IEPA"}:
         days = schedule(calendar, "2000-01-01", "2025-01-01")
