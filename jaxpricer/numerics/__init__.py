@@ -22,4 +22,5 @@ And the rest:
     rational      Interpolation of Laplace transforms, for discretely sampled realised variance.
     linear, special, shapes           Small linear algebra, special functions, and array shapes.
     autodiff, batching, compilation   How JAX differentiates, maps and compiles adaptive loops.
+    meshes        The same loops inside a user's program over several devices.
 """

@@ -8,6 +8,8 @@ import jax
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from jaxpricer.numerics.meshes import call_across_devices
+
 Result = TypeVar("Result")
 
 # These shorten compilation and leave run time as it was.
@@ -46,7 +48,7 @@ def compiled(
         @wraps(function)
         def call(*args: Any) -> Any:
             if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(args)):
-                return nested(*args)
+                return call_across_devices(nested, args, static_argnums)
             with jax.core.eval_context():
                 return top_level()(*args)
 
@@ -59,10 +61,10 @@ def as_one_kernel(function: Callable[..., Array]) -> Callable[..., Array]:
     """Compile a function to one kernel even inside a user's own `jit`.
 
     It must hold no matrix product or large sum. XLA would give those to a library, which such a
-    kernel cannot call.
+    kernel cannot call. Nor can it exchange data between devices, so with several it is not used.
     """
-    is_tested = jax.__version_info__ >= (0, 10)
-    return _merged(jax.jit(function)) if is_tested and _needs_merging() else function
+    is_safe = jax.__version_info__ >= (0, 10) and jax.device_count() == 1
+    return _merged(jax.jit(function)) if is_safe and _needs_merging() else function
 
 
 def _needs_merging() -> bool:

@@ -3,6 +3,7 @@ import os
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -46,6 +47,14 @@ def test_two_processes_give_the_results_of_one():
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     check_against_one_device(1, [[address, "0"], [address, "1"]])
+
+
+@pytest.mark.slow
+def test_prices_work_inside_a_users_sharded_programs():
+    script = Path(__file__).with_name("sharded_callers.py")
+    subprocess.run(
+        [sys.executable, script], env=os.environ | {"JAX_NUM_CPU_DEVICES": "4"}, check=True
+    )
 
 
 def test_worker_threads_keep_float64_that_only_a_context_turned_on(model, state):
