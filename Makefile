@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4
 
-.PHONY: demo test test-slow check bench notebooks clean
+.PHONY: demo test test-slow test-lowest check bench notebooks clean
 
 demo: $(VENV)/.base
 	$(BIN)/jaxpricer price
@@ -14,6 +14,14 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	$(PYTEST) --dist worksteal -m slow
+
+# A short run with every dependency at its lower bound, in an environment of its own.
+LOWEST ?= $(VENV)/lowest
+test-lowest: | $(BIN)/pip
+	$(BIN)/python -m venv $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet --editable . pytest pytest-xdist \
+		$$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
+	$(LOWEST)/bin/pytest -q --numprocesses 2 --dist loadgroup -m "not slow" tests/cli tests/reading tests/market
 
 check: $(VENV)/.check
 	$(BIN)/ruff check .
