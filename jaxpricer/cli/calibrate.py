@@ -22,6 +22,7 @@ from jaxpricer.cli.readers import (
     file_flag,
 )
 from jaxpricer.cli.runtime import (
+    check_apart,
     check_output,
     progress_bar,
     saved_figure,
@@ -34,6 +35,11 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import make_folder
 
 NOT_CONVERGED = 3
+
+_PICTURES = (
+    *("regime_probabilities", "fitted_curve", "residuals"),
+    *("fitted_futures", "fitted_smiles", "fitted_vix_smiles"),
+)
 
 
 def calibrate(
@@ -97,6 +103,8 @@ def calibrate(
         raise typer.BadParameter("give files of QUOTES, --options, --vix-options or --vix-futures")
     if out:
         check_output(out, *(path for paths in (*inputs, yields) for path in paths or ()))
+    for written in [plots, *(plots / f"{name}.png" for name in _PICTURES)] if plots else ():
+        check_apart({"--out": out, "--plots": written})
     settings = _settings(setting or [])
     by_day: dict[str, Any] = vars(table_flags) | {"date": date}
     calendar = None if quote_flags.calendar == "XNYS" else quote_flags.calendar

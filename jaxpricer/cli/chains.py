@@ -9,7 +9,15 @@ import typer
 import jaxpricer as jp
 from jaxpricer.cli import flags
 from jaxpricer.cli.readers import CHAIN_UNITS, ChainFlags, Sheet, TableFlags, chain_flag, file_flag
-from jaxpricer.cli.runtime import check_output, check_picture, saved_figure, show, tell, to_json
+from jaxpricer.cli.runtime import (
+    check_apart,
+    check_output,
+    check_picture,
+    saved_figure,
+    show,
+    tell,
+    to_json,
+)
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import write_text
 from jaxpricer.support.reports import ReportTable
@@ -36,7 +44,8 @@ def replicate(
     if out:
         check_output(out, *chain_files)
     if plot:
-        check_picture(plot, *chain_files, out)
+        check_picture(plot, *chain_files)
+    check_apart({"--out": out, "--plot": plot})
     reading: dict[str, Any] = vars(table_flags) | {
         "date": date,
         "calendar": calendar,

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import fields, is_dataclass
 from functools import wraps
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -19,6 +20,7 @@ from rich.console import Console
 from jaxpricer.support.cache import enable_cache, handle_cache_warning
 from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
 from jaxpricer.support.files import check_writable, is_same_file, replacing
+from jaxpricer.support.reports import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +59,7 @@ def warn(message: str) -> None:
 def tell(message: str) -> None:
     """A line on standard error. If nobody can read it, the work goes on."""
     try:
-        typer.echo(message, err=True)
+        typer.echo(printable(message), err=True)
     except OSError:
         _discard(sys.stderr)
 
@@ -126,6 +128,14 @@ def check_output(path: Path, *inputs: Path | None) -> None:
     check_writable(path)
     if any(is_same_file(path, source) for source in inputs if source):
         raise InputError(f"{path} is an input, and would be overwritten")
+
+
+def check_apart(outputs: dict[str, Path | None]) -> None:
+    """Refuse two flags that would write to one place."""
+    given = [(flag, path) for flag, path in outputs.items() if path]
+    for (flag, path), (other_flag, other) in combinations(given, 2):
+        if is_same_file(path, other):
+            raise InputError(f"{flag} and {other_flag} would both write {path}")
 
 
 @contextmanager

@@ -31,8 +31,8 @@ def is_same_file(first: PathLike, second: PathLike) -> bool:
     """Under any spelling: a link, a relative path, or another letter case where that is allowed."""
     try:
         return expanded(first).samefile(expanded(second))
-    except OSError:
-        return False
+    except OSError:  # One of them does not exist yet, so their names must tell.
+        return os.path.realpath(expanded(first)) == os.path.realpath(expanded(second))
 
 
 def make_folder(path: PathLike) -> None:

@@ -10,6 +10,14 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 _TEXT_WIDTH = 100
+_CONTROLS = {
+    code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if chr(code) not in "\t\n"
+}
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that a terminal shows them and does not obey them."""
+    return text.translate(_CONTROLS)
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,10 @@ class ReportTable:
         from rich.console import Group
         from rich.text import Text
 
-        # Users' text must be read neither as Rich markup nor as terminal codes.
+        def plain(text: str, style: str = "") -> Text:
+            """Users' text must be read neither as Rich markup nor as terminal codes."""
+            return Text(printable(text), style)
+
         grid = table.Table(
             box=box.SIMPLE_HEAD,
             show_header=bool(self.headings),
@@ -40,12 +51,12 @@ class ReportTable:
         )
         for side, heading in zip_longest(self.align, self.headings, fillvalue=""):
             if side == "l":
-                grid.add_column(Text(heading), overflow="fold")
+                grid.add_column(plain(heading), overflow="fold")
             else:  # On a narrow screen the words give way, never the digits.
-                grid.add_column(Text(heading), justify="right", no_wrap=True)
+                grid.add_column(plain(heading), justify="right", no_wrap=True)
         for row in self.rows:
-            grid.add_row(*(Text(cell.replace("\x1b", "\\x1b")) for cell in row))
-        return Group(Text(self.title, "bold"), grid, *map(Text, self.notes), Text())
+            grid.add_row(*map(plain, row))
+        return Group(plain(self.title, "bold"), grid, *map(plain, self.notes), Text())
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:

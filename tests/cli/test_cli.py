@@ -6,9 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from chains import black_table
 from known_values import FELLER_VIOLATED, GREEKS
-from locations import BOOK, CURVE, EXAMPLES, MARKET_FLAGS
+from locations import BOOK, CHAIN, CURVE, EXAMPLES, MARKET_FLAGS
 from typer.testing import CliRunner
 
 import jaxpricer as jp
@@ -266,3 +268,32 @@ def test_dividends_splits_and_a_books_columns_from_flags(write):
     printed = json.loads(result.stdout)
     assert (printed["total"], printed["notes"]) == (expected.value, list(expected.notes))
     assert "looks like a split" in result.stderr
+
+
+@pytest.mark.parametrize("given", [MARKET_FLAGS[2:], MARKET_FLAGS[:4]], ids=["model", "date"])
+def test_a_required_option_is_enforced(given):
+    result = run("value", BOOK, *given, status=2)
+    assert "Missing option" in result.stderr
+    assert not result.stdout
+
+
+def test_two_outputs_cannot_share_a_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for words in (
+        ("replicate", CHAIN, "--out", "x.png", "--plot", tmp_path / "x.png"),
+        ("calibrate", CURVE, "--out", "x", "--plots", "./x"),
+        ("calibrate", CURVE, "--out", "residuals.png", "--plots", "."),
+    ):
+        assert "would both write" in run(*words, status=1).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_control_characters_in_a_file_never_reach_the_terminal(write):
+    name, table = "A\x1b[2J\x9b\x07B", black_table(0.25).assign(years=0.25)
+    one = write(table.assign(ticker=name).to_csv(index=False))
+    two = write(pd.concat([table.assign(ticker=n) for n in (name, "C")]).to_csv(), "two.csv")
+    printed = (
+        CliRunner().invoke(app, ["replicate", str(path)], color=True).output for path in (one, two)
+    )
+    for text in (*printed, repr(jp.read_chain(one))):
+        assert r"A\x1b[2J\x9b\x07B" in text
