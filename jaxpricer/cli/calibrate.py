@@ -16,8 +16,10 @@ from jaxpricer.cli.readers import (
     ChainFlags,
     QuoteFlags,
     Sheet,
+    Sheets,
     TableFlags,
     YieldFlags,
+    YieldSheet,
     chain_flag,
     file_flag,
 )
@@ -43,6 +45,7 @@ _PICTURES = (
 
 
 def calibrate(
+    context: typer.Context,
     quote_files: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[QUOTES...]", help="Strikes, joined on date.", show_default=False),
@@ -93,31 +96,40 @@ def calibrate(
     yield_flags: YieldFlags,
     table_flags: TableFlags,
     sheet: Sheet = None,
-    yield_sheet: Annotated[str | None, file_flag("As --sheet, for the yields.")] = None,
+    yield_sheet: YieldSheet = None,
     chain_units: Annotated[str | None, chain_flag(CHAIN_UNITS)] = None,
     chain_flags: ChainFlags,
+    future_column: Annotated[str | None, file_flag("The heading of the futures' prices.")] = None,
 ) -> None:
     """Fit a model to strikes, options or VIX futures. Exit status 3 means it did not converge."""
     inputs = [quote_files, options, vix_options, vix_futures]
     if not any(inputs):
         raise typer.BadParameter("give files of QUOTES, --options, --vix-options or --vix-futures")
+    files = [path for paths in (*inputs, yields) for path in paths or ()]
     if out:
-        check_output(out, *(path for paths in (*inputs, yields) for path in paths or ()))
+        check_output(out, *files)
     for written in [plots, *(plots / f"{name}.png" for name in _PICTURES)] if plots else ():
         check_apart({"--out": out, "--plots": written})
     settings = _settings(setting or [])
+    sheets = Sheets(sheet, *files)
     by_day: dict[str, Any] = vars(table_flags) | {"date": date}
-    calendar = None if quote_flags.calendar == "XNYS" else quote_flags.calendar
-    for_chains: dict[str, Any] = by_day | {"units": chain_units, "calendar": calendar}
-    if not quote_files:  # Then --units and --sheet can only mean the chains.
-        for_chains |= {"units": chain_units or quote_flags.units, "sheet": sheet}
+    # Unless a calendar is given, a chain finds its own. --units is the strikes', if there are any.
+    is_default = getattr(context.get_parameter_source("calendar"), "name", "") == "DEFAULT"
+    for_chains: dict[str, Any] = by_day | {
+        "calendar": None if is_default else quote_flags.calendar,
+        "units": chain_units or (None if quote_files else quote_flags.units),
+    }
     if date and ":" in date:  # Only a chain takes a time.
         by_day["date"] = date.strip()[:10]
     markets: dict[str, Any] = {
-        "quotes": quote_flags.read(quote_files, sheet=sheet, **by_day),
-        "options": options and chain_flags.read(options, **for_chains),
-        "vix_options": vix_options and chain_flags.read(vix_options, is_vix=True, **for_chains),
-        "vix_futures": vix_futures and jp.read_vix_futures(vix_futures, **by_day),
+        "quotes": quote_flags.read(quote_files, sheet=sheets.of(quote_files), **by_day),
+        "options": options and chain_flags.read(options, sheet=sheets.of(options), **for_chains),
+        "vix_options": vix_options
+        and chain_flags.read(vix_options, is_vix=True, sheet=sheets.of(vix_options), **for_chains),
+        "vix_futures": vix_futures
+        and jp.read_vix_futures(
+            vix_futures, column=future_column, sheet=sheets.of(vix_futures), **by_day
+        ),
     }
     markets = {
         n: data.between(since, until) if since or until else data
@@ -126,7 +138,7 @@ def calibrate(
     }
     model, state = jp.load_model(initial) if initial else (None, None)
     choices: dict[str, Any] = {
-        "yields": yield_flags.read(yields, sheet=yield_sheet, **by_day),
+        "yields": yield_flags.read(yields, sheet=yield_sheet or sheets.of(yields), **by_day),
         "initial": model,
         "initial_state": state,
         "free": None if free is None else _free(free),

@@ -8,7 +8,15 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import flags
-from jaxpricer.cli.readers import CHAIN_UNITS, ChainFlags, Sheet, TableFlags, chain_flag, file_flag
+from jaxpricer.cli.readers import (
+    CHAIN_UNITS,
+    ChainFlags,
+    Sheet,
+    Sheets,
+    TableFlags,
+    chain_flag,
+    file_flag,
+)
 from jaxpricer.cli.runtime import (
     check_apart,
     check_output,
@@ -49,7 +57,7 @@ def replicate(
     reading: dict[str, Any] = vars(table_flags) | {
         "date": date,
         "calendar": calendar,
-        "sheet": sheet,
+        "sheet": Sheets(sheet, *chain_files).of(chain_files),
     }
     chain = chain_flags.read(chain_files, units=chain_units, **reading)
     chain.variance_quotes()  # A chain that replicates nothing is an error.

@@ -1,5 +1,6 @@
 """The flags that say how to read files, in one group for each reader."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,7 +22,29 @@ def chain_flag(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False)
 
 
-Sheet = Annotated[str | None, file_flag("The sheet to read in a workbook.")]
+Sheet = Annotated[
+    list[str] | None, file_flag("The sheet to read in each workbook that has it; may be repeated.")
+]
+YieldSheet = Annotated[str | None, file_flag("The yields' sheet, in place of --sheet.")]
+
+
+class Sheets:
+    """Shares out the names given to --sheet among a command's input files."""
+
+    def __init__(self, wanted: list[str] | None, *inputs: Path | None) -> None:
+        from jaxpricer.reading.workbooks import sheet_names
+        from jaxpricer.support.validation import check_choice
+
+        self.wanted = wanted or []
+        self.names = {path: sheet_names(path) for path in inputs if path and wanted}
+        known = dict.fromkeys(name for names in self.names.values() for name in names)
+        for name in self.wanted if known else ():
+            check_choice("--sheet", name, known)
+
+    def of(self, paths: Sequence[Path] | None) -> str | None:
+        """The first of the names that any of these files has."""
+        known = {name for path in paths or () for name in self.names.get(path, ())}
+        return next((name for name in self.wanted if name in known), None)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +10,15 @@ import typer
 import jaxpricer as jp
 from jaxpricer.cli import flags
 from jaxpricer.cli.market import StateFlags, load_market
-from jaxpricer.cli.readers import QuoteFlags, Sheet, TableFlags, YieldFlags, file_flag
+from jaxpricer.cli.readers import (
+    QuoteFlags,
+    Sheet,
+    Sheets,
+    TableFlags,
+    YieldFlags,
+    YieldSheet,
+    file_flag,
+)
 from jaxpricer.cli.runtime import check_output, show, to_json
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import write_text
@@ -66,31 +73,38 @@ def value(
     yield_flags: YieldFlags,
     table_flags: TableFlags,
     sheet: Sheet = None,
+    close_sheet: Annotated[str | None, file_flag("The closes' sheet, in place of --sheet.")] = None,
+    quote_sheet: Annotated[str | None, file_flag("The quotes' sheet, in place of --sheet.")] = None,
+    yield_sheet: YieldSheet = None,
 ) -> None:
     """Print each trade's present value, and the total."""
+    others = [Path(path) for paths in (dividends, splits, quotes, yields) for path in paths or ()]
     if out:
-        others = [path for paths in (dividends, splits, quotes, yields) for path in paths or ()]
-        check_output(out, book, model_file, closes, *map(Path, others))
+        check_output(out, book, model_file, closes, *others)
         if out.suffix.lower() not in (".csv", ".json"):
             raise InputError(f"--out is {out}, but must end in .csv or .json")
     model, state = load_market(model_file, state_flags)
-    reading = vars(table_flags)
+    sheets = Sheets(sheet, book, closes, *others)
+
+    def reading(paths: list[Path] | None, own_sheet: str | None = None) -> dict[str, Any]:
+        return vars(table_flags) | {"sheet": own_sheet or sheets.of(paths)}
+
     result = jp.value(
         model,
         state,
         jp.read_book(
-            book, columns=_headings(book_column), ignore=ignore_column or (), sheet=sheet, **reading
+            book, columns=_headings(book_column), ignore=ignore_column or (), **reading([book])
         ),
         date,
-        jp.read_closes(closes, close_column, **reading) if closes else None,
-        quotes=quote_flags.read(quotes, date=date, **reading),
-        yields=yield_flags.read(yields, date=date, **reading),
+        jp.read_closes(closes, close_column, **reading([closes], close_sheet)) if closes else None,
+        quotes=quote_flags.read(quotes, date=date, **reading(quotes, quote_sheet)),
+        yields=yield_flags.read(yields, date=date, **reading(yields, yield_sheet)),
         greeks=greeks,
         disrupted=[day for listed in disrupted or () for day in listed.split(",")],
         spot=spot,
         day_fraction=day_fraction,
-        dividends=_events("--dividends", dividends, partial(jp.read_dividends, **reading)),
-        splits=_events("--splits", splits, partial(jp.read_splits, **reading)),
+        dividends=_events("--dividends", dividends, lambda p: jp.read_dividends(p, **reading([p]))),
+        splits=_events("--splits", splits, lambda p: jp.read_splits(p, **reading([p]))),
         quoted_annualisation=quoted_annualisation,
     )
     if out and out.suffix.lower() == ".csv":
@@ -107,12 +121,12 @@ def _headings(pairs: list[str] | None) -> dict[str, str]:
     return dict(pair.split("=", 1) for pair in pairs or ())
 
 
-def _events(flag: str, items: list[str] | None, read: Callable[[str], Any]) -> dict[str, Any]:
+def _events(flag: str, items: list[str] | None, read: Callable[[Path], Any]) -> dict[str, Any]:
     """Dividends or splits by ex-date, from files and from DATE=VALUE."""
     events: dict[str, Any] = {}
     for item in items or ():
         inline = re.fullmatch(r"(\d{4}-\d\d-\d\d)=(.*)", item)
-        for day, amount in [inline.groups()] if inline else read(item).items():
+        for day, amount in [inline.groups()] if inline else read(Path(item)).items():
             if str(day) in events:
                 raise InputError(f"{flag} gives {day} twice")
             events[str(day)] = amount

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -11,11 +12,13 @@ from typing import Any, NamedTuple
 from jaxpricer.reading import cells
 from jaxpricer.reading.rows import RawRows, Row, Rows, as_text, check_size, cleaned_rows
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.files import PathLike, expanded, read_bytes
 from jaxpricer.support.validation import check_choice
 
 MAX_UNPACKED_BYTES = 1000 * 2**20
 
 _CHUNK = 2**22
+_UNREADABLE = (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError)
 _FORMAT_TOKEN = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]|[_*].|general|.', re.IGNORECASE)
 _NO_UNIT = re.compile(r"[-+()\s]*(pts?|points?|vols?|p\.? ?a\.?)?[-+()\s]*", re.IGNORECASE)
 _THOUSANDS = ("", "k", "mm", "bn")
@@ -26,13 +29,32 @@ def read_workbook(name: str, content: bytes, sheet: str | None) -> Rows:
         pages = _read_pages(name, content, sheet)
     except InputError:
         raise
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
+    except _UNREADABLE as error:
         raise InputError(f"{name} is not a readable xlsx workbook: {error}") from None
     tables = [title for title, rows in pages.items() if any(map(_holds_numbers, rows[1:]))]
     if len(tables) > 1:
-        raise InputError(f"{name} has tables on the sheets {', '.join(tables)}. Set sheet")
+        raise InputError(
+            f"{name} has tables on the sheets {', '.join(tables)}. Set sheet (--sheet)"
+        )
     title = tables[0] if tables else next((title for title in pages if pages[title]), "")
     return Rows(name, pages.get(title, []), sheet=title)
+
+
+def sheet_names(path: PathLike) -> list[str]:
+    """Empty for a file that is no workbook, or cannot be read. Its reader will say why."""
+    from openpyxl.reader.excel import ExcelReader
+
+    # Reading a pipe here would leave nothing for its reader.
+    if not (expanded(path).is_file() and zipfile.is_zipfile(expanded(path))):
+        return []
+    with suppress(*_UNREADABLE):
+        content = read_bytes(path)
+        _survey(str(path), zipfile.ZipFile(io.BytesIO(content)))
+        reader = ExcelReader(io.BytesIO(content), read_only=True)
+        reader.read_manifest()
+        reader.read_workbook()
+        return [sheet.name for sheet in reader.parser.sheets]
+    return []
 
 
 def _holds_numbers(row: Row) -> bool:

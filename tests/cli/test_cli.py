@@ -297,3 +297,36 @@ def test_control_characters_in_a_file_never_reach_the_terminal(write):
     )
     for text in (*printed, repr(jp.read_chain(one))):
         assert r"A\x1b[2J\x9b\x07B" in text
+
+
+def test_a_sheet_reaches_every_workbook_that_has_it(tmp_path):
+    def workbook(name, **sheets):
+        with pd.ExcelWriter(tmp_path / name) as writer:
+            for title, table in sheets.items():
+                table.to_excel(writer, sheet_name=title, index=False)
+        return tmp_path / name
+
+    def total(book, *words):
+        words = ("value", book, *MARKET_FLAGS, *words, "--json")
+        return json.loads(run(*words).stdout)["total"]
+
+    book = pd.DataFrame({"start": ["2020-01-02"], "end": "2020-06-19", "strike": 20, "vega": 1e5})
+    closes = pd.read_csv(EXAMPLES / "synthetic_closes.csv", comment="#")
+    both, alone = workbook("both.xlsx", Book=book, Px=closes), workbook("book.xlsx", Trades=book)
+    expected = total(alone)
+    assert total(alone, "--closes", both, "--sheet", "Px") == expected
+    assert total(alone, "--closes", both, "--sheet", "Trades", "--sheet", "Px") == expected
+    assert total(both, "--closes", both, "--sheet", "Book", "--close-sheet", "Px") == expected
+    assert (
+        "Did you mean 'Book'" in run("value", both, *MARKET_FLAGS, "--sheet=Bok", status=1).stderr
+    )
+
+
+@pytest.mark.parametrize(("words", "day"), [((), 21), (("--calendar", "XNYS"), 18)])
+def test_calibrate_gives_an_explicit_calendar_to_the_chain(write, monkeypatch, words, day):
+    def refuse(options, **_):
+        raise jp.InputError(f"quoted on {options.dates[0]}")
+
+    monkeypatch.setattr(jp, "calibrate", refuse)
+    holiday = write(black_table(0.25).assign(date="2022-02-21", years=0.25).to_csv())
+    assert f"2022-02-{day}" in run("calibrate", "--options", holiday, *words, status=1).stderr

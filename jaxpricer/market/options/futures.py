@@ -88,7 +88,11 @@ def _rows(table: Table, day: datetime.date | None, column: str | None) -> pd.Dat
     if column is not None and len(table.named(column)) == 1:
         (prices,) = table.named(column)
     if contracts is None or prices is None:
-        lacking = "expiry dates or futures" if contracts is None else "prices. Set column to one"
+        lacking = (
+            "expiry dates or futures"
+            if contracts is None
+            else "prices. Set column (--future-column) to one"
+        )
         labels = table.list_labels(range(len(table.columns)))
         raise InputError(f"{table.name} has no column of {lacking}; it has {labels}")
     dated = table.date_column()
