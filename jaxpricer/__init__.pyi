@@ -17,6 +17,7 @@ from .dynamics.model_file import load_model as load_model
 from .dynamics.model_file import save_model as save_model
 from .dynamics.state import State as State
 from .fitting.calibration import calibrate as calibrate
+from .fitting.interruption import FitInterrupted as FitInterrupted
 from .fitting.options.selection import OptionSettings as OptionSettings
 from .fitting.result import Fit as Fit
 from .market.closes import Closes as Closes

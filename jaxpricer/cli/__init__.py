@@ -2,6 +2,8 @@
 
 import atexit
 import gc
+import signal
+import sys
 from typing import Annotated
 
 import typer
@@ -37,8 +39,18 @@ def _root(
     """Price variance swaps and options under the regime-switching Heston-CIR model."""
 
 
+def _interrupt(*_: object) -> None:
+    """A second Ctrl-C must not break off the saving of results after the first."""
+    if not isinstance(sys.exception(), KeyboardInterrupt):
+        raise KeyboardInterrupt
+
+
 def main() -> None:
     # Importing and tracing make many objects and little garbage, and none needs collecting at exit.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    app(prog_name="jaxpricer")
+    signal.signal(signal.SIGINT, _interrupt)
+    try:
+        app(prog_name="jaxpricer")
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Python aborts if its exit is interrupted.

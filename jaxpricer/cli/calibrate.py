@@ -2,7 +2,8 @@
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -149,7 +150,7 @@ def calibrate(
     }
     if plots:
         make_folder(plots)
-    with progress_bar("compiling") as update:
+    with _keeping_unfinished(out), progress_bar("compiling") as update:
         fit = jp.calibrate(
             regimes=regimes,
             **markets,
@@ -167,6 +168,21 @@ def calibrate(
     if not fit.converged:
         warn(f"the fit has {fit.status}. Raise --max-steps, or free fewer parameters")
         raise typer.Exit(NOT_CONVERGED)
+
+
+@contextmanager
+def _keeping_unfinished(out: Path | None) -> Iterator[None]:
+    """If the fit is interrupted, save its best model beside `out`, and never in its place."""
+    try:
+        yield
+    except jp.FitInterrupted as best:
+        if out:
+            path = out.with_name(f"{out.stem}.unfinished{out.suffix}")
+            jp.save_model(path, best.model, best.state, comment=f"Unfinished: {best}.")
+            tell(f"Saved {path}, as {best}. To go on from there, give it as --initial.")
+        else:
+            tell(f"Without --out nothing is saved, though {best}.")
+        raise
 
 
 def _save(fit: "jp.Fit", out: Path | None, plots: Path | None) -> None:

@@ -25,6 +25,8 @@ from jaxpricer.support.reports import printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+INTERRUPTED = 130
+
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """Run a command with the cache on, and its errors and warnings as plain lines."""
@@ -43,6 +45,9 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             except (InputError, InfiniteMomentError, ResolutionError) as error:
                 tell(f"Error: {error}")
                 raise typer.Exit(1) from None
+            except KeyboardInterrupt:
+                tell("Interrupted.")
+                raise typer.Exit(INTERRUPTED) from None
 
     return run
 

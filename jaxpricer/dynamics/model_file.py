@@ -13,6 +13,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import PathLike, marked_encoding, read_bytes, write_text
+from jaxpricer.support.reports import printable
 from jaxpricer.support.validation import check_choice, check_type
 
 FORMAT_VERSION = 2
@@ -37,15 +38,19 @@ def load_model(path: PathLike) -> tuple[Model, State]:
         raise InputError(f"{path}: {error}") from None
 
 
-def save_model(path: PathLike, model: Model, state: State) -> None:
-    """Write a model and one state, to the last digit. An old file is replaced only on success."""
+def save_model(path: PathLike, model: Model, state: State, *, comment: str = "") -> None:
+    """Write a model and one state, to the last digit. An old file is replaced only on success.
+
+    `comment` heads the file, for whoever opens it.
+    """
     check_type("model", model, Model)
     check_type("state", state, State)
     if np.ndim(state.variance):
         raise InputError("state is a batch, but a model file holds one state")
     state.probabilities(model)
     model = model.replace()
-    lines = [f"format_version = {1 if model.jumps is None else FORMAT_VERSION}"]
+    lines = [f"# {printable(line)}" for line in comment.splitlines()]
+    lines.append(f"format_version = {1 if model.jumps is None else FORMAT_VERSION}")
     for table, record in (
         ("model", model),
         ("model.jumps", model.jumps),

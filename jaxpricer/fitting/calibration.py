@@ -14,6 +14,7 @@ from jaxpricer.fitting.data import observe, regime_labels
 from jaxpricer.fitting.descent import shortfall
 from jaxpricer.fitting.diagnostics import diagnose
 from jaxpricer.fitting.interpolation import confirmed, interpolated
+from jaxpricer.fitting.interruption import FitInterrupted, noting_interrupts
 from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.fitting.options.markets import REPLICATED
 from jaxpricer.fitting.options.selection import Chains, OptionSettings, select
@@ -94,6 +95,9 @@ def calibrate(
             choose among them. With options, seven kinds of model, or `initial` alone.
         max_steps: For each stage of each start.
         progress: Called after each step with the stage and the weighted root-mean-square error.
+
+    Raises:
+        FitInterrupted: On Ctrl-C. It is a `KeyboardInterrupt` that holds the best model so far.
     """
     require_float64()
     optional = {"quotes": (quotes, Quotes), "yields": (yields, Yields), "jumps": (jumps, bool)}
@@ -147,14 +151,23 @@ def calibrate(
 
     max_steps = whole_number("max_steps", max_steps, 0, 10**6)
     search = Search(optimizer, polish or optimizer is None, max_steps, progress)
-    objective, point, remarks = _solve(problem, search, starts, seed)
-    if wants_best and listed.markets:
-        certain = problem.with_certain_regimes(objective, point.w, point.days.state)
-        objective, point, remarks = _solve(certain, search, 1, seed)
-        remarks.append(
-            "Each date is held in the regime that a fit with probabilities found likeliest."
-        )
-    return _fit(problem, objective, point, search.steps, remarks)
+    try:
+        with noting_interrupts(search.stop):
+            objective, point, remarks = _solve(problem, search, starts, seed)
+            if wants_best and listed.markets:
+                certain = problem.with_certain_regimes(objective, point.w, point.days.state)
+                objective, point, remarks = _solve(certain, search, 1, seed)
+                remarks.append(
+                    "Each date is held in the regime that a fit with probabilities found likeliest."
+                )
+            return _fit(problem, objective, point, search.steps, remarks)
+    except KeyboardInterrupt:
+        if search.best is None:
+            raise
+        _, error, objective, point = search.best
+        variance, rate, *chances = point.days.state[-1]
+        model = objective.space.model(point.w)
+        raise FitInterrupted(model, State(variance, rate, chances), error) from None
 
 
 def _solve(

@@ -7,8 +7,8 @@ of them to convergence, on all the data.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from threading import Lock
-from typing import Any
+from threading import Event, Lock
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -36,6 +36,18 @@ _EXACT = 1e-3  # Volatility points; finer than any market quotes.
 _AS_WELL = 1.1  # Single regimes are kept unless their misfit is this many times the mixed one.
 
 
+_FINISHING = "finishing"
+
+
+class Candidate(NamedTuple):
+    """A point that the search has passed. One that is finishing outranks any from a sample."""
+
+    is_scouting: bool
+    error: float
+    objective: Objective
+    point: Point
+
+
 @dataclass
 class Search:
     """The user's settings for the search, and a count of the steps that it has taken.
@@ -43,6 +55,8 @@ class Search:
     Attributes:
         optimizer: The user's, if there is one. It goes first from each start.
         uses_gauss_newton: Whether the default steps follow, and finish the fit.
+        stop: Once it is set, every thread raises `KeyboardInterrupt` after its current step.
+        best: The best point so far.
     """
 
     optimizer: optax.GradientTransformation | None
@@ -50,6 +64,8 @@ class Search:
     max_steps: int
     progress: Callable[[str, float], None] | None
     steps: int = 0
+    stop: Event = field(default_factory=Event)
+    best: Candidate | None = None
     _observing: Lock = field(default_factory=Lock)
 
     def run(self, objective: Objective, origins: np.ndarray) -> tuple[Objective, Point]:
@@ -132,7 +148,7 @@ class Search:
 
     def _finish(self, objective: Objective, point: Point) -> Point:
         """Converge on all dates. The user's optimiser may have done so already."""
-        observe = self._observer(objective, "finishing")
+        observe = self._observer(objective, _FINISHING)
         if self.uses_gauss_newton:
             method = gauss_newton(objective.space.low, objective.space.high)
             return descend(objective, point, method, self.max_steps, objective.tolerance, observe)
@@ -149,10 +165,15 @@ class Search:
 
     def _observer(self, objective: Objective, stage: str) -> Observer:
         def observe(point: Point) -> None:
+            seen = Candidate(stage != _FINISHING, _error(objective, point), objective, point)
             with self._observing:
                 self.steps += 1
+                if np.isfinite(seen.error) and (self.best is None or seen[:2] < self.best[:2]):
+                    self.best = seen
+                if self.stop.is_set():
+                    raise KeyboardInterrupt
                 if self.progress:
-                    self.progress(stage, _error(objective, point))
+                    self.progress(stage, seen.error)
 
         return observe
 

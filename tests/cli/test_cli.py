@@ -1,7 +1,9 @@
 import csv
 import errno
 import json
+import math
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -330,3 +332,29 @@ def test_calibrate_gives_an_explicit_calendar_to_the_chain(write, monkeypatch, w
     monkeypatch.setattr(jp, "calibrate", refuse)
     holiday = write(black_table(0.25).assign(date="2022-02-21", years=0.25).to_csv())
     assert f"2022-02-{day}" in run("calibrate", "--options", holiday, *words, status=1).stderr
+
+
+def test_ctrl_c_stops_a_fit_and_saves_its_best_model(tmp_path, monkeypatch):
+    errors, calibrate = [], jp.calibrate
+
+    def impatient(stage, error):
+        errors.append(error)
+        if len(errors) == 3:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            finally:  # While the first is still unwinding.
+                signal.raise_signal(signal.SIGINT)
+                errors.append(math.inf)
+
+    monkeypatch.setattr(
+        jp, "calibrate", lambda **given: calibrate(**given | {"progress": impatient})
+    )
+    printed = run("calibrate", CURVE, "--out", tmp_path / "model.toml", status=130).stderr
+    (saved,) = tmp_path.iterdir()
+    assert (saved.name, len(errors)) == ("model.unfinished.toml", 4)
+    assert saved.read_text().startswith(
+        f"# Unfinished: the fit was stopped at an error of {min(errors):.4f}"
+    )
+    assert str(saved) in printed
+    assert jp.load_model(saved)[0].regimes == 3
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
