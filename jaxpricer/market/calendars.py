@@ -21,6 +21,7 @@ class Schedule(NamedTuple):
 
     Attributes:
         closures: Days that were to be sessions, until the matching day in `announced`.
+        closes: When each session ends, in UTC.
     """
 
     calendar: str
@@ -29,6 +30,7 @@ class Schedule(NamedTuple):
     sessions: np.ndarray
     closures: np.ndarray
     announced: np.ndarray
+    closes: np.ndarray
 
     def unforeseen_sessions(self, known_on: datetime.date) -> list[datetime.date]:
         """Sessions that were still to be holidays when that day began."""
@@ -114,7 +116,7 @@ def _decades(name: str, first: int, last: int) -> Schedule:
     if kind.bound_max() is not None:
         end = min(end, kind.bound_max().date())
     if start >= end:
-        return Schedule(name, start, end, *[_as_days([])] * 3)
+        return Schedule(name, start, end, *[_as_days([])] * 4)
     built = exchange_calendars.get_calendar(name, start=str(start), end=str(end))
     sessions = built.sessions.to_numpy().astype("datetime64[D]")
 
@@ -130,7 +132,8 @@ def _decades(name: str, first: int, last: int) -> Schedule:
         and np.datetime64(day) not in sessions
     )
     known = [announced.get(day, day) for day in closures]
-    return Schedule(name, start, end, sessions, _as_days(closures), _as_days(known))
+    closes = built.closes.dt.tz_localize(None).to_numpy().astype("datetime64[m]")
+    return Schedule(name, start, end, sessions, _as_days(closures), _as_days(known), closes)
 
 
 def _as_days(texts: list[str]) -> np.ndarray:

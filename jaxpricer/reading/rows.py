@@ -57,6 +57,6 @@ def as_text(value: Any) -> str:
         return text + "e0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", text) else text
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
         return ""
-    if isinstance(value, datetime.datetime) and value.time() != datetime.time():
+    if isinstance(value, datetime.datetime) and (value.tzinfo or value.time() != datetime.time()):
         return value.isoformat(" ", "seconds")
     return value.isoformat()[:10] if isinstance(value, datetime.date) else str(value)

@@ -3,8 +3,11 @@
 In reading order:
 
     columns       what each column of a table holds
+    fields        reading those columns
     symbols       what an option's symbol says
-    timestamps    when the quotes were made, and when each option settles
+    timestamps    dates and times, as they are written
+    hours         when options trade and settle
+    timing        from those, each row's time to settlement
     listing       a table as one option a row
     parity        each expiry's forward and discount
     screening     which quotes are usable, and their implied volatilities

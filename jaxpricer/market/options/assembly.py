@@ -1,6 +1,5 @@
 """From listed options, one a row, to the expiries of a `Chain`."""
 
-import datetime
 from collections import Counter
 from collections.abc import Iterator
 from typing import get_args
@@ -19,13 +18,13 @@ from jaxpricer.market.options.parity import (
     implied_rates,
     obeys_parity,
 )
+from jaxpricer.market.options.timing import LONGEST_DOWNLOAD
 from jaxpricer.support.errors import InputError
 
 MAX_STRIKES = 10_000
 """In one expiry."""
 
 _NO_FORWARD, _NO_PARITY = "with no forward", "against put-call parity"
-_LONGEST_DOWNLOAD = datetime.timedelta(minutes=20)
 
 
 def assemble(name: str, rows: pd.DataFrame, field: Field, notes: list[str]) -> Chain:
@@ -104,8 +103,11 @@ def _expiries(
 def _at_one_time(name: str, rows: pd.DataFrame) -> pd.DataFrame:
     """Parts of a chain that were downloaded one after another are taken as of the last."""
     first, last = rows["quoted"].min(), rows["quoted"].max()
-    if last - first > _LONGEST_DOWNLOAD:
-        raise InputError(f"{name} has quotes from {first} to {last}. Keep those of one time")
+    if last - first > LONGEST_DOWNLOAD:
+        raise InputError(
+            f"{name} has quotes from {first} to {last}. "
+            "Keep those of one time, or set it in date (--date)"
+        )
     if rows["expiry"].isna().any():
         return rows.assign(quoted=last)
     least = rows.groupby(["expiry", "is_morning"])["maturity"].transform("min")

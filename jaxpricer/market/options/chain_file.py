@@ -1,22 +1,20 @@
 """`read_chain`: from option tables to a `Chain`."""
 
-import datetime
 from collections.abc import Sequence
 from typing import Any, Unpack, get_args
 
-import numpy as np
 import pandas as pd
 
 from jaxpricer.market.calendars import calendar_name
 from jaxpricer.market.curves import MATURITY, as_years
-from jaxpricer.market.options import timestamps
 from jaxpricer.market.options.assembly import assemble
 from jaxpricer.market.options.chain import Chain
-from jaxpricer.market.options.columns import HEADINGS, ColumnNames, find_columns
+from jaxpricer.market.options.columns import HEADINGS, ColumnNames
+from jaxpricer.market.options.fields import Fields
 from jaxpricer.market.options.listing import Field, Listing, Units
+from jaxpricer.market.options.timestamps import Stamp, with_time
 from jaxpricer.reading.sources import Source, listed
 from jaxpricer.reading.table import ReadOptions, read_table
-from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import POSITIVE, Range, as_date, check_choice, checked, spread_to
 
 _RATE = Range(-0.15, 0.99, "be a decimal, such as 0.045")
@@ -44,7 +42,7 @@ def read_chain(
     Args:
         units: "vol" or "vol_points" where bid and ask are implied volatilities.
         date: The day of the quotes, with a New York time if they are not from the close. From a
-            table with a date column, it picks that day.
+            table with a date column, it picks that day and time.
         field: "last" reads the day's last trades, and "iv" the file's own implied volatilities.
         columns: Such as {"strike": "K", "call_bid": 2}, by heading or number from 1; or the
             fields in order, for a table without headings.
@@ -53,8 +51,8 @@ def read_chain(
         spot: With `rate` and `dividend_yield`, gives forwards where parity cannot. These three and
             `maturity` take one value, or one for each source.
         underlying: Picks one from a table of several.
-        calendar: The exchange whose last session a stamp on a closed day means. By default New
-            York's for a file with option symbols, and else weekdays.
+        calendar: The exchange whose sessions and closes stand in for times that are not stated.
+            By default New York's for a file with US symbols, and else weekdays and 16:00.
         **options: `dayfirst`, `yearfirst`, `decimal`, `encoding` and `sheet`.
     """
     check_choice("field", field, get_args(Field))
@@ -77,31 +75,16 @@ def read_chain(
     for i, one in enumerate(sources):
         table = read_table(one, HEADINGS, options)
         own = {name: float(values[i]) for name, values in given.items()}
-        listing = Listing(
-            table, find_columns(table, columns), units, field, stamp, calendar, underlying, own
-        )
-        frames.append(_on_the_date(listing.rows(), listing))
-        notes += [*table.notes, *listing.notes]
+        listing = Listing(Fields(table, columns, own), units, field, stamp, calendar, underlying)
+        frames.append(listing.rows())
+        notes += [*table.notes, *listing.fields.notes]
         names.append(table.name)
     return assemble(", ".join(names), pd.concat(frames, ignore_index=True), field, notes)
 
 
-def _as_stamp(date: Any) -> datetime.datetime | None:
+def _as_stamp(date: Any) -> Stamp | None:
     if date is None:
         return None
     text = str(date).strip()
-    return timestamps.with_time(
-        as_date("date", text[:10] if ":" in text else date), text[10:].lstrip("T")
-    )
-
-
-def _on_the_date(rows: pd.DataFrame, listing: Listing) -> pd.DataFrame:
-    if listing.stamp is None or "date" not in listing.columns:
-        return rows
-    days = np.array([moment.date() for moment in rows["quoted"]])
-    if listing.stamp.date() not in days:
-        raise InputError(
-            f"{listing.table.name} has no quotes on {listing.stamp.date()}; its dates run from "
-            f"{days.min()} to {days.max()}"
-        )
-    return rows[days == listing.stamp.date()]
+    day = as_date("date", text[:10] if ":" in text else date)
+    return with_time(day, text[10:].lstrip("T"), midnight_counts=isinstance(date, str))

@@ -13,7 +13,14 @@ ColumnNames = Mapping[str, str | int] | Sequence[str] | None
 
 SIDES = ("call", "put")
 
+_Ranked = dict[str, list[tuple[int, int]]]  # For each field, its headings' ranks and their columns.
+
 _ENDS = ("expiry", "expiration", "maturity")
+_OF_QUOTES = (
+    *("quote", "data", "pricing", "price", "snapshot", "download", "fetch", "scrape", "as of"),
+    *("valuation", "value", "observation", "obs", "business", "trading", "market", "eod"),
+)
+_MOMENTS = ("datetime", "readtime", "timestamp", "date")
 _VOLATILITY = ("iv", "implied vol", "implied volatility", "impl volatility", "volatility", "vol")
 
 
@@ -34,15 +41,28 @@ _QUOTES = {
     "ask_iv": _either_order("ask"),
     "price": ["mid", "mid price", "price", "option price", "premium", "settle", "settlement price"],
     "iv": [*_either_order("mid"), *_VOLATILITY, "implied volatility 1545"],
-    "last": ["last sale", "last price", "last", "close"],
+    "last": ["last sale", "last price", "last", "ltp", "close"],
     "volume": ["volume", "trade volume"],
     "symbol": ["contract symbol", "option symbol", "symbol", "contract name", "contract"],
 }
 _TERMS = {
-    "date": ["quote datetime", "quote date", "data date", *DATE_HEADINGS[:10]],
+    "date": [
+        *(f"{what} {when}" for when in _MOMENTS for what in _OF_QUOTES),
+        *DATE_HEADINGS[:10],
+        *(f"{what} {when}" for when in ("day", "dt") for what in (*_OF_QUOTES, "trade")),
+        *(
+            f"{done} {word}"
+            for done in ("quoted", "downloaded", "fetched", "retrieved")
+            for word in ("at", "on")
+        ),
+        *("snapshot", "date of quote", "datum"),
+    ],
+    "date_time": ["time", *(f"{what} time" for what in _OF_QUOTES)],
+    "expiry_time": [*(f"{end} time" for end in _ENDS)],
     "expiry": [
         *(form.format(end) for form in ("{} date", "{}") for end in _ENDS),
-        *("exdate", "expire date", "exp date", "tenor", "term"),
+        *("exdate", "expire date", "expir date", "exp date", "tenor", "term"),
+        *(f"{end} {when}" for end in _ENDS for when in ("datetime", "timestamp")),
     ],
     "years": [*_in("years"), "texp", "t", "tau", "ttm", *(f"time to {end}" for end in _ENDS)],
     "days": [*_in("days"), "dte"],
@@ -53,7 +73,7 @@ _TERMS = {
     "morning": ["am set flag", "am settlement"],
     "settlement": ["settlement", "settlement time", "settlement type"],
     "underlying": ["underlying symbol", "secid", "ticker", "underlying"],
-    "last_trade": ["last trade date"],
+    "last_trade": ["last trade date", "last trade time", "last trade", "last date"],
     "forward": ["forward", "fwd", "forward price", "f"],
     "discount": ["discount", "discount factor", "df"],
     "rate": ["rate", "zero rate", "zero rate at days", "interest rate", "risk free rate", "r"],
@@ -74,10 +94,10 @@ _MEANINGS = {
 _SIDED = re.compile(r"(?:(calls?|puts?|[cp](?= )) ?(.*)|(.*) (calls?|puts?))")
 
 
-def find_columns(table: Table, given: ColumnNames) -> dict[str, int]:
-    """The column of each field, such as "strike" or "call_bid". The user's choices come first."""
+def find_columns(table: Table, given: ColumnNames) -> tuple[dict[str, list[int]], set[str]]:
+    """The columns that best fit each field, and the fields that the user has chosen them for."""
     chosen = _chosen(table, given)
-    ranked: dict[str, list[tuple[int, int]]] = {}
+    ranked: _Ranked = {}
     side = ""  # In Cboe's layout a column of symbols headed Calls or Puts opens each half.
     for j, column in enumerate(table.columns):
         words = [word for word in cells.words(column.label).split() if word not in cells.CURRENCIES]
@@ -100,24 +120,47 @@ def find_columns(table: Table, given: ColumnNames) -> dict[str, int]:
             field, rank = _MEANINGS[key]
             if field == "underlying" and key == field and table.holds(j, cells.is_number):
                 field = "spot"
+            if field == "last_trade" and table.holds(j, _is_price):
+                field = "last"
+            if field.endswith("_time") and table.holds(j, cells.date_fields):
+                field = field.removesuffix("_time")
+                rank = -1  # It holds the date as well.
             name = f"{its_side}_{field}" if its_side and field in _QUOTES else field
             ranked.setdefault(name, []).append((rank, j))
+    ranked = _on_both_sides_of_the_strike(table, ranked)
     # Once the user has chosen a column for calls or puts, columns that name no side are not rivals
     # to it.
     settled = {*chosen, *(name.partition("_")[2] for name in chosen if name.startswith(SIDES))}
     if settled & {"bid", "ask", "price", "iv", "bid_iv", "ask_iv"} and "bid" not in settled:
         settled |= {f"{side}{name}" for side in ("", "call_", "put_") for name in ("bid", "ask")}
-    return {n: _best(table, n, found) for n, found in ranked.items() if n not in settled} | chosen
+    best = {n: [j for rank, j in found if rank == min(found)[0]] for n, found in ranked.items()}
+    best = {name: found for name, found in best.items() if name not in settled}
+    return best | {name: [j] for name, j in chosen.items()}, set(chosen)
 
 
-def _best(table: Table, field: str, ranked: list[tuple[int, int]]) -> int:
-    best = [j for rank, j in ranked if rank == min(ranked)[0]]
-    if any(table.texts(j) != table.texts(best[0]) for j in best[1:]):
-        raise InputError(
-            f"{table.name}: columns {' and '.join(str(j + 1) for j in best)} could each be the "
-            f"{field}. Head them as in call_bid and put_bid, or set columns (--chain-column)"
-        )
-    return best[0]
+def _is_price(text: str) -> bool:
+    return cells.is_number(text) and "." in text
+
+
+def _on_both_sides_of_the_strike(table: Table, ranked: _Ranked) -> _Ranked:
+    """As India's NSE has it: the strike is in the middle, and a title says which half is which."""
+    order = next(
+        (
+            w
+            for line in table.titles
+            if sorted(w := re.findall("call|put", line.lower())) == [*SIDES]
+        ),
+        None,
+    )
+    if order is None or "strike" not in ranked:
+        return ranked
+    middle, sided = min(ranked["strike"])[1], dict(ranked)
+    for field in ranked.keys() & _QUOTES.keys():
+        halves = [[(r, j) for r, j in ranked[field] if (j > middle) == right] for right in (0, 1)]
+        if all(halves):
+            del sided[field]
+            sided |= {f"{side}_{field}": half for side, half in zip(order, halves, strict=True)}
+    return sided
 
 
 def _chosen(table: Table, given: ColumnNames) -> dict[str, int]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.market.curves import Curves
-from jaxpricer.market.options import timestamps
+from jaxpricer.market.options import hours
 from jaxpricer.reading import cells
 from jaxpricer.reading.sources import Source, listed
 from jaxpricer.reading.table import ReadOptions, Table, read_table
@@ -69,16 +69,19 @@ def read_vix_futures(
             f"{names} has two prices on {clash.date} for the future of {clash.expiry}. A month's "
             "name means its monthly future, so give weekly ones their expiry dates"
         )
-    closes = (datetime.datetime.combine(day, timestamps.CLOSE) for day in rows["date"])
-    rows["years"] = [
-        timestamps.years_until(*times, True) for times in zip(closes, rows["expiry"], strict=True)
-    ]
+    rows["years"] = list(map(_years_until, rows["date"], rows["expiry"]))
     grid = rows.pivot(index="date", columns="years", values="price")
     notes = (
         *(note for t in tables for note in t.notes),
         f"{names}: {counts} settlements are left out.",
     )
     return VixFutures(grid.columns.to_numpy(), grid.to_numpy(), dates=list(grid.index), notes=notes)
+
+
+def _years_until(date: datetime.date, expiry: datetime.date) -> float:
+    """From the close to the morning of settlement."""
+    settles = datetime.datetime.combine(expiry, hours.OPEN)
+    return hours.years_between(hours.close_of(date, DEFAULT_CALENDAR), settles, is_elapsed=False)
 
 
 def _rows(table: Table, day: datetime.date | None, column: str | None) -> pd.DataFrame:
@@ -139,5 +142,5 @@ def monthly_expiry(year: int, month: int) -> datetime.date:
     """
     fifteenth = datetime.date(year + month // 12, month % 12 + 1, 15)
     friday = fifteenth + datetime.timedelta((4 - fifteenth.weekday()) % 7)
-    options_expire = timestamps.last_session(friday, DEFAULT_CALENDAR)
-    return timestamps.last_session(options_expire - datetime.timedelta(30), DEFAULT_CALENDAR)
+    options_expire = hours.last_session(friday, DEFAULT_CALENDAR)
+    return hours.last_session(options_expire - datetime.timedelta(30), DEFAULT_CALENDAR)

@@ -3,7 +3,6 @@
 That is the value of the log contract, -2 E[ln(S / F)]. Without jumps it is the expected variance.
 """
 
-import datetime
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,10 +10,10 @@ import numpy as np
 
 from jaxpricer.dynamics.black import black_time_value
 from jaxpricer.market.options.expiry import Expiry
+from jaxpricer.market.options.hours import ends_a_week
 from jaxpricer.market.options.parity import consistent_pairs
 from jaxpricer.market.options.symbols import is_monthly
-from jaxpricer.market.options.timestamps import last_session
-from jaxpricer.support.clock import CALENDAR_DAYS, DEFAULT_CALENDAR
+from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.errors import InputError
 
 FEWEST_STRIKES = 5
@@ -111,17 +110,10 @@ def _eligible(expiries: Sequence[Expiry], days: float) -> list[Sequence[Expiry]]
     ends_week = [
         e
         for e in expiries
-        if e.day is not None and (e.is_morning or e.day not in mornings) and _ends_a_week(e.day)
+        if e.day is not None and (e.is_morning or e.day not in mornings) and ends_a_week(e.day)
     ]
     monthly = [e for e in ends_week if e.day is not None and is_monthly(e.day)]
     return [*[monthly] * (days > _LONGEST_ON_WEEKLIES), ends_week, expiries]
-
-
-def _ends_a_week(day: datetime.date) -> bool:
-    """A Friday, or the Thursday before a Friday holiday."""
-    if day.weekday() != 3:
-        return day.weekday() == 4
-    return last_session(day + datetime.timedelta(1), DEFAULT_CALENDAR) == day
 
 
 def cboe_variance(expiry: Expiry) -> float:

@@ -5,6 +5,8 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
+from jaxpricer.market.options.hours import ends_a_week
+
 # SPXW220207C02400000, and before 2019 Cboe's "11 Jan 1000.00 (SPX1122A1000-E)".
 _STANDARD = re.compile(r"(?:O:)?([A-Z]+\d??) *(\d\d)(\d\d)(\d\d)([CP])(\d+)")
 _OLDER = re.compile(r"\d\d \w{3} ([\d.]+) \(([A-Z]+)(\d\d)(\d\d)([A-X])[\d.]+(-\w+)?\)")
@@ -42,8 +44,8 @@ def underlying_of(root: str) -> str:
 
 
 def is_monthly(day: datetime.date) -> bool:
-    """The third Friday, or the Thursday before it, where a holiday would move that expiry."""
-    return day.weekday() in (3, 4) and 15 <= day.day + (4 - day.weekday()) <= 21
+    """The third Friday, or the Thursday before it if that Friday is a holiday."""
+    return 15 <= day.day + (4 - day.weekday()) <= 21 and ends_a_week(day)
 
 
 def settles_in_the_morning(root: str, expiry: datetime.date) -> bool:

@@ -1,22 +1,19 @@
-"""When quotes were made and when options settle, on New York's clock."""
+"""Dates and times as files and users write them, on New York's clock."""
 
 import datetime
 import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
-from jaxpricer.market.calendars import schedule
-from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.errors import InputError
 
-OPEN, CLOSE, LAST_QUOTE = datetime.time(9, 30), datetime.time(16), datetime.time(16, 15)
+CLOSE = datetime.time(16)
 SET_DATE = "Set date (--date), such as 2022-02-04 or '2022-02-04 11:30' in New York time"
+NEW_YORK = ZoneInfo("America/New_York")
 
-_NEW_YORK = ZoneInfo("America/New_York")
 _HOURS_FROM_GMT = {"gmt": 0, "utc": 0, "z": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2} | {
     f"{zone}{season}t": hours + (season == "d")
     for zone, hours in zip("ecmp", range(-5, -9, -1), strict=True)
@@ -33,7 +30,19 @@ _CLOCK = re.compile(
 )
 
 
-def find_stamp(titles: Iterable[str]) -> datetime.datetime | None:
+class Stamp(NamedTuple):
+    """A day as it was written, and the moment in New York if a time came with it."""
+
+    day: datetime.date
+    moment: datetime.datetime | None = None
+
+    @property
+    def date(self) -> datetime.date:
+        """The day in New York."""
+        return self.day if self.moment is None else self.moment.date()
+
+
+def find_stamp(titles: Iterable[str]) -> Stamp | None:
     """The date and time in a title such as "Date: February 5 2022, 8:09 PM EST"."""
     for title in titles:
         text = unicodedata.normalize("NFKD", title.lower()).encode("ascii", "ignore").decode()
@@ -53,46 +62,36 @@ def _day_in(text: str) -> datetime.date | None:
     return None
 
 
-def with_time(day: datetime.date, text: str) -> datetime.datetime:
-    """The day at the time in the text, moved to New York if it has a zone; or else at the close."""
+def with_time(day: datetime.date, text: str, midnight_counts: bool = False) -> Stamp:
+    """The day, and any time in the text, moved to New York if it has a zone.
+
+    Programs write a bare date as midnight, so that is a time only if `midnight_counts`.
+    """
     found = _CLOCK.search(text.lower())
-    if found is None or found[0].startswith("00:00"):
-        return datetime.datetime.combine(day, CLOSE)
+    if found is None or (not midnight_counts and re.match("00:00(?!:0?[1-9])", found[0])):
+        return Stamp(day)
     hour, minute, half, zone, offset, offset_minutes = found.groups()
     hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
     if hours > 23 or int(minute) > 59 or zone not in (None, "et", *_HOURS_FROM_GMT):
         raise InputError(f"the time {found[0].strip()!r} is not understood. {SET_DATE}")
     moment = datetime.datetime.combine(day, datetime.time(hours, int(minute)))
     if zone in (None, "et") and not offset:
-        return moment
+        return Stamp(day, moment)
     shift = _HOURS_FROM_GMT.get(zone or "", 0) + int(offset or 0)
     shift_minutes = int(offset_minutes or 0) * (-1 if shift < 0 else 1)
     there = datetime.timezone(datetime.timedelta(hours=shift, minutes=shift_minutes))
-    moment = moment.replace(tzinfo=there).astimezone(_NEW_YORK).replace(tzinfo=None)
-    # A time of midnight means that only the date was given.
-    return moment if moment.time() != datetime.time() else with_time(moment.date(), "")
+    moment = in_new_york(moment.replace(tzinfo=there))
+    is_bare = moment.time() == datetime.time() and not midnight_counts
+    return Stamp(moment.date()) if is_bare else Stamp(day, moment)
 
 
-def last_session(day: datetime.date, calendar: str | None) -> datetime.date:
-    """This day or the last before it that is a session; with no calendar, a weekday."""
-    if calendar is None:
-        return day - datetime.timedelta(max(day.weekday() - 4, 0))
-    days = schedule(calendar, day, day)
-    days.check_covers(day - datetime.timedelta(14), day)
-    return days.sessions[days.sessions.searchsorted(np.datetime64(day), "right") - 1].item()
+def from_epoch(text: str) -> Stamp | None:
+    """From seconds or milliseconds since 1970."""
+    if not re.fullmatch(r"1\d{9}(\d{3})?", text):
+        return None
+    moment = datetime.datetime.fromtimestamp(int(text[:10]) // 60 * 60, datetime.UTC)
+    return with_time(moment.date(), f"{moment:%H:%M} utc")
 
 
-def as_traded(stamp: datetime.datetime, calendar: str | None) -> datetime.datetime:
-    """When the quotes were live. Outside trading hours a download holds the last close."""
-    keeps_hours = calendar == "XNYS"
-    is_early = keeps_hours and stamp.time() < OPEN
-    day = last_session(stamp.date() - datetime.timedelta(is_early), calendar)
-    if day == stamp.date() and not (keeps_hours and stamp.time() > LAST_QUOTE):
-        return stamp
-    return datetime.datetime.combine(day, CLOSE if stamp.time() == CLOSE else LAST_QUOTE)
-
-
-def years_until(quoted: datetime.datetime, expiry: datetime.date, is_morning: bool) -> float:
-    """Calendar time to settlement, as Cboe counts it."""
-    settles = datetime.datetime.combine(expiry, OPEN if is_morning else CLOSE)
-    return (settles - quoted) / datetime.timedelta(CALENDAR_DAYS)
+def in_new_york(moment: datetime.datetime) -> datetime.datetime:
+    return moment.astimezone(NEW_YORK).replace(tzinfo=None)

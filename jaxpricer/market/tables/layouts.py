@@ -160,7 +160,7 @@ def _long(
     count = len(table.rows)
     if tenors is None:
         years = maturities.column_of_maturities(
-            table, maturity_column, dates, request.calendar, f"{request.flag}tenors"
+            table, maturity_column, dates, request.calendar, _set_tenors(request)
         )
     else:
         years = maturities.given_maturities(table, tenors, count, "rows", request.calendar)
@@ -209,7 +209,7 @@ def _wide(
 def _wide_maturities(
     table: Table, headings: dict[int, Heading], dates: np.ndarray | None, request: Request
 ) -> np.ndarray:
-    by_column, advice = [], f"Set tenors ({request.flag}tenors), such as 1M,3M,1Y"
+    by_column, advice = [], f"{_set_tenors(request)}, such as 1M,3M,1Y"
     if len(headings) > 1:
         advice += f", and column ({request.flag}column) to read only some columns"
     for j, heading in headings.items():
@@ -226,8 +226,12 @@ def _wide_maturities(
             raise InputError(f"{where} names {names}. {advice}")
     years = np.concatenate(by_column)
     if not any(h.terms or cells.date_fields(table.headings[j]) for j, h in headings.items()):
-        maturities.check_bare_years(table, years, request.calendar, f"{request.flag}tenors")
+        maturities.check_bare_years(table, years, request.calendar, _set_tenors(request))
     return years
+
+
+def _set_tenors(request: Request) -> str:
+    return f"Set tenors ({request.flag}tenors)"
 
 
 def _titles(table: Table) -> Titles:

@@ -70,9 +70,12 @@ def literal_maturities(
 
 
 def column_of_maturities(
-    table: Table, column: int, dates: np.ndarray | None, calendar: str | None, tenors_flag: str
+    table: Table, column: int, dates: np.ndarray | None, calendar: str | None, advice: str
 ) -> np.ndarray:
-    """From a long table's cells: tenors, expiry dates, or numbers in the heading's unit."""
+    """From a long table's cells: tenors, expiry dates, or numbers in the heading's unit.
+
+    `advice` says how this reader's user can settle a unit that is left open.
+    """
     maturities, expiries, numbers = np.zeros(len(table.rows)), {}, []
     for i, text in enumerate(table.texts(column)):
         if is_expiry_date(text):
@@ -84,28 +87,26 @@ def column_of_maturities(
             numbers.append(i)
         else:
             raise table.fault(i, column, "is not years, a tenor such as 3M, or a date")
-    if numbers and (unit := _unit(table, column, calendar, tenors_flag)):
+    if numbers and (unit := _unit(table, column, calendar, advice)):
         maturities[numbers] *= unit
     elif numbers:
-        check_bare_years(table, maturities[numbers], calendar, tenors_flag)
+        check_bare_years(table, maturities[numbers], calendar, advice)
     if expiries:
         rows, ends = list(expiries), np.array(list(expiries.values()), "datetime64[D]")
         maturities[rows] = _until(table, None if dates is None else dates[rows], ends, calendar)
     return maturities
 
 
-def check_bare_years(
-    table: Table, years: np.ndarray, calendar: str | None, tenors_flag: str
-) -> None:
+def check_bare_years(table: Table, years: np.ndarray, calendar: str | None, advice: str) -> None:
     # Variance swaps seldom run past ten years, nor yield curves past fifty.
     if (years % 1 == 0).all() and years.max() > (50 if calendar is None else 10):
         raise InputError(
             f"{table.name}: maturities up to {years.max():g} could be days, months or years. "
-            f"Write them as 30D, 12M or 12Y, or set tenors ({tenors_flag})"
+            f"{advice}, or write them as 30D, 12M or 12Y"
         )
 
 
-def _unit(table: Table, column: int, calendar: str | None, tenors_flag: str) -> float | None:
+def _unit(table: Table, column: int, calendar: str | None, advice: str) -> float | None:
     """The years in the unit that a heading such as "Maturity (mo)" names, if it names one."""
     heading = table.columns[column]
     said = cells.words(DATE_PATTERN.sub("", " ".join((heading.heading, *heading.below))))
@@ -115,7 +116,7 @@ def _unit(table: Table, column: int, calendar: str | None, tenors_flag: str) -> 
     if (unit := cells.years_in(rest, sessions_a_year(calendar))) is None:
         raise InputError(
             f"{table.name}: in the heading {heading.label!r}, {rest!r} is not a unit of time. "
-            f"Set tenors ({tenors_flag})"
+            f"{advice}"
         )
     return unit
 
