@@ -116,10 +116,18 @@ class ChainFlags:
 
     def read(self, paths: list[Path], is_vix: bool = False, **others: Any) -> "jp.Chain":
         """The spot, the dividend yield and the underlying describe the index, and not the VIX."""
+        from jaxpricer.market.options.terms import SeveralUnderlyings
+
         if not is_vix:
             others |= {n: getattr(self, n) for n in ("spot", "dividend_yield", "underlying")}
         others |= {"field": self.field, "maturity": self.maturity and self.maturity.split(",")}
-        return jp.read_chain(paths, columns=self._columns(), rate=self._rates(), **others)
+        others |= {"columns": self._columns(), "rate": self._rates()}
+        try:
+            return jp.read_chain(paths, **others)
+        except SeveralUnderlyings:
+            if not is_vix:
+                raise
+            return jp.read_chain(paths, underlying="VIX", **others)
 
     def _columns(self) -> Any:
         given = self.chain_column

@@ -1,5 +1,6 @@
 """Chains as exchanges and vendors write them. All prices are synthetic."""
 
+import pandas as pd
 import pytest
 from chains import TABLE, assert_is_the_table, long_table
 
@@ -33,3 +34,52 @@ def test_a_title_names_the_two_sides_of_the_strike(write):
 )
 def test_a_column_that_is_not_needed_blocks_nothing(columns):
     assert_is_the_table(jp.read_chain(long_table(days=84, **columns)))
+
+
+def option_metrics(root, is_morning, **columns):
+    """A full export. Its am_set_flag is the security's, and its root is blank."""
+    table = long_table()
+    signs, strikes = table["kind"].str[0].str.upper(), (1000 * table["strike"]).astype(int)
+    return pd.DataFrame(
+        {"secid": 108105, "date": 20220204, "exdate": 20220318, "last_date": "", "cp_flag": signs}
+        | {"symbol": f"{root} 220318" + signs + strikes.astype(str), "strike_price": strikes}
+        | {"best_bid": table["bid"], "best_offer": table["ask"], "impl_volatility": -99.99}
+        | {"am_settlement": is_morning, "forward_price": "", "root": "", "ticker": "SPX"}
+        | {"am_set_flag": 1, "exercise_style": "E"}
+        | columns
+    )
+
+
+@pytest.mark.parametrize("dropped", [[], ["am_settlement"], ["symbol"], ["ticker"]], ids=str)
+def test_a_full_option_metrics_export_keeps_both_settlements(dropped):
+    other = option_metrics("NDX", 1, secid=102480, ticker="NDX")
+    table = pd.concat([option_metrics("SPX", 1), option_metrics("SPXW", 0, ticker=""), other])
+    for underlying in ("SPX", 108105):
+        chain = jp.read_chain(table.drop(columns=dropped), underlying=underlying)
+        assert [expiry.label for expiry in chain.expiries] == ["2022-03-18 AM", "2022-03-18"]
+        assert set(chain.left_out) == {"zero"}
+
+
+def test_old_roots_that_share_out_the_strikes_all_stay():
+    table = long_table(days=84, ticker="SPX")
+    parts = [
+        table.query("strike <= 4000").assign(root="SPZ"),
+        table.query("strike >= 4000").assign(root="SXB"),
+    ]
+    chain = jp.read_chain(pd.concat(parts))
+    assert (chain.left_out["listed twice"], len(chain.expiries[0].strikes)) == (2, 61)
+
+
+@pytest.mark.parametrize("heading", ["act_symbol", "symbol", "Stock", "underlying_ticker"])
+def test_two_stocks_never_merge(heading):
+    first = long_table(days=84, **{heading: "SPX"})
+    table = pd.concat([first, first.assign(strike=first["strike"] + 1, **{heading: "BBB"})])
+    with pytest.raises(jp.InputError, match="BBB, SPX. Set underlying"):
+        jp.read_chain(table)
+    assert_is_the_table(jp.read_chain(table, underlying="SPX"))
+
+
+def test_orats():
+    table = TABLE.set_axis(["strike", "cBidPx", "cAskPx", "pBidPx", "pAskPx"], axis=1)
+    table = table.assign(ticker="SPX", stkPx=4500, expirDate="4/29/2022", cVolu=1, cValue=2)
+    assert_is_the_table(jp.read_chain(table.assign(yte=0.2301, trade_date="2/4/2022")))

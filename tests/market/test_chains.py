@@ -104,7 +104,7 @@ def test_yfinance_is_dated_by_its_latest_trades():
 
 
 def test_option_metrics_has_thousandths_saturdays_and_several_dates():
-    table = long_table(date=20220204, exdate=20220430, am_set_flag=1, secid=108105)
+    table = long_table(date=20220204, exdate=20220430, am_settlement=1, secid=108105)
     table = table.assign(strike=1000 * table["strike"], kind=table["kind"].str[0].str.upper())
     table = table.rename(
         columns={

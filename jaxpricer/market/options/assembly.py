@@ -10,6 +10,7 @@ import pandas as pd
 from jaxpricer.market.curves import MATURITY
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.expiry import Expiry, screen
+from jaxpricer.market.options.fields import SET_COLUMNS
 from jaxpricer.market.options.listing import Field
 from jaxpricer.market.options.parity import (
     Pairs,
@@ -143,10 +144,17 @@ def _first_known(*values: float) -> float:
 
 
 def _of_one_root(group: pd.DataFrame, left_out: Counter[str]) -> pd.DataFrame:
-    """Two roots that settle at the same moment list the same options twice. The fuller is kept."""
-    if group["root"].nunique() == 1 or not group.duplicated(["strike", "sign"]).any():
+    """Where roots that settle at the same moment list an option twice, the fuller root is kept.
+
+    Before 2010 one expiry's strikes were shared out among roots, and those all stay.
+    """
+    is_twice = group.duplicated(["strike", "sign"], keep=False)
+    if group["root"].nunique() == 1 or not is_twice.any():
         return group
-    is_kept = group["root"] == (group["bid"] > 0).groupby(group["root"]).sum().idxmax()
+    sizes = (group["bid"] > 0).groupby(group["root"]).sum()
+    rank = group["root"].map(sizes.rank(method="first", ascending=False))
+    is_first = rank == rank.groupby([group["strike"], group["sign"]]).transform("min")
+    is_kept = is_first & (is_first.groupby(group["root"]).transform("mean") > 0.5)
     left_out["listed twice"] += int((~is_kept).sum())
     return group[is_kept]
 
@@ -157,8 +165,9 @@ def _by_strike(name: str, group: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     when = group["expiry"].iloc[0] or f"{group['maturity'].iloc[0]:.4g} years"
     for strike in group["strike"][group.duplicated(["strike", "sign"])]:
         raise InputError(
-            f"{name} has two different quotes for the strike {strike:g} at {when}. Keep one, or "
-            "add a column of symbols, or of AM and PM headed settlement"
+            f"{name} has two different quotes for the strike {strike:g} at {when}. If a column "
+            f"tells them apart, {SET_COLUMNS} to take it as the date, underlying, symbol or "
+            "settlement (AM or PM). Otherwise keep one"
         )
     strikes, places = np.unique(group["strike"], return_inverse=True)
     if len(strikes) > MAX_STRIKES:

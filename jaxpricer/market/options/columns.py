@@ -35,14 +35,24 @@ def _either_order(word: str) -> list[str]:
 
 # Each field's headings, the most fitting first. These may be there once for each side.
 _QUOTES = {
-    "bid": ["bid", "best bid", "bid price", "bid eod", "bid 1545"],
-    "ask": ["ask", "offer", "best offer", "best ask", "ask price", "ask eod", "ask 1545"],
+    "bid": ["bid", "best bid", "bid price", "best bid price", "bid px", "bid eod", "bid 1545"],
+    "ask": [
+        "ask",
+        "offer",
+        "best offer",
+        "best ask",
+        "ask price",
+        "best ask price",
+        "ask px",
+        "ask eod",
+        "ask 1545",
+    ],
     "bid_iv": _either_order("bid"),
     "ask_iv": _either_order("ask"),
     "price": ["mid", "mid price", "price", "option price", "premium", "settle", "settlement price"],
     "iv": [*_either_order("mid"), *_VOLATILITY, "implied volatility 1545"],
     "last": ["last sale", "last price", "last", "ltp", "close"],
-    "volume": ["volume", "trade volume"],
+    "volume": ["volume", "trade volume", "volu"],
     "symbol": ["contract symbol", "option symbol", "symbol", "contract name", "contract"],
 }
 _TERMS = {
@@ -70,15 +80,31 @@ _TERMS = {
     "strike": ["strike", "strike price", "strikes", "exercise price", "k"],
     "kind": ["option type", "cp flag", "call put", "put call", "cp", "kind", "right", "type"],
     "root": ["root", "option root"],
-    "morning": ["am set flag", "am settlement"],
+    "morning": ["am settlement"],
     "settlement": ["settlement", "settlement time", "settlement type"],
-    "underlying": ["underlying symbol", "secid", "ticker", "underlying"],
+    "underlying": [
+        *(
+            f"{what} {name}"
+            for what in ("underlying", "act", "stock", "under")
+            for name in ("symbol", "ticker")
+        ),
+        *("ticker", "underlying", "underlier", "stock", "asset", "base currency"),
+    ],
+    "security": ["secid"],
     "last_trade": ["last trade date", "last trade time", "last trade", "last date"],
     "forward": ["forward", "fwd", "forward price", "f"],
     "discount": ["discount", "discount factor", "df"],
     "rate": ["rate", "zero rate", "zero rate at days", "interest rate", "risk free rate", "r"],
     "dividend_yield": ["dividend yield", "div yield", "q"],
-    "spot": ["spot", "spot price", "underlying price", "underlying last", "index level"],
+    "spot": [
+        "spot",
+        "spot price",
+        "underlying price",
+        "underlying last",
+        "index level",
+        "stock price",
+        "stk px",
+    ],
 }
 FIELDS = (*_TERMS, *_QUOTES, *(f"{side}_{field}" for side in SIDES for field in _QUOTES))
 HEADINGS = (
@@ -91,7 +117,7 @@ _MEANINGS = {
     for field, names in (_TERMS | _QUOTES).items()
     for rank, name in enumerate(names)
 }
-_SIDED = re.compile(r"(?:(calls?|puts?|[cp](?= )) ?(.*)|(.*) (calls?|puts?))")
+_SIDED = re.compile(r"(?:(calls?|puts?|[cp](?= |bid|ask|mid|volu)) ?(.*)|(.*) (calls?|puts?))")
 
 
 def find_columns(table: Table, given: ColumnNames) -> tuple[dict[str, list[int]], set[str]]:
@@ -118,7 +144,7 @@ def find_columns(table: Table, given: ColumnNames) -> tuple[dict[str, list[int]]
             key = "volume"
         if key in _MEANINGS and j not in chosen.values():
             field, rank = _MEANINGS[key]
-            if field == "underlying" and key == field and table.holds(j, cells.is_number):
+            if key in ("underlying", "stock") and table.holds(j, cells.is_number):
                 field = "spot"
             if field == "last_trade" and table.holds(j, _is_price):
                 field = "last"

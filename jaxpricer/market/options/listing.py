@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from jaxpricer.market.options.columns import FIELDS, SIDES
 from jaxpricer.market.options.fields import SET_COLUMNS, Fields
-from jaxpricer.market.options.symbols import parse_symbol, underlying_of
+from jaxpricer.market.options.symbols import COINS, is_us_ticker
+from jaxpricer.market.options.terms import read_terms
 from jaxpricer.market.options.timestamps import Stamp
 from jaxpricer.market.options.timing import Timing
 from jaxpricer.support.clock import DEFAULT_CALENDAR
@@ -18,10 +18,7 @@ from jaxpricer.support.errors import InputError
 Units = Literal["price", "vol", "vol_points"]
 Field = Literal["quotes", "last", "iv"]
 
-_SIGNS = dict.fromkeys(("c", "call", "calls", "ce"), 1) | dict.fromkeys(
-    ("p", "put", "puts", "pe"), -1
-)
-_NO_SIGN = "is neither a call nor a put"
+_OPTION_METRICS_BLANK = -99.99
 _PAIRS = {
     "quotes": (("bid", "ask"), ("bid_iv", "ask_iv"), ("price", "price"), ("iv", "iv")),
     "last": (("last", "last"),),
@@ -46,18 +43,23 @@ class Listing:
         frame["rate"] = self._rates("rate")
         frame["spot"] = self._if_readable(self._levels, "spot")
         frame["dividend_yield"] = self._if_readable(self._rates, "dividend_yield")
-        frame = frame.assign(**self._contracts())
-        names = frame["underlying" if "underlying" in self.fields else "root"]
-        frame["underlying"] = names.map({name: underlying_of(name) for name in set(names)})
-        is_in_the_us = frame["root"].any() or "morning" in self.fields
-        calendar = self.calendar or (DEFAULT_CALENDAR if is_in_the_us else None)
-        frame = frame.assign(**Timing(self.fields, self.stamp, calendar).times(frame))
+        frame = frame.join(read_terms(self.fields, self.underlying))
+        timing = Timing(self.fields, self.stamp, self.calendar or self._calendar_shown(frame))
+        frame = frame.assign(**timing.times(frame))
         halves = [frame.assign(**quotes) for quotes in self._quotes(frame["sign"].to_numpy())]
         rows = pd.concat(halves, ignore_index=True)
-        return self._of_one_underlying(rows[rows["is_wanted"]])
+        return rows[rows["is_picked"] & rows["is_wanted"]]
+
+    def _calendar_shown(self, terms: pd.DataFrame) -> str | None:
+        first = terms[terms["is_picked"]].iloc[0]
+        if first["is_deribit"] or first["underlying"] in COINS:
+            return "24/7"
+        is_option_metrics = "morning" in self.fields or "security" in self.fields
+        return DEFAULT_CALENDAR if is_option_metrics or is_us_ticker(first["underlying"]) else None
 
     def _levels(self, name: str) -> np.ndarray:
         values = self.fields.numbers(name)
+        values[values == _OPTION_METRICS_BLANK] = np.nan
         self.fields.refuse(name, values <= 0, "is not positive")
         if name == "discount":
             self.fields.refuse(name, values > 1.5, "is not a discount factor")
@@ -80,42 +82,6 @@ class Listing:
             name, ~percent & (np.abs(rates) > 0.15), "could be in percent. Write it with %"
         )
         return np.where(percent, rates / 100, rates)
-
-    def _contracts(self) -> dict[str, Any]:
-        """The strike, sign, root and expiry date: from their columns, or else from the symbol."""
-        table, fields = self.fields.table, self.fields
-        terms: dict[str, Any] = {"sign": 0, "root": "", "expiry": None, "underlying": ""}
-        if name := next((n for n in ("call_symbol", "put_symbol", "symbol") if n in fields), None):
-            symbols = self.fields.each(name, lambda _, text: parse_symbol(text))
-            if all(symbols):
-                terms |= pd.DataFrame(list(symbols)).to_dict("series")  # type: ignore[arg-type]
-            elif (
-                not any(symbols) and len(set(table.texts(fields.column(name)))) <= len(symbols) / 4
-            ):
-                terms["root"] = table.texts(fields.column(name))
-            else:
-                terms["root"] = [symbol.root if symbol else "" for symbol in symbols]
-        terms |= {n: table.texts(fields.column(n)) for n in ("root", "underlying") if n in fields}
-        if "kind" in fields and not all(
-            any(n in fields for n in FIELDS if n.startswith(side)) for side in SIDES
-        ):
-            signs = self.fields.choices("kind", _SIGNS, _NO_SIGN)
-            signs = np.where(pd.isna(signs), terms["sign"], signs).astype(int)
-            self.fields.refuse("kind", signs == 0, _NO_SIGN)
-            terms["sign"] = signs
-        if "strike" in fields:
-            strikes = self.fields.numbers("strike", ("%",))
-            self.fields.refuse(
-                "strike", self.fields.is_percent("strike"), "is a percentage, not a strike"
-            )
-            self.fields.refuse("strike", ~(strikes > 0), "is not a positive strike")
-            is_option_metrics = table.named("exdate") and table.named("strike_price")
-            terms["strike"] = strikes / 1000 if is_option_metrics else strikes
-        elif "strike" not in terms:
-            raise InputError(
-                f"{table.name} has no column of strikes. Head one strike, or {SET_COLUMNS}"
-            )
-        return terms
 
     def _quotes(self, signs: np.ndarray) -> list[dict[str, Any]]:
         """The bids and asks of each side that has columns."""
@@ -142,6 +108,7 @@ class Listing:
     def _values(self, side: str, low: str, high: str, is_sided: Any) -> dict[str, Any]:
         bid, ask = (self.fields.numbers(side + name, ("%",)) for name in (low, high))
         for name, values in ((low, bid), (high, ask)):
+            values[values == _OPTION_METRICS_BLANK] = np.nan
             self.fields.refuse(side + name, values < 0, "is negative. Leave a missing quote blank")
         units, percent = self.units, self.fields.is_percent(side + high)
         typical = np.median(ask[ask > 0]) if (ask > 0).any() else 0
@@ -163,13 +130,3 @@ class Listing:
         scale = 0.01 if units == "vol_points" else 1
         is_vol, is_cleaned = units in ("vol", "vol_points"), low == high and self.field == "quotes"
         return {"bid": scale * bid, "ask": scale * ask, "is_vol": is_vol, "is_cleaned": is_cleaned}
-
-    def _of_one_underlying(self, frame: pd.DataFrame) -> pd.DataFrame:
-        found = sorted(set(frame["underlying"]) - {""})
-        wanted = None if self.underlying is None else underlying_of(str(self.underlying))
-        if (len(found) > 1 and wanted is None) or (found and wanted not in (None, *found)):
-            raise InputError(
-                f"{self.fields.source} holds options on {', '.join(found[:6])}. Set underlying "
-                "(--underlying) to one"
-            )
-        return frame[frame["underlying"] == wanted] if found and wanted else frame

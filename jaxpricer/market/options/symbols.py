@@ -12,7 +12,11 @@ _STANDARD = re.compile(r"(?:O:)?([A-Z]+\d??) *(\d\d)(\d\d)(\d\d)([CP])(\d+)")
 _OLDER = re.compile(r"\d\d \w{3} ([\d.]+) \(([A-Z]+)(\d\d)(\d\d)([A-X])[\d.]+(-\w+)?\)")
 
 INDICES = ("SPX", "XSP", "NDX", "RUT", "DJX", "OEX")
+COINS = ("BTC", "ETH")
 
+# Names that look like US tickers, and are not.
+_ABROAD = {*COINS, "NIFTY", "DAX", "ODAX", "OESX", "FTSE", "UKX", "SMI", "CAC", "AEX", "HSI", "NKY"}
+_ABROAD |= {"TOPIX", "KOSPI", "HSCEI", "XJO", "TXO"}
 _ALWAYS_MORNING = {"VIX", "VIXW"}
 _MORNING_MONTHLIES = {"SPX", "NDX", "RUT", "DJX"}
 
@@ -22,6 +26,7 @@ class Symbol(NamedTuple):
     expiry: datetime.date
     sign: int
     strike: float
+    is_deribit: bool = False
 
 
 def parse_symbol(text: str) -> Symbol | None:
@@ -41,6 +46,10 @@ def underlying_of(root: str) -> str:
     """SPX for SPX, SPXW, SPXQ, SPXPM and ^SPX. A digit marks an adjusted series."""
     name = re.sub(r"^[$^.]|(?<=[A-Z])\d?(-\w+)?$", "", root.upper())
     return name[:3] if re.fullmatch(rf"({'|'.join(INDICES)}|VIX)(W|Q|PM?)", name) else name
+
+
+def is_us_ticker(underlying: str) -> bool:
+    return bool(re.fullmatch(r"[A-Z]{1,5}([./][AB])?", underlying)) and underlying not in _ABROAD
 
 
 def is_monthly(day: datetime.date) -> bool:

@@ -148,7 +148,9 @@ class Timing:
             return [given] * len(contracts)
         title = live = find_stamp(self.fields.table.titles)
         if title and title.moment and self.calendar == DEFAULT_CALENDAR:
-            moment = hours.last_quoted(title.moment, contracts["underlying"].iloc[0])
+            moment = hours.last_quoted(
+                title.moment, contracts["underlying"][contracts["is_picked"]].iloc[0]
+            )
             live = Stamp(moment.date(), moment)
         # A date alone leaves the time to a title of that day.
         if title and live and (given is None or given.day in (title.day, live.day)):
