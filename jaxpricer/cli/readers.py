@@ -10,7 +10,7 @@ import typer
 import jaxpricer as jp
 from jaxpricer.support.errors import InputError
 
-CHAIN_UNITS = "vol or vol_points, if bids and asks are volatilities."
+CHAIN_UNITS = "vol or vol_points, if bids and asks are volatilities; or coin."
 
 
 def file_flag(text: str, *names: str) -> Any:

@@ -1,8 +1,9 @@
 """Chains as exchanges and vendors write them. All prices are synthetic."""
 
+import numpy as np
 import pandas as pd
 import pytest
-from chains import TABLE, assert_is_the_table, long_table
+from chains import FORWARD, TABLE, YEARS, assert_is_the_table, long_table
 
 import jaxpricer as jp
 
@@ -83,3 +84,45 @@ def test_orats():
     table = TABLE.set_axis(["strike", "cBidPx", "cAskPx", "pBidPx", "pAskPx"], axis=1)
     table = table.assign(ticker="SPX", stkPx=4500, expirDate="4/29/2022", cVolu=1, cValue=2)
     assert_is_the_table(jp.read_chain(table.assign(yte=0.2301, trade_date="2/4/2022")))
+
+
+def test_last_trades_from_earlier_days_are_left_out():
+    table = long_table(expiration="2022-04-29", lastTradeDate="2022-02-04 21:00+00:00", volume=3)
+    table["lastPrice"] = (table["bid"] + table["ask"]) / 2 * (table["bid"] > 0)
+    table.loc[:8, ["lastTradeDate", "lastPrice"]] = "2019-11-04 15:00+00:00", 321.0
+    chain = jp.read_chain(table, field="last")
+    assert chain.left_out["last traded on an earlier day"] == 9
+    assert chain.expiries[0].forward == pytest.approx(FORWARD, 1e-7)
+
+
+def deribit():
+    table = long_table()
+    sides = table["kind"].str[0].str.upper()
+    names = "BTC-29APR22-" + table["strike"].astype(int).astype(str) + "-" + sides
+    in_coin = table[["bid", "ask"]] / 4500 * np.exp(0.01 * YEARS)
+    return pd.DataFrame(
+        {
+            "instrument_name": names,
+            "best_bid_price": in_coin["bid"],
+            "best_ask_price": in_coin["ask"],
+        }
+        | {"underlying_price": FORWARD, "volume": 2, "volume_usd": 900}
+    )
+
+
+def test_deribits_prices_are_in_coin():
+    when = "2022-02-04 08:00+00:00"
+    expected = jp.read_chain(long_table(days=84)).variance_quotes().values.item()
+    without_level = deribit().drop(columns="underlying_price")
+    with pytest.raises(jp.InputError, match="If they are in coin .* set units"):
+        jp.read_chain(without_level, date=when)
+    with pytest.raises(jp.InputError, match=r"need spot \(--spot\)"):
+        jp.read_chain(without_level, "coin", date=when)
+    for chain in (
+        jp.read_chain(deribit(), date=when),
+        jp.read_chain(without_level, "coin", date=when, spot=4500),
+    ):
+        (expiry,) = chain.expiries
+        assert (expiry.maturity, expiry.forward) == pytest.approx((YEARS, FORWARD))
+        assert chain.variance_quotes().values.item() == pytest.approx(expected, abs=1e-4)
+    assert str(*jp.read_chain(deribit(), date="2022-02-05").dates) == "2022-02-05"  # A Saturday

@@ -25,6 +25,7 @@ from jaxpricer.support.errors import InputError
 MAX_STRIKES = 10_000
 """In one expiry."""
 
+_OLD = "last traded on an earlier day"
 _NO_FORWARD, _NO_PARITY = "with no forward", "against put-call parity"
 
 
@@ -40,13 +41,15 @@ def assemble(name: str, rows: pd.DataFrame, field: Field, notes: list[str]) -> C
             raise InputError(f"{name}: one chain cannot mix {what}")
     rows = rows[rows["bid"].notna() | rows["ask"].notna()]
     is_expired = rows["maturity"] < MATURITY.low
-    is_crossed = ~is_expired & (rows["bid"] > rows["ask"]) & (rows["ask"] > 0)
-    is_zero = ~is_expired & ~((rows["bid"] > 0) & (rows["ask"] > 0))
-    faults = {"expired": is_expired, "crossed": is_crossed, "zero": is_zero}
+    is_old = ~is_expired & rows["is_old"]
+    is_live = ~is_expired & ~is_old
+    is_crossed = is_live & (rows["bid"] > rows["ask"]) & (rows["ask"] > 0)
+    is_zero = is_live & ~((rows["bid"] > 0) & (rows["ask"] > 0))
+    faults = {"expired": is_expired, _OLD: is_old, "crossed": is_crossed, "zero": is_zero}
     left_out = Counter({reason: int(faulty.sum()) for reason, faulty in faults.items()})
 
     # Zero bids stay for now, as Cboe's rule counts them.
-    rows = rows.assign(date=rows["quoted"].map(lambda q: q and q.date()))[~is_expired & ~is_crossed]
+    rows = rows.assign(date=rows["quoted"].map(lambda q: q and q.date()))[is_live & ~is_crossed]
     expiries = [
         expiry
         for _, of_date in rows.groupby("date", dropna=False)
@@ -56,7 +59,10 @@ def assemble(name: str, rows: pd.DataFrame, field: Field, notes: list[str]) -> C
     if not expiries:
         advice = "Check units (--chain-units) and date (--date)"
         if left_out[_NO_PARITY]:
-            advice = "Check which are calls. If they are volatilities, set units (--chain-units)"
+            advice = (
+                "Check which are calls. If they are in coin or are volatilities, set units "
+                "(--chain-units)"
+            )
         elif left_out[_NO_FORWARD]:
             advice = (
                 "A forward needs calls and puts at the same strikes, a forward column, or spot and "

@@ -40,7 +40,8 @@ def read_chain(
     Each expiry's forward and discount come from the table, or else from put-call parity.
 
     Args:
-        units: "vol" or "vol_points" where bid and ask are implied volatilities.
+        units: "vol" or "vol_points" where bid and ask are implied volatilities, and "coin" where
+            they are shares of the underlying.
         date: The day of the quotes, with a New York time if they are not from the close. From a
             table with a date column, it picks that day and time.
         field: "last" reads the day's last trades, and "iv" the file's own implied volatilities.

@@ -49,11 +49,27 @@ _QUOTES = {
     ],
     "bid_iv": _either_order("bid"),
     "ask_iv": _either_order("ask"),
-    "price": ["mid", "mid price", "price", "option price", "premium", "settle", "settlement price"],
-    "iv": [*_either_order("mid"), *_VOLATILITY, "implied volatility 1545"],
+    "price": [
+        "mid",
+        "mid price",
+        "price",
+        "option price",
+        "premium",
+        "settle",
+        "settlement price",
+        "mark price",
+    ],
+    "iv": [*_either_order("mid"), *_VOLATILITY, "mark iv", "implied volatility 1545"],
     "last": ["last sale", "last price", "last", "ltp", "close"],
     "volume": ["volume", "trade volume", "volu"],
-    "symbol": ["contract symbol", "option symbol", "symbol", "contract name", "contract"],
+    "symbol": [
+        "contract symbol",
+        "option symbol",
+        "symbol",
+        "contract name",
+        "instrument name",
+        "contract",
+    ],
 }
 _TERMS = {
     "date": [
@@ -152,7 +168,9 @@ def find_columns(table: Table, given: ColumnNames) -> tuple[dict[str, list[int]]
                 field = field.removesuffix("_time")
                 rank = -1  # It holds the date as well.
             name = f"{its_side}_{field}" if its_side and field in _QUOTES else field
-            ranked.setdefault(name, []).append((rank, j))
+            # Of "volume" and "volume_usd", the plain one fits better.
+            is_in_money = len(words) < len(cells.words(column.label).split())
+            ranked.setdefault(name, []).append((2 * rank + (is_in_money and field == "volume"), j))
     ranked = _on_both_sides_of_the_strike(table, ranked)
     # Once the user has chosen a column for calls or puts, columns that name no side are not rivals
     # to it.

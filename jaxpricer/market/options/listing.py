@@ -11,14 +11,15 @@ from jaxpricer.market.options.fields import SET_COLUMNS, Fields
 from jaxpricer.market.options.symbols import COINS, is_us_ticker
 from jaxpricer.market.options.terms import read_terms
 from jaxpricer.market.options.timestamps import Stamp
-from jaxpricer.market.options.timing import Timing
+from jaxpricer.market.options.timing import Timing, is_stamp
 from jaxpricer.support.clock import DEFAULT_CALENDAR
 from jaxpricer.support.errors import InputError
 
-Units = Literal["price", "vol", "vol_points"]
+Units = Literal["price", "vol", "vol_points", "coin"]
 Field = Literal["quotes", "last", "iv"]
 
 _OPTION_METRICS_BLANK = -99.99
+_PRICES = (None, "price", "coin")
 _PAIRS = {
     "quotes": (("bid", "ask"), ("bid_iv", "ask_iv"), ("price", "price"), ("iv", "iv")),
     "last": (("last", "last"),),
@@ -40,6 +41,7 @@ class Listing:
     def rows(self) -> pd.DataFrame:
         """Bids and asks are prices, or decimals where `is_vol`. A sign of zero is either side."""
         frame = pd.DataFrame({name: self._levels(name) for name in ("forward", "discount")})
+        frame["is_old"] = False
         frame["rate"] = self._rates("rate")
         frame["spot"] = self._if_readable(self._levels, "spot")
         frame["dividend_yield"] = self._if_readable(self._rates, "dividend_yield")
@@ -48,7 +50,43 @@ class Listing:
         frame = frame.assign(**timing.times(frame))
         halves = [frame.assign(**quotes) for quotes in self._quotes(frame["sign"].to_numpy())]
         rows = pd.concat(halves, ignore_index=True)
-        return rows[rows["is_picked"] & rows["is_wanted"]]
+        if self.field == "last" and self.fields.holds("last_trade", is_stamp):
+            rows = self._without_old_trades(rows, timing.last_trades() * len(halves))
+        rows = rows[rows["is_picked"] & rows["is_wanted"]]
+        return self._in_currency(rows) if self._is_in_coin(rows) else rows
+
+    def _is_in_coin(self, rows: pd.DataFrame) -> bool:
+        """Whether prices are shares of the underlying, as options in the money show."""
+        if rows["is_vol"].any() or self.units is not None:
+            return self.units == "coin" and not rows["is_vol"].any()
+        level = rows["forward"].fillna(rows["spot"])
+        intrinsic = rows["sign"] * (level - rows["strike"])
+        is_deep = (intrinsic > 0.02 * level) & (rows["ask"] > 0)
+        # In currency this ratio is the level or more, and in coin it is a little over one.
+        ratios = (rows["ask"] * level / intrinsic)[is_deep]
+        return bool(is_deep.any() and 0.9 < ratios.median() < level.median() / 4)
+
+    def _in_currency(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Coin is converted at the forward, where it is known, so nothing is left to discount."""
+        fields = self.fields
+        # Deribit's underlying_price is each expiry's forward.
+        if "spot" not in fields.given and fields.table.named("underlying_price"):
+            rows = rows.assign(forward=rows["forward"].fillna(rows["spot"]))
+        level = rows["forward"].fillna(rows["spot"])
+        if level.isna().any():
+            raise InputError(
+                f"{self.fields.source}: prices in coin need spot (--spot), or a forward"
+            )
+        self.fields.note("prices are in coin, and are converted to the strikes' currency.")
+        undiscounted = rows["discount"].mask(rows["forward"].notna(), 1.0)
+        return rows.assign(bid=rows["bid"] * level, ask=rows["ask"] * level, discount=undiscounted)
+
+    def _without_old_trades(self, rows: pd.DataFrame, trades: list[Stamp | None]) -> pd.DataFrame:
+        """yfinance keeps the volume of an option's last active day, so only its date can tell."""
+        latest = max(trade.date for trade in trades if trade)
+        days = [latest if quoted is None else quoted.date() for quoted in rows["quoted"]]
+        is_old = [not trade or trade.date < day for trade, day in zip(trades, days, strict=True)]
+        return rows.assign(is_old=is_old)
 
     def _calendar_shown(self, terms: pd.DataFrame) -> str | None:
         first = terms[terms["is_picked"]].iloc[0]
@@ -114,8 +152,8 @@ class Listing:
         typical = np.median(ask[ask > 0]) if (ask > 0).any() else 0
         if low.endswith("iv") or percent.any():
             inferred: Units = "vol_points" if percent.any() or typical > 3 else "vol"
-            units = inferred if units in (None, "price") or percent.any() else units
-        if units in (None, "price") and not is_sided:
+            units = inferred if units in _PRICES or percent.any() else units
+        if units in _PRICES and not is_sided:
             raise InputError(
                 f"{self.fields.source} does not say which quotes are calls and which are puts. If "
                 "they are implied volatilities, set units (--chain-units) to vol or vol_points"

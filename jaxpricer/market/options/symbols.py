@@ -6,10 +6,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from jaxpricer.market.options.hours import ends_a_week
+from jaxpricer.reading import cells
 
 # SPXW220207C02400000, and before 2019 Cboe's "11 Jan 1000.00 (SPX1122A1000-E)".
 _STANDARD = re.compile(r"(?:O:)?([A-Z]+\d??) *(\d\d)(\d\d)(\d\d)([CP])(\d+)")
 _OLDER = re.compile(r"\d\d \w{3} ([\d.]+) \(([A-Z]+)(\d\d)(\d\d)([A-X])[\d.]+(-\w+)?\)")
+# BTC-29MAR24-45000-C, and XRP_USDC-29MAR24-0d625-C.
+_DERIBIT = re.compile(r"([A-Z]+(?:_USD[CT])?)-(\d\d?[A-Z]{3}\d\d)-([\d.d]+)-([CP])")
 
 INDICES = ("SPX", "XSP", "NDX", "RUT", "DJX", "OEX")
 COINS = ("BTC", "ETH")
@@ -39,6 +42,10 @@ def parse_symbol(text: str) -> Symbol | None:
             is_put, months = divmod(ord(found[5]) - ord("A"), 12)
             expiry = datetime.date(2000 + int(found[3]), months + 1, int(found[4]))
             return Symbol(found[2] + (found[6] or ""), expiry, 1 - 2 * is_put, float(found[1]))
+        if (found := _DERIBIT.fullmatch(text)) and (day := cells.date_fields(found[2])):
+            expiry = datetime.date(2000 + day.year, day.first, day.second)
+            sign, strike = 1 if found[4] == "C" else -1, float(found[3].replace("d", "."))
+            return Symbol(found[1], expiry, sign, strike, is_deribit=True)
     return None
 
 

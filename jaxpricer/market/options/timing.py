@@ -29,6 +29,7 @@ _MORNING = {"1": True, "am": True, "true": True, "0": False, "pm": False, "false
 _YEARS_IN = {"years": 1, "days": 1 / CALENDAR_DAYS, "minutes": 1 / (CALENDAR_DAYS * 24 * 60)}
 _NAME_THE_UNIT = f"Head the column days or years, or {SET_COLUMNS} to take it as one of those"
 _FEWEST_TRADES = 10  # On the last day, to show that the chain was downloaded on it.
+_DERIBIT_SETTLES = "08:00 UTC"
 _NSE_FILE = re.compile(r"option-chain-[A-Z]+-.+-(\d\d-[A-Z][a-z]{2}-\d{4})")
 
 
@@ -74,7 +75,7 @@ class Timing:
         """None for a cell that is no date."""
 
         def read(row: int, text: str) -> Stamp | None:
-            return self._stamp_in("last_trade", row, text) if _is_stamp(text) else None
+            return self._stamp_in("last_trade", row, text) if is_stamp(text) else None
 
         return list(self.fields.each("last_trade", read))
 
@@ -105,7 +106,7 @@ class Timing:
     def _expiries(self, contracts: pd.DataFrame) -> list[Stamp]:
         """From their column, the symbols, or the name of NSE's download. Empty if none shows."""
         table = self.fields.table
-        if self.fields.holds("expiry", _is_stamp):
+        if self.fields.holds("expiry", is_stamp):
             ends = self._column_of_stamps("expiry")
         elif contracts["expiry"].notna().all():
             ends = list(map(Stamp, contracts["expiry"]))
@@ -116,6 +117,8 @@ class Timing:
                 self.calendar = "XBOM"  # For its close, which is NSE's too.
         else:
             return []
+        if contracts["is_deribit"].all():
+            return [end if end.moment else with_time(end.day, _DERIBIT_SETTLES) for end in ends]
         # Until 2015 an option's official expiry was the Saturday after its last day.
         is_official = bool(table.named("exdate"))
         last_days = {
@@ -172,7 +175,7 @@ class Timing:
             days = np.unique(days - np.round(365.25 * years).astype("timedelta64[D]"))
             if len(days) == 1:
                 stamp, source = Stamp(days[0].item()), "the times to expiry"
-        elif self.fields.holds("last_trade", _is_stamp) and not self._unknown_dates():
+        elif self.fields.holds("last_trade", is_stamp) and not self._unknown_dates():
             trades = [trade for trade in self.last_trades() if trade]
             last = max(trades, key=lambda trade: (trade.date, str(trade.moment)))
             if Counter(trade.date for trade in trades)[last.date] >= _FEWEST_TRADES:
@@ -252,7 +255,7 @@ class Timing:
         fields, names = self.fields, self._states_years
         if names and not (names == ["days"] and is_known_from_dates):
             name, years = names[0], fields.numbers(names[0]) * _YEARS_IN[names[0]]
-        elif "expiry" in fields and not fields.holds("expiry", _is_stamp):
+        elif "expiry" in fields and not fields.holds("expiry", is_stamp):
             name = "expiry"
             years = column_of_maturities(
                 fields.table, fields.column(name), None, None, _NAME_THE_UNIT
@@ -269,5 +272,5 @@ class Timing:
         return years
 
 
-def _is_stamp(text: str) -> bool:
+def is_stamp(text: str) -> bool:
     return is_expiry_date(text) or bool(from_epoch(text))
