@@ -54,3 +54,13 @@ def test_a_days_settlements_need_their_date(write):
 def test_faults_are_named(write, rows, message):
     with pytest.raises(jp.InputError, match=message):
         jp.read_vix_futures(write(HEADINGS + rows))
+
+
+def test_a_starred_price_counts_and_an_untraded_weekly_does_not(write):
+    rows = [("VX11/H4", "03-13", 15.5), ("VX/H4", "03-20", 15.5), ("VX/J4", "04-17", "16.25*")]
+    lines = ["Symbol,Expiration Date,Price", *(f"{s},2024-{day},{price}" for s, day, price in rows)]
+    futures = jp.read_vix_futures(write("\n".join(lines)), date="2024-03-01")
+    assert futures.values.tolist() == [[15.5, 16.25]]
+    assert "left out as untraded (1 in all)" in futures.notes[-1]
+    traded = [f"{line},{volume}" for line, volume in zip(lines, ("Volume", 7, 9, 9), strict=True)]
+    assert jp.read_vix_futures(write("\n".join(traded)), date="2024-03-01").values.size == 3

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -61,7 +61,9 @@ def read_vix_futures(
     rows = rows if day is None else rows[rows["date"] == day]
     is_expired, is_zero = rows["expiry"] <= rows["date"], ~(rows["price"] > 0)
     counts = f"{is_expired.sum():,} expired and {(is_zero & ~is_expired).sum():,} zero"
-    rows = rows[~is_expired & ~is_zero].drop_duplicates()
+    rows = rows[~is_expired & ~is_zero].drop_duplicates(["date", "expiry", "price"])
+    is_copy = _repeats_a_monthly(rows)
+    rows = rows[~is_copy]
     if rows.empty:
         raise InputError(f"{names} has no usable settlements{f' on {day}' * bool(day)} ({counts})")
     for clash in rows[rows.duplicated(["date", "expiry"])].itertuples():
@@ -71,11 +73,24 @@ def read_vix_futures(
         )
     rows["years"] = list(map(_years_until, rows["date"], rows["expiry"]))
     grid = rows.pivot(index="date", columns="years", values="price")
-    notes = (
+    notes: tuple[str, ...] = (
         *(note for t in tables for note in t.notes),
         f"{names}: {counts} settlements are left out.",
     )
+    if is_copy.any():
+        notes += (
+            f"{names}: weekly futures that only repeat a monthly one's price are left out as "
+            f"untraded ({is_copy.sum():,} in all).",
+        )
     return VixFutures(grid.columns.to_numpy(), grid.to_numpy(), dates=list(grid.index), notes=notes)
+
+
+def _repeats_a_monthly(rows: pd.DataFrame) -> np.ndarray:
+    """Cboe settles a weekly future that has not traded at the price of a monthly one."""
+    monthlies = {day for day in set(rows["expiry"]) if day == monthly_expiry(day.year, day.month)}
+    is_monthly = rows["expiry"].isin(monthlies)
+    has_twin = is_monthly.groupby([rows["date"], rows["price"]]).transform("any")
+    return (has_twin & ~is_monthly & ~rows["is_traded"].astype(bool)).to_numpy(bool)
 
 
 def _years_until(date: datetime.date, expiry: datetime.date) -> float:
@@ -108,14 +123,25 @@ def _rows(table: Table, day: datetime.date | None, column: str | None) -> pd.Dat
     kept = [
         i for i in range(len(dates)) if product is None or table.text(i, product).upper() == "VX"
     ]
-    rows = []
+    rows, volumes = [], table.find(["total volume", "volume"])
+    table = _without_stars(table, prices)
     for i in kept:
         price = table.number(i, prices)
         price /= 10 if dates[i] < _RESCALED and price > 80 else 1
         if price and (price < _PLAUSIBLE[0] or price > _PLAUSIBLE[1]):
             raise table.fault(i, prices, "is not the price of a VIX future, in index points")
-        rows.append((dates[i], _expiry(table, i, contracts, dates[i]), price))
-    return pd.DataFrame(rows, columns=["date", "expiry", "price"])
+        is_traded = volumes is not None and bool(re.search("[1-9]", table.rows[i].cells[volumes]))
+        rows.append((dates[i], _expiry(table, i, contracts, dates[i]), price, is_traded))
+    return pd.DataFrame(rows, columns=["date", "expiry", "price", "is_traded"])
+
+
+def _without_stars(table: Table, column: int) -> Table:
+    """Cboe stars a settlement to point to a footnote. The price holds all the same."""
+    rows = [
+        row._replace(cells=[t.strip("* ") if j == column else t for j, t in enumerate(row.cells)])
+        for row in table.rows
+    ]
+    return replace(table, rows=rows)
 
 
 def _expiry(table: Table, row: int, column: int, date: datetime.date) -> datetime.date:
