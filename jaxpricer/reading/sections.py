@@ -10,6 +10,7 @@ from jaxpricer.reading.rows import Row
 DATE_HEADINGS = (
     *("date", "observation date", "trade date", "quote date", "valuation date", "as of"),
     *("as of date", "dates", "datetime", "timestamp", "time", "day", "datum", "time period"),
+    "exchange date",
 )
 
 DATE_KEYS = frozenset(heading.replace(" ", "") for heading in DATE_HEADINGS)
@@ -133,9 +134,17 @@ def _find_header(rows: list[Row], keys: set[str], heading_rows: int) -> int | No
         return best
     first = next(filter(is_data, range(len(rows))), len(rows))
     wide = [i for i in range(first) if len(rows[i].cells) > 1]
-    return max(
+    header = max(
         (i for i in wide if recognised(rows[i]) or not _is_note(rows[i])), key=fitness, default=None
     )
+    # A block of statistics may come before a history, whose own headings stand over its first date.
+    dated = next((i for i, row in enumerate(rows) if cells.date_fields(row.cells[0])), 0)
+    if dated > first and (
+        header is None or recognised(rows[header]) <= recognised(rows[dated - 1])
+    ):
+        is_heading = heading_key(rows[dated - 1].cells[0]) in DATE_KEYS
+        return dated - 1 if is_heading and recognised(rows[dated - 1]) >= 2 else header
+    return header
 
 
 def _stands_above(row: Row, width: int) -> bool:

@@ -262,6 +262,14 @@ class Table:
         )
 
 
+def _holds_only_errors(row: Row) -> bool:
+    """Such as #VALUE!, which the Bank of England's workbooks have under their headings."""
+    return cells.is_error(row.cells[0]) and all(
+        text != cells.UNSAVED and (cells.is_error(text) or cells.is_missing(text))
+        for text in row.cells
+    )
+
+
 def read_table(
     source: Source, known: Collection[str], options: ReadOptions, keep_going: bool = False
 ) -> Table:
@@ -285,6 +293,10 @@ def read_table(
     width = len(columns)
     if any(cells.UNSAVED in column.label for column in columns):
         raise InputError(f"{name}, in the headings: {_UNSAVED}")
+    if not keep_going:  # A reader that must account for every row reports these itself.
+        failed = [row.number for row in body if _holds_only_errors(row)]
+        body = [row for row in body if not _holds_only_errors(row)] if failed else body
+        notes += tuple(f"{name}: row {n} holds only errors, and is left out." for n in failed[:5])
     if not body:
         raise InputError(f"{name} holds no rows of data")
     faults = tuple(

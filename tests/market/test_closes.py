@@ -76,3 +76,12 @@ def test_dividends_and_splits_from_files(write):
 def test_doubtful_dividends_are_refused(write, text, message):
     with pytest.raises(jp.InputError, match=message):
         jp.read_dividends(write(text))
+
+
+def test_a_block_of_statistics_before_the_history(write):
+    lines = (
+        *("Price History", "Price,Volume,Count", "10 - 20,500,2", "Statistics"),
+        *("High,12.5,2023-06-02,Up,1", "Exchange Date,Close,Net,Open"),
+        *("2023-06-02,12.5,0.5,12", "2023-06-01,12,1,11"),
+    )
+    assert jp.read_closes(write("\n".join(lines))).prices.tolist() == [12, 12.5]

@@ -165,3 +165,31 @@ def test_column_and_tenors_read_a_file_in_any_language(write):
     with pytest.raises(jp.InputError, match="Set tenors.*and column"):
         jp.read_yields(path)
     assert jp.read_yields(path, column="Slutt", tenors=["10Y"]).values == 4.22
+
+
+def test_one_observation_a_row_under_its_series_code(write):
+    def table(*series):
+        rows = [
+            f"YC.B.U2.EUR.4F.G_N_A.SV_C_YM.{code},{code},2023-06-0{day},{value + day / 100:.2f}"
+            for code, value in series
+            for day in (1, 2)
+        ]
+        return write("\n".join(["KEY,DATA_TYPE_FM,TIME_PERIOD,OBS_VALUE", *rows]))
+
+    spot = ("SR_6M", 3.0), ("SR_2Y6M", 2.6)
+    yields = jp.read_yields(table(*spot))
+    assert (yields.kind, yields.tenors) == ("zero", ["6M", "30M"])
+    assert yields.values.tolist() == [[3.01, 2.61], [3.02, 2.62]]
+    mixed = table(*spot, ("IF_6M", 3.4))
+    with pytest.raises(jp.InputError, match="is a forward.*Set column"):
+        jp.read_yields(mixed)
+    assert jp.read_yields(mixed, column="SR_6M").values.tolist() == [[3.01], [3.02]]
+
+
+def test_a_row_of_spreadsheet_errors_is_left_out(write):
+    text = ",UK nominal spot curve\nyears:,1,2\n#VALUE!,,\n2023-06-01,4.6,4.3\n2023-06-02,4.5,4.2\n"
+    yields = jp.read_yields(write(text))
+    assert (yields.kind, yields.values.tolist()) == ("zero", [[4.6, 4.3], [4.5, 4.2]])
+    assert "row 3 holds only errors" in yields.notes[0]
+    with pytest.raises(jp.InputError, match="'#VALUE!' is not a date"):
+        jp.read_yields(write(text.replace("!,,", "!,4.5,4.2")))

@@ -6,6 +6,7 @@ In reading order:
     headings        what a heading says about its column
     maturities      years to maturity, from cells or from headings
     value_columns   which columns hold the values
+    series          a table of one observation a row, turned wide
     layouts         where a long or a wide table holds them
     meaning         whether they are what the reader is after
     joining         several tables as one grid of dates by maturities

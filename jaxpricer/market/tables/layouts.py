@@ -16,6 +16,7 @@ from jaxpricer.market.tables.meaning import (
     read_heading,
     with_named_index,
 )
+from jaxpricer.market.tables.series import with_a_column_for_each_series
 from jaxpricer.market.tables.value_columns import (
     CLOSE_HEADINGS,
     as_names,
@@ -83,6 +84,10 @@ def read_layouts(
         (read_table(one, (*known, *LABEL_HEADINGS), options), t)
         for one, t in listed(source, tenors)
     ]
+    tables = [
+        (with_a_column_for_each_series(table, request) if its_tenors is None else table, its_tenors)
+        for table, its_tenors in tables
+    ]
     for name in names:
         if not any(table.named(name) for table, _ in tables):
             raise _no_such_column(tables[0][0], range(len(tables[0][0].columns)), name, request)
@@ -91,7 +96,10 @@ def read_layouts(
 
 def _locate(table: Table, tenors: Any, request: Request) -> Layout:
     if not request.column and _CHAIN_HEADINGS.intersection(map(heading_key, table.headings)):
-        raise InputError(f"{table.name} is an option chain. Use read_chain, or --options")
+        raise InputError(
+            f"{table.name} is an option chain. Read it with read_chain or "
+            "`jaxpricer replicate`, which give its strikes"
+        )
     maturity_column, date_column = table.find(maturities.MATURITY_HEADINGS), table.date_column()
     if maturity_column is None and len(table.headings) == 2 and date_column is None:
         names_tenors = all(map(cells.tenor, table.headings))
