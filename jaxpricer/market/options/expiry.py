@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxpricer.dynamics.black import black_time_value
-from jaxpricer.market.options.screening import stale_quotes, volatilities_of
+from jaxpricer.market.options.screening import stale_in_the_money, stale_quotes, volatilities_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,11 @@ class Expiry:
         return ~np.isnan(self.volatilities[1])
 
     @property
+    def at_the_money(self) -> float:
+        """The implied volatility at the forward, as a decimal."""
+        return float(np.interp(0, self.log_strikes[self.usable], self.volatilities[1, self.usable]))
+
+    @property
     def log_strikes(self) -> np.ndarray:
         return np.log(self.strikes / self.forward)
 
@@ -75,18 +80,17 @@ def screen(
     bid, ask = sides[side].T
     is_quoted = (bid > 0) & (ask > 0)
     volatilities = np.where(is_quoted, [bid, (bid + ask) / 2, ask], np.nan)
+    is_stale = np.zeros_like(is_quoted)
     if is_vol:
         totals = np.nan_to_num([bid, ask]) * np.sqrt(maturity)
         sides = np.where(ask > 0, value * black_time_value(totals, log_strikes) + intrinsic, np.nan)
     else:
         time_values = (volatilities - intrinsic[side].T) / value
+        is_stale = stale_in_the_money(log_strikes, time_values[::2], intrinsic[side][:, 0] > 0)
         volatilities = volatilities_of(time_values, log_strikes, maturity)
-    is_outside = is_quoted & np.isnan(volatilities).any(axis=0)
-    is_stale = (
-        np.zeros_like(is_quoted)
-        if is_cleaned
-        else stale_quotes(log_strikes, volatilities, maturity)
-    )
+    is_outside = is_quoted & ~is_stale & np.isnan(volatilities).any(axis=0)
+    if not is_cleaned:
+        is_stale |= stale_quotes(log_strikes, np.where(is_stale, np.nan, volatilities), maturity)
     left_out.update(
         {"outside the arbitrage bounds": int(is_outside.sum()), "stale": int(is_stale.sum())}
     )

@@ -21,6 +21,23 @@ def volatilities_of(
     return found
 
 
+def stale_in_the_money(
+    log_strikes: np.ndarray, time_values: np.ndarray, is_in_the_money: np.ndarray
+) -> np.ndarray:
+    """Quotes in the money whose time value is above that of one nearer to the money.
+
+    They seldom trade, and a small error in one is all of its time value. Several stale ones can
+    agree with each other, so no vote among neighbours would find them. `time_values` has rows of
+    bids and asks.
+    """
+    is_stale = np.zeros(len(log_strikes), bool)
+    for side in (-1, 1):
+        outwards = np.flatnonzero(side * log_strikes > 0)[::side]
+        bids, asks = time_values[:, outwards]
+        is_stale[outwards] = bids > np.fmin.accumulate(np.where(asks > 0, asks, np.nan)) + _ROUNDING
+    return is_stale & is_in_the_money
+
+
 def stale_quotes(log_strikes: np.ndarray, volatilities: np.ndarray, maturity: float) -> np.ndarray:
     """Quotes that could not be live: at the bids and asks, their neighbours give an arbitrage.
 
