@@ -15,7 +15,7 @@ def smile(strikes, forward):
     return 0.2 - 0.25 * x + 0.2 * x**2
 
 
-def black_table(years, rate=0.04, spot=4500.0, strikes=STRIKES):
+def black_table(years, rate=0.04, spot=4500.0, strikes=STRIKES, smile=smile):
     """One expiry side by side, on the volatilities of `smile`, with a dividend yield of 1%."""
     forward, discount = spot * np.exp((rate - 0.01) * years), np.exp(-rate * years)
     total = smile(strikes, forward) * np.sqrt(years)

@@ -72,7 +72,11 @@ def replicate(
     finally:
         if json:
             found = {"expiries": chain.summary().to_dict("records"), "vix": indices}
-            show(to_json(found | {"left_out": chain.left_out, "notes": chain.notes}))
+            show(
+                to_json(
+                    found | {"left_out": chain.left_out, "notes": [*chain.notes, *chain.doubts]}
+                )
+            )
         else:
             show(chain)
             rows = [(str(days), f"{level:.2f}") for days, level in indices.items()]

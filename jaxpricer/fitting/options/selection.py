@@ -254,3 +254,4 @@ def _notes(name: str, chains: Chains) -> Iterator[str]:
     for chain in _chains(chains)[-3:]:
         yield f"{name}: {chain.describe()}"
         yield from chain.notes
+        yield from () if name == "VIX options" else chain.doubts

@@ -13,7 +13,9 @@ In reading order:
     parity        each expiry's forward and discount
     screening     which quotes are usable, and their implied volatilities
     expiry        one settlement's quotes and smile
+    smiles        implied variance at any strike, with wings that may follow other expiries
     replication   variance from a smile
+    cboe_index    the same by Cboe's rule
     chain         the result, which `assembly` builds for `chain_file`, the reader
     futures       VIX futures
 """

@@ -1,16 +1,22 @@
 """An option chain: smiles by expiry, and the variance that they replicate."""
 
 import datetime
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from jaxpricer.market.curves import Quotes
+from jaxpricer.market.options.cboe_index import cboe_variance, expiries_around, index_between
+from jaxpricer.market.options.doubts import about_index, about_strikes
 from jaxpricer.market.options.expiry import Expiry
-from jaxpricer.market.options.replication import FEWEST_STRIKES, Replicated, cboe_index, replicate
+from jaxpricer.market.options.replication import Replicated, replicate
+from jaxpricer.market.options.smiles import FEWEST_STRIKES
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import POSITIVE, as_date, one_number
@@ -63,25 +69,43 @@ class Chain(Report):
         """The volatility index over this many calendar days, by Cboe's published rule.
 
         Cboe's own windows are 9, 30, 93 and 184 days. A chain of several dates needs `date`.
+        It warns if the listed strikes miss much of the strip.
         """
         chain = self if date is None else self.between(date, date)
         if len(chain.dates) > 1:
             raise InputError(f"the chain has {len(chain.dates)} dates. Set date to one of them")
-        return cboe_index(chain.expiries, one_number("days", days, POSITIVE))
+        days = one_number("days", days, POSITIVE)
+        ends = expiries_around(chain.expiries, days)
+        index = index_between(ends, list(map(cboe_variance, ends)), days)
+        whole = dict(zip(chain.expiries, chain.replicated, strict=True))
+        for doubt in about_index(index, days, ends, [whole[expiry] for expiry in ends]):
+            warnings.warn(doubt, stacklevel=2)
+        return index
 
     @cached_property
     def replicated(self) -> list[Replicated | None]:
         """For each expiry. None where it has too few quotes on both sides of the forward."""
-        return list(map(replicate, self.expiries))
+        by_date = groupby(self.expiries, attrgetter("date"))
+        return [found for _, expiries in by_date for found in replicate(list(expiries))]
+
+    @property
+    def doubts(self) -> list[str]:
+        """What looks wrong in the replicated strikes. `variance_quotes` warns of each."""
+        return list(about_strikes(self._with_strikes()))
+
+    def _with_strikes(self) -> list[tuple[Expiry, Replicated]]:
+        return [(e, r) for e, r in zip(self.expiries, self.replicated, strict=True) if r]
 
     def variance_quotes(self) -> Quotes:
         """The strike that each expiry's options replicate, which prices the log contract.
 
         The result's `tail_shares` say how much of each variance lies beyond the quoted strikes.
         """
-        found = [(e, r) for e, r in zip(self.expiries, self.replicated, strict=True) if r]
+        found, doubts = self._with_strikes(), self.doubts
         if not found:
             raise InputError(f"no expiry has {FEWEST_STRIKES} usable quotes around its forward")
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
         dates = list(dict.fromkeys(expiry.date for expiry, _ in found))
         maturities, columns = np.unique(
             [round(e.maturity, 12) for e, _ in found], return_inverse=True
@@ -97,7 +121,10 @@ class Chain(Report):
             observations=np.inf,
             log_contract=True,
             tail_shares=tails,
-            notes=(f"Up to {np.nanmax(tails):.1%} of a replicated variance is from the tails.",),
+            notes=(
+                f"Up to {np.nanmax(tails):.1%} of a replicated variance is from the tails.",
+                *doubts,
+            ),
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -148,5 +175,6 @@ class Chain(Report):
             "Replicated strikes price the log contract, in volatility points.",
             self.describe(),
             *self.notes,
+            *last.doubts,
         ]
         return [ReportTable(title[0].upper() + title[1:], headings, "lrrrrrr", rows, notes)]

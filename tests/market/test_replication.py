@@ -1,0 +1,92 @@
+"""Wings, bids and asks, and the checks on a replicated strike. All prices are synthetic."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from chains import black_table
+
+import jaxpricer as jp
+
+
+def skew(strikes, forward):
+    """A put wing that steepens, and then is a line in variance, as an index's is."""
+    x = np.log(strikes / forward) + 0.25
+    return np.sqrt(0.02 + 0.11 * (np.hypot(x, 0.4) - x))
+
+
+def wide_table(days):
+    return black_table(days / 365, strikes=np.arange(200.0, 9001, 50), smile=skew)
+
+
+def three_expiries(change=lambda table: table):
+    """A date's chain, with a change to the middle expiry."""
+    tables = [wide_table(days).assign(days=days) for days in (300, 330, 360)]
+    return jp.read_chain(pd.concat([tables[0], change(tables[1]), tables[2]]))
+
+
+def with_stubs(table):
+    is_stub = table["strike"] < 3600
+    return table.assign(
+        put_bid=table["put_bid"] * np.where(is_stub, 0.2, 1),
+        put_ask=table["put_ask"] * np.where(is_stub, 4, 1),
+    )
+
+
+@pytest.mark.parametrize("spoil", [with_stubs, lambda table: table.query("strike >= 3600")])
+def test_a_wing_without_firm_quotes_follows_the_neighbours(spoil):
+    true = three_expiries().summary()["strike"][1]
+    alone = jp.read_chain(spoil(wide_table(330)), maturity="330D")
+    assert alone.summary()["strike"][0] < true - 0.3
+    assert three_expiries(spoil).summary()["strike"][1] == pytest.approx(true, abs=0.05)
+
+
+@pytest.mark.parametrize(("side", "sign"), [("call", 1), ("put", -1)])
+def test_stale_quotes_deep_in_the_money_do_not_outvote_the_rest(side, sign):
+    strikes = np.sort(4500 - sign * np.r_[2500:400:-400, 300:-400:-75])
+    table = black_table(7 / 365, rate=0.01, strikes=strikes).filter(regex=f"strike|{side}")
+    is_deep = sign * (4500 - strikes) > 400
+
+    def strike(table):
+        chain = jp.read_chain(table, maturity="7D", spot=4500, rate=0.01, dividend_yield=0.01)
+        return chain.summary()["strike"].item()
+
+    stale = table.copy()
+    stale.loc[is_deep, [f"{side}_bid", f"{side}_ask"]] += [15, 35]
+    assert strike(stale) == strike(table[~is_deep]) == pytest.approx(20, abs=0.1)
+
+
+def test_a_sound_chain_draws_no_warning():
+    with warnings.catch_warnings(action="error"):
+        chain = three_expiries()
+        assert chain.vix(315) == pytest.approx(chain.variance_quotes().values.mean(), abs=0.5)
+
+
+def test_strikes_that_miss_the_strip_draw_warnings():
+    near = np.arange(4400.0, 4651, 25)
+    chain = jp.read_chain([black_table(n / 365, strikes=near).assign(days=n) for n in (25, 32)])
+    with pytest.warns(UserWarning, match=r"whole strip gives 20.*strikes miss 4\d% of"):
+        chain.vix()
+    with pytest.warns(UserWarning, match=r"strikes miss up to 4\d% of"):
+        quotes = chain.variance_quotes()
+    assert chain.doubts[0] in quotes.notes
+    assert "strikes miss" in repr(chain)
+
+
+def test_a_strike_far_above_the_money_draws_a_warning():
+    strikes = np.arange(50.0, 131, 5)
+    table = pd.DataFrame({"strike": strikes, "iv": np.where(strikes < 80, 3.0, 0.2)})
+    doubts = jp.read_chain(table.assign(forward=100, days=30)).doubts
+    assert "over 2 times the volatility at the money" in doubts[0]
+
+
+def test_a_forward_that_parity_denies_draws_a_warning():
+    with pytest.warns(UserWarning, match="At 0.9041Y, calls and puts .* disagree"):
+        three_expiries(lambda table: table.assign(forward=4500)).variance_quotes()
+
+
+def test_a_fall_in_total_variance_draws_a_warning():
+    shorter = wide_table(250).assign(days=330)
+    with pytest.warns(UserWarning, match="Total variance falls from the expiry before to 0.9041Y"):
+        three_expiries(lambda _: shorter).variance_quotes()
