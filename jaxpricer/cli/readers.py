@@ -113,13 +113,16 @@ class ChainFlags:
     ] = None
     dividend_yield: Annotated[float | None, chain_flag("A decimal, with --spot.")] = None
     underlying: Annotated[str | None, chain_flag("The one to read from a table of several.")] = None
+    exercise: Annotated[str | None, chain_flag("american or european. By default inferred.")] = None
 
     def read(self, paths: list[Path], is_vix: bool = False, **others: Any) -> "jp.Chain":
-        """The spot, the dividend yield and the underlying describe the index, and not the VIX."""
+        """What describes the underlying is meant for the index, and not for the VIX."""
         from jaxpricer.market.options.terms import SeveralUnderlyings
 
         if not is_vix:
-            others |= {n: getattr(self, n) for n in ("spot", "dividend_yield", "underlying")}
+            others |= {
+                n: getattr(self, n) for n in ("spot", "dividend_yield", "underlying", "exercise")
+            }
         others |= {"field": self.field, "maturity": self.maturity and self.maturity.split(",")}
         others |= {"columns": self._columns(), "rate": self._rates()}
         try:

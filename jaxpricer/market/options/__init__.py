@@ -12,6 +12,7 @@ In reading order:
     listing       a table as one option a row
     parity        each expiry's forward and discount
     screening     which quotes are usable, and their implied volatilities
+    american      taking out the premium for early exercise, which comes before both
     expiry        one settlement's quotes and smile
     smiles        implied variance at any strike, with wings that may follow other expiries
     replication   variance from a smile

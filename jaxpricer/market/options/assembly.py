@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.market.curves import MATURITY
+from jaxpricer.market.options.american import Converted, Quoted, without_early_exercise
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.expiry import Expiry, screen
 from jaxpricer.market.options.fields import SET_COLUMNS
@@ -19,6 +20,7 @@ from jaxpricer.market.options.parity import (
     implied_rates,
     obeys_parity,
 )
+from jaxpricer.market.options.symbols import is_european, is_us_ticker
 from jaxpricer.market.options.timing import LONGEST_DOWNLOAD
 from jaxpricer.support.errors import InputError
 
@@ -86,8 +88,12 @@ def _expiries(
     quotes = [_by_strike(name, group) for group in groups]
     maturities = np.array([group["maturity"].iloc[0] for group in groups])
     is_vol = rows["is_vol"].any()
+    # Implied volatilities are taken as those of European options already.
+    converted = None if is_vol else _as_european(name, rows, groups, quotes, notes)
+    if converted:
+        quotes = [(strikes, new) for (strikes, _), new in zip(quotes, converted.sides, strict=True)]
     pairs = [consistent_pairs(strikes, *sides * (not is_vol)) for strikes, sides in quotes]
-    rates = implied_rates(pairs, maturities)
+    rates = converted.rates if converted else implied_rates(pairs, maturities)
     for group, (strikes, sides), its_pairs, maturity, rate in zip(
         groups, quotes, pairs, maturities, rates, strict=True
     ):
@@ -105,6 +111,32 @@ def _expiries(
         )
         if expiry.usable.any():
             yield expiry
+
+
+def _as_european(
+    name: str,
+    rows: pd.DataFrame,
+    groups: list[pd.DataFrame],
+    quotes: list[tuple[np.ndarray, np.ndarray]],
+    notes: list[str],
+) -> Converted | None:
+    """The quotes without their early-exercise premiums, or None if they have none."""
+    stated, underlying = rows["exercise"].mode()[0], rows["underlying"].iloc[0]
+    if stated == "european" or (not stated and is_european(underlying)):
+        return None
+    is_likely = bool(stated) or is_us_ticker(underlying)
+    expiries = [Quoted(*own, group) for own, group in zip(quotes, groups, strict=True)]
+    converted = without_early_exercise(expiries, is_likely, is_certain=bool(stated))
+    if converted or is_likely:
+        style = (
+            "American, less their early-exercise premiums"
+            if converted
+            else "European, as they obey parity"
+        )
+        notes.append(
+            f"{name}: the options are taken as {style}." + " Or set exercise." * (not stated)
+        )
+    return converted
 
 
 def _at_one_time(name: str, rows: pd.DataFrame) -> pd.DataFrame:

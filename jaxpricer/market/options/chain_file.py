@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxpricer.market.calendars import calendar_name
 from jaxpricer.market.curves import MATURITY, as_years
+from jaxpricer.market.options.american import Exercise
 from jaxpricer.market.options.assembly import assemble
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.columns import HEADINGS, ColumnNames
@@ -33,6 +34,7 @@ def read_chain(
     dividend_yield: Any = None,
     underlying: str | None = None,
     calendar: str | None = None,
+    exercise: Exercise | None = None,
     **options: Unpack[ReadOptions],
 ) -> Chain:
     """Read listed options from CSV, xlsx or a DataFrame. Several sources are joined.
@@ -54,11 +56,15 @@ def read_chain(
         underlying: Picks one from a table of several.
         calendar: The exchange whose sessions and closes stand in for times that are not stated.
             By default New York's for a file with US symbols, and else weekdays and 16:00.
+        exercise: "american" takes the premiums for early exercise out of the prices, and
+            "european" does not. By default a column, the underlying or put-call parity tells.
         **options: `dayfirst`, `yearfirst`, `decimal`, `encoding` and `sheet`.
     """
     check_choice("field", field, get_args(Field))
     if units is not None:
         check_choice("units", units, get_args(Units))
+    if exercise is not None:
+        check_choice("exercise", exercise, get_args(Exercise))
     sources = [one for one, _ in listed(source, None)]
     years = None if maturity is None else as_years("maturity", maturity)
     given = {
@@ -76,7 +82,9 @@ def read_chain(
     for i, one in enumerate(sources):
         table = read_table(one, HEADINGS, options)
         own = {name: float(values[i]) for name, values in given.items()}
-        listing = Listing(Fields(table, columns, own), units, field, stamp, calendar, underlying)
+        listing = Listing(
+            Fields(table, columns, own), units, field, stamp, calendar, underlying, exercise
+        )
         frames.append(listing.rows())
         notes += [*table.notes, *listing.fields.notes]
         names.append(table.name)

@@ -106,6 +106,7 @@ _TERMS = {
         ),
         *("ticker", "underlying", "underlier", "stock", "asset", "base currency"),
     ],
+    "exercise": ["exercise style", "exercise type", "exercise", "style", "option style"],
     "security": ["secid"],
     "last_trade": ["last trade date", "last trade time", "last trade", "last date"],
     "forward": ["forward", "fwd", "forward price", "f"],

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
+from jaxpricer.market.options.american import Exercise
 from jaxpricer.market.options.fields import SET_COLUMNS, Fields
 from jaxpricer.market.options.symbols import COINS, is_us_ticker
 from jaxpricer.market.options.terms import read_terms
@@ -20,6 +21,7 @@ Field = Literal["quotes", "last", "iv"]
 
 _OPTION_METRICS_BLANK = -99.99
 _PRICES = (None, "price", "coin")
+_EXERCISES = {name: style for style in get_args(Exercise) for name in (style, style[0])}
 _PAIRS = {
     "quotes": (("bid", "ask"), ("bid_iv", "ask_iv"), ("price", "price"), ("iv", "iv")),
     "last": (("last", "last"),),
@@ -37,6 +39,7 @@ class Listing:
     stamp: Stamp | None
     calendar: str | None
     underlying: str | None
+    exercise: Exercise | None
 
     def rows(self) -> pd.DataFrame:
         """Bids and asks are prices, or decimals where `is_vol`. A sign of zero is either side."""
@@ -46,6 +49,7 @@ class Listing:
         frame["spot"] = self._if_readable(self._levels, "spot")
         frame["dividend_yield"] = self._if_readable(self._rates, "dividend_yield")
         frame = frame.join(read_terms(self.fields, self.underlying))
+        frame["exercise"] = self.exercise or self._stated_exercise(frame)
         timing = Timing(self.fields, self.stamp, self.calendar or self._calendar_shown(frame))
         frame = frame.assign(**timing.times(frame))
         halves = [frame.assign(**quotes) for quotes in self._quotes(frame["sign"].to_numpy())]
@@ -87,6 +91,11 @@ class Listing:
         days = [latest if quoted is None else quoted.date() for quoted in rows["quoted"]]
         is_old = [not trade or trade.date < day for trade, day in zip(trades, days, strict=True)]
         return rows.assign(is_old=is_old)
+
+    def _stated_exercise(self, terms: pd.DataFrame) -> np.ndarray:
+        """Blank where neither a column nor Deribit's symbol says."""
+        stated = self.fields.each("exercise", lambda _, text: _EXERCISES.get(text.lower(), ""))
+        return np.where(terms["is_deribit"], "european", stated)
 
     def _calendar_shown(self, terms: pd.DataFrame) -> str | None:
         first = terms[terms["is_picked"]].iloc[0]

@@ -57,11 +57,12 @@ def median_line(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
 
 
 def implied_rates(expiries: Sequence[Pairs], maturities: np.ndarray) -> np.ndarray:
-    """A zero rate for each expiry of one date, or NaN if none of them tells.
+    """A zero rate for each expiry of one date, or NaN if none of them tells."""
+    return pooled_rates(*np.transpose(list(map(_own_rate, expiries, maturities))))
 
-    A short expiry barely shows its rate, so each leans on the others by as much as it is unsure.
-    """
-    rates, errors = np.transpose(list(map(_own_rate, expiries, maturities)))
+
+def pooled_rates(rates: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """A short expiry barely shows its rate, so each leans on the others as far as it is unsure."""
     if np.isinf(errors).all():
         return np.full(len(rates), np.nan)
     order = np.argsort(rates)

@@ -59,6 +59,13 @@ def is_us_ticker(underlying: str) -> bool:
     return bool(re.fullmatch(r"[A-Z]{1,5}([./][AB])?", underlying)) and underlying not in _ABROAD
 
 
+def is_european(underlying: str) -> bool:
+    """Whether its options are known to be. Those on OEX, funds and stocks are American."""
+    return underlying in {*INDICES, *_ABROAD, "VIX", "XEO", "MRUT", "XND", "SX5E", "BANKNIFTY"} - {
+        "OEX"
+    }
+
+
 def is_monthly(day: datetime.date) -> bool:
     """The third Friday, or the Thursday before it if that Friday is a holiday."""
     return 15 <= day.day + (4 - day.weekday()) <= 21 and ends_a_week(day)

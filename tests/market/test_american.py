@@ -1,0 +1,98 @@
+"""American chains, priced by QuantLib's finite differences. All prices are synthetic."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+import QuantLib as ql
+from chains import TABLE, assert_is_the_table
+
+import jaxpricer as jp
+from jaxpricer.dynamics.early_exercise import exercise_premiums
+
+TODAY, SPOT = ql.Date(5, 5, 2023), 250.0
+
+
+def price(kind, strike, days, volatility, rate, dividend_yield, cash=(), is_american=True):
+    """`cash` holds (day, amount) for each dividend."""
+    ql.Settings.instance().evaluationDate = TODAY
+    count, end = ql.Actual365Fixed(), TODAY + days
+    process = ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(SPOT)),
+        *(
+            ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, count))
+            for r in (dividend_yield, rate)
+        ),
+        ql.BlackVolTermStructureHandle(
+            ql.BlackConstantVol(TODAY, ql.NullCalendar(), volatility, count)
+        ),
+    )
+    exercise = ql.AmericanExercise(TODAY, end) if is_american else ql.EuropeanExercise(end)
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(kind, strike), exercise)
+    paid = [(TODAY + day, amount) for day, amount in cash if day <= days]
+    dividends = ql.DividendVector([day for day, _ in paid], [amount for _, amount in paid])
+    option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, dividends, 200, 200))
+    return option.NPV()
+
+
+@cache
+def table(days, rate, dividend_yield, cash=(), skew=0.0, is_american=True):
+    rows = []
+    for n in days:
+        for x in np.linspace(-3.5, 3, 20) * 0.25 * np.sqrt(n / 365):
+            strike, volatility = round(SPOT * np.exp(x), 1), 0.25 - skew * x
+            for name, kind in (("call", ql.Option.Call), ("put", ql.Option.Put)):
+                mid = price(kind, strike, n, volatility, rate, dividend_yield, cash, is_american)
+                half = min(0.02 + 0.004 * mid, mid / 4)
+                rows.append((n, strike, name, mid - half, mid + half))
+    return pd.DataFrame(rows, columns=["days", "strike", "kind", "bid", "ask"])
+
+
+@pytest.mark.parametrize(("rate", "dividend_yield"), [(0.06, 0.01), (0.01, 0.07), (-0.01, 0.0)])
+def test_premiums_match_finite_differences(rate, dividend_yield):
+    strikes, forward = np.linspace(170, 350, 7), SPOT * np.exp(rate - dividend_yield)
+    expected = [
+        [
+            np.subtract(*(price(kind, k, 365, 0.25, rate, dividend_yield, (), a) for a in (1, 0)))
+            for k in strikes
+        ]
+        for kind in (ql.Option.Call, ql.Option.Put)
+    ]
+    found = exercise_premiums(strikes, np.full(7, 0.25), forward, rate, dividend_yield)
+    np.testing.assert_allclose(found, expected, 0.01, 1e-4 * SPOT)
+
+
+@pytest.mark.parametrize("columns", [{"symbol": "SPY"}, {}, {"style": "A", "spot": SPOT}], ids=str)
+@pytest.mark.parametrize(("rate", "dividend_yield"), [(0.055, 0.02), (0.01, 0.05)])
+def test_an_american_chain_gives_the_european_results(columns, rate, dividend_yield):
+    chain = jp.read_chain(table((30, 180, 540), rate, dividend_yield).assign(**columns))
+    found = chain.summary()
+    np.testing.assert_allclose(-np.log(found["discount"]) / found["maturity"], rate, 0, 0.002)
+    forwards = SPOT * np.exp((rate - dividend_yield) * found["maturity"])
+    np.testing.assert_allclose(found["forward"], forwards, 5e-4)
+    np.testing.assert_allclose(found["strike"], 25, 0, 0.05)
+    assert "taken as American" in chain.notes[0]
+
+
+def test_quarterly_dividends_and_a_skew():
+    terms = ((30, 90, 180, 365), 0.05, 0.0, tuple((42 + 91 * n, 1.0) for n in range(4)), 0.15)
+    found = jp.read_chain(table(*terms).assign(symbol="SPY")).summary()
+    true = jp.read_chain(table(*terms, is_american=False)).summary()
+    np.testing.assert_allclose(-np.log(found["discount"]) / found["maturity"], 0.05, 0, 0.005)
+    np.testing.assert_allclose(found["forward"], true["forward"], 1e-3)
+    np.testing.assert_allclose(found["strike"], true["strike"], 0, 0.1)
+
+
+def test_puts_alone_take_their_carry_from_the_user():
+    puts = table((30, 180, 540), 0.055, 0.02).query("kind == 'put'").assign(symbol="XYZ")
+    chain = jp.read_chain(puts, spot=SPOT, rate=0.055, dividend_yield=0.02)
+    np.testing.assert_allclose(chain.summary()["strike"], 25, 0, 0.1)
+
+
+def test_european_prices_stay_so_unless_the_user_insists():
+    stock = TABLE.assign(days=84, symbol="XYZ")
+    assert_is_the_table(jp.read_chain(stock))
+    assert "taken as American" in jp.read_chain(stock, exercise="american").notes[0]
+    american = table((30, 180, 540), 0.055, 0.02).assign(symbol="SPY")
+    assert not jp.read_chain(american, exercise="european").notes
