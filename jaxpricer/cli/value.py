@@ -63,6 +63,8 @@ def value(
     json: flags.Json = False,
     state_flags: StateFlags,
     close_column: Annotated[str | None, file_flag("The heading of the closes.")] = None,
+    dividend_column: Annotated[str | None, file_flag("The heading of the dividends.")] = None,
+    split_column: Annotated[str | None, file_flag("The heading of the splits.")] = None,
     book_column: Annotated[
         list[str] | None, file_flag("A term's heading, such as side=Way; may be repeated.")
     ] = None,
@@ -103,8 +105,14 @@ def value(
         disrupted=[day for listed in disrupted or () for day in listed.split(",")],
         spot=spot,
         day_fraction=day_fraction,
-        dividends=_events("--dividends", dividends, lambda p: jp.read_dividends(p, **reading([p]))),
-        splits=_events("--splits", splits, lambda p: jp.read_splits(p, **reading([p]))),
+        dividends=_events(
+            "--dividends",
+            dividends,
+            lambda p: jp.read_dividends(p, dividend_column, **reading([p])),
+        ),
+        splits=_events(
+            "--splits", splits, lambda p: jp.read_splits(p, split_column, **reading([p]))
+        ),
         quoted_annualisation=quoted_annualisation,
     )
     if out and out.suffix.lower() == ".csv":

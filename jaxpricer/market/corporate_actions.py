@@ -108,7 +108,8 @@ def _read_events(
         found = [j for j in others if not table.headings[j]]
     if len(found) != 1:
         raise InputError(
-            f"{table.name} has no column headed just {name or headings[0]!r}. Set column to one of "
+            f"{table.name} has no column headed just {name or headings[0]!r}. "
+            "Set column (--dividend-column, --split-column) to one of "
             f"{table.list_labels(others)}"
         )
     # A history of prices leaves its days without an event blank.

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,8 @@ import pandas as pd
 from jaxpricer.market.curves import MATURITY
 from jaxpricer.market.options.american import Converted, Quoted, without_early_exercise
 from jaxpricer.market.options.chain import Chain
-from jaxpricer.market.options.expiry import Expiry, screen
+from jaxpricer.market.options.expiry import OUT_OF_BOUNDS, Expiry, screen
 from jaxpricer.market.options.fields import SET_COLUMNS
-from jaxpricer.market.options.listing import Field
 from jaxpricer.market.options.parity import (
     Pairs,
     consistent_pairs,
@@ -31,7 +29,11 @@ _OLD = "last traded on an earlier day"
 _NO_FORWARD, _NO_PARITY = "with no forward", "against put-call parity"
 
 
-def assemble(name: str, rows: pd.DataFrame, field: Field, notes: list[str]) -> Chain:
+class NoUsableQuotes(InputError):
+    """A table was understood, but all of its quotes were left out."""
+
+
+def assemble(name: str, rows: pd.DataFrame, notes: list[str]) -> Chain:
     """`rows` are as `Listing.rows` gives them, and `name` is their source's, for messages."""
     underlyings = sorted(set(rows["underlying"]) - {""})
     for what, is_mixed in (
@@ -59,23 +61,26 @@ def assemble(name: str, rows: pd.DataFrame, field: Field, notes: list[str]) -> C
     ]
     counts = {reason: count for reason, count in left_out.items() if count}
     if not expiries:
-        advice = "Check units (--chain-units) and date (--date)"
-        if left_out[_NO_PARITY]:
-            advice = (
-                "Check which are calls. If they are in coin or are volatilities, set units "
-                "(--chain-units)"
-            )
-        elif left_out[_NO_FORWARD]:
-            advice = (
-                "A forward needs calls and puts at the same strikes, a forward column, or spot and "
-                "rate (--spot, --rate)"
-            )
-        elif left_out["zero"] and not left_out["stale"] + left_out["outside the arbitrage bounds"]:
-            others = " or ".join(other for other in get_args(Field) if other != field)
-            advice = f"Download it again in trading hours, or set field (--field) to {others}"
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
-        raise InputError(f"{name} has no usable quotes ({reasons or 'all are blank'}). {advice}")
+        advice = _advice(left_out, underlyings)
+        raise NoUsableQuotes(
+            f"{name} has no usable quotes ({reasons or 'all are blank'}). {advice}"
+        )
     return Chain(tuple(expiries), "".join(underlyings), counts, tuple(dict.fromkeys(notes)))
+
+
+def _advice(left_out: Counter[str], underlyings: list[str]) -> str:
+    if left_out[_NO_PARITY]:
+        return (
+            "Check which are calls. If they are in coin or are volatilities, set units "
+            "(--chain-units)"
+        )
+    if left_out[_NO_FORWARD]:
+        from_spot = ", or spot and rate (--spot, --rate)" * (underlyings != ["VIX"])
+        return f"A forward needs a call and a put at one strike, or a forward column{from_spot}"
+    if left_out["zero"] + left_out[_OLD] and not left_out["stale"] + left_out[OUT_OF_BOUNDS]:
+        return "Download it again in trading hours"
+    return "Check units (--chain-units) and date (--date)"
 
 
 def _expiries(

@@ -1,6 +1,6 @@
 """`read_chain`: from option tables to a `Chain`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Unpack, get_args
 
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from jaxpricer.market.calendars import calendar_name
 from jaxpricer.market.curves import MATURITY, as_years
 from jaxpricer.market.options.american import Exercise
-from jaxpricer.market.options.assembly import assemble
+from jaxpricer.market.options.assembly import NoUsableQuotes, assemble
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.columns import HEADINGS, ColumnNames
 from jaxpricer.market.options.fields import Fields
@@ -16,6 +16,7 @@ from jaxpricer.market.options.listing import Field, Listing, Units
 from jaxpricer.market.options.timestamps import Stamp, with_time
 from jaxpricer.reading.sources import Source, listed
 from jaxpricer.reading.table import ReadOptions, read_table
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import POSITIVE, Range, as_date, check_choice, checked, spread_to
 
 _RATE = Range(-0.15, 0.99, "be a decimal, such as 0.045")
@@ -78,17 +79,32 @@ def read_chain(
         if value is not None
     }
     stamp, calendar = _as_stamp(date), calendar and calendar_name(calendar)
-    frames, notes, names = [], [], []
-    for i, one in enumerate(sources):
-        table = read_table(one, HEADINGS, options)
-        own = {name: float(values[i]) for name, values in given.items()}
-        listing = Listing(
-            Fields(table, columns, own), units, field, stamp, calendar, underlying, exercise
-        )
-        frames.append(listing.rows())
-        notes += [*table.notes, *listing.fields.notes]
-        names.append(table.name)
-    return assemble(", ".join(names), pd.concat(frames, ignore_index=True), field, notes)
+    tables = [read_table(one, HEADINGS, options) for one in sources]
+
+    def read(field: Field) -> Chain:
+        frames, notes = [], []
+        for i, table in enumerate(tables):
+            fields = Fields(table, columns, {name: float(x[i]) for name, x in given.items()})
+            frames.append(
+                Listing(fields, units, field, stamp, calendar, underlying, exercise).rows()
+            )
+            notes += [*table.notes, *fields.notes]
+        names = ", ".join(table.name for table in tables)
+        return assemble(names, pd.concat(frames, ignore_index=True), notes)
+
+    try:
+        return read(field)
+    except NoUsableQuotes as error:
+        others = [other for other in get_args(Field) if other != field and _works(read, other)]
+        advice = f". Or set field (--field) to {' or '.join(others)}" * bool(others)
+        raise InputError(f"{error}{advice}") from None
+
+
+def _works(read: Callable[[Field], Chain], field: Field) -> bool:
+    try:
+        return any(read(field).replicated)
+    except InputError:
+        return False
 
 
 def _as_stamp(date: Any) -> Stamp | None:

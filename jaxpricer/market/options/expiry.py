@@ -9,6 +9,8 @@ import numpy as np
 from jaxpricer.dynamics.black import black_time_value
 from jaxpricer.market.options.screening import stale_in_the_money, stale_quotes, volatilities_of
 
+OUT_OF_BOUNDS = "outside the arbitrage bounds"
+
 
 @dataclass(frozen=True, eq=False)
 class Expiry:
@@ -91,8 +93,6 @@ def screen(
     is_outside = is_quoted & ~is_stale & np.isnan(volatilities).any(axis=0)
     if not is_cleaned:
         is_stale |= stale_quotes(log_strikes, np.where(is_stale, np.nan, volatilities), maturity)
-    left_out.update(
-        {"outside the arbitrage bounds": int(is_outside.sum()), "stale": int(is_stale.sum())}
-    )
+    left_out.update({OUT_OF_BOUNDS: int(is_outside.sum()), "stale": int(is_stale.sum())})
     calls, puts = np.where(is_stale, np.nan, sides)
     return calls, puts, np.where(is_outside | is_stale, np.nan, volatilities)

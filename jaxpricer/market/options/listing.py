@@ -50,7 +50,8 @@ class Listing:
         frame["dividend_yield"] = self._if_readable(self._rates, "dividend_yield")
         frame = frame.join(read_terms(self.fields, self.underlying))
         frame["exercise"] = self.exercise or self._stated_exercise(frame)
-        timing = Timing(self.fields, self.stamp, self.calendar or self._calendar_shown(frame))
+        calendar = self.calendar or self._calendar_shown(frame)
+        timing = Timing(self.fields, self.stamp, calendar, self.field == "last")
         frame = frame.assign(**timing.times(frame))
         halves = [frame.assign(**quotes) for quotes in self._quotes(frame["sign"].to_numpy())]
         rows = pd.concat(halves, ignore_index=True)
@@ -147,7 +148,8 @@ class Listing:
         wanted = (
             "bid and ask, price or implied volatility" if self.field == "quotes" else self.field
         )
-        hint = ", or for last trades set field to last (--field)" * ("last" in self.fields)
+        has_last = any(f"{side}last" in self.fields for side in ("", "call_", "put_"))
+        hint = ", or for last trades set field to last (--field)" * has_last
         raise InputError(
             f"{self.fields.source} has no column of {wanted}. Head one so, or {SET_COLUMNS}{hint}"
         )

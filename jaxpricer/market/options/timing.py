@@ -40,11 +40,13 @@ class Timing:
     Attributes:
         stamp: The user's `date`.
         calendar: The user's, or that of the exchange which the table shows, or None.
+        is_of_trades: The prices are the day's last trades, and not live quotes.
     """
 
     fields: Fields
     stamp: Stamp | None
     calendar: str | None
+    is_of_trades: bool
 
     def times(self, contracts: pd.DataFrame) -> dict[str, Any]:
         """The columns "quoted", "expiry", "is_morning", "maturity", and "is_wanted" by `stamp`."""
@@ -59,7 +61,7 @@ class Timing:
             if years is None:
                 raise InputError(
                     f"{self.fields.source} has no column of expiries. Head one expiry, years or "
-                    "days, or set maturity (--maturity)"
+                    f"days, {SET_COLUMNS}, or set maturity (--maturity)"
                 )
             return found | {"maturity": years, "expiry": None, "is_morning": False}
 
@@ -151,9 +153,10 @@ class Timing:
             return [given] * len(contracts)
         title = live = find_stamp(self.fields.table.titles)
         if title and title.moment and self.calendar == DEFAULT_CALENDAR:
-            moment = hours.last_quoted(
-                title.moment, contracts["underlying"][contracts["is_picked"]].iloc[0]
-            )
+            underlying = contracts["underlying"][contracts["is_picked"]].iloc[0]
+            # In the evening, nearly all last trades are still those of the day's session.
+            is_of_the_day = self.is_of_trades and title.moment.time() > hours.OPEN
+            moment = hours.last_quoted(title.moment, "" if is_of_the_day else underlying)
             live = Stamp(moment.date(), moment)
         # A date alone leaves the time to a title of that day.
         if title and live and (given is None or given.day in (title.day, live.day)):
@@ -161,7 +164,7 @@ class Timing:
                 return [given] * len(contracts)
             if title.moment != live.moment:
                 self.fields.note(
-                    f"at {title.moment:%A %Y-%m-%d %H:%M} the market was shut, so the quotes are "
+                    f"at {title.moment:%A %Y-%m-%d %H:%M} the market was shut, so prices are "
                     f"taken as of {live.moment:%Y-%m-%d %H:%M}. Set date to change it."
                 )
             given = live
