@@ -60,11 +60,11 @@ def replicate(
         "sheet": Sheets(sheet, *chain_files).of(chain_files),
     }
     chain = chain_flags.read(chain_files, units=chain_units, **reading)
-    chain.variance_quotes()  # A chain that replicates nothing is an error.
+    quotes = chain.variance_quotes()  # A chain that replicates nothing is an error.
     indices = _indices(chain)
     try:
         if out:
-            write_text(out, _as_quotes(chain))
+            write_text(out, _as_quotes(chain, quotes))
             tell(f"Saved {out}.")
         if plot:
             with saved_figure(plot) as (ax,):
@@ -93,12 +93,18 @@ def _indices(chain: "jp.Chain") -> dict[int, float]:
     return found
 
 
-def _as_quotes(chain: "jp.Chain") -> str:
-    rows = chain.summary().dropna(subset="strike")
+def _as_quotes(chain: "jp.Chain", quotes: "jp.Quotes") -> str:
+    rows = (
+        chain.summary()
+        .assign(expiry=[str(e.last_day) for e in chain.expiries])
+        .dropna(subset="strike")
+    )
     headings = {
         "maturity": "maturity (years)",
         "strike": "replicated strike (vol points)",
         "tail_share": "tail share",
     }
-    columns = [*["date"] * (chain.dates[0] is not None), *headings]
+    optional = {"expiry": quotes.expiries, "bid": quotes.spreads, "ask": quotes.spreads}
+    columns = [*["date"] * (quotes.dates is not None), *headings]
+    columns += [name for name, known in optional.items() if known is not None]
     return rows[columns].rename(columns=headings).to_csv(index=False, lineterminator="\n")

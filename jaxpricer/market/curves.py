@@ -123,6 +123,8 @@ class Quotes(Curves):
         log_contract: They are replicated from options, as Cboe's indices are. With jumps that
             differs from a swap, and a fit then prices the log contract.
         tail_shares: For replicated strikes, the share of each variance from beyond the quotes.
+        expiries: For replicated strikes, the day on which each one ends, or NaT. Their maturities
+            are calendar time, so marks need these to put each variance on a trade's own clock.
 
     >>> Quotes(["1M", "1Y"], [0.09, 0.04], units="variance").values
     array([[30., 20.]])
@@ -135,9 +137,16 @@ class Quotes(Curves):
     labels: Any = dataclasses.field(default=None, kw_only=True)
     log_contract: bool = dataclasses.field(default=False, kw_only=True)
     tail_shares: Any = dataclasses.field(default=None, kw_only=True)
+    expiries: Any = dataclasses.field(default=None, kw_only=True)
 
-    fields_by_date = (*Curves.fields_by_date, "spreads", "labels", "tail_shares")
-    fields_by_maturity = (*Curves.fields_by_maturity, "spreads", "observations", "tail_shares")
+    fields_by_date = (*Curves.fields_by_date, "spreads", "labels", "tail_shares", "expiries")
+    fields_by_maturity = (
+        *Curves.fields_by_maturity,
+        "spreads",
+        "observations",
+        "tail_shares",
+        "expiries",
+    )
 
     def __post_init__(self, units: StrikeUnits) -> None:
         check_choice("units", units, STRIKE_UNITS)
@@ -164,7 +173,11 @@ class Quotes(Curves):
         tails = self.tail_shares
         tails = None if tails is None else spread_to("tail_shares", tails, values.shape)
         self.check_and_sort(
-            observations=observations, spreads=spreads, labels=labels, tail_shares=tails
+            observations=observations,
+            spreads=spreads,
+            labels=labels,
+            tail_shares=tails,
+            expiries=None if self.expiries is None else _as_expiries(self.expiries, values),
         )
 
 
@@ -186,6 +199,21 @@ class Yields(Curves):
         check_choice("kind", self.kind, YIELD_KINDS)
         object.__setattr__(self, "values", as_numbers("values", self.values) * PERCENT_IN[units])
         self.check_and_sort()
+
+
+def _as_expiries(given: Any, values: np.ndarray) -> np.ndarray:
+    days = np.asarray(given)
+    if days.dtype.kind != "M":
+        listed = [
+            None if pd.isna(day) else as_date("an expiry", day) for day in days.ravel().tolist()
+        ]
+        days = np.array(listed, "datetime64[D]").reshape(days.shape)
+    if days.shape not in (values.shape, values.shape[1:]):
+        raise InputError(f"expiries has shape {days.shape}, but must fit {values.shape}")
+    days = np.broadcast_to(days.astype("datetime64[D]"), values.shape)
+    if (np.isnat(days) & ~np.isnan(values)).any():
+        raise InputError("expiries must have a day for every quote")
+    return days
 
 
 def as_vol_points(values: np.ndarray, units: str) -> np.ndarray:

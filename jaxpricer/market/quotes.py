@@ -10,6 +10,7 @@ from jaxpricer.market.calendars import sessions_a_year
 from jaxpricer.market.curves import STRIKE_UNITS, Quotes, StrikeUnits, as_vol_points
 from jaxpricer.market.tables.joining import tabulate
 from jaxpricer.market.tables.layouts import LABEL_HEADINGS, Layout, read_layouts
+from jaxpricer.market.tables.maturities import MATURITY_HEADINGS
 from jaxpricer.market.tables.meaning import Request
 from jaxpricer.market.tables.value_columns import Columns
 from jaxpricer.reading.sources import Source
@@ -89,7 +90,7 @@ def read_quotes(
         fields.append(_fields(layout, its_units, is_chosen=bool(column)))
         notes += _notes(layout, its_units, "given" if units else "inferred")
         labels |= _labels(layout)
-    dates, maturities, (values, spreads, counts) = tabulate(layouts, fields)
+    dates, maturities, (values, spreads, counts, ends, tails) = tabulate(layouts, fields)
     days = [None] if dates is None else dates.tolist()
     daily = np.maximum(np.round(sessions_a_year(calendar) * maturities), 1)
     said = [heading.words for layout in layouts for heading in layout.headings.values()]
@@ -109,6 +110,10 @@ def read_quotes(
         else np.where(np.isnan(spreads), np.nanmax(spreads), spreads),
         labels=[labels.get(day, "") for day in days] if labels else None,
         log_contract=from_options == {True} and returns == "log",
+        tail_shares=None if np.isnan(tails).all() else tails,
+        expiries=ends.astype("datetime64[D]")
+        if (np.isnan(ends) == np.isnan(values)).all()
+        else None,
         notes=tuple(notes),
     )
 
@@ -135,7 +140,7 @@ def _notes(layout: Layout, units: np.ndarray, how: str) -> list[str]:
 
 
 def _fields(layout: Layout, units: np.ndarray, is_chosen: bool) -> np.ndarray:
-    """Each quote's strike, spread and number of observations."""
+    """Each quote's strike, spread and number of observations, and what `_of_replication` adds."""
     table = layout.table
 
     def strikes(at: Layout) -> np.ndarray:
@@ -177,7 +182,20 @@ def _fields(layout: Layout, units: np.ndarray, is_chosen: bool) -> np.ndarray:
         raise InputError(
             f"{table.name} has a bid column, but no ask or strike. Set column (--column)"
         )
-    return np.stack([values, spreads, nothing if counts is None else counts.read()])
+    observations = nothing if counts is None else counts.read()
+    return np.vstack([values, spreads, observations, _of_replication(layout)])
+
+
+def _of_replication(layout: Layout) -> np.ndarray:
+    """What `replicate --out` writes beside each strike: its expiry as a day's number, its tail."""
+    table, found = layout.table, np.full((2, len(layout.rows)), np.nan)
+    if layout.is_long and all("replicated" in h.words for h in layout.headings.values()):
+        expiries, tails = table.find(["expiry"]), table.find(["tail share"])
+        if expiries not in (None, table.find(MATURITY_HEADINGS)):
+            found[0] = table.dates(expiries or 0).astype(int)
+        if tails is not None:
+            found[1] = table.numbers(tails, ["%"]) / np.where(table.units(tails) == "%", 100, 1)
+    return found
 
 
 def _infer_units(layout: Layout) -> np.ndarray:

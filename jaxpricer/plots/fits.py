@@ -101,6 +101,8 @@ def replicated_curve(chain: "Chain", ax: Axes | None = None) -> Axes:
     ax.vlines(
         years, strikes * np.sqrt(1 - tails), strikes, "C1", label="from beyond the quoted strikes"
     )
+    sides = last.summary().dropna(subset="strike")
+    ax.fill_between(sides["maturity"], sides["bid"], sides["ask"], alpha=0.2, label="bid to ask")
     ax.legend(title=None if last.dates[0] is None else str(last.dates[0]))
     return ax
 

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from chains import black_table
+from typer.testing import CliRunner
 
 import jaxpricer as jp
+from jaxpricer.cli import app
 
 
 def skew(strikes, forward):
@@ -90,3 +92,31 @@ def test_a_fall_in_total_variance_draws_a_warning():
     shorter = wide_table(250).assign(days=330)
     with pytest.warns(UserWarning, match="Total variance falls from the expiry before to 0.9041Y"):
         three_expiries(lambda _: shorter).variance_quotes()
+
+
+def test_a_strikes_bid_and_ask_are_the_strip_at_the_options_own():
+    def strike(table):
+        return jp.read_chain(table.assign(forward=4600, days=90), "vol").summary().iloc[0]
+
+    strikes = pd.DataFrame({"strike": np.arange(3000, 7000, 100)})
+    found = strike(strikes.assign(bid=0.199, ask=0.202))
+    assert list(found[["bid", "strike", "ask"]]) == pytest.approx([19.9, 20.05, 20.2], abs=1e-4)
+    firm, wide = (
+        chain.summary().iloc[1] for chain in (three_expiries(), three_expiries(with_stubs))
+    )
+    assert wide["bid"] < firm["bid"] < firm["strike"] < firm["ask"] < wide["ask"]
+
+
+@pytest.mark.parametrize("dates", [[None], ["2024-03-01"], ["2024-03-01", "2024-03-04"]], ids=str)
+def test_the_file_of_strikes_holds_all_that_the_quotes_do(write, tmp_path, dates):
+    table = pd.concat(wide_table(n).assign(days=n, date=day) for n in (28, 91) for day in dates)
+    source, saved = write(table.dropna(axis=1).to_csv(index=False)), tmp_path / "quotes.csv"
+    CliRunner().invoke(app, ["replicate", str(source), "--out", str(saved)], catch_exceptions=False)
+    quotes, opened = jp.read_chain(source).variance_quotes(), jp.read_quotes(saved)
+    for name in ("maturities", "values", "spreads", "tail_shares", "observations"):
+        np.testing.assert_allclose(getattr(opened, name), getattr(quotes, name), 1e-9)
+    np.testing.assert_equal(opened.expiries, quotes.expiries)
+    if dates[0]:
+        assert opened.between(end=dates[0]).expiries.astype(str).tolist() == [
+            ["2024-03-29", "2024-05-31"]
+        ]

@@ -21,6 +21,7 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import POSITIVE, as_date, one_number
 
+_LEAST_SPREAD = 1e-9  # A table of single prices has none, but for rounding.
 _FORMATS = {
     "expiry": "",
     "maturity": ".4f",
@@ -29,6 +30,8 @@ _FORMATS = {
     "quotes": "d",
     "strike": ".3f",
     "tail_share": ".1%",
+    "bid": ".2f",
+    "ask": ".2f",
 }
 
 
@@ -100,6 +103,7 @@ class Chain(Report):
         """The strike that each expiry's options replicate, which prices the log contract.
 
         The result's `tail_shares` say how much of each variance lies beyond the quoted strikes.
+        Its `spreads` are the strip at the asks less the strip at the bids.
         """
         found, doubts = self._with_strikes(), self.doubts
         if not found:
@@ -110,10 +114,13 @@ class Chain(Report):
         maturities, columns = np.unique(
             [round(e.maturity, 12) for e, _ in found], return_inverse=True
         )
-        strikes, tails = np.full((2, len(dates), len(maturities)), np.nan)
+        strikes, spreads, tails = np.full((3, len(dates), len(maturities)), np.nan)
+        expiries = np.full(strikes.shape, "NaT", "datetime64[D]")
         for (expiry, result), column in zip(found, columns, strict=True):
             place = dates.index(expiry.date), column
             strikes[place], tails[place] = result.strike, result.low_tail + result.high_tail
+            spreads[place], expiries[place] = result.ask - result.bid, expiry.last_day
+        has_spreads = all(result.ask > result.bid + _LEAST_SPREAD for _, result in found)
         return Quotes(
             maturities,
             strikes,
@@ -121,6 +128,8 @@ class Chain(Report):
             observations=np.inf,
             log_contract=True,
             tail_shares=tails,
+            spreads=spreads if has_spreads else None,
+            expiries=expiries if all(expiry.last_day for expiry, _ in found) else None,
             notes=(
                 f"Up to {np.nanmax(tails):.1%} of a replicated variance is from the tails.",
                 *doubts,
@@ -142,10 +151,10 @@ class Chain(Report):
         )
 
     def summary(self) -> pd.DataFrame:
-        """One row for each expiry, with its replicated strike in volatility points."""
+        """One row for each expiry, with its replicated strike, bid and ask in volatility points."""
         rows = [
             (e.date, e.label, e.maturity, e.forward, e.discount, int(e.usable.sum()))
-            + ((r.strike, r.low_tail + r.high_tail) if r else (np.nan, np.nan))
+            + ((r.strike, r.low_tail + r.high_tail, r.bid, r.ask) if r else (np.nan,) * 4)
             for e, r in zip(self.expiries, self.replicated, strict=True)
         ]
         return pd.DataFrame(rows, columns=["date", *_FORMATS])
@@ -169,7 +178,17 @@ class Chain(Report):
         title = f"{self.underlying} options".strip() + (
             f" at {quoted:%Y-%m-%d %H:%M}" if quoted else ""
         )
-        headings = ("expiry", "years", "forward", "discount", "quotes", "replicated", "from tails")
+        headings = (
+            "expiry",
+            "years",
+            "forward",
+            "discount",
+            "quotes",
+            "replicated",
+            "from tails",
+            "bid",
+            "ask",
+        )
         notes = [
             *[f"This is the last of {len(self.dates)} dates."] * (last is not self),
             "Replicated strikes price the log contract, in volatility points.",
@@ -177,4 +196,4 @@ class Chain(Report):
             *self.notes,
             *last.doubts,
         ]
-        return [ReportTable(title[0].upper() + title[1:], headings, "lrrrrrr", rows, notes)]
+        return [ReportTable(title[0].upper() + title[1:], headings, "l" + "r" * 8, rows, notes)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxpricer.dynamics.black import black_time_value
 from jaxpricer.market.options.screening import stale_in_the_money, stale_quotes, volatilities_of
+from jaxpricer.support.clock import CALENDAR_DAYS
 
 OUT_OF_BOUNDS = "outside the arbitrage bounds"
 
@@ -38,6 +39,13 @@ class Expiry:
     @property
     def date(self) -> datetime.date | None:
         return self.quoted and self.quoted.date()
+
+    @property
+    def last_day(self) -> datetime.date | None:
+        """`day`, or where the table gives only a time to expiry, the nearest day to its end."""
+        if self.day or not self.quoted:
+            return self.day
+        return self.quoted.date() + datetime.timedelta(round(CALENDAR_DAYS * self.maturity))
 
     @property
     def label(self) -> str:
