@@ -6,11 +6,11 @@ period to the model's squared returns, and is discounted on the market's curve.
 """
 
 import datetime
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import Model, as_log_contract
 from jaxpricer.dynamics.state import State
@@ -18,12 +18,16 @@ from jaxpricer.market.curves import Curves, Quotes, Yields
 from jaxpricer.market.discounting import discounts, zero_rates
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import fair_strike
+from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_type
 from jaxpricer.trades.engine.book import Standings
 from jaxpricer.trades.engine.runs import BookRuns
-from jaxpricer.trades.positions import describe_some
+from jaxpricer.trades.positions import ValuationDay, describe_some
+from jaxpricer.trades.quoted_variance import Nodes, place_quotes
 from jaxpricer.trades.trade import Trade
+
+_HALF_DAY_HOURS = 3.25  # A half day's close is nearly this early, and must not draw a warning.
 
 
 class Marked(NamedTuple):
@@ -41,7 +45,7 @@ class Marked(NamedTuple):
 
 
 class Marks:
-    """One day's quotes and yields, against one model.
+    """One day's quotes and yields, against one model, for the trades that `day` has placed.
 
     Attributes:
         doubts: What the user should be warned of.
@@ -51,39 +55,48 @@ class Marks:
         self,
         model: Model,
         state: State,
-        date: datetime.date,
+        day: ValuationDay,
         quotes: Quotes | None,
         yields: Yields | None,
         numerics: Numerics,
     ) -> None:
         self.doubts: list[str] = []
-        self.tenors: list[str] = []
-        self.maturities = self.strikes = self.gaps = np.zeros(0)
-        self.zero_curve = None
+        self._nodes: list[Nodes] = []
+        self._labels: list[str] = []
+        self._zero_curve = None
         if quotes is not None:
             check_type("quotes", quotes, Quotes)
-            strikes = self._on(date, "quotes", quotes)
-            quoted = ~np.isnan(strikes)
-            self.maturities, self.strikes = quotes.maturities[quoted], strikes[quoted]
-            self.tenors = np.array(quotes.tenors)[quoted].tolist()
-            swaps = VarianceSwap(self.maturities, quotes.observations[quoted], quotes.returns)
-            own = fair_strike(
-                as_log_contract(model) if quotes.log_contract else model, state, swaps, numerics
-            )
-            self.gaps = (self.strikes**2 - np.asarray(own)) * self.maturities / VARIANCE_POINTS
+            row = self._row_for(day.date, "quotes", quotes)
+            as_quoted = as_log_contract(model) if quotes.log_contract else model
+
+            def strike(swaps: VarianceSwap) -> np.ndarray:
+                return np.asarray(fair_strike(as_quoted, state, swaps, numerics))
+
+            self._nodes = list(place_quotes(quotes, row, day, strike))
+            labels = quotes.tenors if quotes.expiries is None else quotes.expiries[row]
+            self._labels, self._strikes = list(map(str, labels)), quotes.values[row]
+            self.doubts += _doubts_about_clocks(quotes, row, day)
         if yields is not None:
             check_type("yields", yields, Yields)
-            percents = self._on(date, "yields", yields)
+            percents = yields.values[self._row_for(day.date, "yields", yields)]
             years = yields.maturities[~np.isnan(percents)]
-            self.zero_curve = years, zero_rates(years, percents[~np.isnan(percents)], yields.kind)
+            self._zero_curve = years, zero_rates(years, percents[~np.isnan(percents)], yields.kind)
 
-    def apply(self, book: BookRuns, at: Standings, bonds: np.ndarray) -> Marked:
-        """`bonds` are the model's discount factors."""
-        gaps = self._shares(at) @ self.gaps
+    def apply(
+        self, book: BookRuns, at: Standings, bonds: np.ndarray, sessions_later: int = 0
+    ) -> Marked:
+        """`bonds` are the model's discount factors.
+
+        As sessions pass, a gap at a tenor stays as far ahead, while one at an expiry draws nearer.
+        """
+        gaps = np.zeros(len(bonds))
+        for nodes in self._nodes:
+            shares = nodes.shares(at, sessions_later)
+            gaps[nodes.trades] = nodes.scales(at) * (shares @ nodes.totals) - shares @ nodes.own
         factors = (
             bonds
-            if self.zero_curve is None
-            else discounts(at.payment, *self.zero_curve) * (bonds > 0)
+            if self._zero_curve is None
+            else discounts(at.payment, *self._zero_curve) * (bonds > 0)
         )
         ratios = np.divide(factors, bonds, out=np.ones_like(bonds), where=bonds > 0)
         fixed = (book.fixed + book.per_square * gaps) * ratios
@@ -92,54 +105,75 @@ class Marks:
         )
 
     def vegas(self, at: Standings, per_square: np.ndarray) -> dict[str, np.ndarray]:
-        """By tenor, each trade's gain if that quote rises by one volatility point.
+        """By tenor or expiry, each trade's gain if that quote rises by one volatility point.
 
         `per_square` is its value's derivative to the sum of its remaining squared returns.
         """
-        per_point = 2 * self.strikes * self.maturities / VARIANCE_POINTS
-        vegas = per_square[:, None] * self._shares(at) * per_point + 0.0
-        return dict(zip(self.tenors, vegas.T, strict=True))
+        vegas, used = np.zeros((len(per_square), len(self._labels))), set()
+        for nodes in self._nodes:
+            per_total = (per_square[nodes.trades] * nodes.scales(at))[:, None] * nodes.shares(at)
+            per_point = 2 * nodes.totals / self._strikes[nodes.columns]
+            vegas[np.ix_(nodes.trades, nodes.columns)] = per_total * per_point + 0.0
+            used |= set(nodes.columns)
+        return {self._labels[column]: vegas[:, column] for column in sorted(used)}
 
     def check(self, at: Standings, squares: np.ndarray, trades: list[Trade]) -> None:
-        """Point out the trades that run past the quotes.
+        """Point out the trades that run past the quotes, or that rest on a fall in them.
 
         `squares` is the expected sum of each one's remaining squared returns, after marking.
         """
-
-        def listed(which: np.ndarray) -> str:
-            return describe_some(trades, np.flatnonzero(which))
-
-        if self.tenors and (squares < 0).any():
+        if self._nodes and (squares < 0).any():
             raise InputError(
-                f"for {listed(squares < 0)}, the quotes give a negative variance. Their total "
-                "variance falls with maturity, or the model is too far from them to give the shape"
+                f"for {describe_some(trades, np.flatnonzero(squares < 0))}, the quotes give a "
+                "negative variance. Their total variance falls with maturity, or the model is too "
+                "far from them to give the shape"
             )
-        if self.tenors and (is_past := at.last > self.maturities[-1] + 1e-9).any():
-            self.doubts.append(
-                f"The last quote is at {self.maturities[-1]:.3g} years, before the end of "
-                f"{listed(is_past)}. Beyond it, its gap to the model's strike is held."
-            )
+        for nodes in self._nodes:
+            if len(past := nodes.trades[at.last[nodes.trades] > nodes.times[-1] + 1e-9]):
+                self.doubts.append(
+                    f"The last quote is at {nodes.times[-1]:.3g} years, before the end of "
+                    f"{describe_some(trades, past)}. Beyond it, its gap to the model's strike is "
+                    "held."
+                )
+            for fall in np.flatnonzero(np.diff(nodes.totals) < 0):
+                is_touched = (np.abs(nodes.shares(at)[:, fall : fall + 2]) > 1e-9).any(axis=1)
+                before, after = (self._labels[j] for j in nodes.columns[fall : fall + 2])
+                if len(touched := nodes.trades[is_touched]):
+                    self.doubts.append(
+                        f"The quotes' total variance falls from {before} to {after}, so one of "
+                        f"them is wrong. It enters {describe_some(trades, touched)}."
+                    )
 
-    def _shares(self, at: Standings) -> np.ndarray:
-        """Trades by quotes: how much of each quote's gap falls in the trade's remaining period."""
-        shares = np.zeros((len(at.last), len(self.maturities)))
-        for share, unit in zip(shares.T, np.eye(len(self.maturities)), strict=True):
-            for sign, times in ((1, at.last), (-1, at.first)):
-                inside = np.interp(times, [0, *self.maturities], [0, *unit])
-                share += sign * inside * np.maximum(times / self.maturities[-1], 1)
-        return shares
-
-    def _on(self, date: datetime.date, name: str, curves: Curves) -> np.ndarray:
-        """The values of that date, or else of the last before it, or else of the first."""
+    def _row_for(self, date: datetime.date, name: str, curves: Curves) -> int:
+        """That date's, or else that of the last before it, or else the first."""
         rows = np.flatnonzero(~np.isnan(curves.values).all(axis=1))
         if curves.dates is None:
             if len(rows) > 1:
                 raise InputError(f"{name} has {len(rows)} curves, and no dates to choose one by")
-            return curves.values[rows[0]]
+            return rows[0]
         row = rows[max(int(np.sum(curves.dates[rows] <= np.datetime64(date))) - 1, 0)]
         if curves.dates[row] != np.datetime64(date):
-            self.doubts.append(
-                f"The {name} are of {curves.dates[row]}, not of {date}. "
-                f"Their maturities are counted from {date}."
+            how = f"Their maturities are counted from {date}"
+            if getattr(curves, "expiries", None) is not None:
+                how = "Each expiry keeps its mean variance per session"
+            self.doubts.append(f"The {name} are of {curves.dates[row]}, not of {date}. {how}.")
+        return row
+
+
+def _doubts_about_clocks(quotes: Quotes, row: int, day: ValuationDay) -> Iterator[str]:
+    if quotes.expiries is None:
+        if quotes.log_contract and np.isinf(quotes.observations).all():
+            yield (
+                "These replicated quotes have no expiries, so their calendar time is taken as "
+                "trading time, which misprices short trades. Replicate a dated chain again."
             )
-        return curves.values[row]
+        return
+    first = np.argmax(~np.isnan(quotes.values[row]))
+    days = (quotes.expiries[row, first].item() - day.date).days
+    hours_early = 24 * (CALENDAR_DAYS * quotes.maturities[first] - days)
+    is_today = quotes.dates is None or quotes.dates[row] == np.datetime64(day.date)
+    if is_today and hours_early > _HALF_DAY_HOURS and day.facts.get("day_fraction", 1) == 1:
+        yield (
+            f"The quotes are from about {hours_early:.0f} hours before the close, and hold that "
+            "time's variance too. Set day_fraction (--day-fraction) and spot to value as of then."
+        )

@@ -109,9 +109,17 @@ class ValuationDay:
     """A date and what is known on it, which place any number of trades."""
 
     def __init__(
-        self, date: Any, closes: Closes | None, facts: MarketFacts, next_day: bool = False
+        self,
+        date: Any,
+        closes: Closes | None,
+        facts: MarketFacts,
+        next_day: bool = False,
+        horizon: datetime.date | None = None,
     ) -> None:
-        """`next_day` moves on by one session with the price unchanged."""
+        """`next_day` moves on by one session with the price unchanged.
+
+        `horizon` is a day that the calendars must reach, even if no trade does.
+        """
         for key in facts:
             check_choice("an option", key, MarketFacts.__annotations__)
         if closes is not None:
@@ -128,6 +136,8 @@ class ValuationDay:
         # By calendar, the earliest start and the latest end of any trade.
         self._terms: dict[str, tuple[datetime.date, datetime.date]] = {}
         self._exchanges: dict[tuple[Any, ...], Exchange] = {}
+        self._horizon = max(horizon or self.date, self.date)
+        self.exchange_of_trade: list[Exchange] = []
         self._disrupted: dict[str, set[datetime.date]] = {}
         self._scales: dict[str, set[float]] = {}
 
@@ -143,7 +153,7 @@ class ValuationDay:
             try:
                 if trade.calendar not in schedules:
                     schedules[trade.calendar] = _schedule_and_closures(
-                        trade.calendar, self._terms[trade.calendar], self.date
+                        trade.calendar, (*self._terms[trade.calendar], self._horizon), self.date
                     )
                 yield self._position(trade, *schedules[trade.calendar])
             except InputError as error:
@@ -201,6 +211,7 @@ class ValuationDay:
         scale = year / (self.quoted_annualisation or _annualisation_of_quotes(trade, year))
         unforeseen = days.unforeseen_sessions(trade.start)
         position = _position(trade, self._exchanges[key], year, scale, unforeseen)
+        self.exchange_of_trade.append(self._exchanges[key])
         if position.disrupted:
             self._disrupted.setdefault(trade.calendar, set()).update(position.disrupted)
         if year != TRADING_DAYS and self.quoted_annualisation is None:

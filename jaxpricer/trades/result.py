@@ -47,7 +47,7 @@ class Valuation(Report):
         notes: The disrupted days and conventions that were applied, and any warnings.
         model_value: With quotes or yields, the other fields are marked to them, and this is the
             value under the model alone.
-        quote_vegas: By tenor, money for a volatility point in that quote.
+        quote_vegas: By tenor or expiry, money for a volatility point in that quote.
         delta: dV / dS, for a move in the price S from now with the state unchanged. NaN without S.
         cash_delta: S dV / dS.
         cash_gamma: S^2 d2V / dS^2 / 100.
@@ -134,7 +134,7 @@ class Valuation(Report):
         if self.quote_vegas:
             totals = [(t, f"{np.sum(v):z,.0f}") for t, v in self.quote_vegas.items() if np.any(v)]
             tables.append(
-                ReportTable("Vega of the total, by quote", ("tenor", "vega"), "lr", totals)
+                ReportTable("Vega of the total, by quote", ("quote", "vega"), "lr", totals)
             )
         if self.greeks is not None:
             slopes = [

@@ -27,6 +27,7 @@ from jaxpricer.trades.engine.runs import book_totals
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.marks import Marks
 from jaxpricer.trades.positions import ValuationDay
+from jaxpricer.trades.quoted_variance import last_expiry
 from jaxpricer.trades.trade import Trade
 from jaxpricer.trades.valuation import as_trades, warn_of_marks
 
@@ -114,14 +115,14 @@ def scenarios(
     combinations = list(product(*(axis.points for axis in of_model)))
     for points in combinations:  # A bad shock is reported before any long work.
         _shocked_model(model, of_model, points)
-    day = ValuationDay(date, closes, market)
+    day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     trades = as_trades(trades)
     book, at = make_book(day.positions(trades))
     day.warn()
     numerics, part = chosen(numerics), NonlinearPart(at, trades, devices)
     gaps, ratios = np.zeros(len(trades)), np.ones(len(trades))
     if quotes is not None or yields is not None:
-        marks = Marks(model, state, day.date, quotes, yields, numerics)
+        marks = Marks(model, state, day, quotes, yields, numerics)
         by_run = BookPricer(prepared, unshocked, trades, numerics, devices).price_runs(book, False)
         squares, bonds = book.expectations(by_run)
         book, gaps, _, ratios = marks.apply(book, at, bonds)

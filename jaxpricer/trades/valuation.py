@@ -21,6 +21,7 @@ from jaxpricer.trades.engine.spot_risk import cash_greeks
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.marks import Marks
 from jaxpricer.trades.positions import ValuationDay
+from jaxpricer.trades.quoted_variance import last_expiry
 from jaxpricer.trades.result import Valuation
 from jaxpricer.trades.trade import Trade
 
@@ -56,10 +57,10 @@ def value(
     """
     listed = as_trades(trades)
     pricer = BookPricer(*prepare_one(model, state), listed, chosen(numerics), devices)
-    day = ValuationDay(date, closes, market)
+    day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     book, at = make_book(day.positions(listed))
     notes = (*day.notes(), *day.warn())
-    marks = Marks(model, state, day.date, quotes, yields, pricer.numerics)
+    marks = Marks(model, state, day, quotes, yields, pricer.numerics)
     found = pricer.price(book, at, marks, greeks)
     notes += tuple(warn_of_marks(marks, at, found.squares, listed))
     # The remaining strike is sqrt(VARIANCE_POINTS * squares / years), so d squares / d strike is:
@@ -83,7 +84,7 @@ def value(
     sensitivities, vegas = {}, marks.vegas(at, found.per_square)
     if greeks:
         tomorrow = ValuationDay(date, closes, day.facts, next_day=True)
-        later = pricer.price(*make_book(tomorrow.positions(listed)), marks, False)
+        later = pricer.price(*make_book(tomorrow.positions(listed)), marks, False, sessions_later=1)
         names = input_names(model.vector_shape, model.regime_names)
         sensitivities["decay"] = later.values - found.values
         sensitivities |= dict(zip(names, found.gradient.T, strict=True))

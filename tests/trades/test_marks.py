@@ -115,3 +115,75 @@ def test_the_command_reads_what_replicate_writes(write):
     assert trade["value"] > trade["model_value"]
     assert trade["vega[1Y]"] > 0
     assert "marked" in CliRunner().invoke(app, words).stdout
+
+
+# From a Friday's close: over a weekend, to a morning and an afternoon, and over Good Friday.
+FRIDAY, EXPIRIES = "2022-02-04", ["2022-02-07", "2022-03-18", "2022-03-18", "2022-04-29"]
+CALENDAR_YEARS = np.array([3, 41.73, 42, 84]) / 365
+REPLICATED = jp.Quotes(
+    CALENDAR_YEARS,
+    [15.0, 24, 24.2, 26],
+    dates=[FRIDAY],
+    observations=np.inf,
+    log_contract=True,
+    expiries=EXPIRIES,
+)
+TOTALS = REPLICATED.values[0] ** 2 * CALENDAR_YEARS
+
+
+def marked(model, state, ends, start=FRIDAY, date=FRIDAY, quotes=REPLICATED, terms=None, **options):
+    trades = [replace(AT_QUOTE, start=start, end=end, **terms or {}) for end in ends]
+    return jp.value(model, state, trades, date, quotes=quotes, numerics=CLOSED, **options)
+
+
+@pytest.mark.parametrize("calendar", ["XNYS", "XLON", "24/7"])
+def test_a_swap_that_ends_on_an_expiry_has_its_total_variance(model, state, calendar):
+    found = marked(model, state, sorted(set(EXPIRIES)), terms={"calendar": calendar})
+    np.testing.assert_allclose(
+        found.expected_variance * found.remaining / 252, TOTALS[[0, 2, 3]], 1e-7
+    )
+    assert list(found.quote_vegas) == ["2022-02-07", "2022-03-18", "2022-04-29"]
+
+
+def test_vegas_to_expiries_match_bumped_quotes(model, state):
+    ends = ["2022-02-23", "2022-04-01"]
+    vegas = marked(model, state, ends).quote_vegas
+    for column in (0, 2, 3):
+        up, down = (
+            marked(
+                model, state, ends, quotes=replace(REPLICATED, values=REPLICATED.values + h)
+            ).value
+            for h in 0.01 * np.eye(4)[column] * [[1], [-1]]
+        )
+        np.testing.assert_allclose(vegas[EXPIRIES[column]], (up - down) / 0.02, 1e-7, 1e-4)
+
+
+def test_quotes_of_an_earlier_day_keep_their_variance_per_session(model, state):
+    with pytest.warns(UserWarning, match="Each expiry keeps its mean variance"):
+        later = marked(model, state, ["2022-04-29"], "2022-02-09", "2022-02-09")
+    today = marked(model, state, ["2022-04-29"])
+    assert later.expected_variance == pytest.approx(today.expected_variance, 1e-7)
+    with pytest.raises(jp.InputError, match="no expiry after 2022-05-02"):
+        marked(model, state, ["2022-06-01"], "2022-05-02", "2022-05-02")
+
+
+def test_quotes_from_within_the_session_need_its_fraction(model, state):
+    noon = replace(REPLICATED, maturities=CALENDAR_YEARS + 4 / 24 / 365)
+    with pytest.warns(UserWarning, match="about 4 hours before the close"):
+        marked(model, state, ["2022-02-07"], quotes=noon)
+    now = {"closes": jp.Closes(["2022-02-03"], [1.0]), "spot": 1.0, "day_fraction": 0.4}
+    found = marked(model, state, ["2022-02-07"], "2022-02-03", quotes=noon, **now)
+    assert found.expected_variance * 2 / 252 == pytest.approx(15**2 * noon.maturities[0], 1e-3)
+
+
+def test_a_fall_is_pointed_out_to_the_trades_that_rest_on_it(model, state):
+    falling = replace(REPLICATED, values=[15, 24, 24.2, 17])
+    with pytest.warns(
+        UserWarning, match=r"falls from 2022-03-18 to 2022-04-29.* enters trade 2\.$"
+    ):
+        marked(model, state, ["2022-02-07", "2022-03-01"], quotes=falling)
+
+
+def test_replicated_quotes_without_expiries_draw_a_warning(model, state):
+    with pytest.warns(UserWarning, match="have no expiries"):
+        marked(model, state, ["2022-02-07"], quotes=replace(REPLICATED, expiries=None))

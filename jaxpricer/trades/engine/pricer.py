@@ -47,12 +47,14 @@ class BookPricer(NamedTuple):
     numerics: Numerics
     devices: Devices
 
-    def price(self, book: BookRuns, at: Standings, marks: Marks, gradient: bool) -> PricedBook:
+    def price(
+        self, book: BookRuns, at: Standings, marks: Marks, gradient: bool, sessions_later: int = 0
+    ) -> PricedBook:
         part = NonlinearPart(at, self.trades, self.devices)
         book, bumps = with_bumps(book, at)
         by_run = self.price_runs(book, gradient)
         (squares, bonds), slopes = book.expectations(by_run), bumps.slopes(at, by_run)
-        marked, gaps, discounts, ratios = marks.apply(book, at, bonds)
+        marked, gaps, discounts, ratios = marks.apply(book, at, bonds, sessions_later)
 
         def nonlinear(gaps: np.ndarray, output: Output) -> np.ndarray:
             linear = LinearResults(squares, bonds, gaps, *slopes)

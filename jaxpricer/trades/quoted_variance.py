@@ -1,0 +1,110 @@
+"""One day's quotes as total variances on the trades' clocks, beside the model's own.
+
+A quote with a tenor lies that many years ahead for every trade. A replicated one ends on a listed
+expiry, and its maturity counts calendar days. Its total variance is what the options pay for, so
+that total is kept, and is placed at the expiry's session.
+"""
+
+import datetime
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxpricer.contracts.sampling import VARIANCE_POINTS
+from jaxpricer.contracts.variance_swap import VarianceSwap
+from jaxpricer.market.calendars import sessions_a_year
+from jaxpricer.market.curves import Quotes
+from jaxpricer.support.errors import InputError
+from jaxpricer.trades.engine.book import Standings
+from jaxpricer.trades.exchange import Exchange
+from jaxpricer.trades.positions import ValuationDay
+
+
+class Nodes(NamedTuple):
+    """The quotes that some trades are marked to, in order of time.
+
+    Attributes:
+        trades: Their positions in the book, and `columns` the quotes' among all maturities.
+        times: In years of those trades' clock.
+        totals: The market's total variance up to each, and `own` the model's.
+        session: The years in one session if the quotes end on dates, and zero if they have tenors.
+    """
+
+    trades: np.ndarray
+    columns: np.ndarray
+    times: np.ndarray
+    totals: np.ndarray
+    own: np.ndarray
+    session: float
+
+    def shares(self, at: Standings, sessions_later: int = 0) -> np.ndarray:
+        """Trades by quotes: how much of each total falls in the trade's remaining period.
+
+        Totals are linear in time between quotes, and proportional to it beyond the last.
+        """
+        shares = np.zeros((len(self.trades), len(self.times)))
+        for share, unit in zip(shares.T, np.eye(len(self.times)), strict=True):
+            for sign, ends in ((1, at.last), (-1, at.first)):
+                times = ends[self.trades] + sessions_later * self.session
+                inside = np.interp(times, [0, *self.times], [0, *unit])
+                share += sign * inside * np.maximum(times / self.times[-1], 1)
+        return shares
+
+    def scales(self, at: Standings) -> np.ndarray:
+        """What turns a quoted total into the model's squared returns, for each trade.
+
+        A total up to a date holds whatever number a trade's quotes are annualised by.
+        """
+        return 1 / at.variance_scale[self.trades] if self.session else np.ones(len(self.trades))
+
+
+def last_expiry(quotes: Quotes | None) -> datetime.date | None:
+    expiries = getattr(quotes, "expiries", None)
+    return None if expiries is None else np.nanmax(expiries).item()
+
+
+def place_quotes(
+    quotes: Quotes, row: int, day: ValuationDay, strike: Callable[[VarianceSwap], np.ndarray]
+) -> Iterator[Nodes]:
+    """For the trades that `day` has placed. `strike` prices a quote's contract under the model."""
+    quoted = np.flatnonzero(~np.isnan(quotes.values[row]))
+    totals = quotes.values[row] ** 2 * quotes.maturities / VARIANCE_POINTS
+
+    def of_model(times: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        return strike(VarianceSwap(times, observations, quotes.returns)) * times / VARIANCE_POINTS
+
+    if quotes.expiries is None:
+        times, everyone = quotes.maturities[quoted], np.arange(len(day.exchange_of_trade))
+        own = of_model(times, quotes.observations[quoted])
+        yield Nodes(everyone, quoted, times, totals[quoted], own, session=0)
+        return
+    dates = day.date if quotes.dates is None else quotes.dates[row].item(), day.date
+    keys = np.array(list(map(id, day.exchange_of_trade)))
+    for key, exchange in {id(exchange): exchange for exchange in day.exchange_of_trade}.items():
+        kept, sessions, left = _sessions_until(exchange, quotes.expiries[row, quoted], *dates)
+        if not len(kept):
+            raise InputError(f"the quotes have no expiry after {day.date}")
+        session, columns = 1 / sessions_a_year(exchange.calendar), quoted[kept]
+        # The model's side is sampled daily too, so that a daily swap gets just the quoted total.
+        times, trades = sessions * session, np.flatnonzero(keys == key)
+        own = of_model(times, np.ceil(sessions))
+        yield Nodes(trades, columns, times, left * totals[columns], own, session)
+
+
+def _sessions_until(
+    exchange: Exchange, expiries: np.ndarray, quote_date: datetime.date, today: datetime.date
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The expiries that count, the sessions until each, and the share of its sessions still left.
+
+    Of several in one session, the last on that very day counts: an afternoon's, not a morning's.
+    """
+    days = np.array([day.toordinal() for day in expiries.tolist()])
+    ends = exchange.days.searchsorted(days, "right") - 1
+    then, now = exchange.days.searchsorted([quote_date.toordinal(), today.toordinal()], "right") - 1
+    is_ahead = (ends > exchange.now) & (days <= exchange.days[-1]) & ((ends > then) | (then == now))
+    order = np.lexsort((-np.arange(len(days)), days))
+    order = order[is_ahead[order]]
+    kept = order[np.unique(ends[order], return_index=True)[1]]
+    left = np.ones(len(kept)) if then == now else (ends[kept] - now) / (ends[kept] - then)
+    return kept, ends[kept] - exchange.now, left
