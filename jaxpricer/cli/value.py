@@ -40,6 +40,9 @@ def value(
     yields: Annotated[
         list[Path] | None, typer.Option(help="Discount on these; may be repeated.")
     ] = None,
+    jump_adjustment: Annotated[
+        bool, typer.Option(help="Add to replicated strikes what the model's jumps add to a swap.")
+    ] = True,
     disrupted: Annotated[
         list[str] | None, typer.Option(help="A day with no valid close; may be repeated.")
     ] = None,
@@ -101,6 +104,7 @@ def value(
         jp.read_closes(closes, close_column, **reading([closes], close_sheet)) if closes else None,
         quotes=quote_flags.read(quotes, date=date, **reading(quotes, quote_sheet)),
         yields=yield_flags.read(yields, date=date, **reading(yields, yield_sheet)),
+        jump_adjustment=jump_adjustment,
         greeks=greeks,
         disrupted=[day for listed in disrupted or () for day in listed.split(",")],
         spot=spot,

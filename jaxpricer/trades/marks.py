@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import Model, as_log_contract
 from jaxpricer.dynamics.state import State
@@ -27,6 +28,7 @@ from jaxpricer.trades.positions import ValuationDay, describe_some
 from jaxpricer.trades.quoted_variance import Nodes, place_quotes
 from jaxpricer.trades.trade import Trade
 
+_MOST_OF_JUMPS = 0.5  # Volatility points. A larger jump adjustment draws a warning.
 _HALF_DAY_HOURS = 3.25  # A half day's close is nearly this early, and must not draw a warning.
 
 
@@ -35,11 +37,13 @@ class Marked(NamedTuple):
 
     Attributes:
         gaps: What the quotes add to each trade's expected squared returns.
+        of_jumps: The part of the marked squared returns that is the jump adjustment.
         discounts: The market's discount factors, and `ratios` those over the model's.
     """
 
     book: BookRuns
     gaps: np.ndarray
+    of_jumps: np.ndarray
     discounts: np.ndarray
     ratios: np.ndarray
 
@@ -49,6 +53,9 @@ class Marks:
 
     Attributes:
         doubts: What the user should be warned of.
+        log_model: If the quotes price the log contract and the model has jumps, the model whose
+            swaps are worth that contract. The difference between the two is the jump adjustment.
+        adds_jumps: Whether marked values include that adjustment.
     """
 
     def __init__(
@@ -59,7 +66,10 @@ class Marks:
         quotes: Quotes | None,
         yields: Yields | None,
         numerics: Numerics,
+        adds_jumps: bool,
     ) -> None:
+        check_type("jump_adjustment", adds_jumps, bool)
+        self.adds_jumps, self.log_model = adds_jumps, None
         self.doubts: list[str] = []
         self._nodes: list[Nodes] = []
         self._labels: list[str] = []
@@ -68,6 +78,7 @@ class Marks:
             check_type("quotes", quotes, Quotes)
             row = self._row_for(day.date, "quotes", quotes)
             as_quoted = as_log_contract(model) if quotes.log_contract else model
+            self.log_model = None if as_quoted is model else as_quoted
 
             def strike(swaps: VarianceSwap) -> np.ndarray:
                 return np.asarray(fair_strike(as_quoted, state, swaps, numerics))
@@ -83,9 +94,14 @@ class Marks:
             self._zero_curve = years, zero_rates(years, percents[~np.isnan(percents)], yields.kind)
 
     def apply(
-        self, book: BookRuns, at: Standings, bonds: np.ndarray, sessions_later: int = 0
+        self,
+        book: BookRuns,
+        at: Standings,
+        bonds: np.ndarray,
+        of_jumps: np.ndarray,
+        sessions_later: int,
     ) -> Marked:
-        """`bonds` are the model's discount factors.
+        """`bonds` are the model's discount factors, and `of_jumps` the jump adjustment's squares.
 
         As sessions pass, a gap at a tenor stays as far ahead, while one at an expiry draws nearer.
         """
@@ -93,6 +109,8 @@ class Marks:
         for nodes in self._nodes:
             shares = nodes.shares(at, sessions_later)
             gaps[nodes.trades] = nodes.scales(at) * (shares @ nodes.totals) - shares @ nodes.own
+        if not self.adds_jumps:
+            gaps, of_jumps = gaps - of_jumps, 0 * of_jumps
         factors = (
             bonds
             if self._zero_curve is None
@@ -100,9 +118,8 @@ class Marks:
         )
         ratios = np.divide(factors, bonds, out=np.ones_like(bonds), where=bonds > 0)
         fixed = (book.fixed + book.per_square * gaps) * ratios
-        return Marked(
-            book._replace(per_square=book.per_square * ratios, fixed=fixed), gaps, factors, ratios
-        )
+        marked = book._replace(per_square=book.per_square * ratios, fixed=fixed)
+        return Marked(marked, gaps, of_jumps, factors, ratios)
 
     def vegas(self, at: Standings, per_square: np.ndarray) -> dict[str, np.ndarray]:
         """By tenor or expiry, each trade's gain if that quote rises by one volatility point.
@@ -117,8 +134,10 @@ class Marks:
             used |= set(nodes.columns)
         return {self._labels[column]: vegas[:, column] for column in sorted(used)}
 
-    def check(self, at: Standings, squares: np.ndarray, trades: list[Trade]) -> None:
-        """Point out the trades that run past the quotes, or that rest on a fall in them.
+    def check(
+        self, at: Standings, squares: np.ndarray, of_jumps: np.ndarray, trades: list[Trade]
+    ) -> None:
+        """Point out the trades that rest on the model's jumps, run past the quotes, or meet a fall.
 
         `squares` is the expected sum of each one's remaining squared returns, after marking.
         """
@@ -127,6 +146,15 @@ class Marks:
                 f"for {describe_some(trades, np.flatnonzero(squares < 0))}, the quotes give a "
                 "negative variance. Their total variance falls with maturity, or the model is too "
                 "far from them to give the shape"
+            )
+        per_year = VARIANCE_POINTS * at.variance_scale / np.maximum(at.last - at.first, 1e-12)
+        points = np.sqrt(per_year * np.maximum([squares, squares - of_jumps], 0))
+        if len(moved := np.flatnonzero(np.ptp(points, axis=0) > _MOST_OF_JUMPS)):
+            self.doubts.append(
+                f"For {describe_some(trades, moved)}, the model's jumps move the mark up to "
+                f"{np.ptp(points, axis=0).max():.2f} volatility points from the replicated strike. "
+                "No quote fixes that amount. To leave it out, set jump_adjustment to False "
+                "(--no-jump-adjustment)."
             )
         for nodes in self._nodes:
             if len(past := nodes.trades[at.last[nodes.trades] > nodes.times[-1] + 1e-9]):

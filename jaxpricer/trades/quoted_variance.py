@@ -106,5 +106,5 @@ def _sessions_until(
     order = np.lexsort((-np.arange(len(days)), days))
     order = order[is_ahead[order]]
     kept = order[np.unique(ends[order], return_index=True)[1]]
-    left = np.ones(len(kept)) if then == now else (ends[kept] - now) / (ends[kept] - then)
+    left = np.ones(len(kept)) if then == now else (ends[kept] - exchange.now) / (ends[kept] - then)
     return kept, ends[kept] - exchange.now, left

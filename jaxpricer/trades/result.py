@@ -24,6 +24,7 @@ _COLUMNS = (
     "value",
     "vega",
 )
+_IF_KNOWN = ("jump_adjustment",)
 _TO_SPOT = {
     "delta": "units of the underlying",
     "cash_delta": "money",
@@ -51,6 +52,8 @@ class Valuation(Report):
         delta: dV / dS, for a move in the price S from now with the state unchanged. NaN without S.
         cash_delta: S dV / dS.
         cash_gamma: S^2 d2V / dS^2 / 100.
+        jump_adjustment: With replicated quotes, the part of `value` that the model's jumps add to
+            the log contract.
     """
 
     date: Any
@@ -70,6 +73,7 @@ class Valuation(Report):
     delta: Any = None
     cash_delta: Any = None
     cash_gamma: Any = None
+    jump_adjustment: Any = None
 
     @property
     def total(self) -> float:
@@ -82,6 +86,7 @@ class Valuation(Report):
         columns |= {f"vega[{tenor}]": vega for tenor, vega in (self.quote_vegas or {}).items()}
         columns |= self.greeks or {}
         columns |= {} if self.delta is None else {name: getattr(self, name) for name in _TO_SPOT}
+        columns |= {n: getattr(self, n) for n in _IF_KNOWN if getattr(self, n) is not None}
         return pd.DataFrame({name: np.atleast_1d(column) for name, column in columns.items()})
 
     def to_csv(self, path: PathLike) -> None:
@@ -98,7 +103,12 @@ class Valuation(Report):
             return "" if np.isnan(number) else format(number, form)
 
         frame = self.to_frame()
-        money = ["model_value"] * (self.model_value is not None) + ["value", "vega"]
+        money = {"value": "value"}  # Each column, with its heading.
+        if self.model_value is not None:
+            money = {"model_value": "model", "value": "marked"}
+        if np.any(self.jump_adjustment):
+            money["jump_adjustment"] = "of it, jumps"
+        money["vega"] = "vega"
         shown = frame if len(frame) <= _LONG_BOOK else frame.head(_HEAD)
         rows = [
             (
@@ -114,8 +124,7 @@ class Valuation(Report):
         if len(shown) < len(frame):
             rows.append((f"{len(frame) - len(shown):,} more", *[""] * (5 + len(money))))
         rows.append(("Total", *[""] * 5, *(f"{frame[name].sum():z,.0f}" for name in money)))
-        values = ("value",) if self.model_value is None else ("model", "marked")
-        headings = ("trade", "status", "fixed", "realised", "expected", "discount", *values, "vega")
+        headings = ("trade", "status", "fixed", "realised", "expected", "discount", *money.values())
         notes = [
             "Variances are in variance points; vega is money per volatility point.",
             *self.notes,

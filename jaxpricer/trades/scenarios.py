@@ -77,6 +77,7 @@ def scenarios(
     *,
     quotes: Quotes | None = None,
     yields: Yields | None = None,
+    jump_adjustment: bool = True,
     levels: Shocks = None,
     shifts: Shocks = None,
     factors: Shocks = None,
@@ -122,11 +123,11 @@ def scenarios(
     numerics, part = chosen(numerics), NonlinearPart(at, trades, devices)
     gaps, ratios = np.zeros(len(trades)), np.ones(len(trades))
     if quotes is not None or yields is not None:
-        marks = Marks(model, state, day, quotes, yields, numerics)
-        by_run = BookPricer(prepared, unshocked, trades, numerics, devices).price_runs(book, False)
-        squares, bonds = book.expectations(by_run)
-        book, gaps, _, ratios = marks.apply(book, at, bonds)
-        warn_of_marks(marks, at, squares + gaps, trades)
+        marks = Marks(model, state, day, quotes, yields, numerics, jump_adjustment)
+        pricer = BookPricer(prepared, unshocked, trades, numerics, devices)
+        by_run = pricer.price_runs(book, False)
+        book, gaps, of_jumps, _, ratios = pricer.mark(book, at, marks, by_run)
+        warn_of_marks(marks, at, book.expectations(by_run)[0] + gaps, of_jumps, trades)
 
     def totals(model: Model, states: PricingState, label: str) -> np.ndarray:
         values = book_totals(model, states, book, numerics, devices)

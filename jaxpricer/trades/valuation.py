@@ -35,6 +35,7 @@ def value(
     *,
     quotes: Quotes | None = None,
     yields: Yields | None = None,
+    jump_adjustment: bool = True,
     greeks: bool = False,
     numerics: Numerics | None = None,
     devices: Devices = None,
@@ -46,6 +47,8 @@ def value(
         closes: Needed once a trade has started.
         quotes: Take expected variance from these, and from the model only the shape between them.
         yields: Discount on these.
+        jump_adjustment: Add to replicated strikes what the model's jumps make a swap worth over
+            the log contract. The result shows that amount.
         greeks: Also find the decay and the derivative to every input, with the gaps between the
             market and the model held.
         devices: Where to run. By default, on all of `jax.devices()`.
@@ -60,9 +63,9 @@ def value(
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     book, at = make_book(day.positions(listed))
     notes = (*day.notes(), *day.warn())
-    marks = Marks(model, state, day, quotes, yields, pricer.numerics)
+    marks = Marks(model, state, day, quotes, yields, pricer.numerics, jump_adjustment)
     found = pricer.price(book, at, marks, greeks)
-    notes += tuple(warn_of_marks(marks, at, found.squares, listed))
+    notes += tuple(warn_of_marks(marks, at, found.squares, found.of_jumps, listed))
     # The remaining strike is sqrt(VARIANCE_POINTS * squares / years), so d squares / d strike is:
     unfixed = np.maximum(found.squares - at.move**2 / at.variance_scale, 0)
     squares_per_point = 2 * np.sqrt(unfixed * (at.last - at.first) / VARIANCE_POINTS)
@@ -81,6 +84,8 @@ def value(
     }
     if quotes is not None or yields is not None:
         columns["model_value"] = found.model_values
+    if quotes is not None and quotes.log_contract:
+        columns["jump_adjustment"] = found.jump_adjustments
     sensitivities, vegas = {}, marks.vegas(at, found.per_square)
     if greeks:
         tomorrow = ValuationDay(date, closes, day.facts, next_day=True)
@@ -99,9 +104,9 @@ def value(
 
 
 def warn_of_marks(
-    marks: Marks, at: Standings, squares: np.ndarray, trades: list[Trade]
+    marks: Marks, at: Standings, squares: np.ndarray, of_jumps: np.ndarray, trades: list[Trade]
 ) -> list[str]:
-    marks.check(at, squares, trades)
+    marks.check(at, squares, of_jumps, trades)
     for doubt in marks.doubts:
         warnings.warn(doubt, stacklevel=3)
     return marks.doubts

@@ -1,4 +1,5 @@
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -187,3 +188,32 @@ def test_a_fall_is_pointed_out_to_the_trades_that_rest_on_it(model, state):
 def test_replicated_quotes_without_expiries_draw_a_warning(model, state):
     with pytest.warns(UserWarning, match="have no expiries"):
         marked(model, state, ["2022-02-07"], quotes=replace(REPLICATED, expiries=None))
+
+
+@pytest.mark.slow
+def test_the_jump_adjustment_is_shown_warned_of_and_optional(model, state):
+    jumpy = model.replace(jumps=jp.Jumps(0.2, -0.5, 0.2))
+    at_the_quote = replace(
+        AT_QUOTE, start=FRIDAY, end="2022-04-29", strike=np.sqrt(TOTALS[3] * 252 / 58)
+    )
+    book = [replace(at_the_quote, **terms) for terms in ({}, {"cap": 2.5}, {"returns": "simple"})]
+    market = {"date": FRIDAY, "quotes": REPLICATED, "numerics": CLOSED}
+    with pytest.warns(UserWarning, match="trade 1, .* jumps move the mark up to"):
+        on = jp.value(jumpy, state, book, **market)
+    with warnings.catch_warnings(action="error"):
+        off = jp.value(jumpy, state, book, **market, jump_adjustment=False)
+        grid = jp.scenarios(
+            jumpy, state, book, **market, jump_adjustment=False, shifts={"rate": [0]}
+        )
+        jp.value(model.replace(jumps=jp.Jumps(0.2, -0.1, 0.1)), state, book, **market)
+    np.testing.assert_allclose(on.jump_adjustment, on.value - off.value, 1e-9)
+    np.testing.assert_allclose(off.value[::2], 0, atol=2000)
+    assert (off.value[0], *off.jump_adjustment) == pytest.approx([0] * 4, abs=0.1)
+    assert grid.base == pytest.approx(off.total)
+    # A jump adds its square to a swap, and 2 (exp(J) - 1 - J) to the log contract.
+    excess = 0.2 * 1e4 * (0.5**2 + 0.2**2 - 2 * (np.exp(-0.5 + 0.02) - 0.5))
+    assert on.jump_adjustment[0] == pytest.approx(
+        excess * book[0].exposure * on.discount_factor[0], 1e-3
+    )
+    assert "of it, jumps" in repr(on)
+    assert "jump_adjustment" in on.to_frame()

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
-from jaxpricer.pricing.engine.checks import raise_on_failure
+from jaxpricer.pricing.engine.checks import prepare_model, raise_on_failure
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.realised.running import Output
 from jaxpricer.pricing.settings import Numerics
@@ -16,7 +16,7 @@ from jaxpricer.trades.engine.book import Standings
 from jaxpricer.trades.engine.nonlinear import LinearResults, NonlinearPart
 from jaxpricer.trades.engine.runs import BookRuns, price_runs
 from jaxpricer.trades.engine.spot_risk import with_bumps
-from jaxpricer.trades.marks import Marks
+from jaxpricer.trades.marks import Marked, Marks
 from jaxpricer.trades.positions import describe
 from jaxpricer.trades.trade import Trade
 
@@ -26,6 +26,7 @@ class PricedBook(NamedTuple):
 
     Attributes:
         squares: The expected sum of the remaining squared returns, after marking.
+        of_jumps: The part of that sum from the jump adjustment, and `jump_adjustments` its worth.
         per_square: The value's derivative to that sum.
         to_spot: Two rows: the value's first and second derivative to ln(price).
         gradient: The value's derivative to each input, if asked for.
@@ -35,6 +36,8 @@ class PricedBook(NamedTuple):
     model_values: np.ndarray
     discounts: np.ndarray
     squares: np.ndarray
+    of_jumps: np.ndarray
+    jump_adjustments: np.ndarray
     per_square: np.ndarray
     to_spot: np.ndarray
     gradient: np.ndarray
@@ -54,7 +57,9 @@ class BookPricer(NamedTuple):
         book, bumps = with_bumps(book, at)
         by_run = self.price_runs(book, gradient)
         (squares, bonds), slopes = book.expectations(by_run), bumps.slopes(at, by_run)
-        marked, gaps, discounts, ratios = marks.apply(book, at, bonds, sessions_later)
+        marked, gaps, of_jumps, discounts, ratios = self.mark(
+            book, at, marks, by_run, sessions_later
+        )
 
         def nonlinear(gaps: np.ndarray, output: Output) -> np.ndarray:
             linear = LinearResults(squares, bonds, gaps, *slopes)
@@ -63,6 +68,7 @@ class BookPricer(NamedTuple):
         # `extra` is the undiscounted nonlinear part, and `to_mean` its derivative to `squares`.
         extra, to_mean, *to_spot = nonlinear(gaps, "slopes").T
         unmarked = nonlinear(0 * gaps, "slopes")[:, 0] if gaps.any() else extra
+        without_jumps = nonlinear(gaps - of_jumps, "slopes")[:, 0] if of_jumps.any() else extra
         values = marked.values(by_run)
         values[:, 0] += discounts * extra
         if gradient:
@@ -81,10 +87,27 @@ class BookPricer(NamedTuple):
             model_values=book.values(by_run)[:, 0] + bonds * unmarked + 0.0,
             discounts=discounts,
             squares=squares + gaps,
+            of_jumps=of_jumps,
+            jump_adjustments=discounts * (book.per_square * of_jumps + extra - without_jumps) + 0.0,
             per_square=discounts * (book.per_square + to_mean),
             to_spot=discounts * (book.per_square * slopes + to_spot),
             gradient=values[:, 1:] + 0.0,
         )
+
+    def mark(
+        self,
+        book: BookRuns,
+        at: Standings,
+        marks: Marks,
+        by_run: np.ndarray,
+        sessions_later: int = 0,
+    ) -> Marked:
+        """`by_run` is what `price_runs` gives for the book."""
+        (squares, bonds), of_jumps = book.expectations(by_run), np.zeros(len(book.fixed))
+        if marks.log_model is not None:
+            as_log_contract = self._replace(model=prepare_model(marks.log_model))
+            of_jumps = squares - book.expectations(as_log_contract.price_runs(book, False))[0]
+        return marks.apply(book, at, bonds, of_jumps, sessions_later)
 
     def price_runs(self, book: BookRuns, gradient: bool) -> np.ndarray:
         """`price_runs`, with an error that names the trades that fail."""
