@@ -21,6 +21,7 @@ from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.support.errors import InputError, ResolutionError
 from jaxpricer.support.validation import FINITE, NON_NEGATIVE, checked
 from jaxpricer.trades.engine.book import make_book
+from jaxpricer.trades.engine.floors import added_by_floors
 from jaxpricer.trades.engine.nonlinear import NonlinearPart
 from jaxpricer.trades.engine.pricer import BookPricer
 from jaxpricer.trades.engine.runs import book_totals
@@ -89,7 +90,8 @@ def scenarios(
 
     A shock is keyed by "variance", "rate", "regime", a field of the model such as "theta", or one
     entry such as "generator[0,1]". Axes come in the order given: levels, shifts, factors.
-    With quotes or yields, every scenario holds today's gaps between the market and the model.
+    With quotes or yields, every scenario holds today's gaps between the market and the model,
+    but never takes the variance to come below zero.
 
     Args:
         levels: Values to put in an input's place. Regimes go here.
@@ -132,6 +134,7 @@ def scenarios(
     def totals(model: Model, states: PricingState, label: str) -> np.ndarray:
         values = book_totals(model, states, book, numerics, devices)
         raise_on_failure(values, f"{label}{SECOND_MOMENT}")
+        values += added_by_floors(model, states, book, gaps, numerics, devices)
         try:
             return values + part.totals(model, states, book, gaps, ratios, numerics)
         except ResolutionError as error:

@@ -217,3 +217,30 @@ def test_the_jump_adjustment_is_shown_warned_of_and_optional(model, state):
     )
     assert "of it, jumps" in repr(on)
     assert "jump_adjustment" in on.to_frame()
+
+
+@pytest.mark.parametrize(
+    ("terms", "lowest", "highest"),
+    [
+        ({"kind": "call"}, 0, np.inf),
+        ({"kind": "put"}, 0, 6e5),
+        ({}, -6e5, np.inf),
+        ({"kind": "gamma"}, -6e5, np.inf),
+        ({"cap": 2.5}, -6e5, 31.5e5),
+    ],
+    ids=str,
+)
+def test_no_marked_scenario_breaks_a_payoffs_bounds(model, state, terms, lowest, highest):
+    trade = jp.Trade(start="2024-03-15", end="2024-06-21", strike=12, vega_notional=1e5, **terms)
+    shocks = {
+        "levels": {"variance": [0, 0.01, 0.1], "regime": [0, 1]},
+        "factors": {"theta": [0.1, 1]},
+    }
+    quotes = jp.Quotes(YEARS, [12.0] * 3)
+    totals = jp.scenarios(
+        model, state, trade, trade.start, quotes=quotes, numerics=CLOSED, **shocks
+    ).totals
+    assert lowest - 1e-3 <= totals.min() <= totals.max() <= highest
+    # With next to no variance left, the payoff is at its end.
+    expected = {"call": 0, "put": 6e5}.get(trade.kind, -6e5)
+    assert totals[0, 0, 0] == pytest.approx(expected, rel=0.02, abs=1e-3)

@@ -4,6 +4,7 @@ In reading order:
 
     book        lays the trades' positions out as arrays
     runs        prices the expected squared returns, which is all that a plain swap needs
+    floors      keeps their marked mean above zero in a scenario
     nonlinear   adds what caps, square roots and options pay beyond that
     spot_risk   finds how both move with the price
     pricer      puts them together, with any marks

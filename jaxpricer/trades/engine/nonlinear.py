@@ -27,23 +27,18 @@ import numpy as np
 from jaxpricer.contracts.sampling import RETURNS
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
-from jaxpricer.pricing.engine.checks import raise_on_failure
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS, TINY
 from jaxpricer.pricing.realised.registration import OUT_OF_REACH, too_few_observations
 from jaxpricer.pricing.realised.running import Output, Remainders, expected_payoffs
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.support.errors import ResolutionError
 from jaxpricer.support.validation import Numbers
 from jaxpricer.trades.engine.book import Standings
-from jaxpricer.trades.engine.runs import BookRuns, price_in_states, unscaled_move
+from jaxpricer.trades.engine.floors import marked_mean
+from jaxpricer.trades.engine.runs import BookRuns, expectations_in_states, unscaled_move
 from jaxpricer.trades.positions import describe_some
 from jaxpricer.trades.trade import Trade
-
-_MOST_ROWS = 100_000  # Of trades times states, at once.
-# A scenario can take a marked mean below zero. It is then held at this share of the model's mean.
-_LEAST_MARK = 1e-3
 
 
 class LinearResults(NamedTuple):
@@ -115,17 +110,13 @@ class NonlinearPart:
         `ratios` are the market's discount factors over the model's.
         """
         totals = np.zeros(len(states.variance))
-        if not len(self.trades):
-            return totals
-        own_runs, size = book.select(self.trades), max(_MOST_ROWS // len(self.trades), 1)
-        for first in range(0, len(totals), size):
-            some = PricingState(*(field[first : first + size] for field in states))
-            by_run = price_in_states(model, some, own_runs, numerics, self._devices)
-            raise_on_failure(by_run, SECOND_MOMENT)
-            discounted, bonds = own_runs.gather(by_run)
-            own = LinearResults(discounted / bonds, bonds, gaps[self.trades, None])
-            values = self._in_states(model, some, own, "value")[..., 0]
-            totals[first : first + size] = ratios[self.trades] @ (bonds * values)
+        batches = expectations_in_states(model, states, book, self.trades, numerics, self._devices)
+        for rows, squares, bonds in batches:
+            some = PricingState(*(field[rows] for field in states))
+            own = LinearResults(squares, bonds, gaps[self.trades, None])
+            totals[rows] = ratios[self.trades] @ (
+                bonds * self._in_states(model, some, own, "value")[..., 0]
+            )
         return totals
 
     def _in_states(
@@ -178,7 +169,7 @@ class NonlinearPart:
             lag=at.payment - at.last,
             carry=-np.log(bonds) / (at.payment + TINY) - model.dividend_yield,
             mean=mean,
-            target=np.maximum(mean + gaps, _LEAST_MARK * mean),
+            target=marked_mean(mean, gaps),
             slope=slope * np.sqrt(at.variance_scale),
             curvature=curvature * at.variance_scale,
             shift=self._shift[:, None],

@@ -16,10 +16,12 @@ from jax import Array
 from jaxpricer.contracts.sampling import RETURNS, Returns
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
+from jaxpricer.pricing.engine.checks import raise_on_failure
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
 from jaxpricer.pricing.sensitivities import with_gradient
 from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.pricing.sweep import mix
 from jaxpricer.support.padding import block_size, in_blocks
 from jaxpricer.support.validation import Numbers
@@ -27,6 +29,7 @@ from jaxpricer.trades.positions import Position
 
 _RUNS_IN_CHUNK = (1, 32)
 _STATES_IN_CHUNK = (1, 32, 512)
+_MOST_ROWS = 100_000  # Of trades times states, at once.
 _RUN_KINDS = [(returns, is_weighted) for is_weighted in (False, True) for returns in RETURNS]
 
 
@@ -120,14 +123,26 @@ def price_runs(
     return priced
 
 
-def price_in_states(
-    model: Model, states: PricingState, book: BookRuns, numerics: Numerics, devices: Devices
-) -> np.ndarray:
-    """As `price_runs`, with a batch of states along the last axis."""
-    priced = np.zeros((len(book.runs), 2, len(states.variance)))
-    for runs, rows, block in _blocks(model, states, book, numerics, devices, False):
-        priced[runs[:, None], :, rows] = block[..., 0]
-    return priced
+def expectations_in_states(
+    model: Model,
+    states: PricingState,
+    book: BookRuns,
+    trades: np.ndarray,
+    numerics: Numerics,
+    devices: Devices,
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+    """A few states at a time, and `BookRuns.expectations` in them, as (trades, states)."""
+    if not len(trades):
+        return
+    own, size = book.select(trades), max(_MOST_ROWS // len(trades), 1)
+    for first in range(0, len(states.variance), size):
+        some = PricingState(*(field[first : first + size] for field in states))
+        by_run = np.zeros((len(own.runs), 2, len(some.variance)))
+        for runs, rows, block in _blocks(model, some, own, numerics, devices, False):
+            by_run[runs[:, None], :, rows] = block[..., 0]
+        raise_on_failure(by_run, SECOND_MOMENT)
+        discounted, bonds = own.gather(by_run)
+        yield slice(first, first + size), discounted / bonds, bonds
 
 
 def book_totals(
