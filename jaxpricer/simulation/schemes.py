@@ -12,6 +12,7 @@ from jax import Array
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.padding import padded_size
 from jaxpricer.support.validation import POSITIVE, Numbers, check_choice, one_number
 
 Scheme = Literal["qe", "euler"]
@@ -27,6 +28,11 @@ class Grid(NamedTuple):
     steps: Numbers
     step: Numbers
     cumulative: Numbers  # Running sums along the rows of each step's transition matrix.
+
+    def padded(self) -> "Grid":
+        """A few sizes serve every schedule, so a new one does not compile anew."""
+        size = padded_size(len(self.steps), (512, 8192, 131_072))
+        return Grid(*(np.resize(field, (size, *field.shape[1:])) for field in self))
 
 
 class PathState(NamedTuple):

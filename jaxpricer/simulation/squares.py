@@ -33,7 +33,6 @@ from jaxpricer.simulation.schemes import (
     start_paths,
 )
 from jaxpricer.support.errors import InputError, ResolutionError
-from jaxpricer.support.padding import padded_size
 from jaxpricer.support.validation import Numbers, is_traced, whole_number
 
 
@@ -79,7 +78,7 @@ class SquaredReturns:
         means = expected_integrals(*prepared, grid)
         self.steps, self.points = int(grid.steps.sum()), VARIANCE_POINTS / (times[-1] - times[0])
         self._control_means = np.array([[means[1:-1, 0].sum()], [means[:, 1].sum()]])
-        self._shared = (*prepared, _padded(grid), len(times) - 1, as_key_data(key))
+        self._shared = (*prepared, grid.padded(), len(times) - 1, as_key_data(key))
         self._static = (terms.returns, scheme, conditional, isinstance(terms, GammaSwap))
 
     def samples(self, paths: int) -> Iterator[Sample]:
@@ -138,12 +137,6 @@ def _observation_times(terms: Sampled) -> np.ndarray:
     return (
         np.linspace(terms.start, terms.maturity, count + 1) if terms.times is None else terms.times
     )
-
-
-def _padded(grid: Grid) -> Grid:
-    """A few sizes serve every schedule, so a new one does not compile anew."""
-    size = padded_size(len(grid.steps), (512, 8192, 131_072))
-    return Grid(*(np.resize(field, (size, *field.shape[1:])) for field in grid))
 
 
 def _totals(

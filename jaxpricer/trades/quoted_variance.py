@@ -49,7 +49,7 @@ class Nodes(NamedTuple):
                 times = ends[self.trades] + sessions_later * self.session
                 inside = np.interp(times, [0, *self.times], [0, *unit])
                 share += sign * inside * np.maximum(times / self.times[-1], 1)
-        return shares
+        return np.where(np.abs(shares) < 1e-12, 0, shares)  # The rest is rounding.
 
     def scales(self, at: Standings) -> np.ndarray:
         """What turns a quoted total into the model's squared returns, for each trade.

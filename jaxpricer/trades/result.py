@@ -24,7 +24,7 @@ _COLUMNS = (
     "value",
     "vega",
 )
-_IF_KNOWN = ("jump_adjustment",)
+_IF_KNOWN = ("jump_adjustment", "method", "standard_error")
 _TO_SPOT = {
     "delta": "units of the underlying",
     "cash_delta": "money",
@@ -54,6 +54,8 @@ class Valuation(Report):
         cash_gamma: S^2 d2V / dS^2 / 100.
         jump_adjustment: With replicated quotes, the part of `value` that the model's jumps add to
             the log contract.
+        method: "formula", or "simulation" for a trade that the formula cannot price.
+        standard_error: Of a simulated value, and zero for the others.
     """
 
     date: Any
@@ -74,6 +76,8 @@ class Valuation(Report):
     cash_delta: Any = None
     cash_gamma: Any = None
     jump_adjustment: Any = None
+    method: Any = None
+    standard_error: Any = None
 
     @property
     def total(self) -> float:
@@ -108,6 +112,8 @@ class Valuation(Report):
             money = {"model_value": "model", "value": "marked"}
         if np.any(self.jump_adjustment):
             money["jump_adjustment"] = "of it, jumps"
+        if np.any(self.method == "simulation"):
+            money["standard_error"] = "simulated, +-"
         money["vega"] = "vega"
         shown = frame if len(frame) <= _LONG_BOOK else frame.head(_HEAD)
         rows = [

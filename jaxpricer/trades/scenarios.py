@@ -22,7 +22,7 @@ from jaxpricer.support.errors import InputError, ResolutionError
 from jaxpricer.support.validation import FINITE, NON_NEGATIVE, checked
 from jaxpricer.trades.engine.book import make_book
 from jaxpricer.trades.engine.floors import added_by_floors
-from jaxpricer.trades.engine.nonlinear import NonlinearPart
+from jaxpricer.trades.engine.nonlinear import NonlinearPart, Priced
 from jaxpricer.trades.engine.pricer import BookPricer
 from jaxpricer.trades.engine.runs import book_totals
 from jaxpricer.trades.exchange import MarketFacts
@@ -30,7 +30,7 @@ from jaxpricer.trades.marks import Marks
 from jaxpricer.trades.positions import ValuationDay
 from jaxpricer.trades.quoted_variance import last_expiry
 from jaxpricer.trades.trade import Trade
-from jaxpricer.trades.valuation import as_trades, warn_of_marks
+from jaxpricer.trades.valuation import as_trades, warn_of_marks, warn_of_simulation
 
 Shocks = Mapping[str, Sequence[Any] | np.ndarray] | None
 
@@ -54,11 +54,18 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """The book's `totals`, with one dimension for each of `axes`, and its unshocked `base`."""
+    """The book's `totals`, with one dimension for each of `axes`, and its unshocked `base`.
+
+    Attributes:
+        standard_errors: Shaped like `totals`. Zero, except where a trade had to be simulated.
+        notes: The warnings that were given.
+    """
 
     axes: tuple[Axis, ...]
     totals: np.ndarray
     base: float
+    standard_errors: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each scenario: the book's value, and its change from the base."""
@@ -66,7 +73,10 @@ class Scenarios:
             [axis.points for axis in self.axes], names=[axis.name for axis in self.axes]
         )
         values = self.totals.ravel()
-        return pd.DataFrame({"value": values, "change": values - self.base}, index)
+        columns = {"value": values, "change": values - self.base}
+        if self.standard_errors is not None and self.standard_errors.any():
+            columns["standard_error"] = self.standard_errors.ravel()
+        return pd.DataFrame(columns, index)
 
 
 def scenarios(
@@ -121,7 +131,7 @@ def scenarios(
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     trades = as_trades(trades)
     book, at = make_book(day.positions(trades))
-    day.warn()
+    notes = day.warn()
     numerics, part = chosen(numerics), NonlinearPart(at, trades, devices)
     gaps, ratios = np.zeros(len(trades)), np.ones(len(trades))
     if quotes is not None or yields is not None:
@@ -129,29 +139,34 @@ def scenarios(
         pricer = BookPricer(prepared, unshocked, trades, numerics, devices)
         by_run = pricer.price_runs(book, False)
         book, gaps, of_jumps, _, ratios = pricer.mark(book, at, marks, by_run)
-        warn_of_marks(marks, at, book.expectations(by_run)[0] + gaps, of_jumps, trades)
+        notes += warn_of_marks(marks, at, book.expectations(by_run)[0] + gaps, of_jumps, trades)
 
-    def totals(model: Model, states: PricingState, label: str) -> np.ndarray:
+    def totals(model: Model, states: PricingState, label: str) -> Priced:
         values = book_totals(model, states, book, numerics, devices)
         raise_on_failure(values, f"{label}{SECOND_MOMENT}")
         values += added_by_floors(model, states, book, gaps, numerics, devices)
         try:
-            return values + part.totals(model, states, book, gaps, ratios, numerics)
+            found = part.totals(model, states, book, gaps, ratios, numerics)
         except ResolutionError as error:
             raise ResolutionError(f"{label}{error}") from None
+        return found._replace(values=values + found.values)
 
-    base = totals(prepared, _shocked_states(model, unshocked, []), "")[0]
-    grid = np.array(
-        [
-            totals(_shocked_model(model, of_model, points), states, _label(of_model, points))
-            for points in combinations
-        ]
+    base = totals(prepared, _shocked_states(model, unshocked, []), "")
+    by_model = [
+        totals(_shocked_model(model, of_model, points), states, _label(of_model, points))
+        for points in combinations
+    ]
+    computed = (*of_model, *of_state)
+    shape, order = (
+        [len(a.points) for a in computed],
+        [[a.name for a in computed].index(n) for n in names],
     )
-    computed = [axis.name for axis in (*of_model, *of_state)]
-    grid = grid.reshape([len(axis.points) for axis in (*of_model, *of_state)])
-    return Scenarios(
-        tuple(axes), grid.transpose([computed.index(name) for name in names]), float(base)
+    values, errors = (
+        np.reshape([found[i] for found in by_model], shape).transpose(order) for i in (0, 1)
     )
+    is_simulated = np.any([found.is_simulated for found in (base, *by_model)], axis=0)
+    notes += warn_of_simulation(is_simulated, max(errors.max(), *base.errors), trades)
+    return Scenarios(tuple(axes), values, float(base.values[0]), errors, tuple(notes))
 
 
 def _axis(model: Model, name: str, kind: str, points: Any) -> Axis:

@@ -20,7 +20,7 @@ from jaxpricer.trades.engine.pricer import BookPricer
 from jaxpricer.trades.engine.spot_risk import cash_greeks
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.marks import Marks
-from jaxpricer.trades.positions import ValuationDay
+from jaxpricer.trades.positions import ValuationDay, describe_some
 from jaxpricer.trades.quoted_variance import last_expiry
 from jaxpricer.trades.result import Valuation
 from jaxpricer.trades.trade import Trade
@@ -42,6 +42,8 @@ def value(
     **market: Unpack[MarketFacts],
 ) -> Valuation:
     """The present value of a trade or a book at the close of `date`.
+
+    A trade that the formula cannot price is simulated, with a warning and a standard error.
 
     Args:
         closes: Needed once a trade has started.
@@ -66,6 +68,7 @@ def value(
     marks = Marks(model, state, day, quotes, yields, pricer.numerics, jump_adjustment)
     found = pricer.price(book, at, marks, greeks)
     notes += tuple(warn_of_marks(marks, at, found.squares, found.of_jumps, listed))
+    notes += warn_of_simulation(found.is_simulated, found.standard_errors.sum(), listed)
     # The remaining strike is sqrt(VARIANCE_POINTS * squares / years), so d squares / d strike is:
     unfixed = np.maximum(found.squares - at.move**2 / at.variance_scale, 0)
     squares_per_point = 2 * np.sqrt(unfixed * (at.last - at.first) / VARIANCE_POINTS)
@@ -81,6 +84,8 @@ def value(
         "value": found.values,
         "vega": found.per_square * squares_per_point + 0.0,
         **cash_greeks(found.to_spot, at.spot),
+        "method": np.where(found.is_simulated, "simulation", "formula").astype(object),
+        "standard_error": found.standard_errors,
     }
     if quotes is not None or yields is not None:
         columns["model_value"] = found.model_values
@@ -110,6 +115,19 @@ def warn_of_marks(
     for doubt in marks.doubts:
         warnings.warn(doubt, stacklevel=3)
     return marks.doubts
+
+
+def warn_of_simulation(
+    is_simulated: np.ndarray, error: float, trades: list[Trade]
+) -> tuple[str, ...]:
+    if not is_simulated.any():
+        return ()
+    note = (
+        f"The formula cannot price {describe_some(trades, np.flatnonzero(is_simulated))}, so "
+        f"simulation stands in. The total's standard error is at most {error:,.2f}."
+    )
+    warnings.warn(note, stacklevel=3)
+    return (note,)
 
 
 def as_trades(trades: Trade | Iterable[Trade]) -> list[Trade]:

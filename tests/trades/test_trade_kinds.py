@@ -184,8 +184,6 @@ def test_greeks_in_money_match_bumps():
 
 
 def test_bad_trades_are_named():
-    with pytest.raises(jp.ResolutionError, match=r"for trade 2, observations is 3.*Simulate"):
-        value([PLAIN, replace(CAPPED, frequency="monthly")])
     for terms, message in (
         ({"kind": "gama"}, "Did you mean 'gamma'"),
         ({"cap": 1}, "cap is 1, but must be above 1"),

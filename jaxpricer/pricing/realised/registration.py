@@ -22,7 +22,7 @@ from jaxpricer.support.errors import ResolutionError
 from jaxpricer.support.validation import Numbers, known
 
 USE_SIMULATION = "Simulate it instead: simulate_strike, simulate_price or `jaxpricer simulate`"
-OUT_OF_REACH = (
+_OUT_OF_REACH = (
     "the law of realised variance could not be resolved. Its periods are too uneven or too long "
     f"for the model, or it is all but certain to end at the strike or the cap. {USE_SIMULATION}"
 )
@@ -62,14 +62,14 @@ def prices_realised(kind: type[Sampled], when: ContractTest = None) -> Callable[
             batching="looped",  # Each price is large, and shares no work with the next.
             numerics=CLOSED_FORM,
             to_terms=_as_terms,
-            unresolved=OUT_OF_REACH,
+            unresolved=_OUT_OF_REACH,
         )(price)
         return payoff
 
     return decorate
 
 
-def too_few_observations(count: float) -> str:
+def _too_few_observations(count: float) -> str:
     return (
         f"observations is {count:g}, but the formula for a cap, a square root or an option needs "
         f"{MIN_OBSERVATIONS} or more. {USE_SIMULATION}"
@@ -85,7 +85,7 @@ def _as_terms(contract: Sampled) -> Terms:
 def _sampling(contract: Sampled) -> str:
     counts = known(contract.observations)
     if counts is not None and (counts < MIN_OBSERVATIONS).any():
-        raise ResolutionError(too_few_observations(counts.min()))
+        raise ResolutionError(_too_few_observations(counts.min()))
     if contract.times is not None or (counts is not None and np.isfinite(counts).all()):
         return "discrete"
     return "continuous" if counts is not None and (counts == math.inf).all() else "either"

@@ -90,6 +90,7 @@ def expected_payoffs(
     After the value, "slopes" adds the derivative to `target` and the first two to `move`.
     "gradient" adds those of `with_gradient`, with `target` held.
     """
+    is_far = with_limits & (rows.limit > MOST_LIMIT * rows.target)
     rows = rows._replace(limit=np.minimum(rows.limit, MOST_LIMIT * rows.target))
     shared, which = np.unique(_rounded(rows, states, with_limits), False, True, axis=0)
     order = np.argsort(which.ravel(), kind="stable")
@@ -109,7 +110,15 @@ def expected_payoffs(
 
     found = map_chunks(_price_chunk, (returns, with_roots, with_limits, output), chunks(), devices)
     blocks = [block[: len(some)] for (_, some), block in zip(pieces, found, strict=True)]
-    return np.concatenate(blocks)[np.argsort(order)]
+    results = np.concatenate(blocks)[np.argsort(order)]
+    # A far limit was lowered, and with rare large jumps that can matter. This is the most it can.
+    lost = (
+        rows.target / np.sqrt(4 * (rows.shift + rows.limit))
+        if with_roots
+        else rows.target - results[:, 0]
+    )
+    results[is_far & (lost > DISCRETE.tolerance / 10 * rows.error_scale), 0] = np.nan
+    return results
 
 
 def _rounded(

@@ -21,6 +21,7 @@ class Standings(NamedTuple):
             fixing.
         squared_lengths: The sum of the squared lengths of the periods after that one. It is zero
             for a linear trade, which does not need it.
+        times: An array for each trade that is not linear, in case it must be simulated.
     """
 
     exposure: np.ndarray
@@ -43,6 +44,7 @@ class Standings(NamedTuple):
     spot: np.ndarray
     weight: np.ndarray
     status: np.ndarray
+    times: np.ndarray
 
     def is_kind(self, *kinds: str) -> np.ndarray:
         return np.array([kind in kinds for kind in KINDS])[self.kind.astype(int)]
@@ -63,13 +65,14 @@ def make_book(positions: Iterable[Position]) -> tuple[BookRuns, Standings]:
     The table in `nonlinear.py` shows how each kind of payoff is split.
     """
     runs: dict[tuple[float, ...], int] = {}
-    links, rows, statuses = [], [], []
+    links, rows, statuses, times = [], [], [], []
     for index, position in enumerate(positions):
         links += [(index, runs.setdefault(run, len(runs))) for run in runs_of(position)]
         rows.append(_standing(position))
         statuses.append(position.status)
-    columns = np.array(rows, float).reshape(-1, len(Standings._fields) - 1).T
-    at = Standings._make([*columns, np.array(statuses, object)])
+        times.append(None if position.trade.is_linear else position.times)
+    columns = np.array(rows, float).reshape(-1, len(Standings._fields) - 2).T
+    at = Standings._make([*columns, np.array(statuses, object), np.fromiter(times, object)])
 
     # Only a linear trade and a call receive all of the realised variance in this part.
     share = at.is_linear | at.is_kind("call")

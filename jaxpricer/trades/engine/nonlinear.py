@@ -15,7 +15,8 @@ Some of RV is already fixed. With Y the model's sum of the squared returns still
 
 where `shift` is the fixed part and `limit` = level / points - shift is the room left under the
 level. `pricing/realised/running.py` finds the expectations over Y. A trade that has no returns
-left, or whose limit is not above zero, is already decided and needs no model.
+left, or whose limit is not above zero, is already decided and needs no model. One that the
+formula cannot price goes to `fallback.py`.
 """
 
 from collections.abc import Sequence
@@ -29,12 +30,12 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS, TINY
-from jaxpricer.pricing.realised.registration import OUT_OF_REACH, too_few_observations
 from jaxpricer.pricing.realised.running import Output, Remainders, expected_payoffs
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.errors import ResolutionError
 from jaxpricer.support.validation import Numbers
 from jaxpricer.trades.engine.book import Standings
+from jaxpricer.trades.engine.fallback import SimulatedTrade
 from jaxpricer.trades.engine.floors import marked_mean
 from jaxpricer.trades.engine.runs import BookRuns, expectations_in_states, unscaled_move
 from jaxpricer.trades.positions import describe_some
@@ -58,6 +59,14 @@ class LinearResults(NamedTuple):
     curvature: Numbers = 0.0
 
 
+class Priced(NamedTuple):
+    """Values, their standard errors, and for each trade whether it was simulated at all."""
+
+    values: np.ndarray
+    errors: np.ndarray
+    is_simulated: np.ndarray
+
+
 class NonlinearPart:
     """The part in L of every trade in a book.
 
@@ -77,24 +86,25 @@ class NonlinearPart:
         sign = np.where(at.is_kind("call", "put"), -1, 1)
         self._money = sign * at.exposure * np.where(self._is_root, np.sqrt(points), points)
 
-        counts = at.observed + at.remaining
-        if (is_short := self._is_open & (counts < MIN_OBSERVATIONS)).any():
-            self._refuse(is_short, too_few_observations(counts[is_short].min()))
+        self._is_too_short = at.observed + at.remaining < MIN_OBSERVATIONS
 
     def forward_values(
         self, model: Model, state: PricingState, linear: LinearResults, output: Output
-    ) -> np.ndarray:
+    ) -> Priced:
         """The columns of `expected_payoffs` in undiscounted money, for every trade of the book."""
         own = LinearResults(*(field[self.trades, None] for field in linear))
-        found = self._in_states(model, PricingState(*(x[None] for x in state)), own, output)[:, 0]
+        priced = self._in_states(model, PricingState(*(x[None] for x in state)), own, output)
+        found = priced.values[:, 0]
         if output == "slopes":
             # Before the first fixing the level of the price does not matter.
             found[:, 2:] *= (self._at.status == "running")[:, None]
             # The model saw each move divided by the root of `variance_scale`.
             found[:, 2:] /= self._at.variance_scale[:, None] ** np.array([0.5, 1])
         values = np.zeros((len(linear.squares), found.shape[1]))
-        values[self.trades] = found
-        return values
+        errors, is_simulated = np.zeros(len(values)), np.zeros(len(values), bool)
+        values[self.trades], errors[self.trades] = found, priced.errors[:, 0]
+        is_simulated[self.trades] = priced.is_simulated
+        return Priced(values, errors, is_simulated)
 
     def totals(
         self,
@@ -104,36 +114,42 @@ class NonlinearPart:
         gaps: np.ndarray,
         ratios: np.ndarray,
         numerics: Numerics,
-    ) -> np.ndarray:
+    ) -> Priced:
         """The sum over trades in each of a batch of states.
 
-        `ratios` are the market's discount factors over the model's.
+        `ratios` are the market's discount factors over the model's. Trades share their random
+        numbers, so their standard errors are added, which gives an upper bound.
         """
-        totals = np.zeros(len(states.variance))
+        (totals, errors), is_simulated = (
+            np.zeros((2, len(states.variance))),
+            np.zeros(len(gaps), bool),
+        )
         batches = expectations_in_states(model, states, book, self.trades, numerics, self._devices)
         for rows, squares, bonds in batches:
             some = PricingState(*(field[rows] for field in states))
             own = LinearResults(squares, bonds, gaps[self.trades, None])
-            totals[rows] = ratios[self.trades] @ (
-                bonds * self._in_states(model, some, own, "value")[..., 0]
+            found, discounts = (
+                self._in_states(model, some, own, "value"),
+                ratios[self.trades, None] * bonds,
             )
-        return totals
+            totals[rows] = np.sum(discounts * found.values[..., 0], axis=0)
+            errors[rows] = np.sum(discounts * found.errors, axis=0)
+            is_simulated[self.trades] |= found.is_simulated
+        return Priced(totals, errors, is_simulated)
 
     def _in_states(
         self, model: Model, states: PricingState, own: LinearResults, output: Output
-    ) -> np.ndarray:
-        """Undiscounted money, of shape (trades, states, outputs)."""
+    ) -> Priced:
+        """Undiscounted money, of shape (trades, states, outputs). The errors lack the last axis."""
         at, shape = self._at, own.squares.shape
         width = {"value": 1, "slopes": 4, "gradient": len(model.to_vector()) + 3}[output]
-        # Start from what is decided: the fixed part, or the level if that has been reached.
-        settled, found = self._shift + np.minimum(self._limit, 0), np.zeros((*shape, width))
-        found[..., 0] = np.where(self._is_root, np.sqrt(settled), settled)[:, None]
-
+        found, errors = np.full((*shape, width), np.nan), np.zeros(shape)
         rows = [np.broadcast_to(field, shape) for field in self._remainders(model, own)]
         # Each of these combinations is a compiled program of its own.
         for returns, is_root, is_limited in product(RETURNS, (False, True), (False, True)):
             is_like = (self._is_root == is_root) & (np.isfinite(at.level) == is_limited)
-            some = np.flatnonzero(is_like & self._is_open & (at.returns == RETURNS.index(returns)))
+            is_like &= at.returns == RETURNS.index(returns)
+            some = np.flatnonzero(is_like & self._is_open & ~self._is_too_short)
             if len(some):
                 expected = expected_payoffs(
                     model,
@@ -145,11 +161,27 @@ class NonlinearPart:
                     output,
                     self._devices,
                 )
-                # E[min(Y, limit)] adds to the fixed part, but the root's expectation includes it.
-                found[some] = found[some] * (not is_root) + expected.reshape(len(some), -1, width)
-        if (is_lost := ~np.isfinite(found).all(axis=(1, 2))).any():
-            self._refuse(is_lost, OUT_OF_REACH)
-        return self._money[:, None, None] * found
+                found[some] = expected.reshape(len(some), -1, width)
+
+        is_lost = self._is_open[:, None] & ~np.isfinite(found).all(axis=2)
+        for i, j in np.argwhere(is_lost):
+            state, row = PricingState(*(x[j] for x in states)), Remainders(*(x[i, j] for x in rows))
+            terms = at.times[i], RETURNS[int(at.returns[i])], self._is_root[i], self._devices
+            found[i, j], errors[i, j] = SimulatedTrade(model, state, row, *terms).expected_payoff(
+                output
+            )
+
+        # What is decided is the fixed part, or the level if that has been reached. E[min(Y, limit)]
+        # adds to it, but the expectation of a root already includes it.
+        found[~self._is_open], settled = 0, self._shift + np.minimum(self._limit, 0)
+        found[..., 0] += np.where(self._is_root, np.sqrt(settled) * ~self._is_open, settled)[
+            :, None
+        ]
+        if len(failed := self.trades[~np.isfinite(found).all(axis=(1, 2))]):
+            names = describe_some(self._listed, failed)
+            raise ResolutionError(f"for {names}, the simulated returns overflow")
+        money = self._money[:, None]
+        return Priced(money[..., None] * found, np.abs(money) * errors, is_lost.any(axis=1))
 
     def _remainders(self, model: Model, own: LinearResults) -> Remainders:
         """Fields that broadcast to (trades, states)."""
@@ -178,6 +210,3 @@ class NonlinearPart:
             # One volatility point is 1 / sqrt(points) in the root, and 2 K / points in the sum.
             error_scale=np.where(self._is_root[:, None], points**-0.5, 2 * at.strike / points),
         )
-
-    def _refuse(self, which: Numbers, reason: str) -> None:
-        raise ResolutionError(f"for {describe_some(self._listed, self.trades[which])}, {reason}")

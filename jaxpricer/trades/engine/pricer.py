@@ -13,7 +13,7 @@ from jaxpricer.pricing.realised.running import Output
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.trades.engine.book import Standings
-from jaxpricer.trades.engine.nonlinear import LinearResults, NonlinearPart
+from jaxpricer.trades.engine.nonlinear import LinearResults, NonlinearPart, Priced
 from jaxpricer.trades.engine.runs import BookRuns, price_runs
 from jaxpricer.trades.engine.spot_risk import with_bumps
 from jaxpricer.trades.marks import Marked, Marks
@@ -41,6 +41,8 @@ class PricedBook(NamedTuple):
     per_square: np.ndarray
     to_spot: np.ndarray
     gradient: np.ndarray
+    standard_errors: np.ndarray
+    is_simulated: np.ndarray
 
 
 class BookPricer(NamedTuple):
@@ -61,14 +63,17 @@ class BookPricer(NamedTuple):
             book, at, marks, by_run, sessions_later
         )
 
-        def nonlinear(gaps: np.ndarray, output: Output) -> np.ndarray:
+        def nonlinear(gaps: np.ndarray, output: Output) -> Priced:
             linear = LinearResults(squares, bonds, gaps, *slopes)
             return part.forward_values(self.model, self.state, linear, output)
 
         # `extra` is the undiscounted nonlinear part, and `to_mean` its derivative to `squares`.
-        extra, to_mean, *to_spot = nonlinear(gaps, "slopes").T
-        unmarked = nonlinear(0 * gaps, "slopes")[:, 0] if gaps.any() else extra
-        without_jumps = nonlinear(gaps - of_jumps, "slopes")[:, 0] if of_jumps.any() else extra
+        priced = nonlinear(gaps, "slopes")
+        extra, to_mean, *to_spot = priced.values.T
+        unmarked = nonlinear(0 * gaps, "slopes").values[:, 0] if gaps.any() else extra
+        without_jumps = (
+            nonlinear(gaps - of_jumps, "slopes").values[:, 0] if of_jumps.any() else extra
+        )
         values = marked.values(by_run)
         values[:, 0] += discounts * extra
         if gradient:
@@ -76,7 +81,7 @@ class BookPricer(NamedTuple):
             # is discounted / bond), and through the shape of the law with that mean held.
             discounted, of_bonds = (x[:, 1:].T for x in book.gather(by_run))
             through_runs = extra * of_bonds + to_mean * (discounted - squares * of_bonds)
-            held_mean = bonds * nonlinear(gaps, "gradient")[:, 1:].T
+            held_mean = bonds * nonlinear(gaps, "gradient").values[:, 1:].T
             values[:, 1:] += (ratios * (through_runs + held_mean)).T
 
         # A gamma swap's squares to come are also weighted by the price.
@@ -92,6 +97,8 @@ class BookPricer(NamedTuple):
             per_square=discounts * (book.per_square + to_mean),
             to_spot=discounts * (book.per_square * slopes + to_spot),
             gradient=values[:, 1:] + 0.0,
+            standard_errors=discounts * priced.errors,
+            is_simulated=priced.is_simulated,
         )
 
     def mark(
