@@ -7,6 +7,8 @@ is worth discount sqrt(F K) b, where
 """
 
 import math
+from functools import reduce
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +22,9 @@ from jaxpricer.support.validation import (
     FINITE,
     POSITIVE,
     Numbers,
-    checked,
+    Rule,
+    as_numbers,
+    check_choice,
     common_shape,
     is_traced,
     nan_unless,
@@ -40,10 +44,15 @@ def implied_volatility(
     maturity: Numbers,
     discount: Numbers = 1.0,
     kind: Numbers = "call",
+    *,
+    errors: Literal["raise", "nan"] = "raise",
 ) -> Array:
     """The volatility, as a decimal, at which Black's formula gives `price`. Arrays broadcast.
 
     A price at its discounted intrinsic value gives zero.
+
+    Args:
+        errors: With "nan", a row with a bad or missing number is NaN, and does not stop the rest.
 
     Raises:
         InputError: For a price below that value, or not below the discounted forward (for a put,
@@ -54,27 +63,33 @@ def implied_volatility(
     """
     require_float64()
     terms = {"forward": forward, "strike": strike, "maturity": maturity, "discount": discount}
-    terms = {name: checked(name, value, POSITIVE) for name, value in terms.items()}
-    price, sign = checked("price", price, FINITE), option_signs(kind)
+    check_choice("errors", errors, ("raise", "nan"))
+    terms = {name: as_numbers(name, value) for name, value in terms.items()}
+    price, sign = as_numbers("price", price), option_signs(kind)
     shapes = {name: np.shape(value) for name, value in terms.items()}
     common_shape(price=np.shape(price), **shapes, kind=sign.shape)
     forward, strike, maturity, discount = terms.values()
 
     xp = jnp if is_traced(price, terms) else np
-    # At the money both kinks must fall on one side, or their derivatives would not cancel.
-    log_strike = xp.log(strike / forward)
-    intrinsic = (xp.where(log_strike < 0, 1, -1) == sign) * sign * (forward - strike)
-    time_value = price / discount - intrinsic
-    is_enough = time_value >= -1e-15 * (forward + strike) * (intrinsic > 0)
-    is_below_cap = time_value < xp.minimum(forward, strike)
+    rules = [POSITIVE.applied_to(*term) for term in terms.items()]
+    rules.append(FINITE.applied_to("price", price))
+    with np.errstate(all="ignore"):  # The rules catch whatever would warn here.
+        # At the money both kinks must fall on one side, or their derivatives would not cancel.
+        log_strike = xp.log(xp.divide(strike, forward))
+        intrinsic = (xp.where(log_strike < 0, 1, -1) == sign) * sign * (forward - strike)
+        time_value = xp.divide(price, discount) - intrinsic
+        is_enough = time_value >= -1e-15 * (forward + strike) * (intrinsic > 0)
+        is_below_cap, share = time_value < xp.minimum(forward, strike), time_value / forward
     none = "or it has no implied volatility"
-    require(is_enough, "price", price, f"be at least the discounted intrinsic value, {none}")
-    require(is_below_cap, "price", price, f"be below the discounted forward or strike, {none}")
-    valid = is_enough & is_below_cap
-    for value in terms.values():
-        valid &= POSITIVE.holds(value)
+    rules += [
+        Rule(is_enough, "price", price, f"be at least the discounted intrinsic value, {none}"),
+        Rule(is_below_cap, "price", price, f"be below the discounted forward or strike, {none}"),
+    ]
+    for rule in rules if errors == "raise" else ():
+        require(*rule)
+    valid = reduce(xp.logical_and, (rule.holds for rule in rules))
 
-    inputs = xp.broadcast_arrays(time_value / forward, log_strike, maturity, valid)
+    inputs = xp.broadcast_arrays(share, log_strike, maturity, valid)
     if xp is jnp:
         return _volatilities(*inputs)
     count = inputs[0].size

@@ -51,3 +51,14 @@ def test_a_price_outside_the_bounds_has_none():
         jp.implied_volatility(72, 100, 80, 1, 0.9, "put")
     found = jax.jit(jp.implied_volatility)(np.array([17, 20, 90, np.nan]), 100, 80, 1, 0.9)
     assert np.isnan(found).tolist() == [True, False, True, True]
+
+
+@pytest.mark.filterwarnings("error")
+def test_bad_rows_can_be_nan():
+    prices = [7.965567, 0.5, 120, np.nan, np.inf, 5, 5, 5]
+    strikes, years = [100, 90, 100, 100, 100, -1, 100, np.nan], [1, 1, 1, 1, 1, 1, 0, 1]
+    found = jp.implied_volatility(prices, 100, strikes, years, errors="nan")
+    np.testing.assert_allclose(found, [0.2, *[np.nan] * 7], 1e-6)
+    assert np.isnan(jp.implied_volatility(5.0, 0.0, 100.0, 1.0, 0.0, errors="nan"))
+    with pytest.raises(jp.InputError, match="errors is 'skip'"):
+        jp.implied_volatility(5, 100, 100, 1, errors="skip")

@@ -14,11 +14,10 @@ def volatilities_of(
     time_values: np.ndarray, log_strikes: np.ndarray, maturity: float
 ) -> np.ndarray:
     """From out-of-the-money prices over the discounted forward. NaN outside the bounds."""
-    values, strikes = np.broadcast_arrays(time_values, np.exp(log_strikes))
-    valid, found = (values > 0) & (values < np.minimum(strikes, 1)), np.full(values.shape, np.nan)
-    kinds = np.where(strikes[valid] < 1, "put", "call")
-    found[valid] = implied_volatility(values[valid], 1.0, strikes[valid], maturity, kind=kinds)
-    return found
+    strikes = np.exp(log_strikes)
+    kinds = np.where(strikes < 1, "put", "call")
+    found = implied_volatility(time_values, 1.0, strikes, maturity, kind=kinds, errors="nan")
+    return np.where(time_values > 0, found, np.nan)
 
 
 def stale_in_the_money(
