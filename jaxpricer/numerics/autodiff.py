@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 from jaxpricer.numerics.algebra import Algebra, weighted_sum
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Array])
+_Bound = Float[Array, "..."] | float | None
 _Wrap = Callable[[Callable[..., Array]], Callable[..., Array]]
 
 
@@ -73,6 +74,18 @@ def _along_moving(function: Kernel, primals: Any, tangents: Any) -> tuple[Array,
         return function(*jax.tree.unflatten(structure, (dict(enumerate(leaves)) | moved).values()))
 
     return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))
+
+
+def clip_rounding(
+    x: Float[Array, "*shape"], low: _Bound = None, high: _Bound = None
+) -> Float[Array, "*shape"]:
+    """x within bounds that only its own error can break, and with its own derivatives.
+
+    `jnp.clip` would give the bound's. A price that lies on its bound, as a cap does that no path
+    reaches, still leaves it when an input moves.
+    """
+    frozen = jax.lax.stop_gradient
+    return frozen(jnp.clip(x, low, high)) + (x - frozen(x))
 
 
 def along_each(function: Callable[[Any], Any], x: Any, directions: Any, axis: int) -> Any:

@@ -28,6 +28,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
+from jaxpricer.numerics.autodiff import clip_rounding
 from jaxpricer.numerics.shapes import Scalar
 
 # The series resolves about scale / terms. In that unit, a peak is refused if it is narrower than
@@ -86,7 +87,7 @@ class Law(NamedTuple):
         )
         limited = (1 - mass) * limit - rest + mass * jnp.minimum(place, limit)
         # Rounding must not take an option below its intrinsic value.
-        return self._doubted(jnp.minimum(limited, jnp.minimum(limit, self.mean)), limit)
+        return self._doubted(clip_rounding(limited, high=jnp.minimum(limit, self.mean)), limit)
 
     def mean_root(self, shift: Scalar | float = 0.0, limit: Scalar | None = None) -> Estimates:
         """E[sqrt(shift + min(Y, limit))], and a rougher value."""

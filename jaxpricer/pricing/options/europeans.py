@@ -12,6 +12,7 @@ processes" (2001).
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
@@ -19,6 +20,7 @@ from jaxtyping import Array, Float, Inexact
 from jaxpricer.contracts.options import EuropeanOption
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
+from jaxpricer.numerics.autodiff import clip_rounding
 from jaxpricer.numerics.oscillatory import Panels
 from jaxpricer.numerics.shapes import ByRow, Floats, Scalar
 from jaxpricer.numerics.special import cos_and_sin
@@ -42,6 +44,9 @@ from jaxpricer.support.validation import nan_unless
 _FARTHEST = 18.0
 # At this frequency u, the transform's imaginary part is u E[ln(S)]: a slope with no subtraction.
 _TINY_FREQUENCY = 1e-6
+# With no variance at all the transform never dies away. A price's integral still converges, but
+# its derivatives' do not, so they fade out near this frequency. It blurs them by 0.005% of spot.
+_SHARPEST = 2e5
 
 
 class Smile(NamedTuple):
@@ -64,7 +69,7 @@ def european_prices(
     is_in_the_money = jnp.where(log_strikes - log_forward < 0, 1, -1) == rows.sign
     intrinsic = is_in_the_money * rows.sign * (forward - rows.strike)
     price = bond * (forward * time_value + intrinsic)
-    return jnp.where(price < 0, 0, price)
+    return clip_rounding(price, 0.0)
 
 
 def smile(
@@ -87,7 +92,7 @@ def smile(
     # This is E[min(S, K)] / F. Rounding must not take it past an arbitrage bound.
     covered = integral * jnp.exp((x - log_forward) / 2) / bond
     most = jnp.where(x < 0, jnp.exp(x), 1)
-    time_value = jnp.where(maturities > 0, jnp.clip(most - covered, 0, most), 0)
+    time_value = jnp.where(maturities > 0, clip_rounding(most - covered, 0.0, most), 0)
     # A call that is worthless at `_FARTHEST` is worthless at every higher strike too.
     resolved &= (log_strikes <= _FARTHEST) | (time_value * anchors[1].real < tolerance / 2)
     log_contract = 2 * (log_forward - anchors[2].imag / anchors[2].real / _TINY_FREQUENCY)
@@ -124,14 +129,27 @@ class _Lewis:
         return jnp.log(anchors[1:2].real / anchors[0].real)
 
     def integrals(self, panels: Panels, spectrum: Spectrum, anchors: Anchors) -> Integrals:
-        terms = panels.terms(spectrum.values[0] * self.kernel(panels.nodes))
+        values = spectrum.values[0] * self.kernel(panels.nodes)
+        fading = (panels.nodes / _SHARPEST) ** 4
+        kept, faded = values * jnp.exp(-fading), jax.lax.stop_gradient(values * -jnp.expm1(-fading))
+        terms, has_faded = (
+            panels.terms(kept),
+            jnp.sum(jnp.abs(faded) * panels.weights) > 1e-4 * self.tolerance,
+        )
         origin = 0 if self.from_forward else self.origins(anchors)
 
-        def of_strikes(log_strikes: Array) -> Array:
-            x = log_strikes - origin
+        def integrate(terms: Array, x: Array) -> Array:
             parts, turn = panels.integrals(terms, spectrum.centres[0] - x), x * panels.middles
             cosine, sine = cos_and_sin(turn)
             return (parts[0] * cosine + parts[1] * sine)[None]
+
+        def of_strikes(log_strikes: Array) -> Array:
+            x = log_strikes - origin
+            found, held = integrate(terms, x), jax.lax.stop_gradient(x)
+            nothing = jnp.zeros(found.shape)
+            return found + jax.lax.cond(
+                has_faded, lambda: integrate(panels.terms(faded), held), lambda: nothing
+            )
 
         return of_strikes
 

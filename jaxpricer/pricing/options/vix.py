@@ -20,6 +20,7 @@ from jaxpricer.contracts.options import VixFuture, VixOption
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.algebra import Differences
+from jaxpricer.numerics.autodiff import clip_rounding
 from jaxpricer.numerics.oscillatory import Panels
 from jaxpricer.numerics.shapes import ByRow, Flag, Floats, Scalar
 from jaxpricer.numerics.special import erfcx
@@ -92,7 +93,7 @@ def vix_smile(
     )
     # Rounding must not take a price below its intrinsic value.
     forward_value = level - strikes * bond.real
-    time_value = jnp.maximum(jnp.where(forward_value > 0, call - forward_value, call), 0)
+    time_value = clip_rounding(jnp.where(forward_value > 0, call - forward_value, call), 0.0)
     bond, level, time_value = (nan_unless(resolved, x) for x in (bond.real, level, time_value))
     return VixSmile(bond, level, time_value, a * states.variance[:, None] + b)
 
