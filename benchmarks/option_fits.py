@@ -3,15 +3,18 @@
 python benchmarks/option_fits.py chain FILE [VIX_FILE] [--units vol]
 python benchmarks/option_fits.py search FILE [--units vol]
 python benchmarks/option_fits.py dax FILE
+python benchmarks/option_fits.py wings FILE [--units vol]
 
 The second fits a chain with each of the search's devices turned off in turn.
 The third takes QuantLib's DAX surface of 2002-07-05 as a CSV with the columns spot, days,
 days_quantlib_rounded, zero_rate_at_days, strike and implied_vol.
+The fourth cuts off each well quoted put wing in turn, and sees how well its strike is recovered.
 """
 
 import argparse
 import time
 from contextlib import nullcontext
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -21,6 +24,7 @@ from harness import note, peak_megabytes, ratio, warm
 
 import jaxpricer as jp
 from jaxpricer.fitting.gauss_newton import gauss_newton
+from jaxpricer.market.options.replication import replicate
 
 MODELS = {"three regimes and jumps": (3, True), "Heston": (1, False)}
 
@@ -57,6 +61,21 @@ def search(path: str, units: str | None) -> None:
             fit = jp.calibrate(options=options, regimes=3, jumps=True)
         cost = f"{time.perf_counter() - start:.0f} s, {fit.status}"
         note(label, f"smile {fit.option_rmse:.3f}, strikes {fit.rmse:.3f}; {cost}")
+
+
+def wings(path: str, units: str | None) -> None:
+    chain = jp.read_chain(path, units)
+    expiries, errors = list(chain.expiries), {"a line": [], "its neighbours": []}
+    for i, (expiry, whole) in enumerate(zip(expiries, chain.replicated, strict=True)):
+        if whole and whole.low_tail < 0.015:
+            is_cut = expiry.log_strikes < -2 * expiry.at_the_money * np.sqrt(expiry.maturity)
+            cut = replace(expiry, volatilities=np.where(is_cut, np.nan, expiry.volatilities))
+            among_others = replicate([*expiries[:i], cut, *expiries[i + 1 :]])[i]
+            errors["a line"].append(replicate([cut])[0].strike - whole.strike)
+            errors["its neighbours"].append(among_others.strike - whole.strike)
+    for label, found in errors.items():
+        typical, worst = np.sqrt(np.mean(np.square(found))), np.abs(found).max()
+        note(f"{len(found)} wings, each following {label}", f"{typical:.2f}, at worst {worst:.2f}")
 
 
 def dax(path: str) -> None:
@@ -105,13 +124,15 @@ def quantlib_heston(surface: pd.DataFrame) -> float:
 
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-parser.add_argument("kind", choices=["chain", "search", "dax"])
+parser.add_argument("kind", choices=["chain", "search", "dax", "wings"])
 parser.add_argument("file")
 parser.add_argument("vix_file", nargs="?")
 parser.add_argument("--units")
 asked = parser.parse_args()
 if asked.kind == "dax":
     dax(asked.file)
+elif asked.kind == "wings":
+    wings(asked.file, asked.units)
 elif asked.kind == "search":
     search(asked.file, asked.units)
 else:

@@ -14,7 +14,8 @@ from jaxpricer.market.options.smiles import WINGS, Smile, surround_the_forward
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _WORTH_MENDING = 0.01  # The share of a variance that lies beyond one wing's firm quotes.
-_FARTHEST_NEIGHBOUR = 2.5  # As a ratio of maturities.
+# The farthest neighbours, as a ratio of maturities. The errors of one on each side mostly cancel.
+_FARTHEST_OF_TWO, _FARTHEST_ALONE = 2.5, 1.6
 
 
 class Replicated(NamedTuple):
@@ -46,10 +47,11 @@ def _mend_wings(smiles: list[Smile]) -> None:
     years = np.array([smile.maturity for smile in smiles])
     for wing, shares in zip(WINGS, unsure.T, strict=True):
         for i in np.argsort(shares):
-            is_near = np.abs(np.log(years / years[i])) < np.log(_FARTHEST_NEIGHBOUR)
-            better = np.flatnonzero(is_near & (shares < shares[i] / 2))
+            ratios = np.maximum(years / years[i], years[i] / years)
+            better = np.flatnonzero((ratios < _FARTHEST_OF_TWO) & (shares < shares[i] / 2))
             nearest = [*better[better < i][-1:], *better[better > i][:1]]
-            if nearest and shares[i] > _WORTH_MENDING:
+            is_near = len(nearest) == 2 or (ratios[nearest] < _FARTHEST_ALONE).any()
+            if is_near and shares[i] > _WORTH_MENDING:
                 smiles[i].follow(wing, [smiles[j] for j in nearest])
 
 
