@@ -19,7 +19,7 @@ test-slow: $(VENV)/.test
 LOWEST ?= $(VENV)/lowest
 test-lowest: | $(BIN)/pip
 	$(BIN)/python -m venv $(LOWEST)
-	$(LOWEST)/bin/pip install --quiet --editable . pytest pytest-xdist \
+	$(LOWEST)/bin/pip install --quiet --editable . pytest pytest-xdist QuantLib \
 		$$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
 	$(LOWEST)/bin/pytest -q --numprocesses 2 --dist loadgroup -m "not slow" tests/cli tests/reading tests/market
 

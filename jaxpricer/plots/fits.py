@@ -94,15 +94,16 @@ def fitted_smiles(
 def replicated_curve(chain: "Chain", ax: Axes | None = None) -> Axes:
     """The strikes that a chain replicates on its last date, with and without the tails."""
     last = chain.between(chain.dates[-1]) if len(chain.dates) > 1 else chain
-    quotes = last.variance_quotes()
-    years, (strikes,), (tails,) = quotes.maturities, quotes.values, quotes.tail_shares
+    found = last.summary().dropna(subset="strike")
+    if found.empty:
+        raise InputError("this chain has no replicated strikes to draw")
+    years, strikes, tails = found["maturity"], found["strike"], found["tail_share"]
     ax = labelled_axis(ax, "maturity (years)", "strike (volatility points)")
     ax.plot(years, strikes, "o", markersize=4, label="replicated")
     ax.vlines(
         years, strikes * np.sqrt(1 - tails), strikes, "C1", label="from beyond the quoted strikes"
     )
-    sides = last.summary().dropna(subset="strike")
-    ax.fill_between(sides["maturity"], sides["bid"], sides["ask"], alpha=0.2, label="bid to ask")
+    ax.fill_between(years, found["bid"], found["ask"], alpha=0.2, label="bid to ask")
     ax.legend(title=None if last.dates[0] is None else str(last.dates[0]))
     return ax
 

@@ -62,11 +62,8 @@ class Quoted:
         straddles = self.mids.sum(axis=0)
         # Three times the cheapest straddle is about two and a half deviations from the money.
         near = np.flatnonzero(straddles <= 3 * np.fmin.reduce(straddles))
-        self.pairs = (
-            near[np.unique(np.linspace(0, len(near) - 1, _MOST_PAIRS).astype(int))]
-            if len(near)
-            else near
-        )
+        count = min(len(near), _MOST_PAIRS)
+        self.pairs = near[np.linspace(0, len(near) - 1, count).round().astype(int)]
         spreads = np.ptp(sides.sum(axis=0), axis=0)[self.pairs]
         self.errors = np.maximum(spreads / 2, _LEAST_ERROR * strikes[self.pairs])
 
@@ -103,10 +100,8 @@ class Quoted:
         given = np.array([self.stated["forward"], rate, self.stated["dividend_yield"]])
         nearest = np.argmin(np.abs(calls - puts))
         usual = np.array([(strikes + calls - puts)[nearest], _USUAL_RATE[0], _USUAL_YIELD[0]])
-        is_free, scales = (
-            np.isnan(given),
-            np.array([0.01 * usual[0], _USUAL_RATE[1], _USUAL_YIELD[1]]),
-        )
+        scales = np.array([0.01 * usual[0], _USUAL_RATE[1], _USUAL_YIELD[1]])
+        is_free = np.isnan(given)
 
         def carry_at(moves: np.ndarray) -> Carry:
             return Carry(*np.where(is_free, usual + scales * moves, given))

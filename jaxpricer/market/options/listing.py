@@ -69,7 +69,8 @@ class Listing:
         is_deep = (intrinsic > 0.02 * level) & (rows["ask"] > 0)
         # In currency this ratio is the level or more, and in coin it is a little over one.
         ratios = (rows["ask"] * level / intrinsic)[is_deep]
-        return bool(is_deep.any() and 0.9 < ratios.median() < level.median() / 4)
+        is_the_level = 0.25 < (rows["strike"] / level).median() < 4 if is_deep.any() else False
+        return bool(is_the_level and 0.9 < ratios.median() < level.median() / 4)
 
     def _in_currency(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Coin is converted at the forward, where it is known, so nothing is left to discount."""
@@ -100,6 +101,8 @@ class Listing:
 
     def _calendar_shown(self, terms: pd.DataFrame) -> str | None:
         first = terms[terms["is_picked"]].iloc[0]
+        if first["expiry"] and not first["is_deribit"]:  # It has a US option's symbol.
+            return DEFAULT_CALENDAR
         if first["is_deribit"] or first["underlying"] in COINS:
             return "24/7"
         is_option_metrics = "morning" in self.fields or "security" in self.fields

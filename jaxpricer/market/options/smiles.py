@@ -56,7 +56,8 @@ class Smile:
         return self.mid(x) * np.interp(x, self.x, self._bids / self.variances)
 
     def ask(self, x: np.ndarray) -> np.ndarray:
-        return self.mid(x) * np.interp(x, self.x, self._asks / self.variances)
+        """Beyond the quotes it runs parallel to the mid. A multiple could be too steep."""
+        return self.mid(x) + np.interp(x, self.x, self._asks - self.variances)
 
     def follow(self, wing: int, neighbours: Sequence["Smile"]) -> None:
         """Let one wing grow as theirs do, at as many standard deviations from the forward."""
