@@ -299,9 +299,13 @@ def read_table(
         notes += tuple(f"{name}: row {n} holds only errors, and is left out." for n in failed[:5])
     if not body:
         raise InputError(f"{name} holds no rows of data")
+    remedy = (
+        "Give every column a heading, in the row above the data"
+        if sheet
+        else "If a number or a name holds the separator, put it in quotation marks"
+    )
     faults = tuple(
-        f"{name}, row {row.number}: {len(row.cells)} cells under {width} headings. "
-        "If a number or a name holds the separator, put it in quotation marks"
+        f"{name}, row {row.number}: {len(row.cells)} cells under {width} headings. {remedy}"
         for row in body
         if len(row.cells) > width
     )

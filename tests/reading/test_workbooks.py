@@ -112,3 +112,10 @@ def test_a_formula_needs_its_saved_value(workbook):
 def test_no_reader_passes_over_an_unsaved_formula(workbook, read, rows):
     with pytest.raises(jp.InputError, match="a formula has no saved value"):
         read(workbook(*rows))
+
+
+def test_a_column_with_no_heading_gets_advice_that_suits_a_workbook(workbook):
+    rows = ("2024-03-14", 103, 7), ("2024-03-15", 105, 8)
+    with pytest.raises(jp.InputError, match="row 2: 3 cells under 2 headings. Give every column"):
+        jp.read_closes(workbook(("Date", "Close"), *rows))
+    assert jp.read_closes(workbook(("Date", "Close", "Lots"), *rows)).prices.tolist() == [103, 105]
