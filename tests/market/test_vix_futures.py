@@ -42,6 +42,12 @@ def test_a_days_settlements_need_their_date(write):
         jp.read_vix_futures(path)
 
 
+def test_a_table_of_other_products_says_so(write):
+    path = write("Product,Expiration Date,Price\nIBHY,2023-03-01,140\n")
+    with pytest.raises(jp.InputError, match="no row whose product is VX"):
+        jp.read_vix_futures(path, date="2023-02-15")
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

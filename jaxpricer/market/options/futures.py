@@ -123,6 +123,8 @@ def _rows(table: Table, day: datetime.date | None, column: str | None) -> pd.Dat
     kept = [
         i for i in range(len(dates)) if product is None or table.text(i, product).upper() == "VX"
     ]
+    if not kept:
+        raise InputError(f"{table.name} has no row whose product is VX, the VIX future")
     rows, volumes = [], table.find(["total volume", "volume"])
     table = _without_stars(table, prices)
     for i in kept:
