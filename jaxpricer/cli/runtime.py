@@ -113,10 +113,11 @@ def progress_bar(description: str) -> Iterator[Callable[..., None]]:
     from rich.progress import Progress, TimeElapsedColumn
 
     console = Console(stderr=True)
+    if not console.is_terminal:  # In older releases of rich, even a disabled bar prints a line.
+        yield lambda done=None, total=None, text=None: None
+        return
     columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(description, total=None)
         yield lambda done=None, total=None, text=None: bar.update(
             task, completed=done, total=total, description=text
