@@ -59,7 +59,8 @@ def test_a_replicated_strike_leaves_the_jumps_convexity_to_the_model():
         [30 / 365], [jp.vix_future(model, state, 0)], observations=np.inf, log_contract=True
     )
     trade = replace(AT_QUOTE, end="2020-04-28")
-    found = value(model, state, trade, quotes=own)
+    with pytest.warns(UserWarning, match="have no expiries"):
+        found = value(model, state, trade, quotes=own)
     assert found.value == pytest.approx(found.model_value, abs=100)
     assert (
         value(model, state, trade, quotes=replace(own, log_contract=False)).value
