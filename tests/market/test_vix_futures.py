@@ -46,6 +46,8 @@ def test_a_table_of_other_products_says_so(write):
     path = write("Product,Expiration Date,Price\nIBHY,2023-03-01,140\n")
     with pytest.raises(jp.InputError, match="no row whose product is VX"):
         jp.read_vix_futures(path, date="2023-02-15")
+    of_vix = write("Product,Expiration Date,Price\nVX,2023-03-22,20.05\n", "vx.csv")
+    assert jp.read_vix_futures([path, of_vix], date="2023-02-15").values.tolist() == [[20.05]]
 
 
 @pytest.mark.parametrize(

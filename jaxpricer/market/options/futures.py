@@ -57,7 +57,10 @@ def read_vix_futures(
     """
     tables = [read_table(one, (*_EXPIRIES, *_PRICES), options) for one, _ in listed(source, None)]
     names, day = ", ".join(t.name for t in tables), None if date is None else as_date("date", date)
-    rows = pd.concat([_rows(table, day, column) for table in tables], ignore_index=True)
+    parts = [part for table in tables if len(part := _rows(table, day, column))]
+    if not parts:
+        raise InputError(f"{names} has no row whose product is VX, the VIX future")
+    rows = pd.concat(parts, ignore_index=True)
     rows = rows if day is None else rows[rows["date"] == day]
     is_expired, is_zero = rows["expiry"] <= rows["date"], ~(rows["price"] > 0)
     counts = f"{is_expired.sum():,} expired and {(is_zero & ~is_expired).sum():,} zero"
@@ -123,8 +126,6 @@ def _rows(table: Table, day: datetime.date | None, column: str | None) -> pd.Dat
     kept = [
         i for i in range(len(dates)) if product is None or table.text(i, product).upper() == "VX"
     ]
-    if not kept:
-        raise InputError(f"{table.name} has no row whose product is VX, the VIX future")
     rows, volumes = [], table.find(["total volume", "volume"])
     table = _without_stars(table, prices)
     for i in kept:
