@@ -44,6 +44,15 @@ class ModelShape(NamedTuple):
     regimes: int
     has_jumps: bool
 
+    @property
+    def factor_names(self) -> tuple[str, ...]:
+        """The fields of a `State` that move continuously. Each has a Riccati equation."""
+        return ("variance", "rate")
+
+    @property
+    def factors(self) -> int:
+        return len(self.factor_names)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(Record):

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.records import Record
 from jaxpricer.support.validation import (
@@ -92,6 +92,12 @@ class State(Record):
         require(regime < n, "regime", regime, f"be below {n}, the number of regimes")
         return (regime[..., None] == np.arange(n)) * 1.0
 
+    def factors(self, model: Model) -> Numbers:
+        """The variance and the rate, along a new last axis."""
+        values = [getattr(self, name) for name in model.vector_shape.factor_names]
+        xp = jnp if any(isinstance(value, Array) for value in values) else np
+        return xp.stack(xp.broadcast_arrays(*values), axis=-1, dtype=float)
+
     def check(self) -> None:
         NON_NEGATIVE.check("variance", self.variance)
         NON_NEGATIVE.check("rate", self.rate)
@@ -110,12 +116,11 @@ class State(Record):
         return np.array([self.variance, self.rate], dtype=float)
 
     def packed_for(self, model: Model) -> np.ndarray:
-        """Variance, rate and probabilities. Remembered, as a plain price takes microseconds."""
+        """The factors and the probabilities. Remembered, as a plain price takes microseconds."""
         key = (model.regimes, model.regime_names)
         remembered = self.__dict__.setdefault("packed_by_model", {})
         if key not in remembered:
-            head = [self.variance, self.rate]
-            remembered[key] = np.concatenate([head, np.asarray(self.probabilities(model))])
+            remembered[key] = np.append(self.factors(model), self.probabilities(model))
         return remembered[key]
 
     def tree_flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
@@ -131,16 +136,33 @@ class State(Record):
 
 
 class PricingState(NamedTuple):
-    """A `State` as formulas take it, with its regime spelt out as probabilities."""
+    """A `State` as formulas take it. Any axes of a batch come first.
 
-    variance: Numbers
-    rate: Numbers
+    Attributes:
+        factors: Today's v and r, in the order of the sweep's Riccati equations.
+        probabilities: Of each regime.
+    """
+
+    factors: Numbers
     probabilities: Numbers
 
+    @classmethod
+    def split_vector(cls, vector: Numbers, shape: ModelShape) -> tuple[Self, Numbers]:
+        """The state at the head of a vector, and the rest of the vector."""
+        middle, end = shape.factors, shape.factors + shape.regimes
+        return cls(vector[..., :middle], vector[..., middle:end]), vector[..., end:]
+
+    @property
+    def variance(self) -> Numbers:
+        return self.factors[..., 0]
+
+    @property
+    def rate(self) -> Numbers:
+        return self.factors[..., 1]
+
     def is_valid(self) -> Array:
-        scalars = NON_NEGATIVE.holds(self.variance) & NON_NEGATIVE.holds(self.rate)
-        chances = self.probabilities
-        return scalars & jnp.all(chances >= 0, axis=-1) & (jnp.sum(chances, axis=-1) > 0)
+        chances, in_range = self.probabilities, jnp.all(NON_NEGATIVE.holds(self.factors), axis=-1)
+        return in_range & jnp.all(chances >= 0, axis=-1) & (jnp.sum(chances, axis=-1) > 0)
 
 
 def _has_integers(value: object) -> bool:

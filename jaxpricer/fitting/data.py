@@ -138,7 +138,7 @@ def make_days(
         short = np.maximum(first_present(yields)[has_yields] / 100, 0)
         anchor[:, 1] = np.interp(np.arange(count), np.flatnonzero(has_yields), short)
     if state is not None:
-        anchor[:] = [state.variance, state.rate, *state.probabilities]
+        anchor[:] = np.concatenate(state)
     if labels is not None:
         anchor[:, 2:] = np.eye(regimes)[labels]
 

@@ -156,7 +156,7 @@ def _price_terms(
         periods = EvenPeriods(0.0, maturity / number, number, maturity)
 
         def at(variance: Numbers, rate: Numbers) -> Array:
-            return squared_returns(model, variance, rate, periods, returns, numerics)
+            return squared_returns(model, jnp.stack([variance, rate]), periods, returns, numerics)
 
         on_grid = jax.vmap(jax.vmap(at, (None, 0)), (0, None))(
             instruments.variance_span * variances, _RATE_SPAN * rates

@@ -16,6 +16,7 @@ Scalar = Float[Array, ""]
 Integer = Int[Array, ""]
 Flag = Bool[Array, ""]
 Element = Float[Array, "components ..."]
+Factors = Float[Array, " factors"]  # Their values in one state.
 ByLane = Float[Array, " lanes"]
 ComplexByLane = Complex[Array, " lanes"]
 ByFactor = Float[Array, "components factors lanes"]

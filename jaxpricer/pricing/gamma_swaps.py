@@ -16,6 +16,6 @@ def gamma_strike(model: Model, state: PricingState, swap: GammaSwap, numerics: N
     """K = 100^2 / (maturity - start) * sum_j E[S[j] / S[0] * return_j^2]."""
     periods, start, years = observed_periods(swap)
     squares, bonds = squared_returns(
-        model, state.variance, state.rate, periods, swap.returns, numerics, weighted_from=start
+        model, state.factors, periods, swap.returns, numerics, weighted_from=start
     )
     return VARIANCE_POINTS / years * mix(squares, bonds, state.probabilities)

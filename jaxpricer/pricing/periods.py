@@ -18,7 +18,7 @@ from jaxpricer.contracts.sampling import Returns, Sampled
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.numerics.affine import AffineSolution, Method, SolverStatus
 from jaxpricer.numerics.algebra import Algebra, Differences
-from jaxpricer.numerics.shapes import ByFactor, ByLane, ByRegime, Element, Integer, Scalar
+from jaxpricer.numerics.shapes import ByFactor, ByLane, ByRegime, Element, Factors, Integer, Scalar
 from jaxpricer.numerics.summation import NODES, PanelSum, PartialSum, full_sum, smooth_sum
 from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.settings import Numerics
@@ -81,8 +81,7 @@ def observed_periods(terms: Sampled) -> tuple[EvenPeriods | UnevenPeriods, Scala
 
 def squared_returns(
     model: Model,
-    variance: Scalar,
-    rate: Scalar,
+    factors: Factors,
     periods: EvenPeriods | UnevenPeriods,
     returns: Returns,
     numerics: Numerics,
@@ -96,9 +95,9 @@ def squared_returns(
     method = method_for(returns, numerics)
     algebra, is_plain = method.algebra, weighted_from is None
 
-    def expectation(y: Array, u: Array, variance: Array, rate: Array) -> Array:
+    def expectation(y: Array, u: Array) -> Array:
         # A weighted sweep's f[0] is no bond, so its squares are divided by the bond further down.
-        f = moments(algebra, y, u, variance, rate, periods.move)
+        f = moments(algebra, y, u, factors, periods.move)
         return jnp.stack([2 * f[2] / (f[0] if is_plain else 1), f[0]])
 
     def terms(index: Array, weights: Array, kept: tuple[AffineSolution, Array]) -> PartialSum:
@@ -109,13 +108,12 @@ def squared_returns(
         # Panels run from payment to today. The next one starts where the first leg of this one's
         # earliest date ended, and so need not sweep the bond from payment again.
         bond = bond._replace(y=0 * y + path.y[0, ..., :1], u=0 * u + path.u[0, ..., :1])
-        over_dates = jax.vmap(expectation, in_axes=(-1, -1, None, None), out_axes=-1)
-        total = jnp.sum(weights * over_dates(y, u, variance, rate), axis=-1)
+        total = jnp.sum(weights * jax.vmap(expectation, -1, -1)(y, u), axis=-1)
         return PartialSum(
             total, probes(algebra, y, u, periods.move), status, (bond, (start + length)[0])
         )
 
-    kept = at_payment(algebra, model.regimes, NODES), periods.payment
+    kept = at_payment(algebra, model, NODES), periods.payment
     (squares, bonds), status = sum_over(
         periods, terms, jnp.zeros((2, model.regimes)), kept, model, numerics
     )
@@ -124,7 +122,7 @@ def squared_returns(
         bond = jnp.where(status == SolverStatus.OK, bonds / periods.number, 1)
     else:
         (row,) = bond_curve(model, periods.payment[None], numerics)
-        bond = jnp.exp(row[0] * rate) * row[1:]
+        bond = jnp.exp(row[0] * factors[1]) * row[1:]
         squares /= bond
     return jnp.stack([flag_failure(squares, status), bond])
 
@@ -133,11 +131,9 @@ def method_for(returns: Returns, numerics: Numerics) -> Method:
     return Method(Differences(spacing=int(returns == "simple")), numerics.solver, numerics.rtol)
 
 
-def moments(
-    algebra: Algebra, y: Element, u: Element, variance: Scalar, rate: Scalar, move: Numbers
-) -> Element:
+def moments(algebra: Algebra, y: Element, u: Element, factors: Factors, move: Numbers) -> Element:
     """The discounted f for one date. Component 0 is the bond, and 2 is half the mean square."""
-    growth = algebra.exp(exponent(y, variance, rate) + move * IDENTITY[:, 0])
+    growth = algebra.exp(exponent(y, *factors) + move * IDENTITY[:, 0])
     return algebra.multiply(growth[:, None], u)
 
 
@@ -147,7 +143,7 @@ def probes(
     """Each date's mean square at `_PROBES`."""
 
     def at(y: Array, u: Array, probe: Array) -> Array:
-        f = moments(algebra, y, u, probe[0], probe[1], move)
+        f = moments(algebra, y, u, probe, move)
         return f[2] / f[0]
 
     over_dates = jax.vmap(at, (-1, -1, None), -1)

@@ -178,7 +178,7 @@ def greeks(
 
 def input_names(shape: ModelShape, names: Sequence[str] | None) -> list[str]:
     """The inputs that `with_gradient` differentiates to, in its order."""
-    return [*parameter_names(shape, names), "variance", "rate"]
+    return [*parameter_names(shape, names), *shape.factor_names]
 
 
 def with_gradient(
@@ -187,12 +187,11 @@ def with_gradient(
     """A function's value followed by its derivatives, along a new last axis."""
 
     def of_vector(inputs: Array) -> Array:
-        moved, (variance, rate) = Model.split_vector(inputs, model.vector_shape)
-        today = state._replace(variance=state.variance + variance, rate=state.rate + rate)
-        return function(moved, today)
+        moved, shifts = Model.split_vector(inputs, model.vector_shape)
+        return function(moved, state._replace(factors=state.factors + shifts))
 
     # The state is shifted, not replaced, as a surface has one for each row.
-    inputs = jnp.append(model.to_vector(), np.zeros(2))
+    inputs = jnp.append(model.to_vector(), np.zeros(model.vector_shape.factors))
     value, gradient = value_and_jacobian(of_vector, inputs)
     return jnp.concatenate([value[..., None], gradient], axis=-1)
 

@@ -46,12 +46,12 @@ def strike_gradient(
             return jax.vmap(lambda phi: equations(algebra, inputs[0], phi))(phis), lengths
 
         def part_of_strike(inputs: _Inputs, y: ByFactor, u: ByRegime) -> Scalar:
-            _, (variance, rate, chances), swap = inputs
-            by_date = jax.vmap(lambda y, u: moments(algebra, y, u, variance, rate, 0.0), -1, -1)
+            _, (factors, chances), swap = inputs
+            by_date = jax.vmap(lambda y, u: moments(algebra, y, u, factors, 0.0), -1, -1)
             f = jnp.sum(by_date(y, u) * chances[:, None], axis=1)
             return VARIANCE_POINTS / observed_periods(swap)[2] * jnp.sum(weights * 2 * f[2] / f[0])
 
-        start = at_payment(algebra, model.regimes, NODES)
+        start = at_payment(algebra, model, NODES)
         gradient, (y, u, status) = sweep_gradient(method, start, legs_of, part_of_strike, inputs)
         return PartialSum(gradient, probes(algebra, y, u, 0.0), status)
 

@@ -47,7 +47,5 @@ def variance_strike(
     model: Model, state: PricingState, swap: VarianceSwap, numerics: Numerics
 ) -> Scalar:
     periods, _, years = observed_periods(swap)
-    squares, bonds = squared_returns(
-        model, state.variance, state.rate, periods, swap.returns, numerics
-    )
+    squares, bonds = squared_returns(model, state.factors, periods, swap.returns, numerics)
     return VARIANCE_POINTS / years * mix(squares, bonds, state.probabilities)

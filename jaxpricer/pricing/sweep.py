@@ -31,10 +31,11 @@ from jaxtyping import Array, Float, Int
 
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Method, SolverStatus, integrate
-from jaxpricer.numerics.algebra import Algebra
+from jaxpricer.numerics.algebra import Algebra, weighted_sum
 from jaxpricer.numerics.riccati import Riccati
 from jaxpricer.numerics.shapes import Batch, ByLane, Element, Floats, Scalar
 from jaxpricer.pricing.settings import Numerics
+from jaxpricer.support.validation import Numbers
 
 Phis = Float[Array, "legs components #lanes"] | np.ndarray
 Lengths = Float[Array, "legs lanes"]
@@ -55,11 +56,11 @@ def equations(
     return AffineSystem(_riccati(algebra, model, phi), generator, loadings, offset)
 
 
-def at_payment(algebra: Algebra, regimes: int, lanes: int) -> AffineSolution:
+def at_payment(algebra: Algebra, model: Model, lanes: int) -> AffineSolution:
     """Where every sweep starts: d = e = 0 and u = 1."""
     return AffineSolution(
-        y=algebra.constant(np.zeros((2, lanes))),
-        u=algebra.constant(np.ones((regimes, lanes))),
+        y=algebra.constant(np.zeros((model.vector_shape.factors, lanes))),
+        u=algebra.constant(np.ones((model.regimes, lanes))),
         status=jnp.asarray(SolverStatus.OK, int),
     )
 
@@ -78,7 +79,7 @@ def sweep(
         every_leg: Return the solution after each leg, not only the last.
     """
     method = Method(algebra, numerics.solver, numerics.rtol)
-    start = at_payment(algebra, model.regimes, lengths.shape[-1])
+    start = at_payment(algebra, model, lengths.shape[-1])
     last, path = sweep_from(start, method, model, phis, lengths)
     return path if every_leg else last
 
@@ -119,11 +120,9 @@ def legs_of_return(
     return phis, jnp.stack(jnp.broadcast_arrays(*legs))
 
 
-def exponent(
-    y: Float[Array, "components factors *lane"], variance: Scalar, rate: Scalar
-) -> Element:
-    """d v + e r."""
-    return y[:, 0] * variance + y[:, 1] * rate
+def exponent(y: Float[Array, "components factors *lane"], *factors: Numbers) -> Element:
+    """d v + e r, from `exponent(y, *state.factors)`."""
+    return weighted_sum(list(factors), jnp.moveaxis(y, 1, 0))
 
 
 def flag_failure(value: Batch, status: Int[Array, "..."]) -> Batch:

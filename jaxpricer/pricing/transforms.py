@@ -71,7 +71,7 @@ def _forward_mgf(model: Model, state: PricingState, moment: _Moment, numerics: N
     starts, length = jnp.full(3, moment.start), moment.end - moment.start
     legs = legs_of_return(algebra, lanes, starts, length, moment.payment)
     y, u, status = sweep(algebra, model, *legs, numerics)
-    f = algebra.multiply(algebra.exp(exponent(y, state.variance, state.rate))[:, None], u)
+    f = algebra.multiply(algebra.exp(exponent(y, *state.factors))[:, None], u)
     bonds = jnp.where(status == SolverStatus.OK, f[0, :, -1], 1)
     parts = mix(flag_failure(f[..., 0] / bonds, status), bonds, state.probabilities)
     return parts[0] if is_real else parts

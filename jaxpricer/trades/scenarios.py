@@ -36,7 +36,6 @@ Shocks = Mapping[str, Sequence[Any] | np.ndarray] | None
 
 MAX_SCENARIOS = 10_000_000
 
-_STATE_AXES = ("variance", "rate", "regime")
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "level": lambda old, new: new + 0 * old,
     "shift": np.add,
@@ -122,8 +121,8 @@ def scenarios(
         raise InputError(f"the grid has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}")
 
     # States share a sweep, so they make the inner loop and models the outer.
-    of_state = [axis for axis in axes if axis.name in _STATE_AXES]
-    of_model = [axis for axis in axes if axis.name not in _STATE_AXES]
+    of_state = [axis for axis in axes if axis.name in State.leaf_names]
+    of_model = [axis for axis in axes if axis.name not in State.leaf_names]
     states = _shocked_states(model, unshocked, of_state)
     combinations = list(product(*(axis.points for axis in of_model)))
     for points in combinations:  # A bad shock is reported before any long work.
@@ -183,15 +182,16 @@ def _axis(model: Model, name: str, kind: str, points: Any) -> Axis:
 def _shocked_states(model: Model, state: PricingState, axes: Sequence[Axis]) -> PricingState:
     shape = [len(axis.points) for axis in axes]
     count = math.prod(shape)
-    states = PricingState(*(np.broadcast_to(field, (count, *field.shape)) for field in state))
+    states = PricingState(*(np.tile(field, (count, 1)) for field in state))
     for (name, kind, points), index in zip(axes, np.indices(shape).reshape(-1, count), strict=True):
         if name == "regime":
             regimes = np.array([model.regime_labels.index(label) for label in points])
             states = states._replace(probabilities=np.eye(model.regimes)[regimes[index]])
         else:
-            shocked = _OPERATIONS[kind](getattr(state, name), points)
+            column = model.vector_shape.factor_names.index(name)
+            shocked = _OPERATIONS[kind](state.factors[column], points)
             NON_NEGATIVE.check(f"after its {kind}s, {name}", shocked)
-            states = states._replace(**{name: shocked[index]})
+            states.factors[:, column] = shocked[index]
     return states
 
 

@@ -167,7 +167,7 @@ def _values_and_slopes(
     def values(inputs: Array) -> Array:
         model, state = Model.split_vector(inputs, shape)
         by_row = jnp.broadcast_to(state, (len(rows.kind), len(state)))
-        states = PricingState(by_row[:, 0], by_row[:, 1], by_row[:, 2:])
+        states, _ = PricingState.split_vector(by_row, shape)
         return pricer(model, states, rows, numerics.loosened(slack))
 
     if len(directions) == 0:

@@ -33,15 +33,15 @@ def map_over_batch(
     numbers, result_shapes = contracts.numbers(), []
     function = _with_rules(formula, model, states, contracts, numerics)
 
-    def one(variance: Array, rate: Array, probabilities: Array, *terms: Array) -> Array:
-        state = PricingState(variance, rate, probabilities)
+    def one(factors: Array, probabilities: Array, *terms: Array) -> Array:
+        state = PricingState(factors, probabilities)
         contract = contracts.with_leaves(**dict(zip(numbers, terms, strict=True)))
         result = function(model, state, contract)
         result_shapes.append(result.shape)
         is_spoilt = jnp.isnan(jnp.hstack(jax.tree.leaves(contract))).any()
         return nan_unless(model.is_valid() & state.is_valid() & ~is_spoilt, result).ravel()
 
-    signature = f"(),(),(n){',()' * len(numbers)}->(k)"
+    signature = f"(f),(n){',()' * len(numbers)}->(k)"
     results = jnp.vectorize(one, signature=signature)(*states, *numbers.values())
     return results.reshape(results.shape[:-1] + result_shapes[0])
 

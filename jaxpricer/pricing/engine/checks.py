@@ -45,9 +45,7 @@ def prepare(model: Model, state: State) -> tuple[Model, PricingState]:
     prepared = prepare_model(model)
     check_type("state", state, State)
     state.check_if_rebuilt()
-    return prepared, PricingState(
-        *map(float64, (state.variance, state.rate, state.probabilities(model)))
-    )
+    return prepared, PricingState(state.factors(model), float64(state.probabilities(model)))
 
 
 def prepare_batch(

@@ -118,10 +118,9 @@ class Formula:
         def of_vector(
             vector: Array, shape: ModelShape, layout: Layout, numerics: Numerics
         ) -> Array:
-            (model, rest), regimes = Model.split_vector(vector, shape), shape.regimes
-            state = PricingState(rest[0], rest[1], rest[2 : 2 + regimes])
-            contract = Contract.from_vector(rest[2 + regimes :], layout)
-            return self.function(model, state, contract, numerics)
+            model, rest = Model.split_vector(vector, shape)
+            state, rest = PricingState.split_vector(rest, shape)
+            return self.function(model, state, Contract.from_vector(rest, layout), numerics)
 
         of_vector.__name__ = self.function.__name__
         return compiled(1, 2, 3, one_kernel=self.one_kernel)(of_vector)

@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxpricer.contracts.contract import Contract
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.pricing.engine.checks import prepare_batch
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import Numbers
@@ -59,10 +59,13 @@ def price_under_grad(formula: Any, numerics: Numerics, *records: Any) -> Array:
 
 def _by_leaf(slopes: Numbers, model: Model, state: State) -> list[Numbers]:
     """From the order of the packed inputs to that of the records' leaves."""
-    (to_model, rest), n = Model.split_vector(slopes, model.vector_shape), model.regimes
-    to_regime = rest[2 : 2 + n] / state.regime.sum() if np.ndim(state.regime) else 0.0
-    to_state = [rest[0], rest[1], to_regime][: len(jax.tree.leaves(state))]
-    return [*jax.tree.leaves(to_model), *to_state, *rest[2 + n :]]
+    to_model, rest = Model.split_vector(slopes, model.vector_shape)
+    (to_factors, to_chances), to_contract = PricingState.split_vector(rest, model.vector_shape)
+    by_field = dict(zip(model.vector_shape.factor_names, to_factors, strict=True))
+    if np.ndim(state.regime):
+        by_field["regime"] = to_chances / state.regime.sum()
+    to_state = [by_field.get(field.name, 0.0) for (field,), _ in jax.tree.leaves_with_path(state)]
+    return [*jax.tree.leaves(to_model), *to_state, *to_contract]
 
 
 def _is_tracer(leaf: object) -> bool:

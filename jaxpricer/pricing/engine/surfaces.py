@@ -62,7 +62,9 @@ def price_surface(
         spot=np.shape(rows.spot),
     )
     # Rows with one maturity and one state must be neighbours. The last key sorts first.
-    keys = [*states[:2], rows.maturity] if np.ndim(states.variance) else [rows.maturity]
+    keys = [rows.maturity]
+    if np.ndim(states.variance):
+        keys[:0] = [states.factors[..., i] for i in range(states.factors.shape[-1])]
     sorter = jnp if is_traced(keys) else np
     order = sorter.lexsort([sorter.broadcast_to(key, shape).ravel() for key in keys])
     count, size = len(order), block_size(len(order), _BLOCK_SIZES)
@@ -75,8 +77,7 @@ def price_surface(
         field = xp.broadcast_to(xp.asarray(field, float), (*shape, *axes))
         return field.reshape(-1, *axes)[padded] if count else np.ones((size, *axes))
 
-    variance, rate, chances = states
-    states = PricingState(by_row(variance), by_row(rate), by_row(chances, model.regimes))
+    states = PricingState(*(by_row(field, field.shape[-1]) for field in states))
     rows = OptionRows(*map(by_row, rows))
     rows = rows._replace(maturity=rows.maturity * (np.arange(len(padded)) >= padding))
     blocks = (itemgetter(slice(at, at + size)) for at in range(0, len(padded), size))

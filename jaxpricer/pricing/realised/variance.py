@@ -73,9 +73,7 @@ def realised_variance(
     model: Model, state: PricingState, terms: Sampled, numerics: Numerics, is_continuous: bool
 ) -> RealisedVariance:
     periods, start, years = observed_periods(terms)
-    squares, bonds = squared_returns(
-        model, state.variance, state.rate, periods, terms.returns, numerics
-    )
+    squares, bonds = squared_returns(model, state.factors, periods, terms.returns, numerics)
     mean, bond = mix(squares, bonds, state.probabilities) + TINY, state.probabilities @ bonds
 
     def continuous(points: LaplacePoints) -> Array:

@@ -22,6 +22,7 @@ from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.simulation.remainders import RemainingPaths, simulate_remainder
 from jaxpricer.simulation.schemes import default_steps_per_year
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import NON_NEGATIVE
 
 PATHS = 65_536
 
@@ -89,13 +90,13 @@ class SimulatedTrade:
 
     def _gradient(self, to_target: float) -> Iterator[float]:
         """With the target held: what an input does through the mean is taken out."""
-        inputs = np.append(self.model.to_vector(), self.state[:2])
+        inputs = np.append(self.model.to_vector(), self.state.factors)
 
         def held(inputs: np.ndarray) -> float:
-            if inputs[-2:].min() < 0:
-                raise InputError("the variance and the rate must not be negative")
-            model = prepare_model(from_vector(inputs[:-2], self.model))
-            state = self.state._replace(variance=inputs[-2], rate=inputs[-1])
+            parameters, factors = np.split(inputs, [-len(self.state.factors)])
+            NON_NEGATIVE.check("the state", factors)
+            model = prepare_model(from_vector(parameters, self.model))
+            state = self.state._replace(factors=factors)
             paths = self._simulate(model, state, _PATHS_FOR_GRADIENT)
             squares = self._squares(paths) * self.row.target / self.row.mean
             return paths.weights @ (self._payoff(squares) - to_target * squares)

@@ -31,6 +31,7 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS, TINY
 from jaxpricer.pricing.realised.running import Output, Remainders, expected_payoffs
+from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.errors import ResolutionError
 from jaxpricer.support.validation import Numbers
@@ -142,7 +143,8 @@ class NonlinearPart:
     ) -> Priced:
         """Undiscounted money, of shape (trades, states, outputs). The errors lack the last axis."""
         at, shape = self._at, own.squares.shape
-        width = {"value": 1, "slopes": 4, "gradient": len(model.to_vector()) + 3}[output]
+        inputs = input_names(model.vector_shape, None)
+        width = {"value": 1, "slopes": 4, "gradient": 1 + len(inputs)}[output]
         found, errors = np.full((*shape, width), np.nan), np.zeros(shape)
         rows = [np.broadcast_to(field, shape) for field in self._remainders(model, own)]
         # Each of these combinations is a compiled program of its own.

@@ -19,7 +19,7 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.checks import raise_on_failure
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
-from jaxpricer.pricing.sensitivities import with_gradient
+from jaxpricer.pricing.sensitivities import input_names, with_gradient
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.pricing.sweep import mix
@@ -116,7 +116,7 @@ def price_runs(
 ) -> np.ndarray:
     """Shape (runs, 2, k): the discounted sum of squares and the bond, then any derivatives."""
     states = jax.tree.map(lambda field: field[None], state)
-    width = 1 + gradient * (len(model.to_vector()) + 2)
+    width = 1 + gradient * len(input_names(model.vector_shape, None))
     priced = np.zeros((len(book.runs), 2, width))
     for runs, _, block in _blocks(model, states, book, numerics, devices, gradient):
         priced[runs] = block[:, 0]
@@ -202,7 +202,7 @@ def _price_chunk(
         def discounted(model: Model, state: PricingState) -> Array:
             periods, weighted_from = EvenPeriods(*run[:-1]), run[-1] if is_weighted else None
             squares, bonds = squared_returns(
-                model, state.variance, state.rate, periods, returns, numerics, weighted_from
+                model, state.factors, periods, returns, numerics, weighted_from
             )
             bond = jnp.sum(state.probabilities * bonds)
             return bond * jnp.stack([mix(squares, bonds, state.probabilities), 1])
