@@ -16,6 +16,7 @@ from .dynamics.model import Model as Model
 from .dynamics.model_file import load_model as load_model
 from .dynamics.model_file import save_model as save_model
 from .dynamics.state import State as State
+from .dynamics.variance_factor import VarianceFactor as VarianceFactor
 from .fitting.calibration import calibrate as calibrate
 from .fitting.interruption import FitInterrupted as FitInterrupted
 from .fitting.options.selection import OptionSettings as OptionSettings

@@ -6,13 +6,15 @@ import jaxpricer as jp
 
 
 def build(parameters):
-    jumps = parameters.get("jumps")
-    return jp.Model(**parameters | {"jumps": jumps and jp.Jumps(**jumps)})
+    parts = {"jumps": jp.Jumps, "second_factor": jp.VarianceFactor}
+    built = {name: kind(**parameters[name]) for name, kind in parts.items() if parameters.get(name)}
+    return jp.Model(**parameters | built)
 
 
-def each_regime(model, variance, rate):
+def each_regime(model, variance, rate, second_variance=None):
     """A column of states, to broadcast against a row of contracts."""
-    return jp.State(np.full((model.regimes, 1), variance), rate, np.arange(model.regimes)[:, None])
+    regimes = np.arange(model.regimes)[:, None]
+    return jp.State(np.full(regimes.shape, variance), rate, regimes, second_variance)
 
 
 def heston(kappa, theta, sigma, rho, rate=0.0, **rest):
@@ -42,6 +44,28 @@ def wide_parameters(rng, regimes):
         "dividend_yield": up_to(0.05),
         "jumps": {"intensity": intensity, "mean": 0.1 - up_to(0.5), "volatility": up_to(0.4)},
     }
+
+
+def wide_factor(rng):
+    """A second factor and its variance, anywhere in the supported range and often on its edge."""
+
+    def up_to(high):
+        return float(rng.choice([0, high, *high * rng.random(4) ** [1, 1, 2, 4]]))
+
+    return {"kappa": up_to(50), "theta": up_to(1), "sigma": up_to(10), "rho": up_to(2) - 1}, up_to(
+        1
+    )
+
+
+def fitted_factor(rng):
+    """A second factor and its variance as fits give them, with Feller's ratio near 0.02."""
+    factor = {
+        "kappa": rng.uniform(2, 9),
+        "theta": rng.uniform(0.015, 0.06),
+        "sigma": rng.uniform(3, 7),
+        "rho": rng.choice([-0.9, -0.97, -0.99, -0.99]),
+    }
+    return factor, float(rng.choice([0, 0, 0.004, 0.05]))
 
 
 def market_like(rng, regimes=3):
@@ -99,3 +123,15 @@ def supported_swaps(count, regimes=3, seed=14):
             jp.State(between(0.01, 0.3), rng.uniform(0, 0.1)),
             jp.VarianceSwap(days / 252, days),
         )
+
+
+def as_two_factors(parameters, state, share=0.7):
+    """Two markets with the same prices: one factor, and that factor split into two."""
+    model = build(parameters | {"second_factor": None})
+    theta, variance = share * model.theta.min(), share * state.variance
+    factor = jp.VarianceFactor(model.kappa, theta, model.sigma, model.rho)
+    split = model.replace(theta=model.theta - theta, second_factor=factor)
+    return (model, state), (
+        split,
+        state.replace(variance=state.variance - variance, second_variance=variance),
+    )

@@ -18,10 +18,43 @@ def _solve(slope, start, end, initial):
     return solution.y[:, -1]
 
 
+def heston_exponent(factor, variance, legs, z=0.0):
+    """ln E[exp(sum(phi X - s int w) + z w(end))] in a plain Heston model with no interest.
+
+    Each leg is (phi, length) or (phi, length, s), the latest first. X is its log return.
+    """
+    kappa, theta, sigma, rho = (factor[name] for name in ("kappa", "theta", "sigma", "rho"))
+    numbers = np.broadcast_arrays(z, *(number for leg in legs for number in leg))
+    y = np.zeros((2, *numbers[0].shape), np.result_type(*numbers, float))
+    y[0] = z
+
+    def slope(flat, phi, length, s=0.0):
+        d = flat.reshape(y.shape)[0]
+        to_d = phi * (phi - 1) / 2 - s + (rho * sigma * phi - kappa) * d + sigma**2 * d**2 / 2
+        return (length * np.stack([to_d, kappa * theta * d])).ravel()
+
+    for leg in legs:
+        y = _solve(lambda _, flat, leg=leg: slope(flat, *leg), 0, 1, y.ravel()).reshape(y.shape)
+    return y[0] * variance + y[1]
+
+
 class Reference:
     def __init__(
-        self, kappa, theta, sigma, rho, alpha, beta, eta, generator, dividend_yield=0.0, jumps=None
+        self,
+        kappa,
+        theta,
+        sigma,
+        rho,
+        alpha,
+        beta,
+        eta,
+        generator,
+        dividend_yield=0.0,
+        jumps=None,
+        second_factor=None,
+        second_variance=0.0,
     ):
+        self.second, self.w = second_factor, second_variance
         self.kappa, self.sigma, self.rho, self.alpha, self.eta = kappa, sigma, rho, alpha, eta
         self.theta, self.beta, self.q = np.array(theta), np.array(beta), dividend_yield
         self.rates = np.array(generator, float) * (1 - np.eye(len(theta)))
@@ -34,6 +67,10 @@ class Reference:
     def _jump_term(self, phis):
         growth = np.expm1(phis * self.jump_mean + phis**2 * self.jump_variance / 2)
         return np.outer(growth - phis * self.jump_return, self.intensity)
+
+    def second_exponent(self, legs, z=0.0):
+        """`heston_exponent` of any second factor, which multiplies every transform."""
+        return heston_exponent(self.second, self.w, legs, z) if self.second else 0.0
 
     def _bond_slope(self, _, y):
         b, a = y[..., :1], y[..., 1:]
@@ -92,7 +129,8 @@ class Reference:
         for leg in ((0 * phi, payment - end), (phi, end - start), (0 * phi, start)):
             y = _solve(slope(*leg), 0, int(leg[1].max() > 0), y)
         _, rest = split(y)
-        growth = np.expm1(rest[..., :1] * variance + rest[..., 1:2] * rate)
+        second = self.second_exponent([(phi, (end - start)[..., None]), (0, start[..., None])])
+        growth = np.expm1(rest[..., :1] * variance + rest[..., 1:2] * rate + second)
         return (growth + (1 + growth) * rest[..., 2:]).reshape(*dates, len(phis), n)
 
     def squared_return(self, variance, rate, start, end, payment, returns):
@@ -104,7 +142,8 @@ class Reference:
             return two - 2 * one
         # f''(0) from the characteristic function, extrapolated to a zero step.
         drift = max(variance, self.theta.max()) * np.max(np.subtract(end, start))
-        h = 2e-3 / (1 + self.sigma * payment + drift)
+        sigma = max(self.sigma, self.second["sigma"] if self.second else 0)
+        h = 2e-3 / (1 + sigma * payment + drift)
         f = at([1j * h, 2j * h]).real
         return -2 * (4 * f[0] - f[1] / 4) / (3 * h**2)
 

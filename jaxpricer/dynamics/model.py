@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxpricer.dynamics.jumps import Jumps
+from jaxpricer.dynamics.variance_factor import RANGES, VarianceFactor
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.records import Record
 from jaxpricer.support.validation import (
@@ -43,11 +44,12 @@ class ModelShape(NamedTuple):
 
     regimes: int
     has_jumps: bool
+    has_second_factor: bool = False
 
     @property
     def factor_names(self) -> tuple[str, ...]:
         """The fields of a `State` that move continuously. Each has a Riccati equation."""
-        return ("variance", "rate")
+        return ("variance", *["second_variance"] * self.has_second_factor, "rate")
 
     @property
     def factors(self) -> int:
@@ -69,6 +71,7 @@ class Model(Record):
             to zero. One regime needs none.
         regime_names: Optional labels, which `State.regime` and all reports then use.
         jumps: Optional `Jumps` in the price.
+        second_factor: An optional `VarianceFactor`, whose variance adds to v.
 
     >>> Model(kappa=2, theta=0.04, sigma=0.3, rho=-0.7, alpha=1, beta=0.03, eta=0).regimes
     1
@@ -85,8 +88,9 @@ class Model(Record):
     dividend_yield: Numbers = 0.0
     regime_names: Sequence[str] | None = None
     jumps: Jumps | None = None
+    second_factor: VarianceFactor | None = None
 
-    leaf_names = (*SCALARS, "theta", "beta", "generator", "jumps")
+    leaf_names = (*SCALARS, "theta", "beta", "generator", "jumps", "second_factor")
     static_names = ("regime_names",)
 
     def __post_init__(self) -> None:
@@ -112,7 +116,7 @@ class Model(Record):
 
         A premium adds to the speed of reversion, and leaves speed times level as it was:
         kappa* = kappa + variance_premium and theta* = kappa theta / kappa*; likewise alpha and
-        beta. The generator is taken to be risk-neutral already.
+        beta. Everything else is taken to be risk-neutral already.
         """
         real = cls(**parameters)
         changes = {}
@@ -135,7 +139,15 @@ class Model(Record):
     @property
     def vector_shape(self) -> ModelShape:
         """What `split_vector` needs beside the vector."""
-        return ModelShape(self.regimes, self.jumps is not None)
+        return ModelShape(self.regimes, self.jumps is not None, self.second_factor is not None)
+
+    @property
+    def variance_factors(self) -> tuple[VarianceFactor, ...]:
+        """The parameters of v, and of any w. Here each has a theta for every regime."""
+        first = VarianceFactor.unchecked(**{name: getattr(self, name) for name in RANGES})
+        if (second := self.second_factor) is None:
+            return (first,)
+        return first, second.with_leaves(theta=second.theta * np.ones(self.regimes))
 
     @property
     def regime_labels(self) -> tuple[str, ...]:
@@ -161,6 +173,9 @@ class Model(Record):
         if self.jumps is not None:
             self.jumps.check_if_rebuilt()
             by_regime.append(("jumps.intensity", self.jumps.intensity, (n,)))
+        if self.second_factor is not None:
+            check_type("second_factor", self.second_factor, VarianceFactor)
+            self.second_factor.check_if_rebuilt()
         for name, value, shape in by_regime:
             if np.shape(value) != shape:
                 raise InputError(
@@ -177,10 +192,12 @@ class Model(Record):
 
     def is_valid(self) -> Array:
         """`check` for traced values, which cannot raise."""
-        vector = self.to_vector()
-        rules = [*SCALARS.values()] + [NON_NEGATIVE] * (len(vector) - len(SCALARS))
+        vector, n = self.to_vector(), self.regimes
+        rules = [*SCALARS.values()] + [NON_NEGATIVE] * (n + n * n)
         if self.jumps is not None:
-            rules[-2] = FINITE  # The mean of a jump.
+            rules += [NON_NEGATIVE] * n + [FINITE, NON_NEGATIVE]
+        if self.second_factor is not None:
+            rules += RANGES.values()
         low, high = np.array([(rule.low, rule.high) for rule in rules]).T
         return jnp.all((vector >= low) & (vector <= high) & jnp.isfinite(vector))
 
@@ -192,16 +209,21 @@ class Model(Record):
         parts = [scalars, self.theta, self.beta, rates]
         if (jumps := self.jumps) is not None:
             parts += [jumps.intensity, xp.array([jumps.mean, jumps.volatility])]
+        if self.second_factor is not None:
+            parts.append(xp.array([getattr(self.second_factor, name) for name in RANGES]))
         return xp.concatenate(parts, dtype=float)
 
     @classmethod
     def split_vector(cls, vector: Numbers, shape: ModelShape) -> tuple[Self, Numbers]:
         """The model at the head of a vector, with a zero diagonal, and the rest of the vector."""
         n, head = shape.regimes, len(SCALARS)
-        jumps, rest = None, vector[..., head + n + n * n :]
+        jumps, second, rest = None, None, vector[..., head + n + n * n :]
         if shape.has_jumps:
             sizes = {"mean": rest[..., n][()], "volatility": rest[..., n + 1][()]}
             jumps, rest = Jumps.unchecked(intensity=rest[..., :n], **sizes), rest[..., n + 2 :]
+        if shape.has_second_factor:
+            own = {name: rest[..., i][()] for i, name in enumerate(RANGES)}
+            second, rest = VarianceFactor.unchecked(**own), rest[..., len(own) :]
         off_diagonal = ~np.eye(n, dtype=bool)
         positions = head + 2 * n - 1 + np.cumsum(off_diagonal).reshape(n, n)
         model = cls.unchecked(
@@ -211,6 +233,7 @@ class Model(Record):
             generator=vector[..., positions] * off_diagonal,
             regime_names=None,
             jumps=jumps,
+            second_factor=second,
         )
         return model, rest
 

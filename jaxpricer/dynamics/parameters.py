@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import chain, permutations
 
 from jaxpricer.dynamics.model import SCALARS, Model, ModelShape
+from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import Numbers, check_choice
 
@@ -21,7 +22,12 @@ UNITS = {
     "jumps.intensity": "jumps/year",
     "jumps.mean": "log return",
     "jumps.volatility": "log return",
+    "second_factor.kappa": "1/year",
+    "second_factor.theta": "decimal variance",
+    "second_factor.sigma": "vol of variance",
+    "second_factor.rho": "correlation",
     "variance": "decimal variance",
+    "second_variance": "decimal variance",
     "rate": "decimal rate",
 }
 
@@ -35,6 +41,7 @@ def parameter_names(shape: ModelShape, names: Sequence[str] | None = None) -> li
         *(f"{level}[{label}]" for level in ("theta", "beta") for label in labels),
         *(f"generator[{origin},{target}]" for origin, target in permutations(labels, 2)),
         *jumps * shape.has_jumps,
+        *[f"second_factor.{name}" for name in VarianceFactor.leaf_names] * shape.has_second_factor,
     ]
 
 
@@ -47,6 +54,8 @@ def indices_of(model: Model, what: str, name: str) -> list[int]:
     """Where a field ("theta"), an entry ("theta[0]", "theta[calm]") or "jumps" is in the vector."""
     if model.jumps is None and str(name).startswith("jumps"):
         raise InputError(f"{what} is {name!r}, but the model has no jumps")
+    if model.second_factor is None and str(name).startswith("second_"):
+        raise InputError(f"{what} is {name!r}, but the model has no second factor")
     spellings = [parameter_names(model.vector_shape, n) for n in (model.regime_names, None)]
     tidy = re.sub(r"\]\[|, ", ",", str(name))
     for names in spellings:

@@ -18,9 +18,17 @@ from jaxpricer.support.validation import (
     check_choice,
     common_shape,
     is_traced,
+    known,
     nan_unless,
     require,
 )
+
+
+class _Omitted(float):
+    """A zero that the user did not give, and which is therefore no leaf of the pytree."""
+
+
+_OMITTED = _Omitted()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +39,9 @@ class State(Record):
         variance: Instantaneous variance, as a decimal (20% volatility is 0.04).
         rate: Short rate, as a decimal.
         regime: An index, a name from the model, or a vector of probabilities.
+        second_variance: That of the model's `second_factor`. It is a leaf of the pytree only if it
+            is given, so give it, even as 0.0, for `jax.grad` to find its derivative. Otherwise it
+            is None in a state that JAX has rebuilt.
 
     Arrays of variances or rates make a batch of states, which one sweep prices together. Its
     `regime` may then be an integer array of the same shape, or probabilities along a last axis.
@@ -39,14 +50,15 @@ class State(Record):
     variance: Numbers
     rate: Numbers
     regime: Numbers = 0
+    second_variance: Numbers = _OMITTED
 
-    leaf_names = ("variance", "rate", "regime")
+    leaf_names = ("variance", "rate", "regime", "second_variance")
     static_names = ("_regime_name",)
     _regime_name = None
 
     def __post_init__(self) -> None:
-        variance, rate = as_numbers("variance", self.variance), as_numbers("rate", self.rate)
-        shape = common_shape(variance=np.shape(variance), rate=np.shape(rate))
+        given = {name: as_numbers(name, value) for name, value in self._given_factors().items()}
+        shape = common_shape(**{name: np.shape(value) for name, value in given.items()})
         regime = self.regime
         if isinstance(regime, str):
             self.set_fields(_regime_name=regime)
@@ -59,7 +71,8 @@ class State(Record):
                 regime = _spread(regime, (*shape, regime.shape[-1]))
             if isinstance(regime, float) and regime.is_integer():
                 regime = int(regime)
-        self.set_fields(variance=_spread(variance, shape), rate=_spread(rate, shape), regime=regime)
+        spread = {name: _spread(value, shape) for name, value in given.items()}
+        self.set_fields(**{"second_variance": _OMITTED} | spread, regime=regime)
         self.check()
 
     def replace(self, **changes: Any) -> Self:
@@ -68,9 +81,19 @@ class State(Record):
             changes = {"regime": self.regime.astype(int), **changes}
         return super().replace(**changes)
 
+    def _given_factors(self) -> dict[str, Numbers]:
+        given = {"variance": self.variance, "rate": self.rate}
+        if not isinstance(self.second_variance, _Omitted | None):
+            given["second_variance"] = self.second_variance
+        return given
+
+    @property
+    def _batch_axes(self) -> int:
+        return max(map(np.ndim, self._given_factors().values()))
+
     @property
     def _has_probabilities(self) -> bool:
-        return np.ndim(self.regime) > max(np.ndim(self.variance), np.ndim(self.rate))
+        return np.ndim(self.regime) > self._batch_axes
 
     def probabilities(self, model: Model) -> Numbers:
         """The probability of each of the model's regimes, along the last axis."""
@@ -93,14 +116,21 @@ class State(Record):
         return (regime[..., None] == np.arange(n)) * 1.0
 
     def factors(self, model: Model) -> Numbers:
-        """The variance and the rate, along a new last axis."""
-        values = [getattr(self, name) for name in model.vector_shape.factor_names]
+        """The variance, any second variance and the rate, along a new last axis."""
+        given = self._given_factors()
+        if model.second_factor is None and "second_variance" in given:
+            is_zero = self.second_variance == 0
+            rule = "be zero, as the model has no second_factor"
+            require(is_zero, "second_variance", self.second_variance, rule)
+            if known(is_zero) is None:
+                given["variance"] = nan_unless(is_zero, self.variance)
+        values = [given.get(name, 0.0) for name in model.vector_shape.factor_names]
         xp = jnp if any(isinstance(value, Array) for value in values) else np
         return xp.stack(xp.broadcast_arrays(*values), axis=-1, dtype=float)
 
     def check(self) -> None:
-        NON_NEGATIVE.check("variance", self.variance)
-        NON_NEGATIVE.check("rate", self.rate)
+        for name, value in self._given_factors().items():
+            NON_NEGATIVE.check(name, value)
         if isinstance(self.regime, str):
             return
         NON_NEGATIVE.check("regime", self.regime)
@@ -111,13 +141,11 @@ class State(Record):
             require(self.regime % 1 == 0, "regime", self.regime, "be a whole number")
 
     def to_vector(self) -> np.ndarray | None:
-        if np.ndim(self.variance) or np.ndim(self.rate):
-            return None
-        return np.array([self.variance, self.rate], dtype=float)
+        return None if self._batch_axes else np.array([*self._given_factors().values()], float)
 
     def packed_for(self, model: Model) -> np.ndarray:
         """The factors and the probabilities. Remembered, as a plain price takes microseconds."""
-        key = (model.regimes, model.regime_names)
+        key = (model.regimes, model.regime_names, model.second_factor is None)
         remembered = self.__dict__.setdefault("packed_by_model", {})
         if key not in remembered:
             remembered[key] = np.append(self.factors(model), self.probabilities(model))
@@ -125,21 +153,24 @@ class State(Record):
 
     def tree_flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
         keyed, static = super().tree_flatten()
-        if self._regime_name is not None:
-            keyed[-1] = (keyed[-1][0], None)
-        return keyed, static
+        leaves = [*self._given_factors(), *["regime"] * (self._regime_name is None)]
+        return [(key, leaf if key.name in leaves else None) for key, leaf in keyed], static
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
-        variance, rate, regime = leaves
-        return super().tree_unflatten(static, (variance, rate, static[0] or regime))
+        variance, rate, regime, second = leaves
+        return super().tree_unflatten(static, (variance, rate, static[0] or regime, second))
+
+    def compared(self, name: str) -> Numbers:
+        value = getattr(self, name)
+        return 0.0 if name == "second_variance" and not np.any(value) else value
 
 
 class PricingState(NamedTuple):
     """A `State` as formulas take it. Any axes of a batch come first.
 
     Attributes:
-        factors: Today's v and r, in the order of the sweep's Riccati equations.
+        factors: Today's v, any w, and r, in the order of the sweep's Riccati equations.
         probabilities: Of each regime.
     """
 
@@ -157,8 +188,13 @@ class PricingState(NamedTuple):
         return self.factors[..., 0]
 
     @property
+    def variances(self) -> Numbers:
+        """v and any w, along the last axis."""
+        return self.factors[..., :-1]
+
+    @property
     def rate(self) -> Numbers:
-        return self.factors[..., 1]
+        return self.factors[..., -1]
 
     def is_valid(self) -> Array:
         chances, in_range = self.probabilities, jnp.all(NON_NEGATIVE.holds(self.factors), axis=-1)

@@ -108,8 +108,8 @@ def calibrate(
         raise InputError(
             "there is nothing to fit. Give quotes, options, vix_options or vix_futures"
         )
-    if initial is not None:
-        prepare_model(initial)
+    if initial is not None and prepare_model(initial).second_factor is not None:
+        raise InputError("initial has a second_factor, but calibrate fits one variance factor only")
     assignment = assignment or ("probabilities" if labels is None else "labels")
     check_choice("assignment", assignment, ("probabilities", "best", "labels"))
 

@@ -49,7 +49,7 @@ class SolverStatus(IntEnum):
 class Method(NamedTuple):
     algebra: Algebra
     solver: Solver
-    rtol: float
+    rtol: Scalar | float
 
 
 class AffineSystem(NamedTuple):

@@ -1,7 +1,7 @@
 """Names for the shapes that recur in signatures, in the notation of `jaxtyping`.
 
 components   The numbers in one element of an `Algebra`: 1, 2 or 3.
-factors      The Riccati equations. In a sweep they are the variance's and the rate's.
+factors      The Riccati equations. In a sweep they are those of the variances and the rate.
 regimes      The states of the Markov chain.
 lanes        Independent problems that step together, such as dates or frequencies. They come
              last, where XLA vectorises them.

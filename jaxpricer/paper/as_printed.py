@@ -137,7 +137,8 @@ def strike_and_error(
 def fair_strike(model: Model, state: State, swap: VarianceSwap, steps: int = 64) -> Scalar:
     """The strike in variance points by the paper's own formula, to about 1e-6 relative.
 
-    It takes the paper's case: one state, one uncapped swap on simple returns, and no jumps.
+    It takes the paper's case: one state, one uncapped swap on simple returns, no jumps and no
+    second factor.
     `grad`, `jit` and `vmap` work, but the last two cannot trace the number of observations, which
     fixes a shape. `jaxpricer.fair_strike` gives the same number far faster.
 

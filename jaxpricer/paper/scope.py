@@ -31,6 +31,7 @@ def checked_inputs(
         raise InputError("observations is traced, but fixes a shape. Keep it out of jit and vmap")
     for what, is_given in {
         "jumps": model.jumps is not None,
+        "second factor": model.second_factor is not None,
         "log returns": swap.returns == "log",
         "cap": swap.cap is not None,
         "batch of states or swaps": np.ndim(today.variance) or np.ndim(swap.maturity),

@@ -62,7 +62,7 @@ def bond_curve(
     gaps = jnp.diff(maturities, prepend=0)[:, None]
     phis = np.zeros((len(gaps), 1, 1))
     y, u, status = sweep(Reals(), model, phis, gaps, numerics, every_leg=True)
-    return flag_failure(jnp.concatenate([y[:, 0, 1], u[:, 0, :, 0]], axis=1), status[:, None])
+    return flag_failure(jnp.concatenate([y[:, 0, -1], u[:, 0, :, 0]], axis=1), status[:, None])
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,18 +16,21 @@ from jaxtyping import Array, Float, Int
 
 from jaxpricer.contracts.sampling import Returns, Sampled
 from jaxpricer.dynamics.model import Model, balanced_generator
-from jaxpricer.numerics.affine import AffineSolution, Method, SolverStatus
-from jaxpricer.numerics.algebra import Algebra, Differences
+from jaxpricer.numerics.affine import AffineSolution, SolverStatus
+from jaxpricer.numerics.algebra import Algebra, Differences, weighted_sum
 from jaxpricer.numerics.shapes import ByFactor, ByLane, ByRegime, Element, Factors, Integer, Scalar
 from jaxpricer.numerics.summation import NODES, PanelSum, PartialSum, full_sum, smooth_sum
 from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.sweep import at_payment, exponent, flag_failure, legs_of_return, sweep_from
+from jaxpricer.pricing.sweep import (
+    at_payment,
+    exponent,
+    flag_failure,
+    legs_of_return,
+    method_for,
+    sweep_from,
+)
 from jaxpricer.support.validation import Numbers
-
-# Smoothness is judged at these two extreme (variance, rate) pairs, and not in today's state. The
-# panels then do not depend on the state, so one sweep serves a whole batch of states.
-_PROBES = np.array([[0.0, 0.0], [10.0, 1.0]])
 
 # The widest panel next to today and next to payment, in units of the fastest time scale there.
 # Both are empirical, and benchmarks/accuracy.py checks them over the supported range.
@@ -92,7 +95,7 @@ def squared_returns(
     `weighted_from` weights each square by S(its end) / S(weighted_from).
     Differentiable in forward mode.
     """
-    method = method_for(returns, numerics)
+    method = method_for(algebra_for(returns), model, numerics)
     algebra, is_plain = method.algebra, weighted_from is None
 
     def expectation(y: Array, u: Array) -> Array:
@@ -122,13 +125,13 @@ def squared_returns(
         bond = jnp.where(status == SolverStatus.OK, bonds / periods.number, 1)
     else:
         (row,) = bond_curve(model, periods.payment[None], numerics)
-        bond = jnp.exp(row[0] * factors[1]) * row[1:]
+        bond = jnp.exp(row[0] * factors[-1]) * row[1:]
         squares /= bond
     return jnp.stack([flag_failure(squares, status), bond])
 
 
-def method_for(returns: Returns, numerics: Numerics) -> Method:
-    return Method(Differences(spacing=int(returns == "simple")), numerics.solver, numerics.rtol)
+def algebra_for(returns: Returns) -> Differences:
+    return Differences(spacing=int(returns == "simple"))
 
 
 def moments(algebra: Algebra, y: Element, u: Element, factors: Factors, move: Numbers) -> Element:
@@ -140,14 +143,23 @@ def moments(algebra: Algebra, y: Element, u: Element, factors: Factors, move: Nu
 def probes(
     algebra: Algebra, y: ByFactor, u: ByRegime, move: Numbers
 ) -> Float[Array, "probes regimes lanes"]:
-    """Each date's mean square at `_PROBES`."""
+    """Each date's mean square in each of `_probe_states`."""
 
     def at(y: Array, u: Array, probe: Array) -> Array:
         f = moments(algebra, y, u, probe, move)
         return f[2] / f[0]
 
-    over_dates = jax.vmap(at, (-1, -1, None), -1)
-    return jax.lax.stop_gradient(jax.vmap(over_dates, (None, None, 0))(y, u, jnp.asarray(_PROBES)))
+    over_dates, states = jax.vmap(at, (-1, -1, None), -1), jnp.asarray(_probe_states(y.shape[1]))
+    return jax.lax.stop_gradient(jax.vmap(over_dates, (None, None, 0))(y, u, states))
+
+
+def _probe_states(factors: int) -> Float[np.ndarray, "probes factors"]:
+    """All factors at zero, and then each variance in turn at 10, with the rate at 1.
+
+    Smoothness is judged at these extremes, and not in today's state. The panels then do not depend
+    on the state, so one sweep serves a whole batch of states.
+    """
+    return np.vstack([np.zeros(factors), np.c_[10 * np.eye(factors - 1), np.ones(factors - 1)]])
 
 
 def sum_over(
@@ -159,25 +171,28 @@ def sum_over(
     numerics: Numerics,
 ) -> tuple[Any, Integer]:
     """The sum of the terms of all periods, and its `SolverStatus`."""
-    nothing = PartialSum(zero, jnp.zeros((len(_PROBES), model.regimes)), jnp.zeros((), int), kept)
+    states = _probe_states(model.vector_shape.factors)
+    nothing = PartialSum(zero, jnp.zeros((len(states), model.regimes)), jnp.zeros((), int), kept)
     periods = jax.lax.stop_gradient(periods)
     if isinstance(periods, UnevenPeriods):
         total, _, status, _ = full_sum(terms, nothing, periods.number.astype(int))
         return total, status
     start, length, number, payment, _ = periods
     exit_rate = -jnp.min(jnp.diag(balanced_generator(model.generator)))
-    kappa, bond_speed = jax.lax.stop_gradient((model.kappa, model.alpha + 2 * exit_rate))
+    kappas = jnp.stack([factor.kappa for factor in model.variance_factors])
+    kappas, bond_speed = jax.lax.stop_gradient((kappas, model.alpha + 2 * exit_rate))
 
     def widest(index: Array) -> Array:
         """Terms change fastest near today and near payment, and panels widen away from both."""
         time = start + index * length
-        to_today = jnp.maximum(_FIRST_PANEL / (kappa + bond_speed), 2 / 3 * time)
+        to_today = jnp.maximum(_FIRST_PANEL / (jnp.max(kappas) + bond_speed), 2 / 3 * time)
         from_payment = jnp.maximum(_LAST_PANEL / bond_speed, 4 * (payment - time))
         return jnp.minimum(to_today, from_payment) / length
 
     # A panel's error is judged against the probes' total so far. The latest panels come first, so
     # start that total at about half of what today's variance will add in the earlier ones.
-    memory = jnp.exp(-kappa * start) / (kappa + 1 / (number * length + 1e-30))
-    nothing = nothing._replace(probes=nothing.probes + _PROBES[:, :1] * memory / 2)
+    memory = jnp.exp(-kappas * start) / (kappas + 1 / (number * length + 1e-30))
+    to_come = weighted_sum(states.T[:-1, :, None], memory)
+    nothing = nothing._replace(probes=nothing.probes + to_come / 2)
     total, _, status, _ = smooth_sum(terms, nothing, number, widest, numerics.rtol)
     return total, status

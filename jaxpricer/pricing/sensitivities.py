@@ -16,6 +16,7 @@ from jaxpricer.dynamics.jumps import Jumps
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.parameters import UNITS, field_of, parameter_names
 from jaxpricer.dynamics.state import PricingState, State
+from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.numerics.autodiff import value_and_jacobian
 from jaxpricer.pricing.engine.formula import Formula, formula_of
 from jaxpricer.pricing.engine.surfaces import OptionRows
@@ -37,7 +38,8 @@ class Greeks(Report):
 
     `theta` is the derivative to the long-run variances, not time decay. `generator[i][j]` is the
     derivative to the rate from i to j with the row kept balanced, so its diagonal is zero.
-    `jumps` holds the derivatives to a model's jumps, in fields of the same names.
+    `jumps` and `second_factor` hold the derivatives to those parts of a model, in fields of the
+    same names. They and `second_variance` are None if the model has no such part.
     `delta` and `gamma` are the first two derivatives to the spot, if the contract depends on it.
     `hessian` holds second derivatives in the order of `names`, if they were asked for.
     `unit` is that of a strike.
@@ -62,6 +64,8 @@ class Greeks(Report):
     delta: Numbers = None
     gamma: Numbers = None
     unit: str = field(default="variance points", metadata={"static": True})
+    second_factor: VarianceFactor | None = None
+    second_variance: Numbers = None
 
     @property
     def value(self) -> Numbers:
@@ -93,7 +97,9 @@ class Greeks(Report):
     def _gradient(self) -> Any:
         if np.ndim(self.value):
             raise InputError("these Greeks are a batch, but a table holds one. Use the fields")
-        return np.append(self._as_model().to_vector(), [self.variance, self.rate])
+        to_model = self._as_model()
+        to_state = [getattr(self, name) for name in to_model.vector_shape.factor_names]
+        return np.append(to_model.to_vector(), to_state)
 
     def _as_model(self) -> Model:
         return Model.unchecked(**{name: getattr(self, name) for name in Model.leaf_names})
@@ -155,7 +161,7 @@ def greeks(
         flat = _with_derivatives(formula, order, swap.needs_spot)(
             model, state, swap, numerics, spot
         )
-    # Along its last axis: the value, the model's vector, the variance, the rate, any rows of the
+    # Along its last axis: the value, the model's vector, the state's factors, any rows of the
     # Hessian, and any delta and gamma.
     values: Numbers = flat if is_traced(flat) else np.asarray(flat)
     own = {"strike": None, "strike" if isinstance(swap, Swap) else "price": values[..., 0][()]}
@@ -163,14 +169,14 @@ def greeks(
         own |= {"delta": values[..., -2][()], "gamma": values[..., -1][()]}
         values = values[..., :-2]
 
-    by_parameter, rest = Model.split_vector(values[..., 1:], model.vector_shape)
-    size = values.shape[-1] - rest.shape[-1] + 1
+    shape = model.vector_shape
+    by_parameter, rest = Model.split_vector(values[..., 1:], shape)
+    own |= {name: rest[..., i][()] for i, name in enumerate(shape.factor_names)}
+    rest, size = rest[..., shape.factors :], len(input_names(shape, None))
     return Greeks(
         **own,
         **{n: jax.tree.map(lambda x: x[()], getattr(by_parameter, n)) for n in Model.leaf_names},
-        variance=rest[..., 0][()],
-        rate=rest[..., 1][()],
-        hessian=rest[..., 2:].reshape(*rest.shape[:-1], size, size) if order == 2 else None,
+        hessian=rest.reshape(*rest.shape[:-1], size, size) if order == 2 else None,
         regime_names=model.regime_names,
         unit=swap.unit,
     )

@@ -15,14 +15,14 @@ from jaxpricer.numerics.shapes import ByFactor, ByLane, ByRegime, Scalar
 from jaxpricer.numerics.summation import NODES, PartialSum
 from jaxpricer.pricing.periods import (
     IDENTITY,
-    method_for,
+    algebra_for,
     moments,
     observed_periods,
     probes,
     sum_over,
 )
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.sweep import at_payment, equations, legs_of_return
+from jaxpricer.pricing.sweep import at_payment, equations, legs_of_return, method_for
 from jaxpricer.support.validation import nan_unless
 
 _Inputs = tuple[Model, PricingState, VarianceSwap]
@@ -36,7 +36,7 @@ def strike_gradient(
     Each panel of dates gives the gradient of its own part of the strike, and `sum_over` adds them.
     The Riccati equations are taken in closed form, which the other solver matches to 1e-12.
     """
-    method = method_for(swap.returns, numerics.in_closed_form)
+    method = method_for(algebra_for(swap.returns), model, numerics.in_closed_form)
     algebra, inputs = method.algebra, (model, state, swap)
 
     def terms(index: ByLane, weights: ByLane, _: None) -> PartialSum:

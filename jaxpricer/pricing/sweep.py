@@ -19,7 +19,10 @@ in (23), and their G in (29) before the period. e is their E - B, and then M - B
 in (13) times the Phi 1 of (35). Discounting here, where they change to the forward measure, leaves
 every coefficient constant.
 
-A leg is a stretch of time with one phi. In the code, y holds d and e.
+A second variance w has a d of its own, from the same equation with its own parameters. So "d v"
+and "kappa theta d" stand for sums over the variances.
+
+A leg is a stretch of time with one phi. In the code, y holds each variance's d, and then e.
 """
 
 from typing import Any
@@ -35,6 +38,7 @@ from jaxpricer.numerics.algebra import Algebra, weighted_sum
 from jaxpricer.numerics.riccati import Riccati
 from jaxpricer.numerics.shapes import Batch, ByLane, Element, Floats, Scalar
 from jaxpricer.pricing.settings import Numerics
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import Numbers
 
 Phis = Float[Array, "legs components #lanes"] | np.ndarray
@@ -51,7 +55,8 @@ def equations(
         one = algebra.constant(np.ones(phi.shape[1:]))
         per_jump = algebra.exp(power) - one - jumps.mean_return * phi
         offset += jumps.intensity[:, None] * per_jump[:, None]
-    loadings = jnp.stack([model.kappa * model.theta, model.alpha * model.beta])
+    of_variances = [factor.kappa * factor.theta for factor in model.variance_factors]
+    loadings = jnp.stack([*of_variances, model.alpha * model.beta])
     generator = balanced_generator(model.generator)
     return AffineSystem(_riccati(algebra, model, phi), generator, loadings, offset)
 
@@ -78,10 +83,21 @@ def sweep(
     Args:
         every_leg: Return the solution after each leg, not only the last.
     """
-    method = Method(algebra, numerics.solver, numerics.rtol)
+    method = method_for(algebra, model, numerics)
     start = at_payment(algebra, model, lengths.shape[-1])
     last, path = sweep_from(start, method, model, phis, lengths)
     return path if every_leg else last
+
+
+def method_for(algebra: Algebra, model: Model, numerics: Numerics) -> Method:
+    """With a tolerance for each step that keeps the result within `numerics.rtol`.
+
+    A step's error is usually far below its estimate. From a sigma of about 2, d bends so sharply
+    that the two come close, so the tolerance tightens, by up to five times. That is empirical.
+    """
+    sigma = jnp.max(jnp.stack([factor.sigma for factor in model.variance_factors]))
+    margin = jnp.clip(jax.lax.stop_gradient(sigma) ** 2 / 4, 1, 5)
+    return Method(algebra, numerics.solver, numerics.rtol / margin)
 
 
 def sweep_from(
@@ -122,6 +138,11 @@ def legs_of_return(
 
 def exponent(y: Float[Array, "components factors *lane"], *factors: Numbers) -> Element:
     """d v + e r, from `exponent(y, *state.factors)`."""
+    if len(factors) != y.shape[1]:
+        raise InputError(
+            "this contract's formula leaves out the second factor. It must call "
+            "exponent(y, *state.factors)"
+        )
     return weighted_sum(list(factors), jnp.moveaxis(y, 1, 0))
 
 
@@ -146,12 +167,12 @@ def mix(
 
 
 def _riccati(algebra: Algebra, model: Model, phi: Float[Array, "components lanes"]) -> Riccati:
-    """The constant, linear and quadratic coefficients of d' and of e'."""
+    """The constant, linear and quadratic coefficients of each d' and of e'."""
     one = algebra.constant(np.ones(phi.shape[1:]))
-    variance = (
-        algebra.multiply(phi, phi - one) / 2,
-        model.rho * model.sigma * phi - model.kappa * one,
-        model.sigma**2 / 2 * one,
+    constant = algebra.multiply(phi, phi - one) / 2
+    variances = (
+        (constant, factor.rho * factor.sigma * phi - factor.kappa * one, factor.sigma**2 / 2 * one)
+        for factor in model.variance_factors
     )
     rate = (phi - one, -model.alpha * one, model.eta**2 / 2 * one)
-    return Riccati(*(jnp.stack(pair, axis=1) for pair in zip(variance, rate, strict=True)))
+    return Riccati(*(jnp.stack(each, axis=1) for each in zip(*variances, rate, strict=True)))

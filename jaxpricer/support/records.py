@@ -86,9 +86,13 @@ class Record:
         # What is only remembered stays out of pickles, so that its layout is free to change.
         return {name: value for name, value in vars(self).items() if not name.startswith("packed")}
 
+    def compared(self, name: str) -> Numbers:
+        """A field as `==` sees it."""
+        return getattr(self, name)
+
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(
-            np.array_equal(getattr(self, name), getattr(other, name))
+            np.array_equal(self.compared(name), other.compared(name))
             for name in self.leaf_names + self.static_names
         )
 

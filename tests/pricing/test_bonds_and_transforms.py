@@ -78,3 +78,11 @@ def test_risk_premia_shift_speed_and_keep_speed_times_level():
     np.testing.assert_allclose(model.beta, [0.04, 0.032, 0.06])
     with pytest.raises(jp.InputError, match=r"kappa \+ variance_premium is -1"):
         jp.Model.from_real_world(**PAPER, variance_premium=-3.0, rate_premium=0.0)
+
+
+def test_a_complex_moment_keeps_its_tolerance_at_a_high_sigma(numerics):
+    parameters = PAPER | {"kappa": 4.0, "sigma": 5.0, "rho": -0.99}
+    moments = (0.5 + 1j * np.array([3.0, 7, 10, 12]), 0.2, 0.7, 0.7)
+    expected = 1 + Reference(**parameters).mgf_minus_one(0.004, 0.05, *moments)[:, 0]
+    found = jp.forward_mgf(jp.Model(**parameters), jp.State(0.004, 0.05), *moments, numerics)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)

@@ -84,7 +84,7 @@ def vix_smile(
     """For rows as `invert_surface` takes them."""
     a, b = vix_coefficients(model, numerics)
     model = _with_carry(model, is_discounted)
-    states = states._replace(factors=states.factors.at[:, 1].multiply(is_discounted))  # The rate.
+    states = states._replace(factors=states.factors.at[:, -1].multiply(is_discounted))  # The rate.
     payoff = _SquareRoot(
         model, a, b, jnp.max(states.variance), maturities[-1], numerics.rtol, panels
     )
