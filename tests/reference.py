@@ -55,6 +55,7 @@ class Reference:
         second_variance=0.0,
     ):
         self.second, self.w = second_factor, second_variance
+        self.top_sigma = max(sigma, second_factor["sigma"] if second_factor else 0)
         self.kappa, self.sigma, self.rho, self.alpha, self.eta = kappa, sigma, rho, alpha, eta
         self.theta, self.beta, self.q = np.array(theta), np.array(beta), dividend_yield
         self.rates = np.array(generator, float) * (1 - np.eye(len(theta)))
@@ -142,8 +143,7 @@ class Reference:
             return two - 2 * one
         # f''(0) from the characteristic function, extrapolated to a zero step.
         drift = max(variance, self.theta.max()) * np.max(np.subtract(end, start))
-        sigma = max(self.sigma, self.second["sigma"] if self.second else 0)
-        h = 2e-3 / (1 + sigma * payment + drift)
+        h = 2e-3 / (1 + self.top_sigma * payment + drift)
         f = at([1j * h, 2j * h]).real
         return -2 * (4 * f[0] - f[1] / 4) / (3 * h**2)
 

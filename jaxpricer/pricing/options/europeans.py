@@ -20,6 +20,7 @@ from jaxtyping import Array, Float, Inexact
 from jaxpricer.contracts.options import EuropeanOption
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
+from jaxpricer.numerics.algebra import weighted_sum
 from jaxpricer.numerics.autodiff import clip_rounding
 from jaxpricer.numerics.oscillatory import Panels
 from jaxpricer.numerics.shapes import ByRow, Floats, Scalar
@@ -34,6 +35,7 @@ from jaxpricer.pricing.options.payoff import (
     Integrals,
     LaneStarts,
     Spectrum,
+    Variances,
     widening,
 )
 from jaxpricer.pricing.settings import Numerics
@@ -120,7 +122,8 @@ class _Lewis:
 
     def lanes(self, frequencies: Frequencies) -> LaneStarts:
         phi = jnp.append(0.5 + 1j * frequencies, np.array([0, 1, 1j * _TINY_FREQUENCY]))
-        return phi, jnp.zeros_like(phi), jnp.ones((self.model.regimes, len(phi)), complex)
+        d = jnp.zeros((len(self.model.variance_factors), len(phi)), complex)
+        return phi, d, jnp.ones((self.model.regimes, len(phi)), complex)
 
     def kernel(self, frequencies: Frequencies) -> Inexact[Array, "*frequencies"]:
         return 1 / (np.pi * (frequencies**2 + 0.25))
@@ -168,14 +171,17 @@ class _Lewis:
         return jnp.where(count > 4, jnp.minimum(geometric, 30 * peak_width), geometric)
 
     def hidden_tail(
-        self, frequencies: Frequencies, d: Frequencies, variance: Scalar, maturity: Scalar
+        self, frequencies: Frequencies, d: Floats, variances: Variances, maturity: Scalar
     ) -> Floats:
         if (jumps := self.model.jumps) is None:
             return jnp.zeros(())
         # The height of the next peak: the decay that the diffusion and the jumps' spread cause.
         share, counts = self._periodic_share(frequencies), jumps.intensity * maturity
-        least_variance = variance + self.model.kappa * jnp.min(self.model.theta) * maturity / 2
-        peak = jnp.exp(d * least_variance - jnp.min(counts) * (1 - share))
+        inflows = jnp.stack(
+            [each.kappa * jnp.min(each.theta) for each in self.model.variance_factors]
+        )
+        diffusion = weighted_sum(variances + inflows * maturity / 2, d)
+        peak = jnp.exp(diffusion - jnp.min(counts) * (1 - share))
         return jnp.where(jnp.max(counts) * share > 1, peak, 0)
 
     def _periodic_share(self, frequencies: Frequencies) -> Frequencies:

@@ -34,9 +34,9 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.algebra import Complexes, weighted_sum
 from jaxpricer.numerics.oscillatory import NODES, Panels
 from jaxpricer.numerics.riccati import solve_in_closed_form
-from jaxpricer.numerics.shapes import ByLane, ByRow, Flag, Integer, Scalar
+from jaxpricer.numerics.shapes import ByRow, Flag, Floats, Integer, Scalar
 from jaxpricer.numerics.stiff import StiffSolution, advance_y, integrate_stiff, start_stiff
-from jaxpricer.pricing.options.payoff import Anchors, Payoff, Spectrum
+from jaxpricer.pricing.options.payoff import Anchors, Payoff, Spectrum, Variances
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import equations
 
@@ -138,7 +138,7 @@ def _run_round(
 ) -> _Round:
     """Sweep through the expiries in turn, and integrate over these panels for each one's rows."""
     frozen, payoff, rows = jax.lax.stop_gradient, sweep.payoff, np.arange(len(maturities))
-    last_d, least_variance = sweep.d_at(maturities[-1]), frozen(jnp.min(states.variance))
+    last_d, least_variances = sweep.d_at(maturities[-1]), frozen(jnp.min(states.variances, axis=0))
     # A group is a run of rows with one maturity and one state.
     keys = frozen(jnp.column_stack([maturities, *states]))
     ends_group = jnp.append(jnp.any(keys[1:] != keys[:-1], axis=1), True)
@@ -151,13 +151,13 @@ def _run_round(
         # A lane's error reaches a price times exp(d v), at this expiry and at every later one.
         # Re(d) falls with time and may then rise, so it is largest at this expiry or at the last.
         d = sweep.d_at(maturity)
-        decay = jnp.exp(_TRUSTED_DECAY * least_variance * jnp.maximum(d, last_d))
+        decay = jnp.exp(_TRUSTED_DECAY * weighted_sum(least_variances, jnp.maximum(d, last_d)))
         solution = integrate_stiff(
             numerics.solver, sweep.system, solution, maturity - time, sweep.weights * decay
         )
 
         spectrum, anchors = sweep.sample(solution, state, maturity)
-        errors, tails = sweep.judge(*frozen((spectrum, d, state.variance, maturity)))
+        errors, tails = sweep.judge(*frozen((spectrum, d, state.variances, maturity)))
         # If the sweep itself failed, keep the earlier expiries' panels. `solved` ends the rounds.
         errors = jnp.where(solution.resolved, jnp.nan_to_num(errors, nan=np.inf), 0)
         found = found._replace(errors=jnp.maximum(found.errors, errors), solved=solution.resolved)
@@ -208,7 +208,7 @@ class _Lanes:
         frozen, (phi, d, u) = jax.lax.stop_gradient, payoff.lanes(panels.nodes.ravel())
         self.payoff, self.panels = payoff, panels
         self.system = equations(Complexes(), model, jnp.stack([phi.real, phi.imag]))
-        self.start = start_stiff(jnp.stack([d, jnp.zeros_like(d)]), u)
+        self.start = start_stiff(jnp.vstack([d, jnp.zeros_like(phi)]), u)
         self.kernel = frozen(payoff.kernel(panels.nodes) / payoff.tolerance)
         parts = (len(phi) - payoff.anchors) // self.kernel.size
         self.weights = jnp.append(
@@ -216,17 +216,17 @@ class _Lanes:
             jnp.full(payoff.anchors, 1 / jnp.maximum(frozen(payoff.anchor_tolerance), _FINEST)),
         )
 
-    def d_at(self, maturity: Scalar) -> ByLane:
+    def d_at(self, maturity: Scalar) -> Float[Array, "variances lanes"]:
         """Re(d). It only judges errors, so it need not come from the chosen solver."""
         terms = jax.lax.stop_gradient((self.system.riccati, self.start.y, maturity))
-        return advance_y(solve_in_closed_form, *terms)[0].real
+        return advance_y(solve_in_closed_form, *terms)[:-1].real
 
     def sample(
         self, solution: StiffSolution, state: PricingState, maturity: Scalar
     ) -> tuple[Spectrum, Anchors]:
         """The transform in one state, less each panel's steady rotation; and the anchors."""
         nodes, at_anchors = self.panels.nodes, slice(-self.payoff.anchors, None)
-        of_state = solution.y[0] * state.variance + solution.y[1] * state.rate
+        of_state = weighted_sum(state.factors, solution.y)
         exponent, mixed = of_state + solution.level, weighted_sum(state.probabilities, solution.u)
         anchors = jnp.exp(exponent[at_anchors]) * mixed[at_anchors]
         turn = -self.payoff.origins(anchors)[:, None, None] * nodes
@@ -249,14 +249,14 @@ class _Lanes:
         return Spectrum(values, centres), anchors
 
     def judge(
-        self, spectrum: Spectrum, d: ByLane, variance: Scalar, maturity: Scalar
+        self, spectrum: Spectrum, d: Floats, variances: Variances, maturity: Scalar
     ) -> tuple[Float[Array, " panels"], Float[Array, " panels"]]:
         """Each panel's error, and the size of the integral beyond it, over the tolerance."""
         weighted, ends = spectrum.values * self.kernel, self.panels.edges[1:]
         # The integrand falls at least as 1 / u^2, so its tail is at most u times its present size.
         # That size is the largest at a panel's last three nodes, or a later peak if one may come.
         seen = jnp.sum(jnp.max(jnp.abs(weighted[..., -3:]), axis=-1), axis=0)
-        hidden = self.payoff.hidden_tail(ends, self._by_panel(d)[0, :, -1], variance, maturity)
+        hidden = self.payoff.hidden_tail(ends, self._by_panel(d)[:, 0, :, -1], variances, maturity)
         tails = (seen + jax.lax.stop_gradient(hidden) * jnp.abs(self.kernel[:, -1])) * ends
         return jnp.sum(self.panels.errors(weighted), axis=0), tails
 

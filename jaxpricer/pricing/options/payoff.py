@@ -14,7 +14,10 @@ PANELS = 12
 
 Anchors = Complex[Array, " anchors"]
 Frequencies = Float[Array, " *frequencies"]
-LaneStarts = tuple[ComplexByLane, ComplexByLane, Complex[Array, "regimes lanes"]]
+Variances = Float[Array, " variances"]  # v and any w.
+LaneStarts = tuple[
+    ComplexByLane, Complex[Array, "variances lanes"], Complex[Array, "regimes lanes"]
+]
 Integrals = Callable[[Float[Array, " strikes"]], Float[Array, "outputs panels strikes"]]
 
 
@@ -64,9 +67,9 @@ class Payoff(Protocol):
         """The width to try for a panel from here. No feature may hide between its nodes."""
 
     def hidden_tail(
-        self, frequencies: Frequencies, d: Frequencies, variance: Scalar, maturity: Scalar
+        self, frequencies: Frequencies, d: Floats, variances: Variances, maturity: Scalar
     ) -> Floats:
-        """How far the transform might grow again beyond each frequency."""
+        """How far the transform might grow again beyond each frequency. d is by variance."""
 
     def integrals(self, panels: Panels, spectrum: Spectrum, anchors: Anchors) -> Integrals:
         """A function from a block of strikes to their integrals over each panel."""

@@ -44,7 +44,7 @@ def vix_future(
 ) -> Batch:
     """The expected VIX at `maturity`, undiscounted, in index points. Zero gives today's VIX.
 
-    (VIX / 100)^2 is the mean, over the next 30 days, of v + 2 intensity (k - mean), with k the
-    mean return of a jump. Accuracy and errors are as for `option_price`.
+    (VIX / 100)^2 is the mean, over the next 30 days, of v + w + 2 intensity (k - mean), with w any
+    second variance and k the mean return of a jump. Accuracy and errors are as for `option_price`.
     """
     return evaluate(model, state, VixFuture(maturity), numerics)

@@ -1,7 +1,8 @@
 """The VIX, its futures and its options.
 
-Y = (VIX / 100)^2 prices the log contract over the next 30 days, so it is a v + b[regime]. Its
-transform is the sweep from d = z a, with one part for each final regime. On the line z = c + i u,
+Y = (VIX / 100)^2 prices the log contract over the next 30 days, so it is a v + b[regime]. A second
+variance adds a term like a v, with an a of its own. Y's transform is the sweep from d = z a, with
+one part for each final regime. On the line z = c + i u,
 
     call = 1 / pi int_0^inf Re[E[discount exp(z (Y - K^2))] h(z)] du
     h(z) = int_0^inf (sqrt(K^2 + y) - K) exp(-z y) dy = sqrt(pi) / 2 z^(-3/2) erfcx(K sqrt(z))
@@ -19,6 +20,7 @@ from jaxtyping import Array, Complex, Float, Inexact
 from jaxpricer.contracts.options import VixFuture, VixOption
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
+from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.numerics.algebra import Differences
 from jaxpricer.numerics.autodiff import clip_rounding
 from jaxpricer.numerics.oscillatory import Panels
@@ -34,6 +36,7 @@ from jaxpricer.pricing.options.payoff import (
     Integrals,
     LaneStarts,
     Spectrum,
+    Variances,
     widening,
 )
 from jaxpricer.pricing.settings import Numerics
@@ -86,7 +89,7 @@ def vix_smile(
     model = _with_carry(model, is_discounted)
     states = states._replace(factors=states.factors.at[:, -1].multiply(is_discounted))  # The rate.
     payoff = _SquareRoot(
-        model, a, b, jnp.max(states.variance), maturities[-1], numerics.rtol, panels
+        model, a, b, jnp.max(states.variances, axis=0), maturities[-1], numerics.rtol, panels
     )
     (call, level), (bond,), resolved = invert_surface(
         model, states, maturities, strikes, payoff, numerics
@@ -95,17 +98,19 @@ def vix_smile(
     forward_value = level - strikes * bond.real
     time_value = clip_rounding(jnp.where(forward_value > 0, call - forward_value, call), 0.0)
     bond, level, time_value = (nan_unless(resolved, x) for x in (bond.real, level, time_value))
-    return VixSmile(bond, level, time_value, a * states.variance[:, None] + b)
+    return VixSmile(bond, level, time_value, (states.variances @ a)[:, None] + b)
 
 
-def vix_coefficients(model: Model, numerics: Numerics) -> tuple[Scalar, Float[Array, " regimes"]]:
+def vix_coefficients(
+    model: Model, numerics: Numerics
+) -> tuple[Variances, Float[Array, " regimes"]]:
     """a and b, from the mean log return -Y window / 2: the sweep's first derivative in phi."""
     algebra, window = Differences(spacing=0), jnp.full((1, 1), VIX_WINDOW)
     phi = algebra.identity[None, :, None]
     # Every price inherits their error, so they get a hundredth of the tolerance, and 1e-7 at most.
     finer = numerics.loosened(jnp.minimum(1e-2, 1e-7 / numerics.rtol))
     y, u, status = sweep(algebra, _with_carry(model, 0), phi, window, finer)
-    a, b = (flag_failure(-2 / VIX_WINDOW * x, status) for x in (y[1, 0, 0], u[1, :, 0]))
+    a, b = (flag_failure(-2 / VIX_WINDOW * x, status) for x in (y[1, :-1, 0], u[1, :, 0]))
     return a, b
 
 
@@ -122,26 +127,31 @@ class _SquareRoot:
     def __init__(
         self,
         model: Model,
-        a: Scalar,
+        a: Variances,
         b: Float[Array, " regimes"],
-        variance: Scalar,
+        variances: Variances,
         longest: Scalar,
         tolerance: float,
         panels: int,
     ) -> None:
         self.regimes, self.a, self.b, self.panels = model.regimes, a, b, panels
-        # The line Re(z) = c. `highest` is a high value of the variance, so exp(c Y) stays moderate.
-        # It includes sigma^2 memory, which keeps c under half of where the moment explodes.
-        memory = longest / jnp.maximum(1, model.kappa * longest)
-        highest = variance + model.kappa * jnp.max(model.theta) * memory + model.sigma**2 * memory
-        self.c = jax.lax.stop_gradient(1 / (a * highest + jnp.max(b) + 1e-6))
+
+        def rise(factor: VarianceFactor) -> Scalar:
+            memory = longest / jnp.maximum(1, factor.kappa * longest)
+            return (factor.kappa * jnp.max(factor.theta) + factor.sigma**2) * memory
+
+        # The line Re(z) = c. With a high value of each variance, exp(c Y) stays moderate. That
+        # value includes sigma^2 memory, which keeps c under half of where the moment explodes.
+        highest = variances + jnp.stack([rise(factor) for factor in model.variance_factors])
+        self.c = jax.lax.stop_gradient(1 / (a @ highest + jnp.max(b) + 1e-6))
         self.tolerance = jnp.asarray(tolerance / 2)
         self.anchor_tolerance = self.tolerance / 100
 
     def lanes(self, frequencies: Frequencies) -> LaneStarts:
-        d = jnp.append(jnp.tile(self.a * (self.c + 1j * frequencies), self.regimes), 0)
+        z = jnp.append(jnp.tile(self.c + 1j * frequencies, self.regimes), 0)
         ends = np.repeat(np.eye(self.regimes), len(frequencies), axis=1)
-        return jnp.zeros_like(d), d, jnp.asarray(np.c_[ends, np.ones(self.regimes)], complex)
+        u = jnp.asarray(np.c_[ends, np.ones(self.regimes)], complex)
+        return jnp.zeros_like(z), self.a[:, None] * z, u
 
     def kernel(self, frequencies: Frequencies) -> Inexact[Array, "*frequencies"]:
         # A lower strike has a larger h. But the VIX cannot end below sqrt(min(b)), so that strike
@@ -159,7 +169,7 @@ class _SquareRoot:
         return (self.c + 1.3 * frequency) * growth
 
     def hidden_tail(
-        self, frequencies: Frequencies, d: Frequencies, variance: Scalar, maturity: Scalar
+        self, frequencies: Frequencies, d: Floats, variances: Variances, maturity: Scalar
     ) -> Floats:
         return jnp.zeros(())
 
