@@ -109,3 +109,21 @@ def test_greeks_match_bumps(contract, spot):
             return MODEL.replace(second_factor=bumped), state
 
         assert getattr(greeks.second_factor, name) == slope(moved)
+
+
+def test_a_future_whose_transform_dies_within_a_far_panel():
+    parameters = {
+        "kappa": 1.1292,
+        "theta": [0.9655, 0.0013, 0.0745],
+        "sigma": 2.0291,
+        "generator": [
+            [-4.6654, 4.6653, 0.0001],
+            [0.0987, -1.8839, 1.7852],
+            [0.0004, 0.2291, -0.2295],
+        ],
+        "jumps": {"intensity": [0.0004, 0.0088, 7.724], "mean": -0.15176, "volatility": 0.4},
+        "second_factor": {"kappa": 1.1874, "theta": 0.36577, "sigma": 4.0667, "rho": 0.42},
+    }
+    parameters, state = LIKE_A_FIT | parameters, jp.State(0.02, 0.045, second_variance=0.2982)
+    expected = OptionReference(**parameters, second_variance=0.2982).vix_future(0.02, 1.0)[0]
+    assert jp.vix_future(build(parameters), state, 1.0) == pytest.approx(expected, abs=1e-5)

@@ -229,7 +229,8 @@ class _Lanes:
         of_state = weighted_sum(state.factors, solution.y)
         exponent, mixed = of_state + solution.level, weighted_sum(state.probabilities, solution.u)
         anchors = jnp.exp(exponent[at_anchors]) * mixed[at_anchors]
-        turn = -self.payoff.origins(anchors)[:, None, None] * nodes
+        origins = self.payoff.origins(anchors)[:, None, None]
+        turn = -origins * nodes
 
         # The transform's own phase is known only up to 2 pi, so its rate of rotation cannot be read
         # from the nodes. The phase of a path that stays in one regime is known in full. Take that
@@ -242,7 +243,8 @@ class _Lanes:
         alive = jnp.max(sizes, axis=0) > 0
         spans = alive[..., 1:] & alive[..., :-1]
         rise, run = (jnp.sum(spans * jnp.diff(x), axis=-1, keepdims=True) for x in (phase, nodes))
-        centres = jax.lax.stop_gradient(rise / jnp.maximum(run, 1e-300))
+        # A lone lane has no slope. It still turns with the origin, and must not pass for steady.
+        centres = jax.lax.stop_gradient(jnp.where(run > 0, rise / run, -origins))
 
         turn -= centres * (nodes - self.panels.middles)
         values = jnp.exp(self._by_panel(exponent) + 1j * turn) * self._by_panel(mixed)
