@@ -1,6 +1,7 @@
 """Quadratic variation by SciPy's ODE solver and quadrature, with log returns."""
 
 import numpy as np
+from reference import heston_exponent
 from scipy.integrate import solve_ivp
 
 
@@ -30,7 +31,10 @@ def transform(p, state, s, years, start=0.0, lag=0.0):
             )
             y = solved.y[:, -1]
     y = y.reshape(-1, len(s))
-    return np.exp(y[0] * state.variance + y[1] * state.rate) * y[2 + state.regime]
+    exponent = y[0] * state.variance + y[1] * state.rate
+    if factor := p.get("second_factor"):
+        exponent += heston_exponent(factor, state.second_variance, [(0, years, s), (0, start)])
+    return np.exp(exponent) * y[2 + state.regime]
 
 
 def volatility_strike(p, state, years, highest=3000.0, **dates):

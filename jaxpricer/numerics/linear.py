@@ -1,12 +1,17 @@
 """Small linear algebra in plain operations, as batched LAPACK calls on two threads can deadlock."""
 
+from collections.abc import Callable
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Inexact, Int
+from jaxtyping import Array, Complex, Inexact, Int
 
-_Matrices = Inexact[Array, "*batch size size"]
-_Columns = Inexact[Array, "*batch size columns"]
+_Complex = Complex[Array, "..."]
+_Parts = tuple[Array, Array]  # Real and imaginary.
+_Matrices = Complex[Array, "*batch size size"]
+_Columns = Complex[Array, "*batch size columns"]
 
 
 def invert(matrix: Inexact[Array, "size size *batch"]) -> Inexact[Array, "size size *batch"]:
@@ -21,24 +26,41 @@ def invert(matrix: Inexact[Array, "size size *batch"]) -> Inexact[Array, "size s
     return jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
 
 
+def complex_einsum(subscripts: str, a: _Complex, b: _Complex) -> _Complex:
+    """`jnp.einsum` from four real products, which XLA runs over twice as fast as a complex one."""
+    return jax.lax.complex(*_product(partial(jnp.einsum, subscripts), _parts(a), _parts(b)))
+
+
 def apply_powers(
     matrices: _Matrices, columns: _Columns, counts: Int[Array, " columns"]
 ) -> _Columns:
     """Each column times its own power of the matrix, on the last two axes.
 
-    Squaring halves the counts until they are few enough to work off one by one.
+    Squaring halves the counts until they are few enough to work off one by one. As in
+    `complex_einsum`, the products are real.
     """
     # A squaring costs as much as `size` products with a column, so it pays only for high counts.
     few = max(2 * matrices.shape[-1] // (3 * len(counts)), 1)
 
-    def square(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        matrices, columns, counts = carry
-        columns = jnp.where(counts % 2 == 1, matrices @ columns, columns)
-        return matrices @ matrices, columns, counts // 2
+    def applied(matrices: _Parts, columns: _Parts, where: Array) -> _Parts:
+        moved = _product(jnp.matmul, matrices, columns)
+        return jax.tree.map(partial(jnp.where, where), moved, columns)
 
-    matrices, columns, counts = jax.lax.while_loop(
-        lambda carry: jnp.max(carry[2]) > few, square, (matrices, columns, counts)
+    def square(carry: tuple[_Parts, _Parts, Array]) -> tuple[_Parts, _Parts, Array]:
+        matrices, columns, counts = carry
+        columns = applied(matrices, columns, counts % 2 == 1)
+        return _product(jnp.matmul, matrices, matrices), columns, counts // 2
+
+    power, start, left = jax.lax.while_loop(
+        lambda carry: jnp.max(carry[2]) > few, square, (_parts(matrices), _parts(columns), counts)
     )
-    return jax.lax.fori_loop(
-        0, jnp.max(counts), lambda k, x: jnp.where(k < counts, matrices @ x, x), columns
-    )
+    end = jax.lax.fori_loop(0, jnp.max(left), lambda k, x: applied(power, x, k < left), start)
+    return jax.lax.complex(*end)
+
+
+def _parts(z: _Complex) -> _Parts:
+    return z.real, z.imag
+
+
+def _product(times: Callable[[Array, Array], Array], a: _Parts, b: _Parts) -> _Parts:
+    return times(a[0], b[0]) - times(a[1], b[1]), times(a[0], b[1]) + times(a[1], b[0])

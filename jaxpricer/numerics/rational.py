@@ -14,11 +14,13 @@ As in Newton's form of a polynomial, member j is zero at the first j nodes. So t
 members at the nodes is triangular, and inverts without pivoting.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Complex
+import numpy as np
+from jaxtyping import Array, Complex, Int
 
 from jaxpricer.numerics.linear import invert
 from jaxpricer.numerics.shapes import ByLane
@@ -44,3 +46,15 @@ class RationalBasis(NamedTuple):
     def interpolation(self) -> Complex[Array, "nodes members lanes"]:
         """The matrix from a function's values at the nodes to its coefficients."""
         return invert(self.at(self.nodes))
+
+
+def low_degrees(bases: Sequence[RationalBasis]) -> Int[np.ndarray, "bases products"]:
+    """A basis for several variables: for each of its products, which member of each basis it takes.
+
+    Coefficients fall with each member's number, so a product is kept only if those numbers add up
+    to less than the size of a basis. As with polynomials of a total degree, that still interpolates
+    on the matching nodes. The first product is the constant.
+    """
+    sizes = [len(basis.nodes) for basis in bases]
+    degrees = np.indices(sizes).reshape(len(sizes), -1)
+    return degrees[:, degrees.sum(axis=0) < max(sizes)]

@@ -30,6 +30,6 @@ def test_limited_means_and_roots(shape, limit):
 
 
 def test_each_column_gets_its_own_power():
-    rates, counts = np.array([[-1.0, 1], [3, -4]]) / 1000, np.array([0, 1, 7, 1234])
-    found = apply_powers(expm(rates), jnp.ones((2, 4)), counts)
+    rates, counts = np.array([[-1.0, 1], [3, 2j - 4]]) / 1000, np.array([0, 1, 7, 1234])
+    found = apply_powers(expm(rates), jnp.ones((2, 4), complex), counts)
     np.testing.assert_allclose(found.T, [expm(k * rates).sum(axis=1) for k in counts], 1e-11)

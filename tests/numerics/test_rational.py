@@ -2,7 +2,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxpricer.numerics.rational import RationalBasis
+from jaxpricer.numerics.rational import RationalBasis, low_degrees
 
 
 def basis_of(size):
@@ -38,6 +38,15 @@ def test_a_gamma_laws_transform_converges_between_the_nodes(shape):
     )
     assert many < 1e-5
     assert many < few / 100
+
+
+def test_products_of_low_degree_interpolate_on_their_own_nodes():
+    basis, (i, j) = basis_of(6), low_degrees([basis_of(6)] * 2)
+    values = np.random.default_rng(0).normal(size=(6, 6))
+    interpolation, members = basis.interpolation()[..., 1], basis.at(basis.nodes)[..., 1]
+    coefficients = (interpolation.T @ values @ interpolation)[i, j]
+    assert (len(i), i[0], j[0]) == (21, 0, 0)
+    np.testing.assert_allclose(coefficients @ (members[i][:, i] * members[j][:, j]), values[i, j])
 
 
 def test_the_members_stay_small_all_over_the_left_half_plane():

@@ -10,6 +10,7 @@ In reading order:
     laws           where the transform is needed, and how it becomes a `Law` to take means under
     continuous     the transform for continuous sampling
     discrete       the transform for discrete sampling; `squares` adds the jumps to both
+    coverage       chooses the exponents and the range of returns that `discrete` works on
     running        the same payoffs for a book of trades, which share the work
     registration   makes a payoff the formula of a contract
 """

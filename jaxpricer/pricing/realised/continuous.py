@@ -1,7 +1,8 @@
 """The Laplace transform of Y for continuous sampling, where Y is the quadratic variation.
 
-Y is the integral of v plus the squared jumps. So E[discount exp(-s Y)] is the bond's sweep with
-two additions while returns are observed: -s in d', and intensity (E[exp(-s jump^2)] - 1) in u'.
+Y is the integral of the variances plus the squared jumps. So E[discount exp(-s Y)] is the bond's
+sweep with two additions while returns are observed: -s in each d', and
+intensity (E[exp(-s jump^2)] - 1) in u'.
 """
 
 import jax
@@ -12,7 +13,7 @@ from jaxtyping import Array, Float
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
-from jaxpricer.numerics.algebra import Complexes
+from jaxpricer.numerics.algebra import Complexes, weighted_sum
 from jaxpricer.numerics.shapes import ByLane, ComplexByLane
 from jaxpricer.numerics.stiff import StiffSolution, integrate_stiff, start_stiff
 from jaxpricer.pricing.realised.squares import with_jumps
@@ -37,7 +38,8 @@ def variation_transform(
     `legs` are the times from payment back to maturity, to the start and to today.
     """
     bond = equations(Complexes(), model, jnp.zeros((2, len(s))))
-    constant, offset = jnp.stack([-s, 0 * s]), jnp.zeros((model.regimes, len(s)), complex)
+    constant = jnp.stack([*[-s] * len(model.variance_factors), 0 * s])
+    offset = jnp.zeros((model.regimes, len(s)), complex)
     if (jumps := model.jumps) is not None:
         per_jump = with_jumps(s, jnp.zeros(len(s)), jumps, 1, returns, _JUMP_PARTS) - 1
         offset = jumps.intensity[:, None] * per_jump
@@ -56,5 +58,5 @@ def variation_transform(
 
     at_payment = start_stiff(jnp.zeros_like(constant), jnp.ones_like(offset))
     end = jax.lax.scan(leg, at_payment, (legs, jnp.array([0.0, 1, 0])))[0]
-    growth = jnp.exp(end.level + end.y[0] * state.variance + end.y[1] * state.rate)
+    growth = jnp.exp(end.level + weighted_sum(state.factors, end.y))
     return nan_unless(end.resolved, growth * (state.probabilities @ end.u))

@@ -30,15 +30,19 @@ Four steps make that a fixed matrix, so that a contract of n periods is its n-th
 
 4. The regime may switch at a period's start, middle and end (`_pair_chances`).
 
+A second variance w adds its own part to X, independently of v. So each term of step 1 takes a
+step 2 for v times one for w, and V is held on products of their members. Each variance then has
+eight nodes. Products of two late members are small and left out, which leaves 36 of 64
+(`low_degrees`).
+
 The short rate enters only through its mean effect on the drift and on each regime's discount.
 `laws.py` then stretches Y to its exact mean, which removes the first-order error of that.
 
-This method is the project's own, and has no error control. Its sizes and factors are empirical,
-except where a comment derives one. After changing any, run benchmarks/realised_accuracy.py, which
-compares it with simulation.
+This method is the project's own, and has no error control. `coverage.py` chooses the nodes and the
+reach, and its warning about empirical sizes holds here too.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -48,20 +52,17 @@ from jaxtyping import Array, Complex, Float, Inexact, Int
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.dynamics.state import PricingState
-from jaxpricer.numerics.linear import apply_powers, invert
-from jaxpricer.numerics.rational import RationalBasis
+from jaxpricer.numerics.linear import apply_powers, complex_einsum, invert
+from jaxpricer.numerics.rational import low_degrees
 from jaxpricer.numerics.riccati import Riccati, flow
-from jaxpricer.numerics.shapes import ByLane, ComplexByLane, Generator, Scalar
+from jaxpricer.numerics.shapes import ComplexByLane, Generator, Scalar
 from jaxpricer.numerics.special import complex_exp
+from jaxpricer.pricing.realised.coverage import LEAST_SPEED, Outline, bases_and_reach
 from jaxpricer.pricing.realised.squares import as_return, with_jumps
-from jaxpricer.support.validation import Numbers
 
-_EXPONENTIALS = 10  # The nodes of step 3. A power of the matrix costs their number cubed.
 _SAMPLES = 64  # Of the return in step 1, which give as many terms.
 _MOST_JUMPS = 6  # In one period. More count as that many.
 _JUMP_PARTS = 21  # See `with_jumps`.
-_LEAST_SPEED = 1e-4  # Added to kappa and alpha, since `flow` divides by them.
-_NEGLIGIBLE = 4.5  # A path counts for little once Re(s) Y passes this, as exp(-4.5) is 1%.
 
 _ORDERS = np.fft.fftfreq(_SAMPLES, 1 / _SAMPLES)  # 0, 1, ..., 31, -32, ..., -1
 _POSITIONS = _ORDERS / (_SAMPLES / 2)  # The samples, as shares of the reach.
@@ -90,40 +91,18 @@ def _series_matrix() -> Complex[np.ndarray, "terms samples"]:
 _TO_SERIES = _series_matrix()
 
 
-class Outline(NamedTuple):
-    """What contracts must have in common to share their matrices.
-
-    Attributes:
-        period: The length of each return.
-        wait_step: The time to the first observation is a whole number of these.
-        carry: The mean of r - q.
-        years: The time that the returns cover. This and the rest need only be rough.
-        wait: The time before them, and `lag` the time from them to payment.
-        variance: v at the first observation.
-        mean: The mean of Y.
-    """
-
-    period: Numbers
-    wait_step: Numbers
-    carry: Numbers
-    years: Numbers
-    wait: Numbers
-    lag: Numbers
-    variance: Numbers
-    mean: Numbers
-
-
 class PeriodMatrices:
     """The matrices of one model and outline, with a lane for each point s."""
 
     def __init__(self, model: Model, outline: Outline, s: ComplexByLane, returns: Returns) -> None:
         self.model, self.outline, self.s, self.returns = model, outline, s, returns
-        self.basis, self.reach = _discretise(*jax.lax.stop_gradient((model, outline, s)))
-        self.interpolation = self.basis.interpolation()
+        self.bases, self.reach = bases_and_reach(*jax.lax.stop_gradient((model, outline, s)))
+        self.interpolations = [basis.interpolation() for basis in self.bases]
+        self.degrees = low_degrees(self.bases)
 
     def back_over_returns(self, counts: Int[Array, " contracts"]) -> Columns:
         """V at the start of each contract's last `counts` returns, from V = 1 after them."""
-        constant = np.arange(self.model.regimes * _EXPONENTIALS)[:, None] % _EXPONENTIALS == 0
+        constant = np.tile(self.degrees.sum(axis=0) == 0, self.model.regimes)[:, None]
         at_end = jnp.broadcast_to(constant + 0j, (len(self.s), len(constant), len(counts)))
         return apply_powers(self.observed(self.outline.period, jnp.zeros(())), at_end, counts)
 
@@ -135,10 +114,14 @@ class PeriodMatrices:
         # Before the first observation nothing is weighted: the series is the one term k = 0.
         waiting = self._matrix(step, jnp.zeros((1, lanes)), jnp.ones((1, 1, lanes)), 1.0)
         columns = apply_powers(waiting, columns, waits)
-        columns = columns.reshape(lanes, -1, _EXPONENTIALS, len(waits))
+        columns = columns.reshape(lanes, self.model.regimes, -1, len(waits))
         # Axes: m node, j member, l lane, r regime, c contract.
-        at_nodes = jnp.exp(self.basis.nodes[..., None] * states.variance)
-        members = jnp.einsum("mlc,mjl->ljc", at_nodes, self.interpolation)
+        members = jnp.ones(())
+        for n, basis in enumerate(self.bases):
+            at_nodes = jnp.exp(basis.nodes[..., None] * states.variances[:, n])
+            members *= jnp.einsum("mlc,mjl->ljc", at_nodes, self.interpolations[n])[
+                :, self.degrees[n]
+            ]
         return jnp.einsum("lrjc,ljc,cr->cl", columns, members, states.probabilities)
 
     def observed(self, length: Scalar, move: Scalar) -> Matrices:
@@ -178,12 +161,7 @@ class PeriodMatrices:
 
     def _matrix(self, length: Scalar, k: _Samples, weights: _BySample, is_wait: float) -> Matrices:
         """Steps 2 to 4, for a period that is weighted by sum_k weights[regime, k] exp(i k X)."""
-        model, phi = self.model, 1j * k[:, None]
-        kappa = model.kappa + _LEAST_SPEED
-        riccati = Riccati(
-            phi * (phi - 1) / 2, model.rho * model.sigma * phi - kappa, model.sigma**2 / 2
-        )
-        d, integral = flow(riccati, self.basis.nodes, length)
+        model, (at_d, integral) = self.model, self._over_period(0, length, k)
         # The period has one regime in each half. Each adds its theta on half of the integral, and
         # half of its weights. So only the pair matters, and not its order.
         first, second = np.triu_indices(model.regimes)
@@ -191,13 +169,40 @@ class PeriodMatrices:
         weights = jnp.broadcast_to(weights, (model.regimes, *k.shape))[:, :, None]
         terms = (weights[first] + weights[second]) / 2 * halves[first] * halves[second]
         # Axes: p pair, k term, m node, l lane, i member before, j member after, a and b regimes.
-        # First the image of each exp(node v), and from those the image of each member.
-        images = jnp.einsum("pkml,jkml->lpjm", terms, self.basis.at(d))
-        blocks = jnp.einsum("lpjm,mil->lpji", images, self.interpolation)
+        if model.second_factor is None:
+            # First the image of each exp(node v), and from those the image of each member.
+            images = jnp.einsum("pkml,jkml->lpjm", terms, at_d)
+            blocks = jnp.einsum("lpjm,mil->lpji", images, self.interpolations[0])
+        else:
+            blocks = self._with_second_factor(terms[:, None] * at_d, length, k)
 
         rates = balanced_generator(model.generator) + jnp.diag(self._discount_rates(is_wait))
         matrix = jnp.einsum("abp,lpji->lajbi", _pair_chances(rates * length), blocks)
-        return matrix.reshape(len(matrix), model.regimes * _EXPONENTIALS, -1)
+        return matrix.reshape(len(matrix), model.regimes * self.degrees.shape[1], -1)
+
+    def _over_period(
+        self, n: int, length: Scalar, k: _Samples
+    ) -> tuple[
+        Complex[Array, "members samples nodes lanes"], Complex[Array, "samples nodes lanes"]
+    ]:
+        """Step 2 for variance n, from each of its nodes: its basis at D, and the integral of D."""
+        factor, basis, phi = self.model.variance_factors[n], self.bases[n], 1j * k[:, None]
+        linear = factor.rho * factor.sigma * phi - factor.kappa - LEAST_SPEED
+        riccati = Riccati(phi * (phi - 1) / 2, linear, factor.sigma**2 / 2)
+        d, integral = flow(riccati, basis.nodes, length)
+        return basis.at(d), integral
+
+    def _with_second_factor(
+        self, of_v: Complex[Array, "pairs members samples nodes lanes"], length: Scalar, k: _Samples
+    ) -> Complex[Array, "lanes pairs products products"]:
+        """The image of each product of members, from each term's image of exp(node v)."""
+        factor, (at_d, integral) = self.model.variance_factors[1], self._over_period(1, length, k)
+        of_w = at_d * complex_exp(factor.kappa * factor.theta[0] * integral)
+        # Axes are as in `_matrix`, with capitals for w.
+        of_v = complex_einsum("pjkml,mil->lpjik", of_v, self.interpolations[0])
+        of_w = complex_einsum("JkMl,MIl->lJIk", of_w, self.interpolations[1])
+        both, (v, w) = complex_einsum("lpjik,lJIk->lpjiJI", of_v, of_w), self.degrees
+        return both[:, :, v[:, None], v, w[:, None], w]
 
     def _discount_rates(self, is_wait: float) -> Float[Array, " regimes"]:
         """The sweep's alpha beta e by regime, with e at its mean over the returns or the wait.
@@ -205,7 +210,7 @@ class PeriodMatrices:
         Only the differences between regimes matter, as the transform is later divided by L(0).
         """
         model, outline = self.model, self.outline
-        riccati = Riccati(jnp.asarray(-1.0), -model.alpha - _LEAST_SPEED, model.eta**2 / 2)
+        riccati = Riccati(jnp.asarray(-1.0), -model.alpha - LEAST_SPEED, model.eta**2 / 2)
         after = outline.lag + is_wait * outline.years
         length = jnp.maximum(outline.wait, 1e-3) if is_wait else outline.years
         e = flow(riccati, flow(riccati, jnp.zeros(()), after)[0], length)[1].real / length
@@ -228,46 +233,3 @@ def _pair_chances(rates: Generator) -> Float[Array, "regimes regimes pairs"]:
     chances = jnp.einsum("ar,rq,qb->abrq", invert(one - rates / 6), middle, one + rates / 6)
     first, second = np.triu_indices(len(rates))
     return chances[..., first, second] + (first != second) * chances[..., second, first]
-
-
-def _discretise(model: Model, outline: Outline, s: ComplexByLane) -> tuple[RationalBasis, ByLane]:
-    """Each lane's basis for step 3, and the reach of its series in step 1.
-
-    Both must cover the variances on the paths that matter. A large s leaves only the paths with a
-    small Y, so it needs a narrower range, and resolves that more finely. The range is a `bulk`,
-    which is a high value of the variance's mean, and an exponential `tail` beyond it.
-    """
-    kappa, sigma, theta = model.kappa + _LEAST_SPEED, model.sigma, jnp.max(model.theta)
-    period, years = outline.period, outline.years
-
-    def memory(speed: Array, time: Array) -> Array:
-        """The time over which shocks add up: the lesser of `time` and 1 / speed, smoothly."""
-        return -jnp.expm1(-speed * time) / speed
-
-    # Before the first observation s weights nothing down, so the highest theta can lift v freely.
-    variance = jnp.maximum(outline.variance, theta * kappa * memory(kappa, outline.wait) / 8)
-    most = _NEGLIGIBLE / jnp.maximum(s.real, 1e-30)  # The largest Y that counts.
-    # The mean can rise towards that theta, but no further than keeps Y under `most`.
-    rise = jnp.maximum(theta - variance, 0) * kappa * memory(kappa, outline.wait + years)
-    bulk = variance + jnp.minimum(rise, most / years + jnp.sqrt(most * kappa * theta) / 2) + 1e-8
-    # A square-root process has a tail of scale sigma^2 memory / 2. Weighting by exp(-s Y) makes it
-    # revert faster while returns are observed.
-    tail = sigma**2 / 2 * memory(jnp.sqrt(kappa**2 + 2 * sigma**2 * s.real), years)
-    tail += sigma**2 / 2 * memory(kappa, outline.wait)
-    # Nine deviations of a return at a high variance, the variance's own move, and the drift.
-    likely = 9 * jnp.sqrt(period * (bulk + 4 * tail)) + 5 * sigma * period + period * bulk
-    # At 1.43 sqrt(most), exp(-s X^2) has fallen to 1e-4. For a real s it does not oscillate, so the
-    # same samples can cover a wider range.
-    reach = jnp.minimum(likely, jnp.where(s.imag == 0, 3.7, 1.43) * jnp.sqrt(most))
-
-    # For a normal return, E[exp(-s X^2)] is exp(constant * typical), where `typical` is its
-    # variance. With that constant in place of -s, the continuous case's equation for d shows how
-    # far the exponents go: to about `end`. A margin of 0.6 scale covers the shape in v.
-    typical = period * jnp.minimum(outline.mean / years, variance / 2 + most / years)
-    constant = -jnp.log1p(2 * s * typical) / (2 * typical)
-    scale = 1 / (2 * bulk / _EXPONENTIALS + tail)
-    end = flow(Riccati(constant, -kappa, sigma**2 / 2), jnp.zeros(()), years)[0] - 0.6 * scale
-    # The nodes run from 0 to twice `end`: evenly within about scale / 2, and then geometrically.
-    first = scale / 2 / -end.real
-    steps = np.linspace(0, 1, _EXPONENTIALS)[:, None]
-    return RationalBasis(end * first * jnp.expm1(steps * jnp.log1p(2 / first)), scale), reach

@@ -20,7 +20,8 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.shapes import ComplexByLane, Scalar
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
-from jaxpricer.pricing.realised.discrete import Outline, PeriodMatrices
+from jaxpricer.pricing.realised.coverage import Outline
+from jaxpricer.pricing.realised.discrete import PeriodMatrices
 from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, LaplacePoints, least_scale
 from jaxpricer.pricing.realised.variance import variance_at_start
 from jaxpricer.pricing.sensitivities import with_gradient
@@ -70,7 +71,7 @@ class Remainders(NamedTuple):
 
 class _Chunk(NamedTuple):
     model: Model
-    shared: Numbers  # The fields of `Outline`, then the first period, its move and the scale.
+    shared: Numbers  # The first period, its move and the scale, then the fields of `Outline`.
     rows: Remainders
     states: PricingState
 
@@ -131,7 +132,7 @@ def _rounded(
         return ratio ** np.round(np.log(x) / np.log(ratio))
 
     years = rows.first + rows.count * rows.period
-    variance = variance_at_start(states.variance, rows.wait, rows.mean / years)
+    variances = variance_at_start(states.variances.T, rows.wait, rows.mean / years).T
     outline = Outline(
         period=rows.period,
         wait_step=np.full(len(years), 1 / TRADING_DAYS),
@@ -139,20 +140,20 @@ def _rounded(
         years=nearest(years, 1.5),
         wait=(rows.wait > 0) * nearest(rows.wait + 0.05, 2),
         lag=(4 * rows.lag).round() / 4,
-        variance=nearest(variance + 1e-4, 1.5),
         mean=nearest(rows.mean / years, 2) * nearest(years, 1.5),
+        variances=nearest(variances + 1e-4, 1.5),
     )
     kink = np.maximum(rows.limit * rows.mean / rows.target, least_scale(rows.mean, rows.count + 1))
     # Rounded up, so that the kink lies between two thirds of the scale and the scale.
     scale = nearest(kink * 1.5**0.5, 1.5) if with_limits else 0 * kink
-    return np.column_stack([*outline, rows.first, rows.move, scale])
+    return np.column_stack([rows.first, rows.move, scale, *outline])
 
 
 def _price_chunk(
     chunk: _Chunk, returns: Returns, with_roots: bool, with_limits: bool, output: Output
 ) -> Float[Array, "contracts outputs"]:
-    *fields, first, move, scale = chunk.shared
-    outline, rows = Outline(*fields), chunk.rows
+    (first, move, scale, *fields), variances = jnp.split(chunk.shared, [2 + len(Outline._fields)])
+    outline, rows = Outline._make([*fields, variances]), chunk.rows
     points = LaplacePoints.of(
         DISCRETE.resolution, outline.mean, with_roots, scale if with_limits else None
     )

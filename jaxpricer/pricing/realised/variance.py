@@ -15,7 +15,8 @@ from jaxpricer.numerics.laplace import Estimates, Law
 from jaxpricer.numerics.shapes import ByLane, ComplexByLane, Flag, Scalar
 from jaxpricer.pricing.periods import EvenPeriods, UnevenPeriods, observed_periods, squared_returns
 from jaxpricer.pricing.realised.continuous import variation_transform
-from jaxpricer.pricing.realised.discrete import Outline, PeriodMatrices
+from jaxpricer.pricing.realised.coverage import Outline
+from jaxpricer.pricing.realised.discrete import PeriodMatrices
 from jaxpricer.pricing.realised.laws import (
     CONTINUOUS,
     DISCRETE,
@@ -91,8 +92,8 @@ def realised_variance(
             years=years,
             wait=start,
             lag=terms.settlement_lag,
-            variance=variance_at_start(state.variance, start, mean / years),
             mean=mean,
+            variances=variance_at_start(state.variances, start, mean / years),
         )
         matrices = PeriodMatrices(model, outline, points.all, terms.returns)
         columns = matrices.back_over_returns(count.astype(int)[None])

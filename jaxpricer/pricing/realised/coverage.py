@@ -1,0 +1,148 @@
+"""Which exponents and which returns `discrete.py` covers, for each point s of the transform.
+
+The sizes and factors are empirical, except where a comment derives one. After changing any, run
+benchmarks/realised_accuracy.py, which compares the prices with simulation.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.variance_factor import VarianceFactor
+from jaxpricer.numerics.rational import RationalBasis
+from jaxpricer.numerics.riccati import Riccati, flow
+from jaxpricer.numerics.shapes import ByLane, ComplexByLane, Scalar
+from jaxpricer.support.validation import Numbers
+
+LEAST_SPEED = 1e-4  # Added to kappa and alpha, since `flow` divides by them.
+
+_NEGLIGIBLE = 4.5  # A path counts for little once Re(s) Y passes this, as exp(-4.5) is 1%.
+
+
+class Outline(NamedTuple):
+    """What contracts must have in common to share their matrices.
+
+    Attributes:
+        period: The length of each return.
+        wait_step: The time to the first observation is a whole number of these.
+        carry: The mean of r - q.
+        years: The time that the returns cover. This and the rest need only be rough.
+        wait: The time before them, and `lag` the time from them to payment.
+        mean: The mean of Y.
+        variances: v and any w at the first observation.
+    """
+
+    period: Numbers
+    wait_step: Numbers
+    carry: Numbers
+    years: Numbers
+    wait: Numbers
+    lag: Numbers
+    mean: Numbers
+    variances: Numbers
+
+
+class _Layout(NamedTuple):
+    """Where one variance's nodes lie.
+
+    Attributes:
+        places: From 0 to 1, in the order of the basis.
+        extent: The farthest node, over the farthest exponent that is expected.
+        even: Nodes are evenly spaced within this many scales of zero, and then geometrically.
+    """
+
+    places: Float[np.ndarray, " nodes"]
+    extent: float
+    even: float
+
+
+# By the number of variances. With two, a basis is cut short in the products with the other's later
+# members. So its first few nodes must already span the range: each is far from those before it.
+_LAYOUTS = {
+    1: _Layout(np.linspace(0, 1, 10), extent=2.0, even=0.5),
+    2: _Layout(np.array([0, 4, 7, 2, 6, 1, 5, 3]) / 7, extent=1.5, even=2.0),
+}
+
+
+class _Range(NamedTuple):
+    """One variance, on the paths that matter.
+
+    Attributes:
+        start: Its value at the first observation.
+        bulk: A high value of its mean.
+        tail: The scale of its exponential tail beyond that.
+    """
+
+    start: Scalar
+    bulk: ByLane
+    tail: ByLane
+
+
+def bases_and_reach(
+    model: Model, outline: Outline, s: ComplexByLane
+) -> tuple[list[RationalBasis], ByLane]:
+    """Each variance's basis for step 3, and the reach of the series in step 1.
+
+    Both must cover the variances on the paths that matter. A large s leaves only the paths with a
+    small Y, so it needs a narrower range, and resolves that more finely.
+    """
+    factors, period, years = model.variance_factors, outline.period, outline.years
+    most = _NEGLIGIBLE / jnp.maximum(s.real, 1e-30)  # The largest Y that counts.
+    ranges = [
+        _likely_range(factor, variance, outline, s, most)
+        for factor, variance in zip(factors, outline.variances, strict=True)
+    ]
+    # Independent variances add their means, while their sum has the longer of their tails.
+    start, bulk = sum(each.start for each in ranges), sum(each.bulk for each in ranges)
+    tail = jnp.max(jnp.stack([each.tail for each in ranges]), axis=0)
+    sigma = jnp.max(jnp.stack([factor.sigma for factor in factors]))
+
+    # Nine deviations of a return at a high variance, the variance's own move, and the drift.
+    likely = 9 * jnp.sqrt(period * (bulk + 4 * tail)) + 5 * sigma * period + period * bulk
+    # At 1.43 sqrt(most), exp(-s X^2) has fallen to 1e-4. For a real s it does not oscillate, so the
+    # same samples can cover a wider range.
+    reach = jnp.minimum(likely, jnp.where(s.imag == 0, 3.7, 1.43) * jnp.sqrt(most))
+
+    # For a normal return, E[exp(-s X^2)] is exp(constant * typical), where `typical` is its
+    # variance. That constant takes the place of -s in the continuous case's equation for d.
+    typical = period * jnp.minimum(outline.mean / years, start / 2 + most / years)
+    constant = -jnp.log1p(2 * s * typical) / (2 * typical)
+    layout = _LAYOUTS[len(factors)]
+    pairs = zip(factors, ranges, strict=True)
+    return [_basis(factor, own, constant, years, layout) for factor, own in pairs], reach
+
+
+def _likely_range(
+    factor: VarianceFactor, variance: Scalar, outline: Outline, s: ComplexByLane, most: ByLane
+) -> _Range:
+    kappa, sigma, theta = factor.kappa + LEAST_SPEED, factor.sigma, jnp.max(factor.theta)
+    wait, years = outline.wait, outline.years
+
+    def memory(speed: Array, time: Array) -> Array:
+        """The time over which shocks add up: the lesser of `time` and 1 / speed, smoothly."""
+        return -jnp.expm1(-speed * time) / speed
+
+    # Before the first observation s weights nothing down, so the highest theta can lift v freely.
+    start = jnp.maximum(variance, theta * kappa * memory(kappa, wait) / 8)
+    # The mean can rise towards that theta, but no further than keeps Y under `most`.
+    rise = jnp.maximum(theta - start, 0) * kappa * memory(kappa, wait + years)
+    bulk = start + jnp.minimum(rise, most / years + jnp.sqrt(most * kappa * theta) / 2) + 1e-8
+    # A square-root process has a tail of scale sigma^2 memory / 2. Weighting by exp(-s Y) makes it
+    # revert faster while returns are observed.
+    observed = memory(jnp.sqrt(kappa**2 + 2 * sigma**2 * s.real), years)
+    return _Range(start, bulk, sigma**2 / 2 * (observed + memory(kappa, wait)))
+
+
+def _basis(
+    factor: VarianceFactor, own: _Range, constant: ComplexByLane, years: Scalar, layout: _Layout
+) -> RationalBasis:
+    scale = 1 / (2 * own.bulk / len(layout.places) + own.tail)
+    # The exponents go to about `end`. A margin of 0.6 scale covers the shape in v.
+    equation = Riccati(constant, -factor.kappa - LEAST_SPEED, factor.sigma**2 / 2)
+    end = flow(equation, jnp.zeros(()), years)[0] - 0.6 * scale
+    first = layout.even * scale / -end.real
+    growth = jnp.expm1(layout.places[:, None] * jnp.log1p(layout.extent / first))
+    return RationalBasis(end * first * growth, scale)
