@@ -65,6 +65,18 @@ class Paths(NamedTuple):
     discount: Array
 
 
+class TwoFactorPaths(NamedTuple):
+    """`Paths` with one more field. That class keeps its six, since programs unpack them."""
+
+    times: np.ndarray
+    price: Array
+    variance: Array
+    rate: Array
+    regime: Array
+    discount: Array
+    second_variance: Array
+
+
 def simulate_strike(
     model: Model,
     state: State,
@@ -127,8 +139,11 @@ def simulate_paths(
     price: float = 1.0,
     scheme: Scheme = "qe",
     steps_per_year: float | None = None,
-) -> Paths:
-    """Risk-neutral paths, from today's `price`, recorded at increasing `times` in years."""
+) -> Paths | TwoFactorPaths:
+    """Risk-neutral paths, from today's `price`, recorded at increasing `times` in years.
+
+    If the model has a second factor, the result also has `second_variance`.
+    """
     model, prepared_state = prepare_one(model, state)
     times = np.atleast_1d(checked("times", times, YEARS))
     if times.ndim != 1 or not len(times):
@@ -138,7 +153,7 @@ def simulate_paths(
     price = one_number("price", price, POSITIVE)
     grid = make_grid(model, np.diff(times, prepend=0), scheme, steps_per_year)
     growth, *rest = _paths(model, prepared_state, grid, as_key_data(key), paths, scheme)
-    return Paths(times, price * growth, *rest)
+    return (Paths if model.second_factor is None else TwoFactorPaths)(times, price * growth, *rest)
 
 
 def _pilot_strike(
@@ -166,11 +181,11 @@ def _paths(
         now, made = advance(model, now, interval, step_key, scheme)
         mean, variance = log_return(model, interval, made)
         drawn = mean + jnp.sqrt(variance) * jax.random.normal(price_key, mean.shape)
-        return now, (drawn, *now, made.rate)
+        return now, (drawn, now.rate, now.regime, made.rate, *jnp.maximum(now.variances, 0))
 
     start_key, key = jax.random.split(wrap_key(key_data))
     keys = jax.random.split(key, (len(grid.steps), 2))
     _, fields = jax.lax.scan(cross, start_paths(state, start_key, paths), (grid, keys))
-    drawn, variance, rate, regime, interest = (field.T for field in fields)
+    drawn, rate, regime, interest, variance, *second = (field.T for field in fields)
     growth, discount = jnp.exp(jnp.cumsum(drawn, axis=1)), jnp.exp(-jnp.cumsum(interest, axis=1))
-    return growth, jnp.maximum(variance, 0), jnp.maximum(rate, 0), regime, discount
+    return growth, variance, jnp.maximum(rate, 0), regime, discount, *second

@@ -49,9 +49,9 @@ class _Ends(NamedTuple):
 
     mean: Numbers
     return_variance: Numbers
-    variance: Numbers
     regime: Numbers
     discount: Numbers
+    variances: Numbers  # A row for v, and one for any w.
 
 
 def simulate_price(
@@ -94,7 +94,7 @@ def simulate_price(
         if isinstance(contract, EuropeanOption):
             level, time_value = _given_the_other_paths(ends, spot, strikes)
         else:
-            level, time_value = 100 * np.sqrt(a * ends.variance + b[ends.regime.astype(int)]), 0
+            level, time_value = 100 * np.sqrt(a @ ends.variances + b[ends.regime.astype(int)]), 0
         discount = 1 if isinstance(contract, VixFuture) else ends.discount
         return discount * (np.maximum(signs * (level - strikes), 0) + time_value)
 
@@ -105,7 +105,8 @@ def simulate_price(
         firsts = range(0, paths, CHUNK)
         chunks = ((model, today, grid, key_data, first // CHUNK) for first in firsts)
         for first, found in zip(firsts, map_chunks(_ends, (scheme,), chunks, devices), strict=True):
-            ends = _Ends(*found[:, : paths - first])
+            mean, variance, regime, discount, *variances = found[:, : paths - first]
+            ends = _Ends(mean, variance, regime, discount, np.array(variances))
             for some in np.split(rows, range(_STRIKES_AT_ONCE, len(rows), _STRIKES_AT_ONCE)):
                 paid = payoffs(ends, strikes.flat[some][:, None], signs.flat[some][:, None])
                 sums[:, some] += [paid.sum(axis=1), (paid**2).sum(axis=1)]
@@ -155,8 +156,8 @@ def _ends(chunk: tuple[Model, PricingState, Grid, Array, Array], scheme: Scheme)
     start_key, step_key = jax.random.split(jax.random.fold_in(wrap_key(key_data), number))
     interval = Grid(*(field[0] for field in grid))
     now, made = advance(model, start_paths(state, start_key, CHUNK), interval, step_key, scheme)
-    variance, discount = jnp.maximum(now.variance, 0), jnp.exp(-made.rate)
-    return jnp.stack(_Ends(*log_return(model, interval, made), variance, now.regime, discount))
+    variances, discount = jnp.maximum(now.variances, 0), jnp.exp(-made.rate)
+    return jnp.vstack(_Ends(*log_return(model, interval, made), now.regime, discount, variances))
 
 
 def _given_the_other_paths(
@@ -168,16 +169,17 @@ def _given_the_other_paths(
     return forward, forward * black_time_value(np.sqrt(ends.return_variance), log_strikes)
 
 
-def _vix_coefficients(model: Model) -> tuple[float, np.ndarray]:
-    """(VIX / 100)^2 = a v + b[regime], from the linear equations that the means obey."""
+def _vix_coefficients(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """(VIX / 100)^2 = a . variances + b[regime], from the linear equations that the means obey."""
     from scipy.linalg import expm
 
-    # A row vector of the regimes' probabilities, the mean variance, and the integral so far.
+    # A row vector of the regimes' probabilities, each variance's mean, and the integral so far.
     n = model.regimes
-    drift = np.zeros((n + 2, n + 2))
-    drift[:n, :n], drift[:n, n] = balanced_generator(model.generator), model.kappa * model.theta
-    drift[n, n:] = -model.kappa, 1
+    drift = np.zeros((n + len(model.variance_factors) + 1,) * 2)
+    drift[:n, :n] = balanced_generator(model.generator)
+    for i, factor in enumerate(model.variance_factors, n):
+        drift[:n, i], drift[i, i], drift[i, -1] = factor.kappa * factor.theta, -factor.kappa, 1
     if (jumps := model.jumps) is not None:
         drift[:n, -1] = 2 * jumps.intensity * (jumps.mean_return - jumps.mean)
     means = np.maximum(expm(VIX_WINDOW * drift)[:, -1], 0) / VIX_WINDOW
-    return means[n], means[:n]
+    return means[n:-1], means[:n]

@@ -38,7 +38,7 @@ class Grid(NamedTuple):
 class PathState(NamedTuple):
     """Where each path stands."""
 
-    variance: Array
+    variances: Array  # A row for v, and one for any w.
     rate: Array
     regime: Array
 
@@ -46,9 +46,9 @@ class PathState(NamedTuple):
 class Increments(NamedTuple):
     """Integrals over one interval, on each path."""
 
-    variance: Array
+    variances: Array
     rate: Array
-    noise: Array  # Of sqrt(v) against the Brownian motion that drives v.
+    noises: Array  # Of each variance's root, against the Brownian motion that drives it.
     intensity: Numbers = None
     jumps: Numbers = None  # Their number.
 
@@ -60,9 +60,13 @@ class _Move(NamedTuple):
 
 
 def default_steps_per_year(model: Model) -> float:
-    """Daily, or finer where reversion or switching is fast."""
+    """Daily, or finer where reversion or switching is fast, or a second factor is volatile."""
     exit_rate = -np.diag(balanced_generator(model.generator)).min()
-    return max(252.0, 10 * (model.kappa + model.alpha + exit_rate))
+    kappa = max(factor.kappa for factor in model.variance_factors)
+    # A variance far below sigma^2 dt has a skewed step, of which two moments are too few. The bias
+    # falls with the step, and the factor 40 is empirical.
+    sigma = 0 if model.second_factor is None else max(model.sigma, model.second_factor.sigma)
+    return max(252.0, 10 * (kappa + model.alpha + exit_rate), 40 * sigma**2)
 
 
 def make_grid(
@@ -85,7 +89,7 @@ def make_grid(
 
 def start_paths(state: PricingState, key: Array, paths: int) -> PathState:
     regime = _pick(jnp.cumsum(state.probabilities)[None], jax.random.uniform(key, (paths,)))
-    return PathState(jnp.full(paths, state.variance), jnp.full(paths, state.rate), regime)
+    return PathState(jnp.tile(state.variances[:, None], paths), jnp.full(paths, state.rate), regime)
 
 
 def advance(
@@ -93,25 +97,27 @@ def advance(
 ) -> tuple[PathState, Increments]:
     """Carry every path across one interval."""
     move, dt, jumps = _MOVES[scheme], interval.step, model.jumps
+    kappa, theta, sigma, _ = _stacked_factors(model)
 
     def step(index: Array, carry: tuple[PathState, Increments]) -> tuple[PathState, Increments]:
-        (variance, rate, regime), total = carry
-        draws = _uniforms(jax.random.fold_in(key, index), len(regime))
+        (variances, rate, regime), total = carry
+        # The rows are for the regime, v, the rate and any w.
+        draws = _uniforms(jax.random.fold_in(key, index), (2 + len(variances), len(regime)))
         next_regime = _pick(interval.cumulative[regime], draws[0])
 
         def level(by_regime: Array) -> Array:
             # Averaging the ends makes the error from a switch within the step second order.
             last = next_regime if scheme == "qe" else regime
-            return (by_regime[regime] + by_regime[last]) / 2
+            return (by_regime[..., regime] + by_regime[..., last]) / 2
 
-        v = move(variance, model.kappa, level(model.theta), model.sigma, dt, draws[1])
+        v = move(variances, kappa, level(theta), sigma, dt, draws[1::2])
         r = move(rate, model.alpha, level(model.beta), model.eta, dt, draws[2])
         intensity = None if jumps is None else level(jumps.intensity) * dt
         total = jax.tree.map(jnp.add, total, Increments(v.integral, r.integral, v.noise, intensity))
         return PathState(v.value, r.value, next_regime), total
 
-    zero = jnp.zeros_like(now.variance)
-    nothing = Increments(zero, zero, zero, None if jumps is None else zero)
+    zeros, zero = jnp.zeros_like(now.variances), jnp.zeros_like(now.rate)
+    nothing = Increments(zeros, zero, zeros, None if jumps is None else zero)
     now, made = jax.lax.fori_loop(0, interval.steps, step, (now, nothing))
     if jumps is not None:
         count = jax.random.poisson(jax.random.fold_in(key, MAX_STEPS), made.intensity)
@@ -122,8 +128,9 @@ def advance(
 def log_return(model: Model, interval: Grid, made: Increments) -> tuple[Array, Array]:
     """Mean and variance of the log return, which is normal once the other paths are known."""
     carry = made.rate - model.dividend_yield * interval.steps * interval.step
-    mean = carry - made.variance / 2 + model.rho * made.noise
-    variance = (1 - model.rho**2) * made.variance
+    rho = _stacked_factors(model)[-1]
+    mean = carry + jnp.sum(rho * made.noises - made.variances / 2, axis=0)
+    variance = jnp.sum((1 - rho**2) * made.variances, axis=0)
     if (jumps := model.jumps) is not None:
         mean += made.jumps * jumps.mean - made.intensity * jumps.mean_return
         variance += made.jumps * jumps.volatility**2
@@ -131,10 +138,11 @@ def log_return(model: Model, interval: Grid, made: Increments) -> tuple[Array, A
 
 
 def expected_integrals(model: Model, state: PricingState, grid: Grid) -> np.ndarray:
-    """The QE scheme's own mean of (int v, int r) over each interval."""
-    speed, levels = np.array([model.kappa, model.alpha]), np.stack([model.theta, model.beta])
-    mean, chances = np.array([state.variance, state.rate]), state.probabilities
-    integrals = np.zeros((len(grid.steps), 2))
+    """The QE scheme's own mean of (int v + any int w, int r) over each interval."""
+    speed = np.array([*(factor.kappa for factor in model.variance_factors), model.alpha])
+    levels = np.stack([*(factor.theta for factor in model.variance_factors), model.beta])
+    mean, chances = state
+    integrals = np.zeros((len(grid.steps), len(speed)))
     for row, (steps, dt, cumulative) in zip(integrals, zip(*grid, strict=True), strict=True):
         transition, decay = np.diff(cumulative, prepend=0), np.exp(-speed * dt)
         memory = np.where(speed > 0, -np.expm1(-speed * dt) / np.maximum(speed, 1e-300), dt)
@@ -142,7 +150,15 @@ def expected_integrals(model: Model, state: PricingState, grid: Grid) -> np.ndar
             level = levels @ (chances + (chances := chances @ transition)) / 2
             row += level * dt + (mean - level) * memory
             mean = level + (mean - level) * decay
-    return integrals
+    return np.column_stack([integrals[:, :-1].sum(axis=1), integrals[:, -1]])
+
+
+def _stacked_factors(model: Model) -> list[Array]:
+    """kappa, theta, sigma and rho, each with a row for every variance."""
+    rows = [
+        [getattr(factor, name) for name in factor.leaf_names] for factor in model.variance_factors
+    ]
+    return [jnp.vstack(values) for values in zip(*rows, strict=True)]
 
 
 def _quadratic_exponential(
@@ -188,8 +204,8 @@ _MOVES: dict[str, Callable[..., _Move]] = {"qe": _quadratic_exponential, "euler"
 SCHEMES = tuple(_MOVES)
 
 
-def _uniforms(key: Array, paths: int) -> Array:
-    return (jax.random.bits(key, (3, paths), jnp.uint32) + 0.5) * 2.0**-32
+def _uniforms(key: Array, shape: tuple[int, int]) -> Array:
+    return (jax.random.bits(key, shape, jnp.uint32) + 0.5) * 2.0**-32
 
 
 def _normal(draw: Array) -> Array:

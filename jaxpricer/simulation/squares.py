@@ -166,7 +166,7 @@ def _totals(
             square = jnp.exp(growth) * _mean_square(mean + variance, variance, returns)
         else:
             square = _mean_square(mean, variance, returns)
-        counted = [jnp.where(observed, x, 0) for x in (square, made.variance)]
+        counted = [jnp.where(observed, x, 0) for x in (square, made.variances.sum(axis=0))]
         return now, totals + jnp.stack([*counted, made.rate]), growth
 
     growth = jnp.zeros(CHUNK) if weighted else None
