@@ -97,8 +97,9 @@ def scenarios(
 ) -> Scenarios:
     """The book's total value at every combination of the shocks. Other arguments are as in `value`.
 
-    A shock is keyed by "variance", "rate", "regime", a field of the model such as "theta", or one
-    entry such as "generator[0,1]". Axes come in the order given: levels, shifts, factors.
+    A shock is keyed by a field of the state such as "variance", a field of the model such as
+    "theta" or "second_factor.sigma", or one entry such as "generator[0,1]". Axes come in the order
+    given: levels, shifts, factors.
     With quotes or yields, every scenario holds today's gaps between the market and the model,
     but never takes the variance to come below zero.
 
@@ -121,8 +122,9 @@ def scenarios(
         raise InputError(f"the grid has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}")
 
     # States share a sweep, so they make the inner loop and models the outer.
-    of_state = [axis for axis in axes if axis.name in State.leaf_names]
-    of_model = [axis for axis in axes if axis.name not in State.leaf_names]
+    in_state = (*model.vector_shape.factor_names, "regime")
+    of_state = [axis for axis in axes if axis.name in in_state]
+    of_model = [axis for axis in axes if axis.name not in in_state]
     states = _shocked_states(model, unshocked, of_state)
     combinations = list(product(*(axis.points for axis in of_model)))
     for points in combinations:  # A bad shock is reported before any long work.

@@ -33,8 +33,8 @@ def added_by_floors(
         np.zeros(len(states.variance)),
         np.flatnonzero((gaps < 0) & (book.per_square != 0)),
     )
-    # A mean rises with today's variance, so the lowest states show which trades can reach a floor.
-    is_lowest = states.variance == states.variance.min()
+    # A mean rises with each variance, so the lowest states show which trades can reach a floor.
+    is_lowest = np.all(states.variances == states.variances.min(axis=0), axis=1)
     _, regimes = np.unique(states.probabilities[is_lowest], True, axis=0)
     lowest = PricingState(*(field[is_lowest][regimes] for field in states))
     is_exposed = np.zeros(len(trades), bool)
