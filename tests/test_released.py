@@ -10,6 +10,8 @@ import jax
 import numpy as np
 import pytest
 from locations import DATA
+from models import build
+from two_factor_values import LIKE_A_FIT
 
 import jaxpricer as jp
 
@@ -105,6 +107,11 @@ def test_a_version_1_model_file_opens(model, state):
 def test_a_version_2_model_file_opens(model, state):
     jumps = jp.Jumps(intensity=[0.05, 0.15, 2.0], mean=-0.12, volatility=0.15)
     assert jp.load_model(DATA / "model_v2.toml") == (model.replace(jumps=jumps), state)
+
+
+def test_a_version_3_model_file_opens():
+    expected = build(LIKE_A_FIT), jp.State(0.018, 0.045, second_variance=0.004)
+    assert jp.load_model(DATA / "model_v3.toml") == expected
 
 
 def test_quotes_saved_by_replicate_open():

@@ -21,6 +21,9 @@ class StateFlags:
     regime: Annotated[
         str | None, _state_flag("An index, a name, or probabilities such as 0.2,0.8.")
     ] = None
+    second_variance: Annotated[
+        float | None, _state_flag("As a decimal, if the model has a second factor.")
+    ] = None
 
 
 def load_market(path: Path | None, flags: StateFlags) -> tuple["jp.Model", "jp.State"]:
@@ -33,13 +36,16 @@ def load_market(path: Path | None, flags: StateFlags) -> tuple["jp.Model", "jp.S
                 [float(x) for x in regime.split(",")] if "," in regime else float(regime)
             )
     state = state.replace(**{name: new for name, new in changes.items() if new is not None})
-    state.probabilities(model)
+    state.check_against(model)
     return model, state
 
 
-def describe_market(model_file: Path | None, state: "jp.State") -> str:
+def describe_market(model_file: Path | None, model: "jp.Model", state: "jp.State") -> str:
     source = "The paper's example" if model_file is None else model_file
-    return f"{source}, at variance {state.variance:.6g} and rate {state.rate:.6g}."
+    *variances, rate = (
+        f"{name.replace('_', ' ')} {value:.6g}" for name, value in _factors(model, state).items()
+    )
+    return f"{source}, at {', '.join(variances)} and {rate}."
 
 
 def describe_regime(model: "jp.Model", state: "jp.State") -> str:
@@ -48,10 +54,14 @@ def describe_regime(model: "jp.Model", state: "jp.State") -> str:
 
 
 def market_as_dict(model: "jp.Model", state: "jp.State") -> dict[str, Any]:
-    today = {"variance": state.variance, "rate": state.rate, "regime": state.probabilities(model)}
+    today = _factors(model, state) | {"regime": state.probabilities(model)}
     return {"state": today, "regime_names": model.regime_labels}
 
 
 def greeks_as_dict(greeks: "jp.Greeks") -> dict[str, Any]:
-    names = (*jp.Model.leaf_names, "variance", "rate", "delta", "gamma")
+    names = (*jp.Model.leaf_names, "variance", "second_variance", "rate", "delta", "gamma")
     return {name: slope for name in names if (slope := getattr(greeks, name)) is not None}
+
+
+def _factors(model: "jp.Model", state: "jp.State") -> dict[str, float]:
+    return dict(zip(model.vector_shape.factor_names, state.factors(model).tolist(), strict=True))

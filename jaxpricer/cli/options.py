@@ -81,7 +81,7 @@ def option(
         show(to_json(market_as_dict(*market) | found))
     else:
         _show(f"European {asked.kind}s on a spot of {spot:g}", rows)
-        show(f"{describe_market(model_file, market[1])}\n{describe_regime(*market)}")
+        show(f"{describe_market(model_file, *market)}\n{describe_regime(*market)}")
 
 
 def vix(
@@ -110,7 +110,7 @@ def vix(
     _show(f"VIX futures. Today's VIX is {today:.4f}", futures)
     if rows:
         _show(f"VIX {asked.kind}s", rows)
-    show(f"{describe_market(model_file, market[1])}\n{describe_regime(*market)}")
+    show(f"{describe_market(model_file, *market)}\n{describe_regime(*market)}")
 
 
 def _numbers(name: str, texts: list[str] | None) -> list[float]:

@@ -54,7 +54,7 @@ def price(
     if chances.max() < 1:
         rows.append(("today", "", *(f"{x:.4f}" for x in today.values())))
     headings = ("regime", "probability", "variance points", "volatility points")[: 2 + len(today)]
-    notes = _describe(model_file, state, chosen)
+    notes = _describe(model_file, model, state, chosen)
     show(ReportTable(chosen.title, headings, "lr" + "r" * len(today), rows, notes))
 
 
@@ -79,7 +79,9 @@ def greeks(
         show(to_json(_inputs(model, state, chosen) | first | second))
     else:
         show(result)
-        show("\n".join([*_describe(model_file, state, chosen), describe_regime(model, state)]))
+        show(
+            "\n".join([*_describe(model_file, model, state, chosen), describe_regime(model, state)])
+        )
 
 
 def simulate(
@@ -114,7 +116,7 @@ def simulate(
     ]
     notes = [
         f"{paths:,} paths of {result.steps:,} {scheme} steps.",
-        *_describe(model_file, state, chosen),
+        *_describe(model_file, model, state, chosen),
         describe_regime(model, state),
     ]
     headings = ("method", chosen.contract.unit, "standard error")
@@ -129,5 +131,7 @@ def _inputs(model: "jp.Model", state: "jp.State", chosen: contracts.Chosen) -> d
     return {"swap": chosen.as_dict()} | market_as_dict(model, state)
 
 
-def _describe(model_file: Path | None, state: "jp.State", chosen: contracts.Chosen) -> list[str]:
-    return [chosen.describe(), describe_market(model_file, state)]
+def _describe(
+    model_file: Path | None, model: "jp.Model", state: "jp.State", chosen: contracts.Chosen
+) -> list[str]:
+    return [chosen.describe(), describe_market(model_file, model, state)]

@@ -11,13 +11,17 @@ import numpy as np
 from jaxpricer.dynamics.jumps import Jumps
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import PathLike, marked_encoding, read_bytes, write_text
 from jaxpricer.support.reports import printable
 from jaxpricer.support.validation import check_choice, check_type
 
-FORMAT_VERSION = 2
-"""Version 2 adds [model.jumps]. A model without them is saved as 1, which every release opens."""
+FORMAT_VERSION = 3
+
+# A model's optional parts, each with its record and the first version that holds it. A model is
+# saved in the lowest version that will do, so that older releases can open it.
+_PARTS = {"jumps": (Jumps, 2), "second_factor": (VarianceFactor, 3)}
 
 
 def load_model(path: PathLike) -> tuple[Model, State]:
@@ -47,20 +51,17 @@ def save_model(path: PathLike, model: Model, state: State, *, comment: str = "")
     check_type("state", state, State)
     if np.ndim(state.variance):
         raise InputError("state is a batch, but a model file holds one state")
-    state.probabilities(model)
+    state.check_against(model)
     model = model.replace()
+    parts = {name: part for name in _PARTS if (part := getattr(model, name)) is not None}
+    left_out = [*_PARTS, *["second_variance"] * (model.second_factor is None)]
     lines = [f"# {printable(line)}" for line in comment.splitlines()]
-    lines.append(f"format_version = {1 if model.jumps is None else FORMAT_VERSION}")
-    for table, record in (
-        ("model", model),
-        ("model.jumps", model.jumps),
-        ("state", state.replace()),
-    ):
-        if record is None:
-            continue
+    lines.append(f"format_version = {max([1, *(_PARTS[name][1] for name in parts)])}")
+    tables = {f"model.{name}": part for name, part in parts.items()}
+    for table, record in {"model": model, **tables, "state": state.replace()}.items():
         lines += ["", f"[{table}]"]
         for field in fields(record):
-            if (value := getattr(record, field.name)) is not None and field.name != "jumps":
+            if (value := getattr(record, field.name)) is not None and field.name not in left_out:
                 lines.append(f"{field.name} = {_toml(np.asarray(value).tolist())}")
     write_text(path, "\n".join(lines) + "\n")
 
@@ -74,23 +75,26 @@ def _from_document(document: dict[str, Any]) -> tuple[Model, State]:
         )
     for key in document:
         check_choice("a top-level key", key, ("format_version", "model", "state"))
-    if version not in (1, FORMAT_VERSION) or isinstance(version, bool):
+    if version not in range(1, FORMAT_VERSION + 1) or isinstance(version, bool):
         found = "missing" if version is None else repr(version)
-        raise InputError(f"format_version is {found}, but must be 1 or {FORMAT_VERSION}")
+        raise InputError(f"format_version is {found}, but must be from 1 to {FORMAT_VERSION}")
     parameters = _table(document.get("model"), "model", Model)
-    if "jumps" in parameters:
-        if version == 1:
-            raise InputError("format_version is 1, but must be 2 for a model with jumps")
-        parameters["jumps"] = Jumps(**_table(parameters["jumps"], "model.jumps", Jumps))
+    for name, (kind, first) in _PARTS.items():
+        if name in parameters:
+            if version not in range(first, FORMAT_VERSION + 1):
+                raise InputError(
+                    f"format_version is {version}, but must be {first} for a model with {name}"
+                )
+            parameters[name] = kind(**_table(parameters[name], f"model.{name}", kind))
     model = Model(**parameters)
     state = State(**_table(document.get("state"), "state", State))
     if np.ndim(state.variance):
-        raise InputError("[state] holds lists, but its variance and rate must be one number each")
-    state.probabilities(model)
+        raise InputError("[state] holds lists, but a variance or a rate must be one number")
+    state.check_against(model)
     return model, state
 
 
-def _table(table: object, name: str, kind: type[Model | Jumps | State]) -> dict[str, Any]:
+def _table(table: object, name: str, kind: Any) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise InputError(f"the table [{name}] is missing")
     for key in table:

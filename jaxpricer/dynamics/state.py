@@ -128,6 +128,11 @@ class State(Record):
         xp = jnp if any(isinstance(value, Array) for value in values) else np
         return xp.stack(xp.broadcast_arrays(*values), axis=-1, dtype=float)
 
+    def check_against(self, model: Model) -> None:
+        """Raise `InputError` if the model lacks the state's regime or its second variance."""
+        self.probabilities(model)
+        self.factors(model)
+
     def check(self) -> None:
         for name, value in self._given_factors().items():
             NON_NEGATIVE.check(name, value)

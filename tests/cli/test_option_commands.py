@@ -2,9 +2,10 @@ import json
 
 import pytest
 from known_values import EUROPEANS, JUMPY, VIX
-from locations import CHAIN
+from locations import CHAIN, EXAMPLES
 from models import build
 from test_cli import run
+from two_factor_values import VIX_TODAY
 
 import jaxpricer as jp
 
@@ -87,3 +88,25 @@ def test_calibrate_takes_a_chain(tmp_path):
 )
 def test_bad_flags_are_named(words, message):
     assert message in run(*words, status=1).stderr
+
+
+def test_a_second_variance_comes_from_the_file_or_a_flag():
+    words = ("vix", EXAMPLES / "two_factors.toml", "--maturity", 0.5)
+    printed = json.loads(run(*words, "--json").stdout)
+    assert printed["vix"] == pytest.approx(VIX_TODAY[0], abs=1e-5)
+    assert printed["state"]["second_variance"] == 0.004
+    assert (
+        "variance 0.018, second variance 0.1 and rate"
+        in run(*words, "--second-variance", 0.1).stdout
+    )
+    assert "no second_factor" in run("price", "--second-variance", 0.1, status=1).stderr
+
+
+@pytest.mark.slow
+def test_greeks_to_the_second_factor():
+    words = ("greeks", EXAMPLES / "two_factors.toml", "--observations", "inf", "--returns", "log")
+    greeks = json.loads(run(*words, "--riccati", "closed_form", "--json").stdout)["greeks"]
+    # With continuous sampling, a strike's slopes to theta and to today's value add up to one.
+    assert greeks["second_factor"]["theta"] + greeks["second_variance"] == pytest.approx(
+        1e4, rel=1e-6
+    )

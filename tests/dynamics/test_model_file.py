@@ -41,6 +41,33 @@ def test_a_fault_in_the_jumps_is_named(write, old, new, message):
         jp.load_model(write((DATA / "model_v2.toml").read_text().replace(old, new), "m.toml"))
 
 
+def test_only_a_model_with_a_second_factor_needs_version_3(tmp_path, model, state):
+    path, factor = tmp_path / "model.toml", jp.VarianceFactor(4.0, 0.1 + 0.2, 3.5, -0.97)
+    for today in (state, state.replace(second_variance=1 / 3)):
+        jp.save_model(path, model.replace(second_factor=factor), today)
+        assert path.read_text().startswith("format_version = 3")
+        assert jp.load_model(path) == (model.replace(second_factor=factor), today)
+    jp.save_model(path, model, state.replace(second_variance=0.0))
+    assert "second" not in path.read_text()
+    with pytest.raises(jp.InputError, match="no second_factor"):
+        jp.save_model(path, model, today)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("format_version = 3", "format_version = 2", "must be 3 for a model with second_factor"),
+        ("rho = -0.97", "", r"\[model.second_factor\] lacks rho"),
+        ("second_factor", "second_factors", "Did you mean 'second_factor'"),
+        ("sigma = 3.5", "sigma = -3.5", "second_factor.sigma is -3.5"),
+        ("second_variance = 0.004", "second_variance = [0.004, 0]", "holds lists"),
+    ],
+)
+def test_a_fault_in_the_second_factor_is_named(write, old, new, message):
+    with pytest.raises(jp.InputError, match=message):
+        jp.load_model(write((DATA / "model_v3.toml").read_text().replace(old, new), "m.toml"))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_files_saved_on_windows_open(tmp_path, model, encoding):
     (tmp_path / "m.toml").write_text(VERSION_1.read_text(), encoding=encoding, newline="\r\n")
@@ -56,9 +83,10 @@ def test_files_saved_on_windows_open(tmp_path, model, encoding):
         ("sigma = 0.1", "sigma = 0,1", "not valid TOML.*line"),
         ("sigma = 0.1", "sigma = true", "sigma is True"),
         ("theta = [0.05", "theta = [true", "theta is .*True"),
-        ("format_version = 1", "format_version = 3", "Upgrade jaxpricer"),
+        ("format_version = 1", "format_version = 4", "Upgrade jaxpricer"),
         ("format_version = 1", "", "format_version is missing"),
         ("regime = 0", "regime = 7", "regime is 7"),
+        ("regime = 0", "second_variance = 0.01", "no second_factor"),
     ],
 )
 def test_a_fault_is_named_with_its_file(tmp_path, old, new, message):
