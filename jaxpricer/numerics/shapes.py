@@ -17,6 +17,7 @@ Integer = Int[Array, ""]
 Flag = Bool[Array, ""]
 Element = Float[Array, "components ..."]
 Factors = Float[Array, " factors"]  # Their values in one state.
+Variances = Float[Array, " variances"]  # v and any w.
 ByLane = Float[Array, " lanes"]
 ComplexByLane = Complex[Array, " lanes"]
 ByFactor = Float[Array, "components factors lanes"]

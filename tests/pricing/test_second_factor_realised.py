@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import realised_reference as reference
 from models import as_two_factors, build, each_regime, fitted_factor, market_like
+from scipy import stats
 from two_factor_values import CONTINUOUS_VOLATILITY, FIT_STATE, LIKE_A_FIT, SIMULATED_REALISED
 
 import jaxpricer as jp
@@ -60,6 +61,19 @@ def test_two_like_factors_are_one(seed):
     )
     np.testing.assert_allclose(*(jp.fair_strike(*m, capped) ** 0.5 for m in markets), 0, 0.02)
     np.testing.assert_allclose(*(jp.option_price(*m, call) for m in markets), 0, 0.02 * 2 * one)
+
+
+@slow
+@pytest.mark.parametrize("share", [0.05, 0.1, 0.15, 0.3])
+def test_far_puts_on_two_constant_variances_follow_the_chi_square(share):
+    jumps = LIKE_A_FIT["jumps"] | {"intensity": 0.0}
+    flat = {"kappa": 0.5, "theta": [0.09] * 3, "sigma": 0.0, "beta": [0.06] * 3, "eta": 0.0}
+    _, market = as_two_factors(LIKE_A_FIT | flat | {"jumps": jumps}, jp.State(0.09, 0.06), 0.5)
+    # The log return has no drift, as the rate less the dividend yield is half of the variance.
+    strike, law = 900 * share, stats.chi2(21, scale=900 / 21)
+    expected = math.exp(-0.06 / 12) * law.expect(lambda x: strike - x, ub=strike)
+    found = jp.option_price(*market, jp.VarianceOption(strike, 1 / 12, 21, "put"))
+    assert found == pytest.approx(expected, abs=0.01 * 60)
 
 
 @slow

@@ -23,7 +23,7 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.algebra import weighted_sum
 from jaxpricer.numerics.autodiff import clip_rounding
 from jaxpricer.numerics.oscillatory import Panels
-from jaxpricer.numerics.shapes import ByRow, Floats, Scalar
+from jaxpricer.numerics.shapes import ByRow, Floats, Scalar, Variances
 from jaxpricer.numerics.special import cos_and_sin
 from jaxpricer.pricing.engine.formula import prices_surface
 from jaxpricer.pricing.engine.surfaces import OptionRows
@@ -35,7 +35,6 @@ from jaxpricer.pricing.options.payoff import (
     Integrals,
     LaneStarts,
     Spectrum,
-    Variances,
     widening,
 )
 from jaxpricer.pricing.settings import Numerics

@@ -34,9 +34,9 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.algebra import Complexes, weighted_sum
 from jaxpricer.numerics.oscillatory import NODES, Panels
 from jaxpricer.numerics.riccati import solve_in_closed_form
-from jaxpricer.numerics.shapes import ByRow, Flag, Floats, Integer, Scalar
+from jaxpricer.numerics.shapes import ByRow, Flag, Floats, Integer, Scalar, Variances
 from jaxpricer.numerics.stiff import StiffSolution, advance_y, integrate_stiff, start_stiff
-from jaxpricer.pricing.options.payoff import Anchors, Payoff, Spectrum, Variances
+from jaxpricer.pricing.options.payoff import Anchors, Payoff, Spectrum
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import equations
 

@@ -7,14 +7,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float, Inexact
 
 from jaxpricer.numerics.oscillatory import Panels
-from jaxpricer.numerics.shapes import ComplexByLane, Floats, Scalar
+from jaxpricer.numerics.shapes import ComplexByLane, Floats, Scalar, Variances
 
 PANELS = 12
 """The panels in a round. At the default tolerance, one round of this many usually finishes."""
 
 Anchors = Complex[Array, " anchors"]
 Frequencies = Float[Array, " *frequencies"]
-Variances = Float[Array, " variances"]  # v and any w.
 LaneStarts = tuple[
     ComplexByLane, Complex[Array, "variances lanes"], Complex[Array, "regimes lanes"]
 ]

@@ -24,7 +24,7 @@ from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.numerics.algebra import Differences
 from jaxpricer.numerics.autodiff import clip_rounding
 from jaxpricer.numerics.oscillatory import Panels
-from jaxpricer.numerics.shapes import ByRow, Flag, Floats, Scalar
+from jaxpricer.numerics.shapes import ByRow, Flag, Floats, Scalar, Variances
 from jaxpricer.numerics.special import erfcx
 from jaxpricer.pricing.engine.formula import prices_surface
 from jaxpricer.pricing.engine.surfaces import OptionRows
@@ -36,7 +36,6 @@ from jaxpricer.pricing.options.payoff import (
     Integrals,
     LaneStarts,
     Spectrum,
-    Variances,
     widening,
 )
 from jaxpricer.pricing.settings import Numerics

@@ -6,15 +6,16 @@ benchmarks/realised_accuracy.py, which compares the prices with simulation.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.numerics.rational import RationalBasis
 from jaxpricer.numerics.riccati import Riccati, flow
-from jaxpricer.numerics.shapes import ByLane, ComplexByLane, Scalar
+from jaxpricer.numerics.shapes import ByLane, ComplexByLane, Floats, Scalar
 from jaxpricer.support.validation import Numbers
 
 LEAST_SPEED = 1e-4  # Added to kappa and alpha, since `flow` divides by them.
@@ -106,13 +107,30 @@ def bases_and_reach(
     # same samples can cover a wider range.
     reach = jnp.minimum(likely, jnp.where(s.imag == 0, 3.7, 1.43) * jnp.sqrt(most))
 
-    # For a normal return, E[exp(-s X^2)] is exp(constant * typical), where `typical` is its
-    # variance. That constant takes the place of -s in the continuous case's equation for d.
-    typical = period * jnp.minimum(outline.mean / years, start / 2 + most / years)
-    constant = -jnp.log1p(2 * s * typical) / (2 * typical)
+    constant = _constant(s, period * jnp.minimum(outline.mean / years, start / 2 + most / years))
     layout = _LAYOUTS[len(factors)]
     pairs = zip(factors, ranges, strict=True)
     return [_basis(factor, own, constant, years, layout) for factor, own in pairs], reach
+
+
+def without_noise(
+    transform: ComplexByLane, model: Model, outline: Outline, s: ComplexByLane
+) -> ComplexByLane:
+    """The transform, faded out at the points s where a bound on it is under 1e-4.
+
+    There the shorter bases of two variances leave only an error, which the inversion would magnify.
+    The bound is the continuous transform with the lowest theta and no jumps. `outline` must be one
+    contract's own, with today's variances.
+    """
+    if model.second_factor is None:
+        return transform
+    model, outline, s = jax.lax.stop_gradient((model, outline, s))
+    constant, exponent = _constant(s, outline.period * outline.mean / outline.years), 0.0
+    for factor, variance in zip(model.variance_factors, outline.variances, strict=True):
+        d, observed = flow(_equation(factor, constant), jnp.zeros(()), outline.years)
+        d, waiting = flow(_equation(factor, jnp.zeros(())), d.real, outline.wait)
+        exponent += d * variance + factor.kappa * jnp.min(factor.theta) * (observed + waiting)
+    return transform * jax.nn.sigmoid(2 * (jnp.real(exponent) - np.log(1e-4)))
 
 
 def _likely_range(
@@ -141,8 +159,17 @@ def _basis(
 ) -> RationalBasis:
     scale = 1 / (2 * own.bulk / len(layout.places) + own.tail)
     # The exponents go to about `end`. A margin of 0.6 scale covers the shape in v.
-    equation = Riccati(constant, -factor.kappa - LEAST_SPEED, factor.sigma**2 / 2)
-    end = flow(equation, jnp.zeros(()), years)[0] - 0.6 * scale
+    end = flow(_equation(factor, constant), jnp.zeros(()), years)[0] - 0.6 * scale
     first = layout.even * scale / -end.real
     growth = jnp.expm1(layout.places[:, None] * jnp.log1p(layout.extent / first))
     return RationalBasis(end * first * growth, scale)
+
+
+def _constant(s: ComplexByLane, typical: Floats) -> ComplexByLane:
+    """The c for which E[exp(-s X^2)] = exp(c typical), if X is normal with variance `typical`."""
+    return -jnp.log1p(2 * s * typical) / (2 * typical)
+
+
+def _equation(factor: VarianceFactor, constant: Inexact[Array, "..."]) -> Riccati:
+    """The continuous case's equation for d, with a `_constant` in place of -s."""
+    return Riccati(constant, -factor.kappa - LEAST_SPEED, factor.sigma**2 / 2)

@@ -18,11 +18,11 @@ from jaxtyping import Array, Float
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
-from jaxpricer.numerics.shapes import ComplexByLane, Scalar
+from jaxpricer.numerics.shapes import ComplexByLane, Scalar, Variances
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
-from jaxpricer.pricing.realised.coverage import Outline
+from jaxpricer.pricing.realised.coverage import Outline, without_noise
 from jaxpricer.pricing.realised.discrete import PeriodMatrices
-from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, LaplacePoints, least_scale
+from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, TINY, LaplacePoints, least_scale
 from jaxpricer.pricing.realised.variance import variance_at_start
 from jaxpricer.pricing.sensitivities import with_gradient
 from jaxpricer.support.clock import TRADING_DAYS
@@ -158,8 +158,13 @@ def _price_chunk(
         DISCRETE.resolution, outline.mean, with_roots, scale if with_limits else None
     )
 
-    def payoff(transform: ComplexByLane, row: Remainders) -> Scalar:
-        law = points.law(transform, row.mean, row.target)
+    def payoff(transform: ComplexByLane, row: Remainders, variances: Variances) -> Scalar:
+        # The first period is taken as part of the wait, which leaves the bound a bound.
+        years, wait = row.count * row.period + TINY, row.wait + row.first
+        own = outline._replace(years=years, wait=wait, mean=row.mean, variances=variances)
+        law = points.law(
+            without_noise(transform, chunk.model, own, points.all), row.mean, row.target
+        )
         if with_roots:
             estimates = law.mean_root(row.shift, row.limit if with_limits else None)
         else:
@@ -173,9 +178,8 @@ def _price_chunk(
         columns = matrices.observed(first, move + moved) @ columns
         waits = jnp.round(rows.wait / outline.wait_step).astype(int)
         target = rows.target + raised + moved * (rows.slope + moved * rows.curvature / 2)
-        return jax.vmap(payoff)(
-            matrices.today(columns, waits, states), rows._replace(target=target)
-        )
+        transforms = matrices.today(columns, waits, states)
+        return jax.vmap(payoff)(transforms, rows._replace(target=target), states.variances)
 
     zero, one = jnp.zeros(()), jnp.ones(())
     if output == "gradient":

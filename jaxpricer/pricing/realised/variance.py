@@ -15,7 +15,7 @@ from jaxpricer.numerics.laplace import Estimates, Law
 from jaxpricer.numerics.shapes import ByLane, ComplexByLane, Flag, Scalar
 from jaxpricer.pricing.periods import EvenPeriods, UnevenPeriods, observed_periods, squared_returns
 from jaxpricer.pricing.realised.continuous import variation_transform
-from jaxpricer.pricing.realised.coverage import Outline
+from jaxpricer.pricing.realised.coverage import Outline, without_noise
 from jaxpricer.pricing.realised.discrete import PeriodMatrices
 from jaxpricer.pricing.realised.laws import (
     CONTINUOUS,
@@ -98,7 +98,9 @@ def realised_variance(
         matrices = PeriodMatrices(model, outline, points.all, terms.returns)
         columns = matrices.back_over_returns(count.astype(int)[None])
         states = PricingState(*(field[None] for field in state))
-        return nan_unless(is_trusted, matrices.today(columns, waits.astype(int)[None], states)[0])
+        transform = matrices.today(columns, waits.astype(int)[None], states)[0]
+        own = outline._replace(variances=state.variances)
+        return nan_unless(is_trusted, without_noise(transform, model, own, points.all))
 
     # Dense sampling adds little noise, so Y can be nearly certain. The estimated error is then only
     # about a sixth of the true one.
