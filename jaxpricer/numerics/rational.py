@@ -15,6 +15,7 @@ members at the nodes is triangular, and inverts without pivoting.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -48,13 +49,30 @@ class RationalBasis(NamedTuple):
         return invert(self.at(self.nodes))
 
 
-def low_degrees(bases: Sequence[RationalBasis]) -> Int[np.ndarray, "bases products"]:
-    """A basis for several variables: for each of its products, which member of each basis it takes.
+class ProductBasis(NamedTuple):
+    """For a function of several exponents: products of one member from each of `bases`.
 
     Coefficients fall with each member's number, so a product is kept only if those numbers add up
-    to less than the size of a basis. As with polynomials of a total degree, that still interpolates
-    on the matching nodes. The first product is the constant.
+    to less than the size of a basis. As with polynomials of a total degree, the products that are
+    kept interpolate on the nodes of the same numbers. The first is the constant.
     """
-    sizes = [len(basis.nodes) for basis in bases]
-    degrees = np.indices(sizes).reshape(len(sizes), -1)
-    return degrees[:, degrees.sum(axis=0) < max(sizes)]
+
+    bases: Sequence[RationalBasis]
+
+    @property
+    def degrees(self) -> Int[np.ndarray, "bases products"]:
+        """Which member of each basis a product takes."""
+        sizes = [len(basis.nodes) for basis in self.bases]
+        degrees = np.indices(sizes).reshape(len(sizes), -1)
+        return degrees[:, degrees.sum(axis=0) < max(sizes)]
+
+    @property
+    def nodes(self) -> Complex[Array, "bases products lanes"]:
+        return jnp.stack(
+            [basis.nodes[i] for basis, i in zip(self.bases, self.degrees, strict=True)]
+        )
+
+    def interpolation(self) -> Complex[Array, "products products lanes"]:
+        """The matrix from a function's values at the nodes to its coefficients."""
+        pairs = zip(self.bases, self.degrees, strict=True)
+        return reduce(jnp.multiply, (basis.interpolation()[i[:, None], i] for basis, i in pairs))

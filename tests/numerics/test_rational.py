@@ -2,7 +2,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxpricer.numerics.rational import RationalBasis, low_degrees
+from jaxpricer.numerics.rational import ProductBasis, RationalBasis
 
 
 def basis_of(size):
@@ -40,13 +40,18 @@ def test_a_gamma_laws_transform_converges_between_the_nodes(shape):
     assert many < few / 100
 
 
-def test_products_of_low_degree_interpolate_on_their_own_nodes():
-    basis, (i, j) = basis_of(6), low_degrees([basis_of(6)] * 2)
-    values = np.random.default_rng(0).normal(size=(6, 6))
-    interpolation, members = basis.interpolation()[..., 1], basis.at(basis.nodes)[..., 1]
-    coefficients = (interpolation.T @ values @ interpolation)[i, j]
-    assert (len(i), i[0], j[0]) == (21, 0, 0)
-    np.testing.assert_allclose(coefficients @ (members[i][:, i] * members[j][:, j]), values[i, j])
+def test_products_of_low_degree_pass_through_their_nodes():
+    products, values = (
+        ProductBasis([basis_of(6)] * 2),
+        np.random.default_rng(0).normal(size=(21, 2)),
+    )
+    coefficients = np.einsum("nl,nml->ml", values, products.interpolation())
+    first, second = (
+        basis_of(6).at(d)[i] for d, i in zip(products.nodes, products.degrees, strict=True)
+    )
+    np.testing.assert_allclose(
+        np.einsum("mnl,ml->nl", first * second, coefficients), values, 0, 1e-10
+    )
 
 
 def test_the_members_stay_small_all_over_the_left_half_plane():

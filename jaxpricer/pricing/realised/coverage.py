@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Inexact
 
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.variance_factor import VarianceFactor
-from jaxpricer.numerics.rational import RationalBasis
+from jaxpricer.numerics.rational import ProductBasis, RationalBasis
 from jaxpricer.numerics.riccati import Riccati, flow
 from jaxpricer.numerics.shapes import ByLane, ComplexByLane, Floats, Scalar
 from jaxpricer.support.validation import Numbers
@@ -82,10 +82,10 @@ class _Range(NamedTuple):
     tail: ByLane
 
 
-def bases_and_reach(
+def basis_and_reach(
     model: Model, outline: Outline, s: ComplexByLane
-) -> tuple[list[RationalBasis], ByLane]:
-    """Each variance's basis for step 3, and the reach of the series in step 1.
+) -> tuple[ProductBasis, ByLane]:
+    """Each lane's basis for step 3, and the reach of the series in step 1.
 
     Both must cover the variances on the paths that matter. A large s leaves only the paths with a
     small Y, so it needs a narrower range, and resolves that more finely.
@@ -110,7 +110,7 @@ def bases_and_reach(
     constant = _constant(s, period * jnp.minimum(outline.mean / years, start / 2 + most / years))
     layout = _LAYOUTS[len(factors)]
     pairs = zip(factors, ranges, strict=True)
-    return [_basis(factor, own, constant, years, layout) for factor, own in pairs], reach
+    return ProductBasis([_basis(*pair, constant, years, layout) for pair in pairs]), reach
 
 
 def without_noise(

@@ -33,7 +33,7 @@ Four steps make that a fixed matrix, so that a contract of n periods is its n-th
 A second variance w adds its own part to X, independently of v. So each term of step 1 takes a
 step 2 for v times one for w, and V is held on products of their members. Each variance then has
 eight nodes. Products of two late members are small and left out, which leaves 36 of 64
-(`low_degrees`).
+(`ProductBasis`).
 
 The short rate enters only through its mean effect on the drift and on each regime's discount.
 `laws.py` then stretches Y to its exact mean, which removes the first-order error of that.
@@ -52,12 +52,12 @@ from jaxtyping import Array, Complex, Float, Inexact, Int
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.dynamics.state import PricingState
+from jaxpricer.numerics.algebra import weighted_sum
 from jaxpricer.numerics.linear import apply_powers, complex_einsum, invert
-from jaxpricer.numerics.rational import low_degrees
 from jaxpricer.numerics.riccati import Riccati, flow
 from jaxpricer.numerics.shapes import ComplexByLane, Generator, Scalar
 from jaxpricer.numerics.special import complex_exp
-from jaxpricer.pricing.realised.coverage import LEAST_SPEED, Outline, bases_and_reach
+from jaxpricer.pricing.realised.coverage import LEAST_SPEED, Outline, basis_and_reach
 from jaxpricer.pricing.realised.squares import as_return, with_jumps
 
 _SAMPLES = 64  # Of the return in step 1, which give as many terms.
@@ -71,6 +71,7 @@ _POSITIONS = _ORDERS / (_SAMPLES / 2)  # The samples, as shares of the reach.
 Columns = Complex[Array, "lanes size contracts"]
 Matrices = Complex[Array, "lanes size size"]
 _Samples = Float[Array, "samples lanes"]
+_ByNode = Complex[Array, "_ samples nodes lanes"]
 _BySample = Inexact[Array, "#regimes samples lanes"]
 
 
@@ -96,13 +97,13 @@ class PeriodMatrices:
 
     def __init__(self, model: Model, outline: Outline, s: ComplexByLane, returns: Returns) -> None:
         self.model, self.outline, self.s, self.returns = model, outline, s, returns
-        self.bases, self.reach = bases_and_reach(*jax.lax.stop_gradient((model, outline, s)))
-        self.interpolations = [basis.interpolation() for basis in self.bases]
-        self.degrees = low_degrees(self.bases)
+        self.basis, self.reach = basis_and_reach(*jax.lax.stop_gradient((model, outline, s)))
+        self.interpolation = self.basis.interpolation()
+        self.size = model.regimes * len(self.interpolation)
 
     def back_over_returns(self, counts: Int[Array, " contracts"]) -> Columns:
         """V at the start of each contract's last `counts` returns, from V = 1 after them."""
-        constant = np.tile(self.degrees.sum(axis=0) == 0, self.model.regimes)[:, None]
+        constant = np.arange(self.size)[:, None] % len(self.interpolation) == 0
         at_end = jnp.broadcast_to(constant + 0j, (len(self.s), len(constant), len(counts)))
         return apply_powers(self.observed(self.outline.period, jnp.zeros(())), at_end, counts)
 
@@ -116,12 +117,8 @@ class PeriodMatrices:
         columns = apply_powers(waiting, columns, waits)
         columns = columns.reshape(lanes, self.model.regimes, -1, len(waits))
         # Axes: m node, j member, l lane, r regime, c contract.
-        members = jnp.ones(())
-        for n, basis in enumerate(self.bases):
-            at_nodes = jnp.exp(basis.nodes[..., None] * states.variances[:, n])
-            members *= jnp.einsum("mlc,mjl->ljc", at_nodes, self.interpolations[n])[
-                :, self.degrees[n]
-            ]
+        at_nodes = jnp.exp(weighted_sum(self.basis.nodes[..., None], states.variances.T))
+        members = jnp.einsum("mlc,mjl->ljc", at_nodes, self.interpolation)
         return jnp.einsum("lrjc,ljc,cr->cl", columns, members, states.probabilities)
 
     def observed(self, length: Scalar, move: Scalar) -> Matrices:
@@ -169,16 +166,13 @@ class PeriodMatrices:
         weights = jnp.broadcast_to(weights, (model.regimes, *k.shape))[:, :, None]
         terms = (weights[first] + weights[second]) / 2 * halves[first] * halves[second]
         # Axes: p pair, k term, m node, l lane, i member before, j member after, a and b regimes.
-        if model.second_factor is None:
-            # First the image of each exp(node v), and from those the image of each member.
-            images = jnp.einsum("pkml,jkml->lpjm", terms, at_d)
-            blocks = jnp.einsum("lpjm,mil->lpji", images, self.interpolations[0])
-        else:
-            blocks = self._with_second_factor(terms[:, None] * at_d, length, k)
+        # First the image of each exp(node v), and from those the image of each member.
+        images = self._images(terms, at_d, length, k)
+        blocks = jnp.einsum("lpjm,mil->lpji", images, self.interpolation)
 
         rates = balanced_generator(model.generator) + jnp.diag(self._discount_rates(is_wait))
         matrix = jnp.einsum("abp,lpji->lajbi", _pair_chances(rates * length), blocks)
-        return matrix.reshape(len(matrix), model.regimes * self.degrees.shape[1], -1)
+        return matrix.reshape(len(matrix), self.size, -1)
 
     def _over_period(
         self, n: int, length: Scalar, k: _Samples
@@ -186,22 +180,23 @@ class PeriodMatrices:
         Complex[Array, "members samples nodes lanes"], Complex[Array, "samples nodes lanes"]
     ]:
         """Step 2 for variance n, from each of its nodes: its basis at D, and the integral of D."""
-        factor, basis, phi = self.model.variance_factors[n], self.bases[n], 1j * k[:, None]
+        factor, basis, phi = self.model.variance_factors[n], self.basis.bases[n], 1j * k[:, None]
         linear = factor.rho * factor.sigma * phi - factor.kappa - LEAST_SPEED
         riccati = Riccati(phi * (phi - 1) / 2, linear, factor.sigma**2 / 2)
         d, integral = flow(riccati, basis.nodes, length)
         return basis.at(d), integral
 
-    def _with_second_factor(
-        self, of_v: Complex[Array, "pairs members samples nodes lanes"], length: Scalar, k: _Samples
+    def _images(
+        self, terms: _ByNode, at_d: _ByNode, length: Scalar, k: _Samples
     ) -> Complex[Array, "lanes pairs products products"]:
-        """The image of each product of members, from each term's image of exp(node v)."""
-        factor, (at_d, integral) = self.model.variance_factors[1], self._over_period(1, length, k)
-        of_w = at_d * complex_exp(factor.kappa * factor.theta[0] * integral)
+        """The image of each node's exponential, summed over k. `terms` and `at_d` are v's part."""
         # Axes are as in `_matrix`, with capitals for w.
-        of_v = complex_einsum("pjkml,mil->lpjik", of_v, self.interpolations[0])
-        of_w = complex_einsum("JkMl,MIl->lJIk", of_w, self.interpolations[1])
-        both, (v, w) = complex_einsum("lpjik,lJIk->lpjiJI", of_v, of_w), self.degrees
+        if (factor := self.model.second_factor) is None:
+            return jnp.einsum("pkml,jkml->lpjm", terms, at_d)
+        of_v = terms.transpose(3, 0, 2, 1)[:, :, None] * at_d.transpose(3, 0, 2, 1)[:, None]
+        at_d, integral = self._over_period(1, length, k)
+        of_w = at_d * complex_exp(factor.kappa * factor.theta * integral)
+        both, (v, w) = complex_einsum("lpjmk,JkMl->lpjmJM", of_v, of_w), self.basis.degrees
         return both[:, :, v[:, None], v, w[:, None], w]
 
     def _discount_rates(self, is_wait: float) -> Float[Array, " regimes"]:
