@@ -8,6 +8,7 @@ import numpy as np
 from harness import duration, note, ratio, seconds, warm
 
 import jaxpricer as jp
+from jaxpricer.contracts.sampling import Sampled
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from known_values import JUMPY, PAPER
@@ -21,8 +22,21 @@ CASES = {
 }
 
 
+def simulation_time(model: jp.Model, state: jp.State, contract: Sampled) -> float:
+    """Scaled from a run of PATHS to the paths that ERROR needs."""
+    is_option = isinstance(contract, jp.VarianceOption)
+    run = partial(
+        jp.simulate_price if is_option else jp.simulate_strike, model, state, contract, PATHS
+    )
+    error = run().standard_error
+    if not isinstance(contract, jp.VolatilitySwap):
+        plain = jp.VarianceSwap(contract.maturity, contract.observations, "log")
+        error /= 2 * np.sqrt(jp.fair_strike(model, state, plain))
+    # A cap's first paths run twice, which a long run would not notice.
+    return seconds(run) / (2 if getattr(contract, "cap", None) else 1) * (error / ERROR) ** 2
+
+
 def realised() -> None:
-    """Simulation's time is scaled from a run of PATHS to the paths that the error needs."""
     for name, (parameters, state, dates) in CASES.items():
         market = build(parameters), state
         mean = float(jp.fair_strike(*market, jp.VarianceSwap(*dates, "log")))
@@ -31,15 +45,8 @@ def realised() -> None:
             "capped": jp.VarianceSwap(*dates, "log", cap=2.5),
             "call": jp.VarianceOption(mean, *dates),
         }.items():
-            price, simulate = (
-                (jp.option_price, jp.simulate_price)
-                if label == "call"
-                else (jp.fair_strike, jp.simulate_strike)
-            )
-            run = partial(simulate, *market, contract, PATHS)
-            error = run().standard_error / (1 if label == "volatility" else 2 * np.sqrt(mean))
-            # A cap's first paths run twice, which a long run would not notice.
-            simulated = seconds(run) / (2 if label == "capped" else 1) * (error / ERROR) ** 2
+            price = jp.option_price if label == "call" else jp.fair_strike
+            simulated = simulation_time(*market, contract)
             formula = warm({"": partial(price, *market, contract)})[""]
             ratio(f"simulation / formula: {name}, {label}", simulated, formula, at_least=100)
     greeks = warm({"": partial(jp.greeks, *market, contract)}, rounds=3)[""]

@@ -1,4 +1,7 @@
-"""Worst errors with jumps, over the supported range: `python benchmarks/option_accuracy.py`."""
+"""Worst errors with jumps, over the supported range: `python benchmarks/option_accuracy.py [2]`.
+
+With 2, each model has a second factor: like a fit's, or from anywhere in its range.
+"""
 
 import sys
 from pathlib import Path
@@ -9,38 +12,50 @@ from harness import note
 import jaxpricer as jp
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from models import build, each_regime, wide_parameters
+from models import build, each_regime, fitted_factor, wide_factor, wide_parameters
 from option_reference import OptionReference
 
 VARIANCE, RATE = 0.09, 0.04
 
 
-def strike_error(parameters: dict, rng: np.random.Generator) -> float:
+def draw(rng: np.random.Generator) -> tuple[dict, float]:
+    """Parameters, and the second variance."""
+    parameters, w = wide_parameters(rng, 3), 0.0
+    if sys.argv[1:] == ["2"]:
+        parameters["second_factor"], w = rng.choice([fitted_factor, wide_factor])(rng)
+    return parameters, w
+
+
+def strike_error(parameters: dict, w: float, rng: np.random.Generator) -> float:
     model, returns = build(parameters), rng.choice(["simple", "log"]).item()
     times = np.linspace(0, rng.choice([1 / 252, 0.3, 2]), 3)
-    expected = OptionReference(**parameters).strike(VARIANCE, RATE, times, returns)
+    expected = OptionReference(**parameters, second_variance=w).strike(
+        VARIANCE, RATE, times, returns
+    )
     swap = jp.VarianceSwap(times[-1], 2, returns)
-    found = jp.fair_strike(model, each_regime(model, VARIANCE, RATE), swap)[:, 0]
+    found = jp.fair_strike(model, each_regime(model, VARIANCE, RATE, w), swap)[:, 0]
     return np.abs(found / expected - 1).max()
 
 
-def european_error(parameters: dict, rng: np.random.Generator) -> float:
+def european_error(parameters: dict, w: float, rng: np.random.Generator) -> float:
     parameters["rho"] = np.clip(
         parameters["rho"], -0.9, 0.9
     )  # Beyond, the reference takes minutes.
     model, maturity = build(parameters), rng.choice([1 / 365, 0.1, 1, 5])
     strikes = np.exp(np.array([-2, -1, 0, 1]) * 0.3 * np.sqrt(maturity))
-    states, calls = each_regime(model, VARIANCE, RATE), jp.EuropeanOption(strikes, maturity)
-    reference = OptionReference(**parameters)
+    states, calls = each_regime(model, VARIANCE, RATE, w), jp.EuropeanOption(strikes, maturity)
+    reference = OptionReference(**parameters, second_variance=w)
     reference.most_panels = 100
     expected = reference.calls(VARIANCE, RATE, maturity, strikes)
     return np.abs(jp.option_price(model, states, calls, spot=1) - expected).max()
 
 
-def vix_error(parameters: dict, rng: np.random.Generator) -> float:
+def vix_error(parameters: dict, w: float, rng: np.random.Generator) -> float:
     parameters["sigma"] = max(parameters["sigma"], 0.8)  # The reference's rays need it.
-    model, reference = build(parameters), OptionReference(**parameters)
-    states, maturity = each_regime(model, VARIANCE, RATE), rng.choice([1 / 52, 0.25, 2])
+    if factor := parameters.get("second_factor"):
+        factor["sigma"] = max(factor["sigma"], 0.8)
+    model, reference = build(parameters), OptionReference(**parameters, second_variance=w)
+    states, maturity = each_regime(model, VARIANCE, RATE, w), rng.choice([1 / 52, 0.25, 2])
     futures = reference.vix_future(VARIANCE, maturity)
     calls = reference.vix_call(VARIANCE, RATE, maturity, futures[1])
     found = (
@@ -58,7 +73,7 @@ for label, error_of, cases in (
     errors, refused, rng = [], 0, np.random.default_rng(0)
     for _ in range(cases):
         try:
-            errors.append(error_of(wide_parameters(rng, 3), rng))
+            errors.append(error_of(*draw(rng), rng))
         except OverflowError:  # The moment is infinite, or the reference cannot finish.
             continue
         except jp.ResolutionError:

@@ -1,6 +1,7 @@
 """Caps, volatility swaps and options against simulation, on seeded market-like models.
 
-`python benchmarks/realised_accuracy.py [CASES]`. Errors are in volatility points.
+`python benchmarks/realised_accuracy.py [FAMILY [CASES]]`. See `FAMILIES`. Errors are in
+volatility points.
 """
 
 import sys
@@ -13,7 +14,7 @@ import jaxpricer as jp
 from jaxpricer.simulation.squares import SquaredReturns
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from models import build, market_like
+from models import build, fitted_factor, market_like
 
 # Years, observations and start. The first two are the coarsest sampling that is promised.
 SCHEDULES = [
@@ -24,9 +25,32 @@ SCHEDULES = [
     (1, 252, 0),
     (1, 52, 0),
 ]
-STEPS_A_YEAR, CAP = 756, 2.5
+CAP = 2.5
 PILOT_PATHS, WANTED_ERROR, MOST_PATH_STEPS = 20_000, 0.004, 6e8
+FAMILIES = ("market", "high-sigma", "two-factors")
 NAMES = ("volatility", "capped volatility", "capped variance", "put 0.5", "call 1", "call 2")
+
+
+def draw(family: str, rng: np.random.Generator) -> tuple[jp.Model, jp.State]:
+    """Sigma up to 1.5; or one factor like a fit's second, with sigma up to 5; or both."""
+    parameters, state = market_like(rng)
+    if family == "high-sigma":
+        factor, variance = fitted_factor(rng)
+        parameters |= {
+            "kappa": factor["kappa"],
+            "sigma": min(factor["sigma"], 5),
+            "rho": factor["rho"],
+        }
+        state = state.replace(variance=variance)
+    elif family == "two-factors":
+        parameters["second_factor"], variance = fitted_factor(rng)
+        state = state.replace(second_variance=variance)
+    return build(parameters), state
+
+
+def steps_a_year(model: jp.Model) -> float:
+    """Enough that the simulation's own bias is well under its noise."""
+    return max(756, *(40 * factor.sigma**2 for factor in model.variance_factors))
 
 
 def compare(
@@ -61,7 +85,9 @@ def compare(
             variance > CAP**2 * capped,
         ]
 
-    squares = SquaredReturns(model, state, plain, paths, key, "qe", STEPS_A_YEAR, False, None)
+    squares = SquaredReturns(
+        model, state, plain, paths, key, "qe", steps_a_year(model), False, None
+    )
     means, covariance = squares.means(gaps, True, None)
     # The exact variance strike is one more control.
     slopes = covariance[:6, 6] / covariance[6, 6]
@@ -74,15 +100,23 @@ def compare(
 
 if __name__ == "__main__":
     rng, found = np.random.default_rng(13), []
-    for case in range(int(sys.argv[1]) if sys.argv[1:] else 24):
-        parameters, state = market_like(rng)
+    family = sys.argv[1] if sys.argv[1:] else FAMILIES[0]
+    if family not in FAMILIES:
+        sys.exit(f"Unknown family {family}. Choose from {', '.join(FAMILIES)}.")
+    for case in range(int(sys.argv[2]) if sys.argv[2:] else 24):
+        model, state = draw(family, rng)
         schedule, returns = SCHEDULES[case % 6], "simple" if case % 5 == 4 else "log"
-        run = partial(compare, build(parameters), state, schedule, returns)
+        if family != "market" and schedule[1] < 250 * schedule[0]:
+            schedule = SCHEDULES[0]  # At a high sigma, only daily sampling is promised.
+        run = partial(compare, model, state, schedule, returns)
         wanted = PILOT_PATHS * (run(PILOT_PATHS, 1000 + case)[1].max() / WANTED_ERROR) ** 2
-        most = MOST_PATH_STEPS / STEPS_A_YEAR / (schedule[0] + schedule[2])
+        most = MOST_PATH_STEPS / steps_a_year(model) / (schedule[0] + schedule[2])
         found.append(run(int(np.clip(wanted, PILOT_PATHS, most)), case))
         shown = " ".join(f"{gap:7.4f} ({error:.4f})" for gap, error in found[-1].T)
-        print(f"sigma {parameters['sigma']:<4} {schedule[1]:>3} {returns:<6} {shown}", flush=True)
+        print(
+            f"sigma {model.variance_factors[-1].sigma:4.2f} {schedule[1]:>3} {returns:<6} {shown}",
+            flush=True,
+        )
     for name, gaps, errors in zip(NAMES, *np.transpose(found, (1, 2, 0)), strict=True):
         worst = np.argmax(np.abs(gaps))
         print(

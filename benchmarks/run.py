@@ -7,6 +7,7 @@ import sys
 import jax
 from bench_books import books
 from bench_calibration import calibration, listed
+from bench_factors import factors
 from bench_montecarlo import montecarlo
 from bench_options import options
 from bench_pricing import greeks, models, paper, strikes
@@ -27,6 +28,7 @@ SECTIONS = {
         calibration,
         listed,
         books,
+        factors,
     )
 }
 

@@ -51,15 +51,16 @@ def trace_everything():
 
     model, state = jp.paper_example()
     model, closed = model.replace(jumps=jp.Jumps(1.0, -0.1, 0.1)), jp.Numerics("closed_form")
-    swap = jp.VarianceSwap(1.0, 12)
+    swap, option = jp.VarianceSwap(1.0, 12), jp.VarianceOption(500.0, 1.0, 52)
+    factor = jp.VarianceFactor(4.0, 0.035, 3.5, -0.97)
     for price in (
         lambda m: jax.grad(jp.fair_strike)(m, state, swap, closed),
         lambda m: jp.fair_strike(m, state, jp.VarianceSwap.from_times([0, 0.3, 1])),
         lambda m: jp.fair_strike(m, state, jp.GammaSwap(1.0, 12), closed),
         lambda m: jp.fair_strike(m, state, jp.VolatilitySwap(1.0, [52, np.inf], "simple", cap=2)),
-        lambda m: jp.option_price(m, state, jp.VarianceOption(500.0, 1.0, 52)),
+        lambda m: jp.option_price(m.replace(second_factor=factor), state, option),
         lambda m: jp.option_price(m, state, jp.EuropeanOption([90.0, 110.0], 1.0), spot=100.0),
-        lambda m: jp.vix_future(m, state, 0.5),
+        lambda m: jp.vix_future(m.replace(second_factor=factor), state, 0.5),
         lambda m: jp.forward_mgf(m, state, 1j, 0.0, 1.0, numerics=closed),
         lambda m: jp.forward_generator(m, 0.0, 1.0, closed),
         lambda m: jp.zero_yield(m, state, [1.0, 2.0], closed),

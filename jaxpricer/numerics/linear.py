@@ -27,7 +27,7 @@ def invert(matrix: Inexact[Array, "size size *batch"]) -> Inexact[Array, "size s
 
 
 def complex_einsum(subscripts: str, a: _Complex, b: _Complex) -> _Complex:
-    """`jnp.einsum` from four real products, which XLA runs over twice as fast as a complex one."""
+    """`jnp.einsum` from four real products, which XLA runs faster than a complex one."""
     return jax.lax.complex(*_product(partial(jnp.einsum, subscripts), _parts(a), _parts(b)))
 
 
