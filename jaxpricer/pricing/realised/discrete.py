@@ -42,6 +42,7 @@ This method is the project's own, and has no error control. `coverage.py` choose
 reach, and its warning about empirical sizes holds here too.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -90,6 +91,24 @@ def _series_matrix() -> Complex[np.ndarray, "terms samples"]:
 
 
 _TO_SERIES = _series_matrix()
+
+
+def over_points(
+    transform: Callable[["PeriodMatrices"], Complex[Array, "contracts _"]],
+    model: Model,
+    outline: Outline,
+    s: ComplexByLane,
+    returns: Returns,
+) -> Complex[Array, "contracts lanes"]:
+    """A transform at every point s, from a function that finds it on any `PeriodMatrices`.
+
+    Two variances take one point at a time. All at once, a cap's Hessian would need 77 GB.
+    """
+
+    def at(points: Array) -> Array:
+        return transform(PeriodMatrices(model, outline, points, returns))
+
+    return at(s) if model.second_factor is None else jax.lax.map(at, s[:, None])[..., 0].T
 
 
 class PeriodMatrices:

@@ -21,7 +21,7 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.shapes import ComplexByLane, Scalar, Variances
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
 from jaxpricer.pricing.realised.coverage import Outline, without_noise
-from jaxpricer.pricing.realised.discrete import PeriodMatrices
+from jaxpricer.pricing.realised.discrete import PeriodMatrices, over_points
 from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, TINY, LaplacePoints, least_scale
 from jaxpricer.pricing.realised.variance import variance_at_start
 from jaxpricer.pricing.sensitivities import with_gradient
@@ -173,12 +173,15 @@ def _price_chunk(
 
     def values(model: Model, states: PricingState, moved: Array, raised: Array) -> Array:
         """With the price `moved` in its logarithm, and the target mean `raised`."""
-        matrices = PeriodMatrices(model, outline, points.all, returns)
-        columns = matrices.back_over_returns(rows.count.astype(int))
-        columns = matrices.observed(first, move + moved) @ columns
-        waits = jnp.round(rows.wait / outline.wait_step).astype(int)
+
+        def of_matrices(matrices: PeriodMatrices) -> Array:
+            columns = matrices.back_over_returns(rows.count.astype(int))
+            columns = matrices.observed(first, move + moved) @ columns
+            waits = jnp.round(rows.wait / outline.wait_step).astype(int)
+            return matrices.today(columns, waits, states)
+
         target = rows.target + raised + moved * (rows.slope + moved * rows.curvature / 2)
-        transforms = matrices.today(columns, waits, states)
+        transforms = over_points(of_matrices, model, outline, points.all, returns)
         return jax.vmap(payoff)(transforms, rows._replace(target=target), states.variances)
 
     zero, one = jnp.zeros(()), jnp.ones(())

@@ -16,7 +16,7 @@ from jaxpricer.numerics.shapes import ByLane, ComplexByLane, Flag, Scalar
 from jaxpricer.pricing.periods import EvenPeriods, UnevenPeriods, observed_periods, squared_returns
 from jaxpricer.pricing.realised.continuous import variation_transform
 from jaxpricer.pricing.realised.coverage import Outline, without_noise
-from jaxpricer.pricing.realised.discrete import PeriodMatrices
+from jaxpricer.pricing.realised.discrete import PeriodMatrices, over_points
 from jaxpricer.pricing.realised.laws import (
     CONTINUOUS,
     DISCRETE,
@@ -95,10 +95,13 @@ def realised_variance(
             mean=mean,
             variances=variance_at_start(state.variances, start, mean / years),
         )
-        matrices = PeriodMatrices(model, outline, points.all, terms.returns)
-        columns = matrices.back_over_returns(count.astype(int)[None])
-        states = PricingState(*(field[None] for field in state))
-        transform = matrices.today(columns, waits.astype(int)[None], states)[0]
+
+        def of_matrices(matrices: PeriodMatrices) -> Array:
+            columns = matrices.back_over_returns(count.astype(int)[None])
+            states = PricingState(*(field[None] for field in state))
+            return matrices.today(columns, waits.astype(int)[None], states)
+
+        (transform,) = over_points(of_matrices, model, outline, points.all, terms.returns)
         own = outline._replace(variances=state.variances)
         return nan_unless(is_trusted, without_noise(transform, model, own, points.all))
 
