@@ -1,6 +1,7 @@
 """What a second factor costs, against the same model without it, on factors as fits give them."""
 
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -64,7 +65,12 @@ def factors() -> None:
     _, memory = fresh("from bench_factors import *", "value_book(MODELS['sigma 5'])")
     note("peak memory for that book", f"{memory:.0f} MB")
 
-    matrices, product = jnp.ones((25, 108, 108), complex), "lij,ljk->lik"
-    ways = {way: jax.jit(partial(way, product)) for way in (jnp.einsum, complex_einsum)}
-    t = warm({way: partial(call, matrices, matrices) for way, call in ways.items()})
-    ratio("a cap's matrix product: complex / four real ones", *t.values())
+    matrices = jnp.ones((25, 108, 108), complex)
+
+    def squares(einsum: Callable) -> Callable[[], jax.Array]:
+        """One point at a time, as a cap takes them."""
+        square = partial(jax.lax.map, lambda matrix: einsum("ij,jk->ik", matrix, matrix))
+        return partial(jax.jit(square), matrices)
+
+    t = warm({"complex": squares(jnp.einsum), "real": squares(complex_einsum)})
+    ratio("a cap's matrix product: complex / four real ones", t["complex"], t["real"])

@@ -25,8 +25,9 @@ def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | Non
     states or swaps gives an array of strikes. They are in variance points, or for a
     `VolatilitySwap` in volatility points.
 
-    A cap or a square root is priced to about 0.03 volatility points, or to 1e-4 if sampling is
-    continuous. It needs 12 observations or more, and `numerics` defaults to the closed form.
+    A cap or a square root is priced to about 0.03 volatility points, 0.05 with a second factor or a
+    high sigma, or 1e-4 if sampling is continuous. It needs 12 observations or more, and `numerics`
+    defaults to the closed form.
 
     Raises:
         InputError: For invalid input. Under `jit` or `vmap` that lane is NaN instead.
