@@ -21,7 +21,8 @@ PROGRAMS = {
     "fits": r"fitting/|calibrat|_fit_|tilde",
     "realised": r"test_realised|test_gamma_swaps|realised\.md",
     "options": r"europeans|test_vix|option|test_jumps|test_chains",
-    "books": r"test_trade|test_marks|term_sheets|trades\.md|trades_name|console|flags|\[value\]",
+    "books": r"test_trade|test_marks|term_sheets|trades\.md|trades_name|console|flags|\[value\]"
+    r"|column_of_dividends",
     "paths": r"simulation/|threads",
     "strikes": r"pricing/|paper/|contracts/|cli/|test_released|test_project|test_validation",
 }

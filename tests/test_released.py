@@ -140,6 +140,7 @@ def test_pickles_open_with_every_field(release, pickled):
         assert type(pickle.loads(pickle.dumps(pickled[name]))) is kind
 
 
+@pytest.mark.slow
 def test_pickled_inputs_price_as_they_did(pickled):
     market = pickled["Model"], pickled["State"]
     strike = jp.fair_strike(*market, pickled["VarianceSwap"], pickled["Numerics"])

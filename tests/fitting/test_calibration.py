@@ -136,6 +136,7 @@ def test_an_optimiser_may_hold_a_random_key():
     assert fit.model.kappa == pytest.approx(2, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_an_unfinished_fit_says_so():
     fit = jp.calibrate(
         heston_quotes(noise=0.2),

@@ -94,6 +94,7 @@ def test_a_held_model_is_only_scored(fit):
     assert scored.option_rmse == pytest.approx(fit.option_rmse, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_two_dates_share_parameters():
     found = jp.calibrate(
         options=[index_chain(CRISIS, "2024-03-04"), index_chain(CALM)], regimes=2, starts=2

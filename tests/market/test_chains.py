@@ -271,6 +271,7 @@ def test_cboes_rule_takes_fridays_and_then_monthlies():
     assert index(93, [84, 98]) != pytest.approx(index(93, [69, 105]), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_models_options_replicate_its_log_contract(write):
     model, state, days = (
         build(JUMPY | {"beta": [0.045] * 3, "eta": 0}),

@@ -111,6 +111,7 @@ def test_greeks_match_bumps(contract, spot):
         assert getattr(greeks.second_factor, name) == slope(moved)
 
 
+@pytest.mark.slow
 def test_a_future_whose_transform_dies_within_a_far_panel():
     parameters = {
         "kappa": 1.1292,
