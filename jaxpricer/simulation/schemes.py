@@ -63,8 +63,8 @@ def default_steps_per_year(model: Model) -> float:
     """Daily, or finer where reversion or switching is fast, or a second factor is volatile."""
     exit_rate = -np.diag(balanced_generator(model.generator)).min()
     kappa = max(factor.kappa for factor in model.variance_factors)
-    # A variance far below sigma^2 dt has a skewed step, of which two moments are too few. The bias
-    # falls with the step, and the factor 40 is empirical.
+    # The QE step matches only two moments, which biases it where the variance is far below
+    # sigma^2 dt. Shorter steps cut that bias. The factor 40 is empirical.
     sigma = 0 if model.second_factor is None else max(model.sigma, model.second_factor.sigma)
     return max(252.0, 10 * (kappa + model.alpha + exit_rate), 40 * sigma**2)
 

@@ -60,8 +60,8 @@ class _Layout(NamedTuple):
     even: float
 
 
-# By the number of variances. With two, a basis is cut short in the products with the other's later
-# members. So its first few nodes must already span the range: each is far from those before it.
+# By the number of variances. With two, many products use only the first few nodes of a basis. So
+# the nodes are ordered to span the range early: each is far from those before it.
 _LAYOUTS = {
     1: _Layout(np.linspace(0, 1, 10), extent=2.0, even=0.5),
     2: _Layout(np.array([0, 4, 7, 2, 6, 1, 5, 3]) / 7, extent=1.5, even=2.0),

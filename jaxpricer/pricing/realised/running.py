@@ -159,7 +159,7 @@ def _price_chunk(
     )
 
     def payoff(transform: ComplexByLane, row: Remainders, variances: Variances) -> Scalar:
-        # The first period is taken as part of the wait, which leaves the bound a bound.
+        # `without_noise` needs an upper bound, so the first period counts as unobserved waiting.
         years, wait = row.count * row.period + TINY, row.wait + row.first
         own = outline._replace(years=years, wait=wait, mean=row.mean, variances=variances)
         law = points.law(
