@@ -29,7 +29,12 @@ def value(
         Path, typer.Argument(metavar="BOOK.csv", help="One trade a row.", show_default=False)
     ],
     *,
-    model_file: Annotated[Path, typer.Option("--model", help="The model file.")],
+    model_files: Annotated[
+        list[Path],
+        typer.Option(
+            "--model", help="The model file. Repeat it to add the lowest and highest value."
+        ),
+    ],
     date: Annotated[str, typer.Option(help="The valuation date, as YYYY-MM-DD.")],
     closes: Annotated[
         Path | None, typer.Option(help="Closing prices, once a trade has started.")
@@ -85,18 +90,18 @@ def value(
     """Print each trade's present value, and the total."""
     others = [Path(path) for paths in (dividends, splits, quotes, yields) for path in paths or ()]
     if out:
-        check_output(out, book, model_file, closes, *others)
+        check_output(out, book, *model_files, closes, *others)
         if out.suffix.lower() not in (".csv", ".json"):
             raise InputError(f"--out is {out}, but must end in .csv or .json")
-    model, state = load_market(model_file, state_flags)
+    models, states = zip(*(load_market(path, state_flags) for path in model_files), strict=True)
     sheets = Sheets(sheet, book, closes, *others)
 
     def reading(paths: list[Path] | None, own_sheet: str | None = None) -> dict[str, Any]:
         return vars(table_flags) | {"sheet": own_sheet or sheets.of(paths)}
 
     result = jp.value(
-        model,
-        state,
+        models if len(models) > 1 else models[0],
+        states if len(states) > 1 else states[0],
         jp.read_book(
             book, columns=_headings(book_column), ignore=ignore_column or (), **reading([book])
         ),
@@ -147,4 +152,5 @@ def _events(flag: str, items: list[str] | None, read: Callable[[Path], Any]) -> 
 
 def _as_json(result: "jp.Valuation") -> str:
     totals, trades = {"date": result.date, "total": result.total}, result.to_frame()
+    totals |= {"totals": result.totals} if result.totals else {}
     return to_json(totals | {"trades": trades.to_dict("records"), "notes": result.notes})

@@ -24,7 +24,7 @@ _COLUMNS = (
     "value",
     "vega",
 )
-_IF_KNOWN = ("jump_adjustment", "method", "standard_error")
+_IF_KNOWN = ("jump_adjustment", "method", "standard_error", "lowest_value", "highest_value")
 _TO_SPOT = {
     "delta": "units of the underlying",
     "cash_delta": "money",
@@ -56,6 +56,9 @@ class Valuation(Report):
             the log contract.
         method: "formula", or "simulation" for a trade that the formula cannot price.
         standard_error: Of a simulated value, and zero for the others.
+        lowest_value: With several models, the least `value` under any, as `highest_value` is the
+            most. The other fields are the first model's.
+        totals: With several models, the total under each.
     """
 
     date: Any
@@ -78,6 +81,9 @@ class Valuation(Report):
     jump_adjustment: Any = None
     method: Any = None
     standard_error: Any = None
+    lowest_value: Any = None
+    highest_value: Any = None
+    totals: tuple[float, ...] | None = None
 
     @property
     def total(self) -> float:
@@ -114,6 +120,8 @@ class Valuation(Report):
             money["jump_adjustment"] = "of it, jumps"
         if np.any(self.method == "simulation"):
             money["standard_error"] = "simulated, +-"
+        if self.totals:
+            money |= {"lowest_value": "lowest", "highest_value": "highest"}
         money["vega"] = "vega"
         shown = frame if len(frame) <= _LONG_BOOK else frame.head(_HEAD)
         rows = [
@@ -129,12 +137,20 @@ class Valuation(Report):
         ]
         if len(shown) < len(frame):
             rows.append((f"{len(frame) - len(shown):,} more", *[""] * (5 + len(money))))
-        rows.append(("Total", *[""] * 5, *(f"{frame[name].sum():z,.0f}" for name in money)))
+        sums = {name: frame[name].sum() for name in money}
+        if self.totals:
+            sums |= {"lowest_value": min(self.totals), "highest_value": max(self.totals)}
+        rows.append(("Total", *[""] * 5, *(f"{total:z,.0f}" for total in sums.values())))
         headings = ("trade", "status", "fixed", "realised", "expected", "discount", *money.values())
         notes = [
             "Variances are in variance points; vega is money per volatility point.",
             *self.notes,
         ]
+        if self.totals:
+            notes.append(
+                f"Lowest and highest are over {len(self.totals)} models. In the total they are the "
+                "whole book's, so its trades can offset each other."
+            )
         if len(shown) < len(frame):
             notes.append("The total is of all trades. to_frame, --out or --json gives every one.")
         tables = [

@@ -1,7 +1,8 @@
 """Present values of dated trades, and their Greeks in money."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,6 +16,7 @@ from jaxpricer.pricing.engine.checks import chosen, prepare_one
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.pricing.settings import Numerics
+from jaxpricer.support.errors import InputError
 from jaxpricer.trades.engine.book import Standings, make_book
 from jaxpricer.trades.engine.pricer import BookPricer
 from jaxpricer.trades.engine.spot_risk import cash_greeks
@@ -27,8 +29,8 @@ from jaxpricer.trades.trade import Trade
 
 
 def value(
-    model: Model,
-    state: State,
+    model: Model | Sequence[Model],
+    state: State | Sequence[State],
     trades: Trade | Iterable[Trade],
     date: Any,
     closes: Closes | None = None,
@@ -46,6 +48,8 @@ def value(
     A trade that the formula cannot price is simulated, with a warning and a standard error.
 
     Args:
+        model: One, or a list with a list of their states. The result is then the first model's,
+            with each trade's lowest and highest value over all of them.
         closes: Needed once a trade has started.
         quotes: Take expected variance from these, and from the model only the shape between them.
         yields: Discount on these.
@@ -61,6 +65,20 @@ def value(
         InputError: Listing every trade that cannot be valued. No total leaves one out.
     """
     listed = as_trades(trades)
+    if isinstance(model, Sequence) or isinstance(state, Sequence):
+        book_or_trade = trades if isinstance(trades, Trade) else listed
+        marked: dict[str, Any] = {
+            "quotes": quotes,
+            "yields": yields,
+            "jump_adjustment": jump_adjustment,
+        }
+        marked |= {"numerics": numerics, "devices": devices, **market}
+        return _with_spread(
+            [
+                value(*pair, book_or_trade, date, closes, greeks=greeks and i == 0, **marked)
+                for i, pair in enumerate(_paired(model, state))
+            ]
+        )
     pricer = BookPricer(*prepare_one(model, state), listed, chosen(numerics), devices)
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     book, at = make_book(day.positions(listed))
@@ -105,6 +123,25 @@ def value(
         )
     return Valuation(
         day.date, **columns, greeks=sensitivities or None, notes=notes, quote_vegas=vegas or None
+    )
+
+
+def _paired(models: Any, states: Any) -> list[tuple[Model, State]]:
+    are_lists = all(isinstance(given, list | tuple) for given in (models, states))
+    if not (are_lists and len(models) == len(states) > 0):
+        raise InputError("model and state must be one each, or two lists of the same length")
+    return list(zip(models, states, strict=True))
+
+
+def _with_spread(results: list[Valuation]) -> Valuation:
+    """The first result, with the extremes of all."""
+    values = np.array([result.value for result in results])
+    return replace(
+        results[0],
+        lowest_value=values.min(axis=0),
+        highest_value=values.max(axis=0),
+        totals=tuple(result.total for result in results),
+        notes=tuple(dict.fromkeys(note for result in results for note in result.notes)),
     )
 
 

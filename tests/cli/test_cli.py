@@ -358,3 +358,26 @@ def test_ctrl_c_stops_a_fit_and_saves_its_best_model(tmp_path, monkeypatch):
     assert str(saved) in printed
     assert jp.load_model(saved)[0].regimes == 3
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_value_flags_take_several_models(tmp_path):
+    model, state = jp.load_model(EXAMPLES / "model.toml")
+    jp.save_model(tmp_path / "high.toml", model.replace(theta=2 * model.theta), state)
+    words = ("value", BOOK, *MARKET_FLAGS)
+    alone, other, both = (
+        json.loads(run(*given, "--json").stdout)
+        for given in (
+            words,
+            (*words[:3], tmp_path / "high.toml", *words[4:]),
+            (*words, "--model", tmp_path / "high.toml"),
+        )
+    )
+    assert both["totals"] == [alone["total"], other["total"]]
+    for first, second, found in zip(alone["trades"], other["trades"], both["trades"], strict=True):
+        low, high = sorted([first["value"], second["value"]])
+        assert found == first | {"lowest_value": low, "highest_value": high}
+    table = run(*words, "--model", tmp_path / "high.toml").stdout
+    (total,) = (line.split() for line in table.splitlines() if line.startswith("Total"))
+    assert total[-3:-1] == [f"{x:,.0f}" for x in sorted(both["totals"])]
+    with pytest.raises(jp.InputError, match="two lists of the same length"):
+        jp.value([model, model], state, [], "2020-03-31")
