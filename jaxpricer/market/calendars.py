@@ -21,7 +21,7 @@ class Schedule(NamedTuple):
 
     Attributes:
         closures: Days that were to be sessions, until the matching day in `announced`.
-        closes: When each session ends, in UTC.
+        closes: When each session ends, in UTC, and `opens` when it begins.
     """
 
     calendar: str
@@ -31,6 +31,7 @@ class Schedule(NamedTuple):
     closures: np.ndarray
     announced: np.ndarray
     closes: np.ndarray
+    opens: np.ndarray
 
     def unforeseen_sessions(self, known_on: datetime.date) -> list[datetime.date]:
         """Sessions that were still to be holidays when that day began."""
@@ -116,7 +117,7 @@ def _decades(name: str, first: int, last: int) -> Schedule:
     if kind.bound_max() is not None:
         end = min(end, kind.bound_max().date())
     if start >= end:
-        return Schedule(name, start, end, *[_as_days([])] * 4)
+        return Schedule(name, start, end, *[_as_days([])] * 5)
     built = exchange_calendars.get_calendar(name, start=str(start), end=str(end))
     sessions = built.sessions.to_numpy().astype("datetime64[D]")
 
@@ -132,8 +133,11 @@ def _decades(name: str, first: int, last: int) -> Schedule:
         and np.datetime64(day) not in sessions
     )
     known = [announced.get(day, day) for day in closures]
-    closes = built.closes.dt.tz_localize(None).to_numpy().astype("datetime64[m]")
-    return Schedule(name, start, end, sessions, _as_days(closures), _as_days(known), closes)
+    hours = (
+        times.dt.tz_localize(None).to_numpy().astype("datetime64[m]")
+        for times in (built.closes, built.opens)
+    )
+    return Schedule(name, start, end, sessions, _as_days(closures), _as_days(known), *hours)
 
 
 def _as_days(texts: list[str]) -> np.ndarray:

@@ -66,7 +66,10 @@ def assemble(name: str, rows: pd.DataFrame, notes: list[str]) -> Chain:
         raise NoUsableQuotes(
             f"{name} has no usable quotes ({reasons or 'all are blank'}). {advice}"
         )
-    return Chain(tuple(expiries), "".join(underlyings), counts, tuple(dict.fromkeys(notes)))
+    calendar = next(iter(rows["calendar"].dropna()), None)
+    return Chain(
+        tuple(expiries), "".join(underlyings), counts, tuple(dict.fromkeys(notes)), calendar
+    )
 
 
 def _advice(left_out: Counter[str], underlyings: list[str]) -> str:

@@ -44,12 +44,14 @@ class Chain(Report):
         underlying: Its symbol, if the file gives one.
         left_out: How many quotes were not used, by reason.
         notes: What was inferred or passed over.
+        calendar: The exchange that was given, or that the file shows. None if it is not known.
     """
 
     expiries: tuple[Expiry, ...]
     underlying: str = ""
     left_out: dict[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    calendar: str | None = None
 
     @property
     def dates(self) -> list[datetime.date | None]:

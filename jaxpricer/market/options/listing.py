@@ -52,7 +52,7 @@ class Listing:
         frame["exercise"] = self.exercise or self._stated_exercise(frame)
         calendar = self.calendar or self._calendar_shown(frame)
         timing = Timing(self.fields, self.stamp, calendar, self.field == "last")
-        frame = frame.assign(**timing.times(frame))
+        frame = frame.assign(**timing.times(frame), calendar=timing.calendar)
         halves = [frame.assign(**quotes) for quotes in self._quotes(frame["sign"].to_numpy())]
         rows = pd.concat(halves, ignore_index=True)
         if self.field == "last" and self.fields.holds("last_trade", is_stamp):
