@@ -1,14 +1,13 @@
 """Fits to real option files, which are not part of this project.
 
-python benchmarks/option_fits.py chain FILE [VIX_FILE] [--units vol]
 python benchmarks/option_fits.py search FILE [--units vol]
 python benchmarks/option_fits.py dax FILE
 python benchmarks/option_fits.py wings FILE [--units vol]
 
-The second fits a chain with each of the search's devices turned off in turn.
-The third takes QuantLib's DAX surface of 2002-07-05 as a CSV with the columns spot, days,
+The first fits a chain with each of the search's devices turned off in turn.
+The second takes QuantLib's DAX surface of 2002-07-05 as a CSV with the columns spot, days,
 days_quantlib_rounded, zero_rate_at_days, strike and implied_vol.
-The fourth cuts off each well quoted put wing in turn, and sees how well its strike is recovered.
+The third cuts off each well quoted put wing in turn, and sees how well its strike is recovered.
 """
 
 import argparse
@@ -20,47 +19,27 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import QuantLib as ql
-from harness import note, peak_megabytes, ratio, warm
+from harness import note, ratio, warm
 
 import jaxpricer as jp
-from jaxpricer.fitting.gauss_newton import gauss_newton
 from jaxpricer.market.options.replication import replicate
 
 MODELS = {"three regimes and jumps": (3, True), "Heston": (1, False)}
 
 
-def chain(index_file: str, vix_file: str | None, units: str | None) -> None:
-    options = jp.read_chain(index_file, units)
-    markets = {"index alone": {"options": options}}
-    if vix_file:
-        markets["with VIX"] = {"options": options, "vix_options": jp.read_chain(vix_file, units)}
-    print("errors: smile, strikes, futures, VIX smile; share of index options inside the spread")
-    for label, given in markets.items():
-        for name, (regimes, jumps) in MODELS.items():
-            start = time.perf_counter()
-            fit = jp.calibrate(**given, regimes=regimes, jumps=jumps)
-            errors = (fit.option_rmse, fit.rmse, fit.vix_future_rmse, fit.vix_option_rmse)
-            listed = ", ".join(f"{error:.3f}" for error in errors if error is not None)
-            cost = f"{time.perf_counter() - start:.0f} s, {fit.status}"
-            note(f"{label}, {name}", f"{listed}; {fit.inside_spread['options']:.0%}; {cost}")
-    note("peak memory", f"{peak_megabytes():.0f} MB")
-
-
 def search(path: str, units: str | None) -> None:
     options, module = jp.read_chain(path, units), "jaxpricer.fitting.search"
-    jp.calibrate(options=options, regimes=3, jumps=True, starts=1, max_steps=1)  # Compiles.
+    choices = {"options": options, "regimes": 3, "jumps": True}
+    jp.calibrate(**choices, starts=1, max_steps=1)  # Compiles.
     for label, change in {
         "as it is": nullcontext(),
-        "no caution at the bounds": patch(
-            f"{module}.gauss_newton", lambda *a: gauss_newton(*a[:2])
-        ),
         "a second round for every start": patch(f"{module}._NEAR_THE_BEST", np.inf),
     }.items():
         with change:
             start = time.perf_counter()
-            fit = jp.calibrate(options=options, regimes=3, jumps=True)
+            fit = jp.calibrate(**choices)
         cost = f"{time.perf_counter() - start:.0f} s, {fit.status}"
-        note(label, f"smile {fit.option_rmse:.3f}, strikes {fit.rmse:.3f}; {cost}")
+        note(label, f"error {fit.error:.3f}; {cost}")
 
 
 def wings(path: str, units: str | None) -> None:
@@ -124,16 +103,13 @@ def quantlib_heston(surface: pd.DataFrame) -> float:
 
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-parser.add_argument("kind", choices=["chain", "search", "dax", "wings"])
+parser.add_argument("kind", choices=["search", "dax", "wings"])
 parser.add_argument("file")
-parser.add_argument("vix_file", nargs="?")
 parser.add_argument("--units")
 asked = parser.parse_args()
 if asked.kind == "dax":
     dax(asked.file)
 elif asked.kind == "wings":
     wings(asked.file, asked.units)
-elif asked.kind == "search":
-    search(asked.file, asked.units)
 else:
-    chain(asked.file, asked.vix_file, asked.units)
+    search(asked.file, asked.units)

@@ -20,6 +20,7 @@ fit = jp.calibrate(
     vix_options=jp.read_chain(paths[1]) if paths[1:] else None,
     regimes=3 if is_real else 2,
     jumps=is_real,
+    factors=2 if is_real else 1,
 )
 print(fit)
 

@@ -20,24 +20,30 @@ MODEL = jp.Model(
     dividend_yield=0.015,
 )
 STATE, SPOT = jp.State(variance=0.025, rate=0.04), 5000.0
-QUOTED = datetime.datetime(2024, 3, 1, 16, 15)
-EXPIRIES = ("2024-03-15", "2024-04-19", "2024-06-21", "2024-09-20", "2025-03-21", "2025-12-19")
+# Each expiry, and New York's sessions until then as they were scheduled.
+EXPIRIES = {
+    "2024-03-15": 10,
+    "2024-04-19": 34,
+    "2024-06-21": 77,
+    "2024-09-20": 140,
+    "2025-03-21": 265,
+    "2025-12-19": 454,
+}
 
 _QUOTE_HEADINGS = "Last Sale,Net,Bid,Ask,Volume,IV,Delta,Gamma,Open Interest"
 _TICK = 0.05
 
 
 def chain_text(model: jp.Model = MODEL, state: jp.State = STATE) -> str:
-    """The model's prices, with a spread around each and rounded outwards to the tick."""
+    """The model's prices in trading time, with a spread around each, rounded outwards to a tick."""
     lines = [
         "",
         f"Synthetic Index,Last: {SPOT},Change: 0",
         f'"Date: March 1, 2024 at 4:15 PM EST",Bid: {SPOT},Ask: {SPOT},Size: 1*1,Volume: 0',
         f"Expiration Date,Calls,{_QUOTE_HEADINGS},Strike,Puts,{_QUOTE_HEADINGS}",
     ]
-    for day in EXPIRIES:
-        expiry = datetime.datetime.fromisoformat(f"{day} 16:00")
-        years = (expiry - QUOTED) / datetime.timedelta(365)
+    for day, sessions in EXPIRIES.items():
+        expiry, years = datetime.date.fromisoformat(day), sessions / 252
         deviations = np.sinh(np.linspace(-3, 2, 30)) * 0.17 * np.sqrt(years)
         strikes = np.unique(5 * np.round(SPOT / 5 * np.exp(deviations)))
         options = jp.EuropeanOption(strikes[:, None], years, ["call", "put"])

@@ -19,7 +19,7 @@ from .dynamics.state import State as State
 from .dynamics.variance_factor import VarianceFactor as VarianceFactor
 from .fitting.calibration import calibrate as calibrate
 from .fitting.interruption import FitInterrupted as FitInterrupted
-from .fitting.options.selection import OptionSettings as OptionSettings
+from .fitting.options.settings import OptionSettings as OptionSettings
 from .fitting.result import Fit as Fit
 from .market.closes import Closes as Closes
 from .market.closes import read_closes as read_closes

@@ -29,12 +29,13 @@ def black_table(years, rate=0.04, spot=4500.0, strikes=STRIKES, smile=smile):
 
 
 def model_chain(model, state, date, days, strikes, spot=None):
-    """Noise-free prices: on the index if there is a spot, and else on the VIX."""
+    """Noise-free prices: on the index if there is a spot, and else on the VIX.
+
+    The table has no expiry dates, so a fit takes it in calendar time.
+    """
     kind = jp.VixOption if spot is None else jp.EuropeanOption
     days, strikes = (x.ravel() for x in np.broadcast_arrays(np.c_[days], strikes))
-    table = pd.DataFrame(
-        {"date": date, "expiry": np.datetime64(date) + days.astype("m8[D]"), "strike": strikes}
-    )
+    table = pd.DataFrame({"date": date, "days": days, "strike": strikes})
     for side in ("call", "put"):
         prices = np.asarray(
             jp.option_price(model, state, kind(strikes, days / 365, side), spot=spot)

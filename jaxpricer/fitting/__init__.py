@@ -1,6 +1,6 @@
 """Calibration: parameters shared by all dates, and a state for each.
 
-With w the free parameters and s[t] the variance, rate and regime probabilities on date t,
+With w the free parameters and s[t] the variances, rate and regime probabilities on date t,
 `calibrate` minimises
 
     loss = 1/2 sum_t sum_i weight[t, i] (model_i(w, s[t]) - quote[t, i])^2 + 1/2 pull^2 |w - w0|^2
@@ -24,6 +24,7 @@ In reading order:
     search        chooses among several starts
     diagnostics   finds standard errors, and what is not identified
     implicit      differentiates the fit to its quotes
+    fitted        lays out the model's values as the data are
     findings      holds the numbers, `report` prints them, and `result` joins both as `Fit`
     calibration   runs all this for the user
 """

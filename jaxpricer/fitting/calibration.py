@@ -13,14 +13,16 @@ from jaxpricer.fitting.coordinates import Bounds
 from jaxpricer.fitting.data import observe, regime_labels
 from jaxpricer.fitting.descent import shortfall
 from jaxpricer.fitting.diagnostics import diagnose
+from jaxpricer.fitting.fitted import fitted_fields
 from jaxpricer.fitting.interpolation import confirmed, interpolated
 from jaxpricer.fitting.interruption import FitInterrupted, noting_interrupts
 from jaxpricer.fitting.objective import Objective, Point
-from jaxpricer.fitting.options.markets import REPLICATED
-from jaxpricer.fitting.options.selection import Chains, OptionSettings, select
+from jaxpricer.fitting.options.selection import Chains, select
+from jaxpricer.fitting.options.settings import OptionSettings
 from jaxpricer.fitting.problem import Problem
-from jaxpricer.fitting.result import Fit, split_by_market
+from jaxpricer.fitting.result import Fit
 from jaxpricer.fitting.search import Search
+from jaxpricer.fitting.states import as_state
 from jaxpricer.market.curves import YIELD_KINDS, Quotes, Yields
 from jaxpricer.market.options.futures import VixFutures
 from jaxpricer.pricing.engine.checks import chosen, prepare_model
@@ -47,6 +49,7 @@ def calibrate(
     vix_options: Chains = None,
     vix_futures: VixFutures | None = None,
     jumps: bool | None = None,
+    factors: int | None = None,
     settings: OptionSettings | None = None,
     yields: Yields | None = None,
     initial: Model | None = None,
@@ -74,14 +77,18 @@ def calibrate(
         regimes: By default as many as `initial` or the labels have, or else 3.
         options: A chain on the index, or one for each date. Its replicated strikes are fitted too.
         jumps: Whether the model has jumps. By default, as `initial` does.
+        factors: 2 adds a `second_factor`, with its own variance on each date. By default as many
+            as `initial` has, or else 1.
         settings: The filters and weights for options and futures.
         yields: Curves on the same dates. They free alpha, beta, eta and each date's rate.
         initial: The start, and the value of every held parameter. It fixes the regimes' order.
+            A fit to options or futures stays near it, unless the quotes insist.
         initial_state: The start of every date's state, and the value of its held parts.
         free: Fields such as "theta" or entries such as "generator[0,1]". By default kappa, theta
             and the generator, and what yields, options and jumps add. With `()` only the states
             are fitted.
-        hold: Parts of the state to keep at `initial_state`: "variance", "rate", "regime".
+        hold: Parts of the state to keep at `initial_state`: "variance", "second_variance", "rate"
+            or "regime".
         bounds: (low, high) by field or entry, in place of the wide defaults.
         weights: On each quote's squared error, in place of 1 or of 1 / spread^2.
         yield_weight: On a yield's squared error in percent.
@@ -92,7 +99,7 @@ def calibrate(
             is by damped Gauss-Newton steps.
         polish: Follow `optimizer` with those steps, which end fast and can reach a bound.
         starts: The start and seeded moves from it. By default 4, or 1 if quotes are too few to
-            choose among them. With options, seven kinds of model, or `initial` alone.
+            choose among them. With options, six kinds of model, or `initial` alone.
         max_steps: For each stage of each start.
         progress: Called after each step with the stage and the weighted root-mean-square error.
 
@@ -108,8 +115,8 @@ def calibrate(
         raise InputError(
             "there is nothing to fit. Give quotes, options, vix_options or vix_futures"
         )
-    if initial is not None and prepare_model(initial).second_factor is not None:
-        raise InputError("initial has a second_factor, but calibrate fits one variance factor only")
+    if initial is not None:
+        prepare_model(initial)
     assignment = assignment or ("probabilities" if labels is None else "labels")
     check_choice("assignment", assignment, ("probabilities", "best", "labels"))
 
@@ -136,6 +143,7 @@ def calibrate(
         data=data,
         regimes=regimes,
         jumps=jumps,
+        factors=None if factors is None else whole_number("factors", factors, 1, 2),
         initial=initial,
         initial_state=initial_state,
         free=free,
@@ -147,6 +155,7 @@ def calibrate(
         names=names,
         pick_best=wants_best and not listed.markets,
         numerics=chosen(numerics),
+        stickiness=settings.stickiness,
     )
 
     max_steps = whole_number("max_steps", max_steps, 0, 10**6)
@@ -165,9 +174,9 @@ def calibrate(
         if search.best is None:
             raise
         _, error, objective, point = search.best
-        variance, rate, *chances = point.days.state[-1]
         model = objective.space.model(point.w)
-        raise FitInterrupted(model, State(variance, rate, chances), error) from None
+        state = as_state(point.days.state[-1], model.vector_shape)
+        raise FitInterrupted(model, state, error) from None
 
 
 def _solve(
@@ -176,7 +185,9 @@ def _solve(
     objective = problem.objective()
     quoted = objective.instruments
     objective = replace(objective, instruments=interpolated(quoted, objective.numerics.rtol))
-    objective, point = search.run(objective, problem.origins(objective, starts, seed))
+    origins = problem.origins(objective, starts, seed)
+    stickiness = problem.stickiness if problem.is_refit and len(origins) == 1 else 0.0
+    objective, point = search.run(objective, origins, stickiness)
     if not problem.fixes_the_order and objective.space.start.regimes > 1:
         objective, point = _ordered_by_theta(objective, point)
     return confirmed(search, objective, point, quoted)
@@ -189,7 +200,7 @@ def _names(names: Iterable[str]) -> tuple[str, ...]:
 def _ordered_by_theta(objective: Objective, point: Point) -> tuple[Objective, Point]:
     """Renumber the regimes by rising theta, so that equal fits read the same."""
     order = np.argsort(objective.space.model(point.w).theta, kind="stable")
-    columns = [0, 1, *(2 + order)]
+    columns = objective.space.state_columns(order)
     space, w = objective.space.relabelled(point.w, order)
     days = objective.days._replace(anchor=objective.days.anchor[:, columns])
     objective = replace(objective, space=space, days=days)
@@ -200,7 +211,7 @@ def _fit(
     problem: Problem, objective: Objective, point: Point, steps: int, remarks: list[str]
 ) -> Fit:
     """Judge convergence at the optimum, and gather what the user sees."""
-    states, gap = point.days.state, shortfall(objective, point)
+    gap = shortfall(objective, point)
     unsettled = np.count_nonzero(~point.days.settled)
     converged = gap < objective.tolerance and not unsettled
     status = f"converged after {steps} steps"
@@ -208,52 +219,20 @@ def _fit(
         status = f"not converged after {steps} steps: another promises {gap:.1e} of the loss"
     elif unsettled:
         status = f"not converged: the state is unsettled on {unsettled} dates"
-    data, quotes, yields = problem.data, problem.quotes, problem.yields
-    fitted, fitted_yields = split_by_market(objective, data.strikes, point.days.fitted)
-    fitted, diagnostics = fitted[data.quote_rows], diagnose(objective, point, converged)
-    if objective.markets:
-        exact = objective.market_values(point.w, is_exact=True)
-        point = point._replace(markets=tuple(values for values, _ in exact))
-    if quotes is None:
-        quotes, fitted = _replicated(objective, point, data.dates)
-    movable = np.asarray(objective.movable.any(axis=0))
+    data, yields, diagnostics = problem.data, problem.yields, diagnose(objective, point, converged)
+    movable, shape = np.asarray(objective.movable.any(axis=0)), objective.space.start.vector_shape
     return Fit(
-        model=objective.space.model(point.w),
-        states=State(states[:, 0], states[:, 1], states[:, 2:]),
-        quotes=quotes,
-        fitted=fitted,
+        **fitted_fields(objective, point, problem.quotes, data.dates),
         yields=yields and replace(yields, values=data.yields, dates=data.dates),
-        fitted_yields=None if yields is None else fitted_yields,
         free=tuple(objective.space.names),
         **diagnostics._asdict(),
-        fitted_per_date=int(movable.sum() - movable[2:].any())
-        + (objective.pick_best and len(movable) > 3),
+        fitted_per_date=int(movable.sum() - movable[shape.factors :].any())
+        + (objective.pick_best and shape.regimes > 1),
         converged=converged,
         status=status,
         notes=(*_notes(problem, objective, bool(diagnostics.not_identified)), *remarks),
-        optimum=(objective, point),
         own_dates=data.dates,
     )
-
-
-def _replicated(objective: Objective, point: Point, dates: np.ndarray | None) -> tuple[Any, Any]:
-    """The strikes that the chains replicate, as `Quotes` and the model's values. Or None twice."""
-    found = [
-        (market.date, round(maturity, 12), quoted, value)
-        for market, values in zip(objective.markets, point.markets, strict=True)
-        for kind, maturity, quoted, value in zip(
-            market.rows.kind, market.rows.maturity, market.rows.quoted, values, strict=True
-        )
-        if kind == REPLICATED
-    ]
-    if not found:
-        return None, None
-    days, years, *strikes = np.array(found).T
-    (days, rows), (years, columns) = (np.unique(x, return_inverse=True) for x in (days, years))
-    grids = np.full((2, len(days), len(years)), np.nan)
-    grids[:, rows, columns] = strikes
-    dates = None if dates is None else dates[days.astype(int)]
-    return Quotes(years, grids[0], dates=dates, observations=np.inf, log_contract=True), grids[1]
 
 
 def _notes(problem: Problem, objective: Objective, is_open: bool) -> Iterable[str]:
@@ -263,13 +242,13 @@ def _notes(problem: Problem, objective: Objective, is_open: bool) -> Iterable[st
         yield _how_quotes_are_taken(quotes, objective.space.start)
     yield from problem.listed.notes
     if objective.markets:
-        yield "Each expiry is fitted at its own forward and discount, in calendar time."
+        yield "Each expiry is fitted at its own forward and discount."
     if yields is None and objective.markets:
         yield "No yields were given, so the rates and the dividend yield are held."
     elif yields is None:
         yield (
             "Strikes barely see alpha, beta, eta or the short rate, and no yields were given. "
-            f"The rate is held at {objective.days.anchor[-1, 1]:g}."
+            f"The rate is held at {objective.days.anchor[-1, objective.space.factors - 1]:g}."
         )
     else:
         values: Any = problem.data.yields
@@ -282,6 +261,11 @@ def _notes(problem: Problem, objective: Objective, is_open: bool) -> Iterable[st
             )
         if bare := np.count_nonzero(np.isnan(values).all(axis=1)):
             yield f"{bare} dates have no yields; their rate is not fitted."
+    if objective.tether:
+        yield (
+            "The parameters stay near initial unless the quotes insist. To use it as a mere "
+            "start, set stickiness=0 (--setting)."
+        )
     if objective.pick_best:
         yield "Each date is given the single regime that fits it best."
     if is_open:

@@ -11,7 +11,7 @@ A date with options has no cheap inner problem, so its state has coordinates of 
 those of the parameters. Its probabilities are free weights, divided by their sum.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -19,8 +19,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.parameters import field_of, from_vector, indices_of, parameter_names
+from jaxpricer.fitting.options.markets import VIX_OPTIONS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import FINITE, Numbers, checked, is_traced
 
@@ -41,29 +42,47 @@ _DEFAULTS = {
     "jumps.intensity": (0.0, 50.0, 0.02),
     "jumps.mean": (-1.0, 0.5, 1.1),
     "jumps.volatility": (0.0, 1.0, 0.05),
+    "second_factor.kappa": (0.0, 50.0, 0.1),
+    "second_factor.theta": (0.0, 10.0, 0.005),
+    "second_factor.sigma": (0.0, 10.0, 0.1),
+    "second_factor.rho": (-0.99, 0.99, 2.0),
 }
 # How far a user may widen the bounds of the parameters that can be negative.
-_SIGNED = {"rho": (-1, 1), "dividend_yield": (-0.9, 1), "jumps.mean": (-1, 1)}
+_SIGNED = {"dividend_yield": (-0.9, 1)} | dict.fromkeys(
+    ("rho", "second_factor.rho", "jumps.mean"), (-1, 1)
+)
 
 STRIKE_PARAMETERS = ("kappa", "theta", "generator")
 YIELD_PARAMETERS = ("alpha", "beta", "eta")
 
 
 # In a fit to options. They can identify a larger sigma, and are slow to price at a rho of -1 or 1
-# and with jumps of one size.
+# and with jumps of one size. Jumps are held to the sizes that history shows, as larger ones would
+# move swaps without moving any quote. The S&P 500's worst day, in 1987, was a log return of -0.23.
 _WITH_OPTIONS = {
     "sigma": (0.0, 5.0, 0.1),
     "rho": (-0.99, 0.99, 2.0),
-    "jumps.volatility": (0.005, 1.0, 0.05),
+    "jumps.mean": (-0.3, 0.3, 1.1),
+    "jumps.volatility": (0.005, 0.2, 0.05),
 }
-# The same three numbers for a date's variance, its rate, and its weight on each regime.
-_STATE = np.array([(1e-4, 10.0, 0.005), (0.0, 1.0, 0.01), (0.0, 2.0, 0.02)])
+# Beside a second factor, tiny jumps add nothing. Large ones of nearly one size are slow to price.
+_WITH_TWO_FACTORS = {"jumps.volatility": (0.04, 0.2, 0.05)}
+# Either factor could be the one that bursts. Only VIX options tell the two ways apart, but they
+# price a cap differently. So without those a fit would flip between them from day to day.
+_WITH_A_MILD_FIRST_FACTOR = {"sigma": (0.0, 2.0, 0.1)}
+# The same three numbers for each part of a date's state.
+_STATE = {
+    "variance": (1e-4, 10.0, 0.005),
+    "second_variance": (0.0, 10.0, 0.005),
+    "rate": (0.0, 1.0, 0.01),
+    "regime": (0.0, 2.0, 0.02),
+}
 
 _AT_BOUND = 1e-4
 
 
 class OuterStates(NamedTuple):
-    """The states that are part of w, as rows of (variance, rate, *probabilities)."""
+    """The states that are part of w, with one state vector in each row."""
 
     rows: np.ndarray  # Their positions among the fit's dates.
     start: np.ndarray
@@ -96,6 +115,11 @@ class Space:
         return [names[i] for i in self.free]
 
     @property
+    def factors(self) -> int:
+        """How many entries of a state come before its probabilities."""
+        return self.start.vector_shape.factors
+
+    @property
     def anchor(self) -> np.ndarray:
         """w at the start, which the pull leads back to."""
         return self.coordinates(self.start)
@@ -111,8 +135,8 @@ class Space:
 
     def with_states(self, outer: OuterStates) -> Self:
         """This space, and after it the movable parts of these states."""
-        parts = np.minimum(np.nonzero(outer.movable)[1], 2)
-        low, high, offset = _STATE[parts].T
+        by_entry = np.array([_STATE[part] for part in state_parts(self.start.vector_shape)])
+        low, high, offset = by_entry[np.nonzero(outer.movable)[1]].T
         start = outer.start.copy()
         start[outer.movable] = np.clip(start[outer.movable], low, high)
         return replace(
@@ -131,8 +155,8 @@ class Space:
         places = np.zeros((*start.shape, len(w)))
         places[movable] = np.eye(len(w))[len(self.free) :]
         raw = xp.maximum(start * ~movable + places @ xp.round(xp.exp(w) - self.offset, 13), 0)
-        slopes, is_weight = places * xp.exp(w), np.arange(start.shape[1]) >= 2
-        total, to_total = raw[:, 2:].sum(axis=1, keepdims=True), slopes[:, 2:].sum(axis=1)
+        slopes, is_weight = places * xp.exp(w), np.arange(start.shape[1]) >= self.factors
+        total, to_total = raw[:, is_weight].sum(1, keepdims=True), slopes[:, is_weight].sum(1)
         divisor = xp.where(is_weight, total, 1)
         states = raw / divisor
         slopes = (slopes - (states * is_weight)[..., None] * to_total[:, None]) / divisor[..., None]
@@ -171,6 +195,10 @@ class Space:
         """-1 at the lower bound, 1 at the upper, and 0 between."""
         return 1 * (w > self.high - _AT_BOUND) - (w < self.low + _AT_BOUND)
 
+    def state_columns(self, order: np.ndarray) -> np.ndarray:
+        """The entries of a state, with its regimes in this order."""
+        return np.append(np.arange(self.factors), self.factors + order)
+
     def relabelled(self, w: np.ndarray, order: np.ndarray) -> tuple[Self, np.ndarray]:
         """The same fit with its regimes in another order. Bounds must not tell regimes apart."""
 
@@ -181,7 +209,7 @@ class Space:
                 theta=model.theta[order], beta=model.beta[order], generator=generator, jumps=jumps
             )
 
-        outer, states, columns = self.outer, None, [0, 1, *(2 + order)]
+        outer, states, columns = self.outer, None, self.state_columns(order)
         if outer is not None:
             outer = outer._replace(start=outer.start[:, columns])
             states = self.states(w).states[:, columns]
@@ -189,21 +217,28 @@ class Space:
         return replace(self, start=reorder(self.start), outer=outer), moved
 
 
+def state_parts(shape: ModelShape) -> list[str]:
+    """The field of a `State` that each entry of a state vector belongs to."""
+    return [*shape.factor_names, *["regime"] * shape.regimes]
+
+
 def make_space(
     start: Model,
     free: Iterable[str],
     bounds: Bounds,
     start_is_given: bool,
-    has_options: bool = False,
+    kinds: Collection[int] = (),
 ) -> Space:
     """The coordinates of the `free` parameters, within `bounds` or else the default bounds.
 
     Default bounds widen to hold the start. Outside the user's bounds, a start that the user gave
-    is an error, and a default one is moved inside.
+    is an error, and a default one is moved inside. `kinds` are those of any options and futures.
     """
     names = parameter_names(start.vector_shape, start.regime_names)
     vector = np.array(start.to_vector())
-    defaults = _DEFAULTS | (_WITH_OPTIONS if has_options else {})
+    defaults = _DEFAULTS | (_WITH_OPTIONS if kinds else {})
+    if kinds and start.second_factor is not None:
+        defaults |= _WITH_TWO_FACTORS | ({} if VIX_OPTIONS in kinds else _WITH_A_MILD_FIRST_FACTOR)
     low, high, offset = np.array([defaults[field_of(name)] for name in names]).T
     low, high = np.minimum(low, vector), np.maximum(high, vector)
     offset = np.where(low + offset > 0, offset, 1 - low)

@@ -6,16 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxpricer.dynamics.model import ModelShape
 from jaxpricer.dynamics.state import PricingState
-from jaxpricer.fitting.options.selection import MARKET_WEIGHT
+from jaxpricer.fitting.coordinates import state_parts
+from jaxpricer.fitting.options.settings import MARKET_WEIGHT
 from jaxpricer.fitting.states import Day
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.reading.cells import is_missing
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import NON_NEGATIVE, as_date, check_choice, spread_to
 
-STATE_PARTS = ("variance", "rate", "regime")
+STATE_PARTS = ("variance", "second_variance", "rate", "regime")
 RATE_WITHOUT_DATA = 0.03
+SECOND_SHARE = 0.25
+"""Of today's variance, the share that starts in a second factor."""
 
 
 class Observed(NamedTuple):
@@ -104,7 +108,7 @@ def _is_counted(labels: Any) -> bool:
 
 def make_days(
     data: Observed,
-    regimes: int,
+    shape: ModelShape,
     weights: np.ndarray,
     yield_weight: float,
     labels: np.ndarray | None,
@@ -132,22 +136,28 @@ def make_days(
             weights[:, kind] *= MARKET_WEIGHT / np.maximum(counts, 1)
 
     has_yields = ~np.isnan(yields).all(axis=1) & (yield_weight > 0)
-    anchor = np.full((count, 2 + regimes), 1 / regimes)
-    anchor[:, 0], anchor[:, 1] = (first_present(data.strikes) / 100) ** 2, RATE_WITHOUT_DATA
+    regimes, rate = shape.regimes, shape.factors - 1
+    anchor = np.full((count, shape.factors + regimes), 1 / regimes)
+    anchor[:, :rate] = shared_variance((first_present(data.strikes) / 100) ** 2, shape)
+    anchor[:, rate] = RATE_WITHOUT_DATA
     if has_yields.any():
         short = np.maximum(first_present(yields)[has_yields] / 100, 0)
-        anchor[:, 1] = np.interp(np.arange(count), np.flatnonzero(has_yields), short)
+        anchor[:, rate] = np.interp(np.arange(count), np.flatnonzero(has_yields), short)
     if state is not None:
         anchor[:] = np.concatenate(state)
     if labels is not None:
-        anchor[:, 2:] = np.eye(regimes)[labels]
+        anchor[:, shape.factors :] = np.eye(regimes)[labels]
 
-    movable = np.ones(anchor.shape, bool)
-    movable[:, 0] = "variance" not in hold
-    movable[:, 1] = has_yields & ("rate" not in hold)
-    movable[:, 2:] = "regime" not in hold and labels is None and regimes > 1
+    movable = np.tile([part not in hold for part in state_parts(shape)], (count, 1))
+    movable[:, rate] &= has_yields
+    movable[:, shape.factors :] &= labels is None and regimes > 1
     scale = np.where(np.isnan(quoted), 0, np.sqrt(weights))
     return Day(swaps, np.nan_to_num(quoted), scale, anchor, movable)
+
+
+def shared_variance(totals: np.ndarray, shape: ModelShape) -> np.ndarray:
+    """Each total variance, split among the factors along a new last axis."""
+    return np.outer(totals, [1 - SECOND_SHARE, SECOND_SHARE] if shape.has_second_factor else [1])
 
 
 def quote_weights(quotes: Quotes | None, weights: Any) -> np.ndarray:

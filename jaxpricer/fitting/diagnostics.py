@@ -15,9 +15,9 @@ _UNKNOWN_NOISE, _LEAST_NOISE = 0.1, 1e-4
 
 _FEWEST_DATES_FOR_SANDWICH = 100
 _UNSEEN = 1e3
-# A parameter is not identified if its standard error in w is over 1, a factor e. These two have a
+# A parameter is not identified if its standard error in w is over 1, a factor e. These have a
 # narrow range in w, and so a lower threshold.
-_WIDEST_ERRORS = {"rho": 0.25, "jumps.mean": 0.25}
+_WIDEST_ERRORS = {"rho": 0.25, "second_factor.rho": 0.25, "jumps.mean": 0.25}
 
 
 class Diagnostics(NamedTuple):
@@ -32,7 +32,7 @@ def spare_quotes(objective: Objective) -> int:
     if (outer := objective.space.outer) is not None:
         for market in objective.markets:
             counts[outer.rows[market.date]] += np.count_nonzero(market.rows.weight)
-    per_date = movable.sum(axis=1) - movable[:, 2:].any(axis=1)
+    per_date = movable.sum(axis=1) - movable[:, objective.space.factors :].any(axis=1)
     return int(np.maximum(counts - per_date, 0).sum()) - len(objective.space.free)
 
 
@@ -64,7 +64,8 @@ def diagnose(objective: Objective, point: Point, converged: bool) -> Diagnostics
     fields, visible = list(map(field_of, space.names)), _visible(objective)
     widest = np.array([_WIDEST_ERRORS.get(field, 1.0) for field in fields])
     is_open = np.maximum(variances, np.diag(covariance))[:count] > widest**2
-    is_open |= np.array([field not in visible for field in fields], bool)
+    # Either factor's parameters are visible where the other's are.
+    is_open |= np.array([f.removeprefix("second_factor.") not in visible for f in fields], bool)
     sides, names = space.sides(point.w)[:count], np.array(space.names, dtype=object)
     has_error = ~is_open & (sides == 0) & (spare_quotes(objective) > 0) & converged
     errors = (np.sqrt(variances) * np.exp(point.w))[:count]
@@ -72,11 +73,9 @@ def diagnose(objective: Objective, point: Point, converged: bool) -> Diagnostics
     response = bare.days.response[-1]
     inherited = np.diag(response @ covariance @ response.T)
     spread = np.sqrt(np.abs(judged**2 * bare.days.state_variance[-1] + inherited))
-    open_state = {
-        "variance": spread[0] > states[-1, 0] + 0.01,
-        "rate": spread[1] > states[-1, 1] + 0.01,
-        "regime": spread[2:].max() > 0.5,
-    }
+    factor_names = space.start.vector_shape.factor_names
+    open_state = {name: spread[i] > states[-1, i] + 0.01 for i, name in enumerate(factor_names)}
+    open_state["regime"] = spread[space.factors :].max() > 0.5
     return Diagnostics(
         dict(zip(names[has_error], errors[has_error].tolist(), strict=True)),
         {

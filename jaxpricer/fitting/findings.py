@@ -53,6 +53,12 @@ class Findings:
         return self.state_on(None)
 
     @property
+    def error(self) -> float:
+        """The weighted root-mean-square error over all markets, which the fit minimises."""
+        objective, point = self.optimum
+        return objective.error(point)
+
+    @property
     def residuals(self) -> Any:
         """Model less market in volatility points, NaN where there is no quote."""
         return None if self.quotes is None else self.fitted - self.quotes.values
@@ -87,12 +93,13 @@ class Findings:
     def option_quotes(self) -> pd.DataFrame:
         """One row for each option, future and replicated strike that passed the filters.
 
-        `market` is "options", "replicated", "vix_options" or "vix_futures". `bid`, `quoted`, `ask`
-        and `fitted` are in points.
+        `market` is "options", "far_puts", "replicated", "vix_options" or "vix_futures". `bid`,
+        `quoted`, `ask` and `fitted` are in points. `maturity` is in calendar years, as the
+        volatilities are, and `years` is the time at which the model priced the row.
         """
         (objective, point), parts = self.optimum, []
         columns = ["market", "date", "maturity", "strike", "forward"]
-        columns += ["bid", "quoted", "ask", "fitted"]
+        columns += ["bid", "quoted", "ask", "fitted", "years"]
         for market, fitted in zip(objective.markets, point.markets, strict=True):
             assert objective.space.outer is not None
             date = (
@@ -103,7 +110,7 @@ class Findings:
                 "date": date,
                 "fitted": fitted,
             }
-            parts.append(pd.DataFrame(market.rows._asdict() | own))
+            parts.append(pd.DataFrame(market.rows.completed()._asdict() | own))
         return (
             pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
         )
@@ -111,7 +118,7 @@ class Findings:
     @property
     def inside_spread(self) -> dict[str, float]:
         """For each market that has bids and asks, the share of the model's values between them."""
-        spread = self.option_quotes.query("ask > bid")
+        spread = self.option_quotes.query("ask > bid and market != 'far_puts'")
         inside = (spread["fitted"] >= spread["bid"]) & (spread["fitted"] <= spread["ask"])
         shares = {
             str(name): float(x) for name, x in inside.groupby(spread["market"]).mean().items()
@@ -143,7 +150,8 @@ class Findings:
         row, states = self.row_of(date), self.states
         chances = states.regime[row]
         regime = int(np.argmax(chances)) if chances.max() == 1 else chances
-        return State(states.variance[row], states.rate[row], regime)
+        names = self.model.vector_shape.factor_names
+        return State(**{name: getattr(states, name)[row] for name in names}, regime=regime)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each parameter: its value, standard error and standing."""

@@ -86,7 +86,8 @@ def _curvatures(
 
         x = jnp.concatenate([jnp.zeros(size), state])
         hessian = jax.hessian(loss)(x)
-        inverse, coupling = constrained_inverse(hessian[size:, size:], free), hessian[size:, :size]
+        inverse = constrained_inverse(hessian[size:, size:], free, terms.factors)
+        coupling = hessian[size:, :size]
         to_quotes = jax.jacfwd(
             lambda x: fitted_values(moved(x[:size]), instruments, day, x[size:])
         )(x)

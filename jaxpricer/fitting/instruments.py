@@ -1,8 +1,8 @@
 """What one model says about every instrument, for any state.
 
 The sweep does not depend on the state, so it runs once for all dates. In each regime a log-return
-strike is exactly quadratic in variance and rate, and nine priced states fix it. A simple-return
-strike is interpolated at more states, to rounding error.
+strike is exactly quadratic in each variance and the rate, and three values of each fix it. A
+simple-return strike is interpolated at more states, to rounding error.
 """
 
 from functools import partial
@@ -25,7 +25,7 @@ from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import mix
 from jaxpricer.support.validation import Numbers
 
-_TERMS = {"log": (3, 3), "simple": (10, 7)}  # Of the polynomials in variance and in rate.
+_TERMS = {"log": (3, 3), "simple": (10, 7)}  # Of the polynomials in each variance and in the rate.
 _RATE_SPAN = 0.3
 
 
@@ -50,11 +50,18 @@ class PriceTerms(NamedTuple):
 
     strike[swap, i] = sum_ab strike_terms[swap, i, a, b] (v / variance_span)^a (r / _RATE_SPAN)^b
     bond[time, i] = exp(bonds[time, 0] r) bonds[time, 1 + i]
+
+    A second variance has an axis of powers of its own, after v's.
     """
 
     strike_terms: Numbers  # (swaps, regimes, variance powers, rate powers)
     strike_weights: Numbers  # (swaps, regimes): the bond to payment, up to a factor.
     bonds: Numbers  # (bond times, 1 + regimes)
+
+    @property
+    def factors(self) -> int:
+        """How many entries of a state come before its probabilities."""
+        return self.strike_terms.ndim - 2
 
 
 def make_instruments(quotes: Quotes | None, yields: Yields | None) -> Instruments:
@@ -121,18 +128,19 @@ def terms_curvature(
 
 
 def model_strikes(terms: PriceTerms, instruments: Instruments, swaps: Array, state: Array) -> Array:
-    """In volatility points, for the swaps at these positions. A state is (v, r, *probabilities)."""
-    powers = terms.strike_terms[swaps]
-    in_variance = jnp.polyval(jnp.moveaxis(powers, -1, 0)[::-1], state[1] / _RATE_SPAN, unroll=16)
-    by_regime = jnp.polyval(
-        jnp.moveaxis(in_variance, -1, 0)[::-1], state[0] / instruments.variance_span, unroll=16
-    )
-    return jnp.sqrt(jnp.maximum(mix(by_regime, terms.strike_weights[swaps], state[2:]), 0) + 1e-14)
+    """In volatility points, for the swaps at these positions, in one state vector."""
+    by_regime, factors = terms.strike_terms[swaps], terms.factors
+    # Each pass sums over the powers of one factor, starting from the last.
+    for i, span in reversed(list(enumerate(_spans(instruments, factors)))):
+        by_regime = jnp.polyval(jnp.moveaxis(by_regime, -1, 0)[::-1], state[i] / span, unroll=16)
+    strikes = mix(by_regime, terms.strike_weights[swaps], state[factors:])
+    return jnp.sqrt(jnp.maximum(strikes, 0) + 1e-14)
 
 
 def model_yields(terms: PriceTerms, instruments: Instruments, state: Array) -> Array:
     """In percent: par yields (1 - P(T)) / sum(accrual P(t)), or zero rates -ln P(T) / T."""
-    bonds = jnp.exp(terms.bonds[:, 0] * state[1]) * jnp.sum(terms.bonds[:, 1:] * state[2:], axis=1)
+    rate, probabilities = state[terms.factors - 1], state[terms.factors :]
+    bonds = jnp.exp(terms.bonds[:, 0] * rate) * jnp.sum(terms.bonds[:, 1:] * probabilities, axis=1)
     final = bonds[instruments.redemptions]
     par = (1 - final) / (instruments.accruals @ bonds)
     zero = -jnp.log(final) / instruments.bond_times[instruments.redemptions]
@@ -146,25 +154,24 @@ def _price_terms(
     if model.jumps is not None:
         choose = partial(jnp.where, instruments.is_log_contract)
         model = jax.tree.map(choose, as_log_contract(model), model)
-    variances, rates = (_chebyshev_nodes(count) for count in _TERMS[returns])
-    to_variance_terms, to_rate_terms = (
-        np.linalg.inv(np.vander(x, increasing=True)) for x in (variances, rates)
-    )
+    (in_variance, in_rate), factors = _TERMS[returns], model.vector_shape.factors
+    counts = (*[in_variance] * (factors - 1), in_rate)
+    nodes = [_chebyshev_nodes(count) for count in counts]
+    to_terms = [np.linalg.inv(np.vander(x, increasing=True)) for x in nodes]
+    shares = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, factors)
+    states = shares * jnp.array(_spans(instruments, factors))
 
     def of_swap(swap: tuple[Array, Array]) -> tuple[Array, Array]:
         maturity, number = swap
         periods = EvenPeriods(0.0, maturity / number, number, maturity)
 
-        def at(variance: Numbers, rate: Numbers) -> Array:
-            return squared_returns(model, jnp.stack([variance, rate]), periods, returns, numerics)
+        on_grid = jax.vmap(lambda s: squared_returns(model, s, periods, returns, numerics))(states)
+        terms = on_grid[:, 0].reshape(*counts, model.regimes)
+        for matrix in to_terms:  # Each turns the first axis of nodes into a last one of powers.
+            terms = jnp.tensordot(terms, matrix, (0, 1))
+        return VARIANCE_POINTS / maturity * terms, on_grid[0, 1]
 
-        on_grid = jax.vmap(jax.vmap(at, (None, 0)), (0, None))(
-            instruments.variance_span * variances, _RATE_SPAN * rates
-        )
-        terms = jnp.einsum("av,br,vri->iab", to_variance_terms, to_rate_terms, on_grid[:, :, 0])
-        return VARIANCE_POINTS / maturity * terms, on_grid[0, 0, 1]
-
-    terms, weights = jnp.zeros((0, model.regimes, *_TERMS[returns])), jnp.zeros((0, model.regimes))
+    terms, weights = jnp.zeros((0, model.regimes, *counts)), jnp.zeros((0, model.regimes))
     if len(instruments.maturities):
         terms, weights = jax.lax.map(of_swap, (instruments.maturities, instruments.observations))
     if (combinations := instruments.combinations) is not None:
@@ -175,6 +182,11 @@ def _price_terms(
     if len(instruments.bond_times) == 0:
         return PriceTerms(terms, weights, jnp.zeros((0, model.regimes + 1)))
     return PriceTerms(terms, weights, bond_curve(model, instruments.bond_times, numerics))
+
+
+def _spans(instruments: Instruments, factors: int) -> list[Numbers]:
+    """The polynomials take each variance and the rate as a share of these."""
+    return [*[instruments.variance_span] * (factors - 1), _RATE_SPAN]
 
 
 def _chebyshev_nodes(count: int) -> np.ndarray:

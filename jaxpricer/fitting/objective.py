@@ -28,6 +28,7 @@ PULL = 0.01
 It decides what the data leave open, and is too weak to matter where they speak.
 """
 
+LEAST_PULL = 1e-7
 _LEAST_STATE_PULL = 1e-6
 _STATE_STEPS = 80
 _BLOCK_SIZES = (1, 16, 256)
@@ -60,6 +61,8 @@ class Objective:
         pull: See `PULL`.
         slack: A factor on the pricer's tolerance, to compare starts cheaply.
         markets: Their residuals follow those of the days.
+        tether: A further pull on the parameters alone, which keeps a refit near its start.
+        refinement: Divides the loose tolerance at which the search prices the markets.
     """
 
     space: Space
@@ -71,14 +74,17 @@ class Objective:
     pull: float = PULL
     slack: float = 1.0
     markets: tuple[Market, ...] = ()
+    tether: float = 0.0
+    refinement: float = 1.0
 
     @property
     def tolerance(self) -> float:
         """A fit has converged when a Gauss-Newton step promises less than this share of the loss.
 
         Thousands of options leave flat valleys, along which nothing that is reported would change.
+        A refit is meant to stay near its start, so it does not follow them as far.
         """
-        return 1e-4 if self.markets else 1e-7
+        return 1e-3 if self.tether else 1e-4 if self.markets else 1e-7
 
     @property
     def movable(self) -> np.ndarray:
@@ -107,6 +113,11 @@ class Objective:
         of_markets = dates * slots + np.arange(sum(len(m.rows.kind) for m in self.markets))
         return by_residual[np.append(of_days, of_markets)]
 
+    def error(self, point: Point) -> float:
+        """The weighted root-mean-square error, without the pulls."""
+        squares = np.sum(self.of_quotes(point, point.residuals) ** 2)
+        return float(np.sqrt(squares / self.total_weight))
+
     @property
     def state_pull(self) -> float:
         """The pull on each date's probabilities. Its squares over all dates add up to `pull`'s."""
@@ -129,13 +140,14 @@ class Objective:
         """Solve every date's state, from `guesses` if there are any. It can be traced."""
         guesses = self.days.anchor if guesses is None else guesses
         xp = jnp if is_traced(w, guesses) else np
-        values, blocks = self._market_blocks(w) if self.markets else ((), [])
+        values, blocks = ((), []) if self.space.outer is None else self._market_blocks(w)
         if self.space.outer is None:
             days = self._solve_days(w, guesses, state_steps)
         else:
             days = self._solve_days_around_outer(w, guesses, state_steps)
         of_days = days.residuals.ravel(), days.jacobian.reshape(days.residuals.size, len(w))
-        pull = self.pull * (w - self.space.anchor), self.pull * np.eye(len(w))
+        pulls = np.hypot(self.pull, self.tether * (np.arange(len(w)) < len(self.space.free)))
+        pull = pulls * (w - self.space.anchor), np.diag(pulls)
         residuals, jacobians = zip(of_days, *blocks, pull, strict=True)
         return Point(w, xp.concatenate(residuals), xp.vstack(jacobians), days, values)
 
@@ -155,10 +167,8 @@ class Objective:
 
     def _market_blocks(self, w: Numbers) -> tuple[tuple[Numbers, ...], list[Any]]:
         """The markets' values, and pairs of residuals and their Jacobian."""
-        priced, outer, blocks = self.market_values(w), self.space.states(w), []
-        for market, (values, slopes) in zip(self.markets, priced, strict=True):
-            scale = np.sqrt(market.rows.weight)
-            blocks.append((scale * (values - market.rows.quoted), scale[:, None] * slopes))
+        priced, outer = self.market_values(w), self.space.states(w)
+        blocks = [m.rows.residuals(*pair) for m, pair in zip(self.markets, priced, strict=True)]
         # The sum of a date's weights on the regimes does not matter, so it is held at one.
         return tuple(values for values, _ in priced), [*blocks, (outer.excess, outer.excess_slopes)]
 
@@ -174,7 +184,7 @@ class Objective:
                 np.eye(len(vector) + states.shape[1])[len(vector) + moving],
             ]
         )
-        settings = (self.space.start.vector_shape, self.numerics, is_exact)
+        settings = (self.space.start.vector_shape, self.numerics, is_exact, self.refinement)
 
         def of(market: Market) -> tuple[Numbers, Numbers]:
             inputs = xp.concatenate([vector, states[market.date]])

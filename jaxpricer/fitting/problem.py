@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxpricer.dynamics.model import MAX_REGIMES, Model
-from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.model import MAX_REGIMES, Model, ModelShape
+from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.fitting.coordinates import (
     STRIKE_PARAMETERS,
     YIELD_PARAMETERS,
@@ -16,19 +16,26 @@ from jaxpricer.fitting.coordinates import (
     OuterStates,
     make_space,
 )
-from jaxpricer.fitting.data import STATE_PARTS, Observed, first_present, make_days, quote_weights
+from jaxpricer.fitting.data import (
+    STATE_PARTS,
+    Observed,
+    first_present,
+    make_days,
+    quote_weights,
+    shared_variance,
+)
 from jaxpricer.fitting.diagnostics import spare_quotes
 from jaxpricer.fitting.instruments import make_instruments
 from jaxpricer.fitting.objective import Objective
-from jaxpricer.fitting.options.designs import DESIGNS, carry, designed, variance_levels
+from jaxpricer.fitting.options.designs import carry, designed, designs_for, variance_levels
 from jaxpricer.fitting.options.markets import OPTIONS, VIX_OPTIONS
 from jaxpricer.fitting.options.selection import Listed
-from jaxpricer.fitting.starts import DEFAULT_JUMPS, default_start
+from jaxpricer.fitting.starts import DEFAULT_JUMPS, default_start, state_for, with_factors
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.errors import InputError
-from jaxpricer.support.validation import check_choice, whole_number
+from jaxpricer.support.validation import check_choice, check_type, whole_number
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,7 @@ class Problem:
     Attributes:
         labels: Each date's regime as an index, if it is given.
         names: The regimes' names, if they have any.
+        stickiness: See `OptionSettings`.
     """
 
     quotes: Quotes | None
@@ -46,6 +54,7 @@ class Problem:
     data: Observed
     regimes: int | None
     jumps: bool | None
+    factors: int | None
     initial: Model | None
     initial_state: State | None
     free: tuple[str, ...] | None
@@ -57,6 +66,14 @@ class Problem:
     names: Any
     pick_best: bool
     numerics: Numerics
+    stickiness: float
+
+    @property
+    def is_refit(self) -> bool:
+        """Whether options or futures are fitted from a model of the very kind that is wanted."""
+        if self.initial is None or not self.listed.markets:
+            return False
+        return self.initial.vector_shape == self._start().vector_shape
 
     @property
     def fixes_the_order(self) -> bool:
@@ -75,15 +92,17 @@ class Problem:
         if self.hold and self.initial_state is None:
             raise InputError("hold needs initial_state, for the values to hold")
         start, markets = self._start(), tuple(self.listed.markets)
+        if "second_variance" in self.hold and start.second_factor is None:
+            raise InputError("hold has second_variance, but there is one factor. Set factors=2")
         free = set(self._default_free(start) if self.free is None else self.free) - set(STATE_PARTS)
-        space = make_space(start, free, self.bounds, self.initial is not None, bool(markets))
+        space = make_space(start, free, self.bounds, self.initial is not None, self._kinds)
         days = make_days(
             self.data,
-            start.regimes,
+            start.vector_shape,
             quote_weights(self.quotes, self.weights),
             self.yield_weight,
             self.labels,
-            None if self.initial_state is None else prepare_one(start, self.initial_state)[1],
+            self._given_state(start),
             (*self.hold, "regime") if self.pick_best else self.hold,
         )
         if markets:
@@ -101,15 +120,16 @@ class Problem:
         """The start; for options the other designs; and then seeded moves from those."""
         space, points = objective.space, [objective.space.anchor]
         if space.outer is not None and self.initial is None:
-            for design in DESIGNS[1:]:
+            for design in designs_for(space.start, self._kinds)[1:]:
                 model, chances = designed(design, space.start, self._levels[:, 1].mean())
                 states = space.outer.start.copy()
-                states[:, 2:] = chances if self.initial_state is None else states[:, 2:]
+                if self.initial_state is None:
+                    states[:, space.factors :] = chances
                 points.append(space.coordinates(model, states))
         if starts is None and space.outer is None:
             starts = 4 if spare_quotes(objective) > 0 else 1
         elif starts is None:
-            starts = 1 if space.start.vector_shape == (1, False) else len(points)
+            starts = 1 if space.start.vector_shape == ModelShape(1, False) else len(points)
         starts = whole_number("starts", starts, 1, 1000)
         moves = np.random.default_rng(whole_number("seed", seed, 0, 2**53)).normal(
             size=(starts, len(space.low))
@@ -124,27 +144,44 @@ class Problem:
         self, objective: Objective, w: np.ndarray, states: np.ndarray
     ) -> "Problem":
         """Starting from a fit, with each date held in its likeliest regime."""
+        space = objective.space
+        labels = np.argmax(states[:, space.factors :], axis=1)
+        # The new `initial` may have other factors than the one that `initial_state` belongs to.
+        state = self.initial_state and state_for(space.start, self.initial_state, self.initial)
         return replace(
-            self, initial=objective.space.model(w), labels=np.argmax(states[:, 2:], axis=1)
+            self, initial=space.model(w), initial_state=state, labels=labels, stickiness=0
         )
 
     def _start(self) -> Model:
         regimes, data = self._regime_count(), self.data
         if self.initial is not None:
             jumps = self.initial.jumps or (DEFAULT_JUMPS if self.jumps else None)
-            return self.initial.replace(
+            start = self.initial.replace(
                 regime_names=self.names, jumps=None if self.jumps is False else jumps
             )
+            return with_factors(start, self.factors or len(start.variance_factors))
         variances = (first_present(data.strikes[:, ::-1]) / 100) ** 2
         variances[data.market_rows] = self._levels[:, 1]
         start = default_start(variances, data.yields, regimes, self.labels)
         start = start.replace(regime_names=self.names, jumps=DEFAULT_JUMPS if self.jumps else None)
+        start = with_factors(start, self.factors or 1)
         if not self.listed.markets:
             return start
         rate, dividend_yield = carry(self.listed.index_expiries[-1])
         rates = {"beta": [rate] * regimes, "eta": 0.0} if self.yields is None else {}
         start = start.replace(dividend_yield=dividend_yield, **rates)
-        return designed(DESIGNS[0], start, self._levels[:, 1].mean())[0]
+        return designed(designs_for(start, self._kinds)[0], start, self._levels[:, 1].mean())[0]
+
+    def _given_state(self, start: Model) -> PricingState | None:
+        if self.initial_state is None:
+            return None
+        check_type("initial_state", self.initial_state, State)
+        return prepare_one(start, state_for(start, self.initial_state, self.initial))[1]
+
+    @cached_property
+    def _kinds(self) -> set[int]:
+        """Of the options and futures."""
+        return {kind for market in self.listed.markets for kind in np.unique(market.rows.kind)}
 
     @cached_property
     def _levels(self) -> np.ndarray:
@@ -156,18 +193,24 @@ class Problem:
 
     def _outer_start(self, anchor: np.ndarray, start: Model) -> np.ndarray:
         if self.initial_state is None:
-            anchor[:, 0] = self._levels[:, 0]
+            shape = start.vector_shape
+            rate = shape.factors - 1
+            anchor[:, :rate] = shared_variance(self._levels[:, 0], shape)
             if self.yields is None:
-                anchor[:, 1] = [carry(expiries)[0] for expiries in self.listed.index_expiries]
+                anchor[:, rate] = [carry(expiries)[0] for expiries in self.listed.index_expiries]
             if self.labels is None:  # The calmest regime is the likeliest.
                 ranks = np.argsort(np.argsort(start.theta)) if self.initial else slice(None)
-                anchor[:, 2:] = designed(DESIGNS[0], start, 1)[1][ranks]
+                _, chances = designed(designs_for(start, self._kinds)[0], start, level=1)
+                anchor[:, shape.factors :] = chances[ranks]
         return anchor
 
     def _default_free(self, start: Model) -> Iterable[str]:
-        kinds = {kind for market in self.listed.markets for kind in np.unique(market.rows.kind)}
+        kinds = self._kinds
         yield from STRIKE_PARAMETERS + (() if self.yields is None else YIELD_PARAMETERS)
-        yield from ["sigma"] * bool(kinds & {OPTIONS, VIX_OPTIONS}) + ["rho"] * (OPTIONS in kinds)
+        of_smiles = ["sigma"] * bool(kinds & {OPTIONS, VIX_OPTIONS}) + ["rho"] * (OPTIONS in kinds)
+        yield from of_smiles
+        if start.second_factor is not None:
+            yield from (f"second_factor.{name}" for name in ("kappa", "theta", *of_smiles))
         if start.jumps is not None and (self.jumps or kinds):
             yield "jumps" if OPTIONS in kinds else "jumps.intensity"
 

@@ -15,6 +15,7 @@ _MOST_ROWS = 30
 # Each market's name and unit.
 _MARKETS = {
     "options": ("index options", "volatility points"),
+    "far_puts": ("far puts", "volatility points"),
     "replicated": ("replicated strikes", "volatility points"),
     "vix_options": ("VIX options", "volatility points"),
     "vix_futures": ("VIX futures", "index points"),
@@ -50,6 +51,8 @@ def _summary(fit: Findings) -> Iterator[tuple[str, str]]:
     yield "status", fit.status
     yield "data", f"{count:,} quotes on {dates:,} date{'s' * (dates > 1)}"
     yield "numbers fitted", f"{len(fit.free)} shared, {fit.fitted_per_date} per date"
+    if len(fit.option_quotes):
+        yield "weighted error", f"{fit.error:.4f} points, which the fit minimises"
     if fit.has_own_quotes:
         yield "strike error", f"{fit.rmse:.4f} volatility points (root mean square)"
     if "quotes" in fit.inside_spread:
@@ -101,7 +104,8 @@ def _state_table(fit: Findings) -> ReportTable:
         return label, f"{value:.6g}", "not identified" * (part in fit.not_identified)
 
     chances = zip(fit.model.regime_labels, fit.states.regime[-1], strict=True)
-    rows = [row(part, part, getattr(fit.states, part)[-1]) for part in ("variance", "rate")]
+    parts = fit.model.vector_shape.factor_names
+    rows = [row(part.replace("_", " "), part, getattr(fit.states, part)[-1]) for part in parts]
     rows += [row(f"probability of {label}", "regime", chance) for label, chance in chances]
     day = "" if fit.dates is None else f" on {fit.dates[-1]}"
     return ReportTable(f"State{day}", (), "lrl", rows)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.contracts.variance_swap import VarianceSwap
-from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.findings import Findings
+from jaxpricer.fitting.fitted import split_by_market
 from jaxpricer.fitting.implicit import quote_sensitivities
-from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.report import fit_tables
+from jaxpricer.fitting.states import as_state
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.errors import InputError
@@ -57,11 +57,12 @@ class Fit(Findings, Report):
         if not self.converged:
             raise InputError(f"sensitivities need a converged fit, but this one has {self.status}")
         (objective, point), row = self.optimum, self.row_of(date)
-        state = State(self.states.variance[row], self.states.rate[row], self.states.regime[row])
+        shape = self.model.vector_shape
+        state = as_state(point.days.state[row], shape)
         # The compiled gradient cannot raise, so the price does.
         fair_strike(self.model, state, swap, objective.numerics)
         to_model, to_state = _strike_gradient(self.model, state, swap, objective.numerics)
-        to_states = np.array([to_state.variance, to_state.rate, *to_state.regime])
+        to_states = np.append([getattr(to_state, n) for n in shape.factor_names], to_state.regime)
         slopes = quote_sensitivities(objective, point, row, to_model.to_vector(), to_states)
         to_quotes, to_yields = split_by_market(objective, self.quotes.values, slopes)
         if self.yields is None:
@@ -71,13 +72,3 @@ class Fit(Findings, Report):
 
     def report_tables(self) -> list[ReportTable]:
         return fit_tables(self)
-
-
-def split_by_market(
-    objective: Objective, strikes: np.ndarray, by_slot: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Split an array shaped like `Day.quoted` into one like `strikes` and one of yields."""
-    swaps = objective.days.swaps
-    like_quotes = np.full(strikes.shape, np.nan)
-    np.put_along_axis(like_quotes, swaps, by_slot[:, : swaps.shape[1]], axis=1)
-    return np.where(np.isnan(strikes), np.nan, like_quotes), by_slot[:, swaps.shape[1] :]

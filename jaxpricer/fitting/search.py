@@ -14,27 +14,27 @@ import jax
 import numpy as np
 import optax
 
-from jaxpricer.fitting.descent import Observer, descend, within_bounds
+from jaxpricer.fitting.descent import Observer, descend, shortfall, within_bounds
 from jaxpricer.fitting.diagnostics import noise, spare_quotes
 from jaxpricer.fitting.gauss_newton import gauss_newton
-from jaxpricer.fitting.objective import PULL, Objective, Point
+from jaxpricer.fitting.objective import LEAST_PULL, PULL, Objective, Point
 from jaxpricer.fitting.options.markets import Pricer, index_values, vix_values
 from jaxpricer.pricing.engine.parallel import on_threads
 from jaxpricer.support.errors import ResolutionError
 
 _SCOUTED_DATES = 256
 # How many expiries of each market, and how many strikes of each.
-_SCOUTED_OPTIONS: dict[Pricer, tuple[int, int]] = {index_values: (8, 24), vix_values: (4, 14)}
+_SCOUTED_OPTIONS: dict[Pricer, tuple[int, int]] = {index_values: (16, 14), vix_values: (4, 14)}
 _SCOUTING_TOLERANCE = 1e-4
 _FIRST_ROUND, _SECOND_ROUND = 25, 25  # Steps. On real chains most starts settle within the first.
 # A start gets a second round if its error is within this factor of the best start's. Those further
 # behind tend to wander where pricing is slow.
 _NEAR_THE_BEST = 1.2
 _SCOUTING_RTOL = 1e-4
-_LEAST_PULL = 1e-7
+_REFINEMENT = 30  # How much more finely the markets are priced once the steps stall.
 _EXACT = 1e-3  # Volatility points; finer than any market quotes.
 _AS_WELL = 1.1  # Single regimes are kept unless their misfit is this many times the mixed one.
-
+_WORTH_SLACKENING = 1.1  # A refit's tether is reset when the error has fallen by this factor.
 
 _FINISHING = "finishing"
 
@@ -68,26 +68,34 @@ class Search:
     best: Candidate | None = None
     _observing: Lock = field(default_factory=Lock)
 
-    def run(self, objective: Objective, origins: np.ndarray) -> tuple[Objective, Point]:
-        """The best point from any of the origins, and the objective that it minimises."""
+    def run(
+        self, objective: Objective, origins: np.ndarray, stickiness: float
+    ) -> tuple[Objective, Point]:
+        """The best point from any of the origins, and the objective that it minimises.
+
+        `stickiness` is that of `OptionSettings` in a refit, and otherwise zero.
+        """
         space, count = objective.space, len(objective.days.anchor)
         if not len(space.low) or self.max_steps == 0:
             return objective, _finite(objective.at(space.anchor))
 
         is_plentiful = spare_quotes(objective) >= count + len(space.free)
-        if is_plentiful and objective.days.movable[:, 2:].any() and not objective.markets:
+        regimes_are_free = objective.days.movable[:, space.factors :].any()
+        if stickiness:
+            objective, point = self._scout_on_tether(objective, stickiness)
+        elif is_plentiful and regimes_are_free and not objective.markets:
             objective, point = self._scout_both_ways(objective, origins)
         else:
             point = self._scout(objective, origins)
         if _is_sampled(objective) or self.uses_gauss_newton:
             point = _finite(objective.at(point.w))
-        point = self._finish(objective, point)
+        objective, point = self._finish_past_a_stall(objective, point)
 
         # The pull would bias a fit to nearly exact data, so it is cut to a tenth of the misfit.
-        while spare_quotes(objective) >= len(space.free) and objective.pull > _LEAST_PULL:
-            if (pull := _error(objective, point) / 10) > objective.pull / 2:
+        while spare_quotes(objective) >= len(space.free) and objective.pull > LEAST_PULL:
+            if (pull := objective.error(point) / 10) > objective.pull / 2:
                 break
-            objective = replace(objective, pull=max(pull, _LEAST_PULL))
+            objective = replace(objective, pull=max(pull, LEAST_PULL))
             point = self.resume(objective, point)
         return objective, point
 
@@ -95,6 +103,21 @@ class Search:
         """Go on from the optimum of a slightly different objective."""
         point = objective.at(point.w, point.days.state)
         return self._finish(objective, point) if len(point.w) and self.max_steps else point
+
+    def _scout_on_tether(self, objective: Objective, stickiness: float) -> tuple[Objective, Point]:
+        """Scout from the start of a refit, and slacken the tether as the error falls.
+
+        Moving one parameter by a factor e costs as much as the share `stickiness` of the error.
+        """
+        sample = _thinned(objective)
+        point = _finite(sample.at(objective.space.anchor))
+        while True:
+            error = sample.error(point)
+            tether = error * np.sqrt(2 * stickiness * sample.total_weight)
+            objective = replace(objective, tether=float(tether))
+            point = self._scout(objective, point.w[None])
+            if _WORTH_SLACKENING * sample.error(point) >= error or tether < LEAST_PULL:
+                return objective, point
 
     def _scout(self, objective: Objective, origins: np.ndarray) -> Point:
         """The best point that any of the starts in `origins` leads to."""
@@ -106,9 +129,8 @@ class Search:
 
         def scout(point: Point, steps: int, observe: Observer) -> Point:
             steps = min(steps, self.max_steps) if self.uses_gauss_newton else 0
-            # With options the probabilities are part of w, and must not hit zero too soon.
-            optimizer = gauss_newton(sample.space.low, sample.space.high, bool(sample.markets))
-            tolerance = max(_SCOUTING_TOLERANCE, 10 * objective.tolerance)
+            optimizer = gauss_newton(sample.space.low, sample.space.high)
+            tolerance = _SCOUTING_TOLERANCE * (10 if sample.markets else 1)
             return descend(sample, point, optimizer, steps, tolerance, observe)
 
         def first_round(i: int) -> Point:
@@ -135,7 +157,8 @@ class Search:
         The first is kept if it fits as well, after allowing for its fewer unknowns. A mix of more
         extreme regimes can mimic a history of certain ones, and would lose their true levels.
         """
-        movable = objective.days.movable & (np.arange(objective.days.movable.shape[1]) < 2)
+        movable = objective.days.movable.copy()
+        movable[:, objective.space.factors :] = False
         single = replace(objective, days=objective.days._replace(movable=movable), pick_best=True)
         by_single = self._scout(single, origins)
         single_noise = noise(_thinned(single), by_single)
@@ -149,6 +172,8 @@ class Search:
     def _finish(self, objective: Objective, point: Point) -> Point:
         """Converge on all dates. The user's optimiser may have done so already."""
         observe = self._observer(objective, _FINISHING)
+        if objective.markets:  # The first error on all of the quotes, even if no step follows.
+            observe(point)
         if self.uses_gauss_newton:
             method = gauss_newton(objective.space.low, objective.space.high)
             return descend(objective, point, method, self.max_steps, objective.tolerance, observe)
@@ -156,6 +181,21 @@ class Search:
             return point
         again = self._by_user(objective, point.w, observe)
         return again if again.loss < point.loss else point
+
+    def _finish_past_a_stall(self, objective: Objective, point: Point) -> tuple[Objective, Point]:
+        """Finish, and go on with finer prices if the steps stop short of the minimum.
+
+        Markets are priced loosely while searching. That error moves with the parameters, and the
+        Jacobian does not see it, so it can outweigh the last gains and make every step fail.
+        """
+        steps_before = self.steps
+        point = self._finish(objective, point)
+        has_steps_left = self.uses_gauss_newton and self.steps - steps_before < self.max_steps
+        is_short = shortfall(objective, point) >= objective.tolerance
+        if objective.markets and has_steps_left and is_short:
+            objective = replace(objective, refinement=_REFINEMENT)
+            point = self.resume(objective, point)
+        return objective, point
 
     def _by_user(self, objective: Objective, w: np.ndarray, observe: Observer) -> Point:
         """Descend with the user's optimiser, which must start just inside the bounds."""
@@ -165,7 +205,7 @@ class Search:
 
     def _observer(self, objective: Objective, stage: str) -> Observer:
         def observe(point: Point) -> None:
-            seen = Candidate(stage != _FINISHING, _error(objective, point), objective, point)
+            seen = Candidate(stage != _FINISHING, objective.error(point), objective, point)
             with self._observing:
                 self.steps += 1
                 if np.isfinite(seen.error) and (self.best is None or seen[:2] < self.best[:2]):
@@ -196,13 +236,6 @@ def _thinned(objective: Objective) -> Objective:
     )
     days = jax.tree.map(lambda field: field[rows], objective.days)
     return replace(objective, space=space, days=days, markets=markets)
-
-
-def _error(objective: Objective, point: Point) -> float:
-    """The weighted root-mean-square error, without the pulls."""
-    return float(
-        np.sqrt(np.sum(objective.of_quotes(point, point.residuals) ** 2) / objective.total_weight)
-    )
 
 
 def _best(points: Iterable[Point]) -> Point:

@@ -1,12 +1,40 @@
-"""Where a fit starts, if the user gives no model."""
+"""Where a fit starts, if the user gives no model or one that lacks a part."""
 
 import numpy as np
 
 from jaxpricer.dynamics.jumps import Jumps
 from jaxpricer.dynamics.model import Model
-from jaxpricer.fitting.data import RATE_WITHOUT_DATA, first_present
+from jaxpricer.dynamics.state import State
+from jaxpricer.dynamics.variance_factor import VarianceFactor
+from jaxpricer.fitting.data import RATE_WITHOUT_DATA, SECOND_SHARE, first_present
 
 DEFAULT_JUMPS = Jumps(intensity=0.1, mean=-0.1, volatility=0.1)
+
+_SECOND_THETA_SHARE = 0.4  # Of the lowest regime's theta.
+
+
+def with_factors(model: Model, factors: int) -> Model:
+    """The model with this many variance factors, and the same long-run variance in each regime."""
+    second = model.second_factor
+    if second is not None and factors == 1:
+        return model.replace(theta=model.theta + second.theta, second_factor=None)
+    if second is not None or factors == 1:
+        return model
+    # Strikes tell two factors apart only by their speeds.
+    kappa = model.kappa / 4 if model.kappa > 8 else 4 * max(model.kappa, 1)
+    theta = _SECOND_THETA_SHARE * np.min(model.theta)
+    second = VarianceFactor(kappa=kappa, theta=theta, sigma=min(3 * model.sigma, 4), rho=-0.85)
+    return model.replace(theta=model.theta - theta, second_factor=second)
+
+
+def state_for(model: Model, state: State, like: Model | None) -> State:
+    """The state of the model `like`, with its variance shared among the factors of `model`."""
+    if like is None or len(like.variance_factors) == len(model.variance_factors):
+        return state
+    state.check_against(like)
+    total = np.sum(state.factors(like)[..., :-1], axis=-1)
+    second = SECOND_SHARE * total * (model.second_factor is not None)
+    return state.replace(variance=total - second, second_variance=second)
 
 
 def default_start(

@@ -1,7 +1,8 @@
 """The inner problem: each date's variance, rate and regime, for given parameters.
 
-A state is the vector (variance, rate, *probabilities), none of them negative. With the states at
-their optimum, the misfit is a function of the shared parameters alone (variable projection).
+A state is one vector with no negative entry: the variance, any second variance, the rate, and then
+the regimes' probabilities. With the states at their optimum, the misfit is a function of the shared
+parameters alone (variable projection).
 """
 
 from collections.abc import Callable
@@ -13,11 +14,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.dynamics.model import ModelShape
+from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, model_strikes, model_yields
 from jaxpricer.numerics.autodiff import along_each, value_and_jacobian
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.numerics.linear import invert
 from jaxpricer.support.validation import Numbers
+
+_SECOND_VARIANCE_UNIT = 0.01  # A move of this size is pulled back as hard as a whole probability.
 
 
 class Day(NamedTuple):
@@ -36,12 +41,18 @@ class Solved(NamedTuple):
     state: Numbers
     free: Numbers  # Movable, and not pressed against zero.
     fitted: Numbers  # The model's values for `Day.quoted`.
-    residuals: Numbers  # Weighted, then the pull on the probabilities.
+    residuals: Numbers  # Weighted, then the pull on the state.
     jacobian: Numbers  # Of the residuals to w, with the state kept at its best.
     response: Numbers  # The derivative of the best state to w.
     state_variance: Numbers  # The variance of the estimated state, for unit noise and a known w.
     settled: Numbers  # Whether the search for the state converged.
     to_state: Numbers = None  # The residuals' Jacobian to the state.
+
+
+def as_state(vectors: np.ndarray, shape: ModelShape) -> State:
+    """The `State` of one vector, or a batch from rows of them."""
+    factors = {name: vectors[..., i][()] for i, name in enumerate(shape.factor_names)}
+    return State(**factors, regime=vectors[..., shape.factors :])
 
 
 def nothing_to_solve(states: Numbers, parameters: int) -> Solved:
@@ -69,18 +80,23 @@ def fitted_values(terms: PriceTerms, instruments: Instruments, day: Day, state: 
 def residuals(
     terms: PriceTerms, instruments: Instruments, day: Day, pull: Array, state: Array
 ) -> Array:
-    """Weighted errors, then the pull of each probability towards its start."""
+    """Weighted errors, then the pull towards the start on what the quotes may leave open.
+
+    That is each probability, and how the variance is shared between two factors.
+    """
     misfit = day.scale * (fitted_values(terms, instruments, day, state) - day.quoted)
-    return jnp.concatenate([misfit, pull * (day.movable * (state - day.anchor))[2:]])
+    moves, factors = day.movable * (state - day.anchor), terms.factors
+    of_second = moves[1 : factors - 1] / _SECOND_VARIANCE_UNIT
+    return jnp.concatenate([misfit, pull * of_second, pull * moves[factors:]])
 
 
-def constrained_inverse(curvature: Array, free: Array) -> Array:
+def constrained_inverse(curvature: Array, free: Array, factors: int) -> Array:
     """The matrix M for which -M gradient is the Newton step that the constraints allow.
 
     Entries that are not `free` stay put, and the probabilities keep their sum. With a marking the
     free probabilities, M is the top left block of the inverse of [[curvature, a], [a', 0]].
     """
-    summed = free * (np.arange(len(free)) >= 2)
+    summed = free * (np.arange(len(free)) >= factors)
     inner = jnp.where(jnp.outer(free, free), curvature, np.eye(len(free)))
     # Stiffening the forbidden direction changes no answer, and makes pivoting unnecessary.
     inner += jnp.outer(summed, summed) * jnp.sum(summed * jnp.abs(jnp.diag(curvature)))
@@ -105,17 +121,18 @@ def solve_days(
     as -M Js' Jw, for M from `constrained_inverse`. The whole Jacobian is Jw + Js response.
     `pick_best` tries each regime as certain, and keeps the one that fits best.
     """
+    factors = terms.factors
 
     def solve(day: Day, guess: Array) -> Solved:
         def misfit(state: Array, terms: PriceTerms = terms) -> Array:
             return residuals(terms, instruments, day, pull, state)
 
         def descend(guess: Array) -> tuple[Array, Array, Array]:
-            return _descend(misfit, guess, day.movable, max_steps)
+            return _descend(misfit, guess, day.movable, max_steps, factors)
 
         if pick_best:
-            tries = jax.vmap(lambda regime: descend(guess.at[2:].set(regime)))(
-                np.eye(len(guess) - 2)
+            tries = jax.vmap(lambda regime: descend(guess.at[factors:].set(regime)))(
+                np.eye(len(guess) - factors)
             )
             best = jnp.argmin(jnp.sum(jax.vmap(misfit)(tries[0]) ** 2, axis=1))
             state, free, settled = (field[best] for field in tries)
@@ -124,7 +141,7 @@ def solve_days(
 
         to_state = jax.jacfwd(misfit)(state)
         _, to_parameters = along_each(partial(misfit, state), terms, slopes, 1)
-        inverse = constrained_inverse(to_state.T @ to_state, free)
+        inverse = constrained_inverse(to_state.T @ to_state, free, factors)
         response = -inverse @ (to_state.T @ to_parameters)
         jacobian = to_parameters + to_state @ response
         fitted = fitted_values(terms, instruments, day, state)
@@ -142,7 +159,7 @@ class _Descent(NamedTuple):
 
 
 def _descend(
-    misfit: Callable[[Array], Array], guess: Array, movable: Array, max_steps: Array
+    misfit: Callable[[Array], Array], guess: Array, movable: Array, max_steps: Array, factors: int
 ) -> tuple[Array, Array, Array]:
     """Minimise |misfit|^2 over states with no negative entry, by Gauss-Newton with an active set.
 
@@ -150,7 +167,7 @@ def _descend(
     step, the fixed entry that most wants to rise is freed. Returns the state, which entries are
     free, and whether it settled.
     """
-    is_probability = np.arange(len(guess)) >= 2
+    is_probability = np.arange(len(guess)) >= factors
 
     def improve(descent: _Descent) -> _Descent:
         state, free, _, steps = descent
@@ -158,7 +175,7 @@ def _descend(
         gradient, curvature = value @ jacobian, jacobian.T @ jacobian
         # Only differences among the probabilities' slopes count; removing the rest saves digits.
         gradient -= is_probability * _mean(gradient, free & is_probability)
-        step = -constrained_inverse(curvature, free) @ gradient
+        step = -constrained_inverse(curvature, free, factors) @ gradient
         # Halving late steps breaks the cycles that a large misfit can cause.
         step = jnp.where(steps < 20, step, step / 2)
 
@@ -175,7 +192,7 @@ def _descend(
             ~blocked & pays & (np.arange(len(state)) == jnp.argmin(jnp.where(pays, slope, 0)))
         )
         settled = ~blocked & ~jnp.any(released) & ~(-gradient @ step > negligible)
-        moved = jnp.where(is_probability, moved / jnp.sum(moved[2:]), moved)
+        moved = jnp.where(is_probability, moved / jnp.sum(moved[factors:]), moved)
         return _Descent(moved, (free & ~stopped) | released, settled, steps + 1)
 
     start = _Descent(guess, movable & (guess > 0), jnp.asarray(False), jnp.zeros((), int))

@@ -40,9 +40,13 @@ def fitted_curve(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes:
     grid = _curve_points(years)
     # Each point is sampled as often as the quotes beside it.
     rate = np.interp(grid, years, np.minimum(quotes.observations[quoted] / years, 1e6))
-    swaps = VarianceSwap(grid, np.maximum(np.round(rate * grid), 1), quotes.returns)
+    times = grid
+    if not fit.has_own_quotes:
+        times = _on_model_clock(grid, _rows_of(fit, "replicated", day)[0])
+    swaps = VarianceSwap(times, np.maximum(np.round(rate * grid), 1), quotes.returns)
     model = as_log_contract(fit.model) if quotes.log_contract else fit.model
-    curve = np.sqrt(fair_strike(model, fit.state_on(day), swaps, fit.optimum[0].numerics))
+    strikes = fair_strike(model, fit.state_on(day), swaps, fit.optimum[0].numerics)
+    curve = np.sqrt(strikes * times / grid)
 
     ax = labelled_axis(ax, "maturity (years)", "strike (volatility points)")
     ax.plot(grid, curve, label="model")
@@ -56,7 +60,8 @@ def fitted_futures(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes
     rows, day = _rows_of(fit, "vix_futures", date)
     grid = np.linspace(0, rows["maturity"].max(), _CURVE_POINTS)
     ax = labelled_axis(ax, "maturity (years)", "VIX future (index points)")
-    ax.plot(grid, vix_future(fit.model, fit.state_on(day), grid), label="model")
+    curve = vix_future(fit.model, fit.state_on(day), _on_model_clock(grid, rows))
+    ax.plot(grid, curve, label="model")
     ax.plot(rows["maturity"], rows["quoted"], "o", fillstyle="none", label="market")
     ax.legend(title=None if day is None else str(day))
     return ax
@@ -124,6 +129,11 @@ def _rows_of(fit: "Fit", market: str, date: Any) -> tuple["pd.DataFrame", Any]:
     if not len(rows):
         raise InputError(f"this fit has no {market} to draw{f' on {day}' * (day is not None)}")
     return rows, day
+
+
+def _on_model_clock(maturities: np.ndarray, rows: "pd.DataFrame") -> np.ndarray:
+    """The model's time for each calendar time, linear between those of the fitted rows."""
+    return np.interp(maturities, [0, *rows["maturity"]], [0, *rows["years"]])
 
 
 def _curve_points(years: np.ndarray) -> np.ndarray:

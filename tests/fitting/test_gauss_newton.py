@@ -1,7 +1,6 @@
 """The default optimiser, on problems whose answers are known."""
 
 import numpy as np
-import pytest
 
 from jaxpricer.fitting import gauss_newton as module
 from jaxpricer.fitting.gauss_newton import gauss_newton
@@ -14,12 +13,9 @@ def valley(w):
     return np.array([100 * (y - x * x), 1 - x]), np.array([[-200 * x, 100], [-1, 0]])
 
 
-def path(problem, start, high=(5, 5), cautious=False):
+def path(problem, start, high=(5, 5)):
     """The points tried, until the optimiser is stuck or expects no more."""
-    optimizer, w = (
-        gauss_newton(np.array([-5.0, -5.0]), np.array(high, float), cautious),
-        np.array(start),
-    )
+    optimizer, w = gauss_newton(np.array([-5.0, -5.0]), np.array(high, float)), np.array(start)
     state, points = optimizer.init(w), []
     while len(points) < 300:
         points.append(Point(w, *problem(w), days=None))
@@ -42,16 +38,6 @@ def test_a_bound_is_reached_and_never_passed():
     tried = path(valley, [-1.2, 1.0], high=(0.5, 5))
     assert tried[:, 0].max() <= 0.5 + 1e-15
     np.testing.assert_allclose(tried[-1], [0.5, 0.25], rtol=1e-7)
-
-
-def test_a_cautious_step_nears_a_bound_without_landing_on_it():
-    def beyond(w):
-        return 100 * (w - [9, 0]), 100 * np.eye(2)
-
-    assert path(beyond, [4.9, 1.0])[1:3, 0].max() == pytest.approx(5, abs=1e-14)
-    tried = path(beyond, [4.9, 1.0], cautious=True)
-    assert np.all(tried[:4, 0] < 5 - 1e-6)
-    np.testing.assert_allclose(tried[-1], [5, 0], atol=1e-5)
 
 
 def test_a_step_that_cannot_be_priced_is_taken_back():

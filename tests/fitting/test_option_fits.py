@@ -11,6 +11,9 @@ from matplotlib.figure import Figure
 from models import build, heston
 
 import jaxpricer as jp
+from jaxpricer.fitting import search
+from jaxpricer.fitting.coordinates import make_space
+from jaxpricer.fitting.options.markets import OPTIONS, Market
 
 SCRIPT = runpy.run_path(str(ROOT / "calibration" / "synthetic_chain.py"))
 TRUE, CALM, CRISIS = SCRIPT["MODEL"], SCRIPT["STATE"], jp.State(0.09, 0.04, 1)
@@ -48,10 +51,15 @@ def test_the_sample_chain_identifies_everything(fit):
 
 def test_reported_errors_are_those_of_the_saved_model(fit):
     rows = fit.option_quotes.query("market == 'options'")
-    years, strikes = rows["maturity"].to_numpy(), rows["strike"].to_numpy()
+    years, strikes = rows["years"].to_numpy(), rows["strike"].to_numpy()
+    assert np.unique(252 * years) == pytest.approx(list(SCRIPT["EXPIRIES"].values()))
     prices = jp.option_price(fit.model, fit.state, jp.EuropeanOption(strikes, years), spot=5000)
     found = 100 * jp.implied_volatility(
-        prices, rows["forward"].to_numpy(), strikes, years, np.exp(-0.04 * years)
+        prices,
+        rows["forward"].to_numpy(),
+        strikes,
+        rows["maturity"].to_numpy(),
+        np.exp(-0.04 * years),
     )
     np.testing.assert_allclose(found, rows["fitted"], 0, 0.02)
     assert fit.option_rmse == pytest.approx(
@@ -192,3 +200,49 @@ def test_what_cannot_be_fitted_is_named():
     ):
         with pytest.raises(jp.InputError, match=message):
             jp.calibrate(**given)
+
+
+def test_jumps_are_bounded_by_history_unless_the_user_or_the_start_says_otherwise():
+    def bounds(sizes=(-0.1, 0.1), kinds=(OPTIONS,), **given):
+        space = make_space(TRUE.replace(jumps=jp.Jumps(0.1, *sizes)), ["jumps"], given, True, kinds)
+        return space.model(space.low).jumps.mean, space.model(space.high).jumps.volatility
+
+    assert bounds() == (-0.3, 0.2)
+    assert bounds(kinds=()) == (-1, 1)
+    assert bounds((-0.9, 0.7)) == (-0.9, 0.7)
+    assert bounds(**{"jumps.mean": (-0.6, 0)}) == (-0.6, 0.2)
+
+
+def test_a_refit_moves_as_far_as_the_quotes_insist():
+    rough = TRUE.replace(kappa=1.0, sigma=0.3, theta=[0.06, 0.2], generator=[[-1, 1], [1, -1]])
+    refit = jp.calibrate(options=jp.read_chain(CHAIN), initial=rough)
+    assert_recovers(refit)
+    assert "stay near initial" in " ".join(refit.notes)
+
+
+def test_a_refit_leaves_alone_what_the_quotes_barely_see():
+    def moved(stickiness):
+        near_dates = jp.OptionSettings(max_days=60, min_delta=0.25, stickiness=stickiness)
+        fit = jp.calibrate(options=jp.read_chain(CHAIN), initial=start, settings=near_dates)
+        return np.abs(np.log(fit.model.to_vector()[[0, 7]] / start.to_vector()[[0, 7]])).max()
+
+    start = TRUE.replace(kappa=5.0, theta=[0.03, 0.3])
+    assert moved(1e4) < 0.01 < moved(0)
+
+
+@pytest.mark.parametrize("refines", [True, False])
+def test_steps_that_stall_on_the_pricers_error_go_on_with_finer_prices(fit, monkeypatch, refines):
+    priced = Market.values_and_slopes
+
+    def with_an_error_that_the_slopes_miss(market, inputs, directions, *settings):
+        values, slopes = priced(market, inputs, directions, *settings)
+        is_rough = settings[-1] == 1
+        return values + is_rough * (0.1 + 0.05 * np.sin(1e6 * inputs.sum())), slopes
+
+    monkeypatch.setattr(Market, "values_and_slopes", with_an_error_that_the_slopes_miss)
+    if not refines:
+        monkeypatch.setattr(search, "_REFINEMENT", 1)
+    untethered = jp.OptionSettings(stickiness=0)
+    again = jp.calibrate(options=jp.read_chain(CHAIN), initial=fit.model, settings=untethered)
+    assert again.converged == refines
+    assert (again.error < 1.1 * fit.error) == refines

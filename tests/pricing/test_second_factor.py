@@ -117,12 +117,10 @@ def test_a_second_variance_needs_a_second_factor(model, state):
     np.testing.assert_array_equal(factors[:, 0], [0.05, np.nan])
 
 
-def test_what_knows_only_one_factor_says_so(model, state):
+def test_the_papers_formula_refuses_a_second_factor(model, state):
     model = model.replace(second_factor=MODEL.second_factor)
     with pytest.raises(jp.InputError, match="takes no second factor"):
         jp.paper.fair_strike(model, state, jp.VarianceSwap(1.0, 12))
-    with pytest.raises(jp.InputError, match="initial has a second_factor"):
-        jp.calibrate(jp.Quotes([0.5, 1.0], [20.0, 21.0]), initial=model)
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """Option markets: each is one date's rows of quotes, and a function that prices them.
 
-The index market holds implied volatilities and replicated strikes, and the VIX market implied
-volatilities and futures. All are in points.
+The index market holds implied volatilities, those of far puts, and replicated strikes. The VIX
+market holds implied volatilities and futures. All are in points.
 """
 
 from collections.abc import Callable
@@ -21,14 +21,14 @@ from jaxpricer.pricing.options.europeans import smile
 from jaxpricer.pricing.options.vix import POINTS, vix_smile
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.padding import padded_size
-from jaxpricer.support.validation import Numbers, nan_unless
+from jaxpricer.support.validation import Numbers, is_traced, nan_unless
 
-QUOTE_KINDS = ("options", "replicated", "vix_options", "vix_futures")
-OPTIONS, REPLICATED, VIX_OPTIONS, VIX_FUTURES = range(4)
+QUOTE_KINDS = ("options", "replicated", "vix_options", "vix_futures", "far_puts")
+OPTIONS, REPLICATED, VIX_OPTIONS, VIX_FUTURES, FAR_PUTS = range(5)
 
 # While searching, a model's time value is kept above this share of the market's. Near zero its
 # implied volatility would be all rounding, with no slope to follow.
-_FLOOR = 1e-3
+_FLOOR = 3e-3
 _PADDED_SIZES = (128, 512, 2048)
 
 
@@ -36,7 +36,7 @@ class MarketQuotes(NamedTuple):
     """One entry for each quote, in order of maturity."""
 
     kind: Numbers  # An index into QUOTE_KINDS.
-    maturity: Numbers
+    maturity: Numbers  # Calendar years, on which the market quotes its volatilities.
     strike: Numbers  # This and the next two are NaN for a future or a replicated strike.
     forward: Numbers
     time_value: Numbers  # Over the discounted forward.
@@ -44,9 +44,28 @@ class MarketQuotes(NamedTuple):
     quoted: Numbers
     ask: Numbers
     weight: Numbers  # On the squared error.
+    years: Numbers = None  # The time to expiry on the model's clock.
+    leeway: Numbers = None  # The part of `quoted` that is a guess, and so may be missed cheaply.
 
     def take(self, rows: np.ndarray) -> "MarketQuotes":
-        return MarketQuotes._make(field[rows] for field in self)
+        return MarketQuotes._make(field[rows] for field in self.completed())
+
+    def completed(self) -> "MarketQuotes":
+        """Older pickles lack the last two fields. They were fitted in calendar time."""
+        if self.years is not None:
+            return self
+        return self._replace(years=self.maturity, leeway=0 * self.maturity)
+
+    def residuals(self, values: Numbers, slopes: Numbers) -> tuple[Numbers, Numbers]:
+        """The weighted errors of the model's values, and their Jacobian from that of the values.
+
+        An error e counts as e - leeway tanh(e / leeway): next to nothing well within the leeway,
+        and far outside it, by how far it is outside.
+        """
+        xp, leeway = jnp if is_traced(values) else np, self.completed().leeway
+        errors, scale = values - self.quoted, np.sqrt(self.weight)
+        used = xp.where(leeway > 0, xp.tanh(errors / np.where(leeway > 0, leeway, 1)), 1)
+        return scale * (errors - leeway * used), (scale * used**2)[:, None] * slopes
 
 
 Pricer = Callable[[Model, PricingState, MarketQuotes, Numerics], Array]
@@ -56,23 +75,24 @@ def index_values(
     model: Model, states: PricingState, rows: MarketQuotes, numerics: Numerics
 ) -> Array:
     """Each option is priced at the market's ratio of strike to forward, so carry drops out."""
-    log_strikes, years = jnp.log(rows.strike / rows.forward), jnp.maximum(rows.maturity, 1e-9)
-    found = smile(model, states, rows.maturity, log_strikes, numerics, from_forward=True, panels=8)
+    log_strikes = jnp.log(rows.strike / rows.forward)
+    found = smile(model, states, rows.years, log_strikes, numerics, from_forward=True, panels=8)
     total = total_volatility(_floored(found.time_value, rows), log_strikes)
     replicated = jnp.sqrt(jnp.maximum(found.log_contract, 1e-20))
-    values = POINTS * jnp.where(rows.kind == OPTIONS, total, replicated) / jnp.sqrt(years)
+    values = (
+        POINTS * jnp.where(rows.kind == REPLICATED, replicated, total) / jnp.sqrt(rows.maturity)
+    )
     return nan_unless(jnp.isfinite(found.bond), values)
 
 
 def vix_values(model: Model, states: PricingState, rows: MarketQuotes, numerics: Numerics) -> Array:
     """Volatilities are on the model's own future, so a miss in the future is not counted twice."""
-    strikes, years = rows.strike / POINTS, jnp.maximum(rows.maturity, 1e-9)
-    is_option = rows.kind == VIX_OPTIONS
-    found = vix_smile(model, states, rows.maturity, strikes, jnp.any(is_option), numerics, panels=6)
-    level = jnp.where(rows.maturity > 0, found.level, 1)
+    strikes, is_option = rows.strike / POINTS, rows.kind == VIX_OPTIONS
+    found = vix_smile(model, states, rows.years, strikes, jnp.any(is_option), numerics, panels=6)
+    level = jnp.where(rows.years > 0, found.level, 1)
     future = level / found.bond
     total = total_volatility(_floored(found.time_value / level, rows), jnp.log(strikes / future))
-    values = POINTS * jnp.where(is_option, total / jnp.sqrt(years), future)
+    values = POINTS * jnp.where(is_option, total / jnp.sqrt(rows.maturity), future)
     return nan_unless(jnp.isfinite(found.bond), values)
 
 
@@ -82,7 +102,8 @@ _SLACK: dict[Pricer, float] = {index_values: 100, vix_values: 3000}
 
 
 def _floored(time_value: Array, rows: MarketQuotes) -> Array:
-    return jnp.sqrt(time_value**2 + rows.time_value**2 + 1e-60)
+    """A smooth maximum. Its high power leaves nothing of the rounding in a price far below it."""
+    return (time_value**4 + rows.time_value**4 + 1e-120) ** 0.25
 
 
 class Market(NamedTuple):
@@ -105,22 +126,23 @@ class Market(NamedTuple):
         shape: ModelShape,
         numerics: Numerics,
         is_exact: bool,
+        refinement: float = 1.0,
     ) -> tuple[Numbers, Numbers]:
         """The model's values, and their derivative along each direction.
 
         `inputs` is the model's vector and then the state. Unless `is_exact`, prices have the
-        search's floor and its looser tolerance.
+        search's floor, and its looser tolerance divided by `refinement`.
         """
-        rows, padding = self.rows, self.size - len(self.rows.kind)
+        rows, padding = self.rows.completed(), self.size - len(self.rows.kind)
         rows = rows._replace(time_value=_FLOOR * (not is_exact) * rows.time_value)
-        stand_ins = MarketQuotes(-1, 0, 1, 1, 1e-3, 0, 0, 0, 0)
+        stand_ins = MarketQuotes(-1, 1, 1, 1, 1e-3, 0, 0, 0, 0, years=0, leeway=0)
         padded = MarketQuotes._make(
             np.concatenate(
                 [np.full(padding, other), np.where(np.isnan(field), other, field)], dtype=float
             )
             for field, other in zip(rows, stand_ins, strict=True)
         )
-        slack = np.float64(1 if is_exact else _SLACK[self.pricer])
+        slack = np.float64(1 if is_exact else _SLACK[self.pricer] / refinement)
         both = _values_and_slopes(inputs, directions, padded, slack, self.pricer, shape, numerics)
         values, slopes = both if isinstance(inputs, jax.Array) else map(np.asarray, both)
         return values[padding:], slopes[padding:]
@@ -144,14 +166,15 @@ class Market(NamedTuple):
                 listed = np.flatnonzero(own & (expiry == one))
                 count = min(strikes, len(listed))
                 chosen = listed[((np.arange(count) + 0.5) * len(listed) / count).astype(int)]
-                weights[chosen] = rows.weight[own & (nearest == one)].sum() / count
+                shares = rows.weight[chosen] / (rows.weight[chosen].sum() or 1)
+                weights[chosen] = shares * rows.weight[own & (nearest == one)].sum()
                 kept += list(chosen)
         return self._replace(rows=rows._replace(weight=weights).take(np.sort(kept)))
 
 
 def make_market(pricer: Pricer, date: int, rows: MarketQuotes) -> Market:
     size = padded_size(len(rows.kind), _PADDED_SIZES)
-    return Market(pricer, date, rows.take(np.argsort(rows.maturity, kind="stable")), size)
+    return Market(pricer, date, rows.take(np.lexsort((rows.maturity, rows.years))), size)
 
 
 @compiled(4, 5, 6)

@@ -1,80 +1,46 @@
-"""Which options and futures a fit uses, and what each weighs."""
+"""Which dates, chains and futures a fit uses."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
-from jaxpricer.dynamics.black import black_time_value
 from jaxpricer.fitting.options.markets import (
     OPTIONS,
-    REPLICATED,
     VIX_FUTURES,
     VIX_OPTIONS,
     Market,
-    MarketQuotes,
     index_values,
     make_market,
     vix_values,
 )
+from jaxpricer.fitting.options.model_time import TimedExpiry, future_years, timed_expiries
+from jaxpricer.fitting.options.rows import (
+    forward_rows,
+    future_rows,
+    index_rows,
+    smile_rows,
+    weighted,
+)
+from jaxpricer.fitting.options.settings import OptionSettings
 from jaxpricer.market.options.chain import Chain
-from jaxpricer.market.options.expiry import Expiry
 from jaxpricer.market.options.futures import VixFutures
 from jaxpricer.market.options.symbols import INDICES
-from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.errors import InputError
-from jaxpricer.support.validation import NON_NEGATIVE, check_type, one_number
+from jaxpricer.support.validation import check_type
 
 Chains = Chain | Sequence[Chain] | None
 
 MAX_DATES = 100
 
-MARKET_WEIGHT = 10.0
-"""A market's mean squared error counts in the loss as this many single quotes would."""
-
 _HIGHEST_VIX = 200
-
-
-@dataclass(frozen=True, kw_only=True)
-class OptionSettings:
-    """Filters and weights for a fit to options.
-
-    On each date the loss is the sum of each market's mean squared error times its weight. A market
-    with a weight of zero is still reported.
-
-    Attributes:
-        min_delta: The least size of an option's Black delta.
-        min_days: The range of calendar days to expiry, with `max_days` and `vix_max_days`.
-        replicated_weight: On the strikes that the index chain replicates.
-    """
-
-    min_delta: float = 0.02
-    min_days: float = 7
-    max_days: float = 730
-    vix_max_days: float = 183
-    vix_max_strike: float = 80
-    option_weight: float = 1.0
-    replicated_weight: float = 1.0
-    vix_option_weight: float = 0.01
-    vix_future_weight: float = 1.0
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            one_number(field.name, getattr(self, field.name), NON_NEGATIVE)
-
-    def covers(self, maturity: Any, is_vix: bool) -> Any:
-        """Whether a time to expiry, to the nearest day, is in range."""
-        days = np.round(CALENDAR_DAYS * maturity)
-        return (days >= self.min_days) & (days <= (self.vix_max_days if is_vix else self.max_days))
 
 
 class Listed(NamedTuple):
     """The markets' dates, and the quotes on each."""
 
     dates: list[Any]
-    index_expiries: list[list[Expiry]]
+    index_expiries: list[list[TimedExpiry]]
     markets: list[Market]
     notes: list[str]
 
@@ -93,7 +59,8 @@ def select(
         rates_vary: The short rate depends on the regime, so a future differs from a forward.
     """
     check_type("settings", settings, OptionSettings)
-    index, vix = _by_date("options", options, False), _by_date("vix_options", vix_options, True)
+    index, index_clocks = _by_date("options", options, settings)
+    vix, vix_clocks = _by_date("vix_options", vix_options, settings)
     futures = {}
     if vix_futures is not None:
         check_type("vix_futures", vix_futures, VixFutures)
@@ -107,13 +74,15 @@ def select(
     dates = _align(index, vix, futures, quoted)
     markets: list[Market] = []
     for number, date in enumerate(dates):
-        of_index = _index_rows(index.get(date, []), settings)
-        of_vix = _smile_rows([e for e, _ in vix.get(date, [])], VIX_OPTIONS, settings)
+        on_index, on_vix = index.get(date, []), vix.get(date, [])
+        of_index, of_vix = index_rows(on_index, settings), smile_rows(on_vix, VIX_OPTIONS, settings)
         if vix_futures is not None and date in futures:
-            of_futures = _future_rows(vix_futures.maturities, futures[date], settings)
+            kept = ~np.isnan(futures[date]) & settings.covers(vix_futures.maturities, True)
+            maturities = vix_futures.maturities[kept]
+            years = future_years(maturities, on_vix or on_index)
+            of_futures = future_rows(maturities, years, futures[date][kept])
         else:
-            forwards = np.reshape([(e.maturity, e.forward) for e, _ in vix.get(date, [])], (-1, 2))
-            of_futures = _future_rows(forwards[:, 0], forwards[:, 1], settings)
+            of_futures = forward_rows(on_vix)
         apart = bool(rates_vary) and date in futures
         parts = [
             (index_values, of_index),
@@ -121,7 +90,7 @@ def select(
             (vix_values, of_futures * apart),
         ]
         markets += [
-            make_market(pricer, number, _weighted(rows, settings)) for pricer, rows in parts if rows
+            make_market(pricer, number, weighted(rows, settings)) for pricer, rows in parts if rows
         ]
     _check_each_is_used(markets, dates, options, vix_options, vix_futures)
     notes = [
@@ -136,16 +105,20 @@ def select(
         )
     if vix and any(date not in futures for date in vix):
         notes.append("Where no futures are given, the VIX options' own forwards stand for them.")
-    return Listed(dates, [[e for e, _ in index.get(date, [])] for date in dates], markets, notes)
+    notes += dict.fromkeys(index_clocks + vix_clocks)
+    return Listed(dates, [index.get(date, []) for date in dates], markets, notes)
 
 
 def _chains(chains: Any) -> list[Chain]:
     return [] if chains is None else list(chains) if isinstance(chains, list | tuple) else [chains]
 
 
-def _by_date(name: str, chains: Chains, is_vix: bool) -> dict[Any, list[tuple[Expiry, Any]]]:
-    """Each date's expiries, with their replicated strikes."""
-    by_date: dict[Any, list[tuple[Expiry, Any]]] = {}
+def _by_date(
+    name: str, chains: Chains, settings: OptionSettings
+) -> tuple[dict[Any, list[TimedExpiry]], list[str]]:
+    """Each date's expiries that are in range, and a note on each chain's clock."""
+    by_date: dict[Any, list[TimedExpiry]] = {}
+    is_vix, notes = name == "vix_options", []
     for chain in _chains(chains):
         check_type(name, chain, Chain)
         if twice := set(chain.dates) & set(by_date):
@@ -157,12 +130,12 @@ def _by_date(name: str, chains: Chains, is_vix: bool) -> dict[Any, list[tuple[Ex
             raise InputError(f"{name} is a chain on an index. Give it as options")
         if not is_vix and chain.underlying == "VIX":
             raise InputError(f"{name} is a chain on the VIX. Give it as vix_options")
-        strikes = [None] * len(chain.expiries) if is_vix else chain.replicated
-        for pair in zip(chain.expiries, strikes, strict=True):
-            by_date.setdefault(pair[0].date, []).append(pair)
+        timed, note = timed_expiries(chain, is_vix, settings)
+        by_date |= {date: [one for one in timed if one.expiry.date == date] for date in chain.dates}
+        notes.append(note)
     if len(underlyings := {chain.underlying for chain in _chains(chains)} - {""}) > 1:
         raise InputError(f"{name} mixes chains on {' and '.join(sorted(underlyings))}")
-    return by_date
+    return by_date, notes
 
 
 def _align(
@@ -192,50 +165,6 @@ def _align(
             "some with between (--since, --until)"
         )
     return sorted(dates)
-
-
-def _smile_rows(expiries: list[Expiry], kind: int, settings: OptionSettings) -> list[MarketQuotes]:
-    found = []
-    for expiry in expiries:
-        x, totals = expiry.log_strikes, expiry.volatilities[1] * np.sqrt(expiry.maturity)
-        deltas = ndtr(np.where(x < 0, -1, 1) * (totals / 2 - x / totals))
-        kept = (deltas >= settings.min_delta) & settings.covers(
-            expiry.maturity, kind == VIX_OPTIONS
-        )
-        if kind == VIX_OPTIONS:
-            kept &= expiry.strikes <= settings.vix_max_strike
-        terms = (kind, expiry.maturity, expiry.strikes, expiry.forward, black_time_value(totals, x))
-        rows = MarketQuotes._make(np.broadcast_arrays(*terms, *100 * expiry.volatilities, 1.0))
-        found += [rows.take(kept)] * bool(kept.any())
-    return found
-
-
-def _index_rows(pairs: list[tuple[Expiry, Any]], settings: OptionSettings) -> list[MarketQuotes]:
-    strikes = [(e.maturity, r.strike) for e, r in pairs if r and settings.covers(e.maturity, False)]
-    replicated = [_curve_rows(REPLICATED, *np.transpose(strikes))] if strikes else []
-    return _smile_rows([expiry for expiry, _ in pairs], OPTIONS, settings) + replicated
-
-
-def _future_rows(
-    maturities: np.ndarray, prices: np.ndarray, settings: OptionSettings
-) -> list[MarketQuotes]:
-    kept = ~np.isnan(prices) & settings.covers(maturities, True)
-    return [_curve_rows(VIX_FUTURES, maturities[kept], prices[kept])] * bool(kept.any())
-
-
-def _curve_rows(kind: int, maturities: np.ndarray, values: np.ndarray) -> MarketQuotes:
-    return MarketQuotes._make(
-        np.broadcast_arrays(kind, maturities, *[np.nan] * 4, values, np.nan, 1.0)
-    )
-
-
-def _weighted(parts: list[MarketQuotes], settings: OptionSettings) -> MarketQuotes:
-    rows = MarketQuotes._make(map(np.concatenate, zip(*parts, strict=True)))
-    of_index = settings.option_weight, settings.replicated_weight
-    weights = np.array([*of_index, settings.vix_option_weight, settings.vix_future_weight])
-    return rows._replace(
-        weight=MARKET_WEIGHT * weights[rows.kind] / np.bincount(rows.kind)[rows.kind]
-    )
 
 
 def _check_each_is_used(markets: list[Market], dates: list[Any], *given: Any) -> None:
