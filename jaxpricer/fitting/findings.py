@@ -12,6 +12,7 @@ from jaxpricer.dynamics.parameters import parameter_names
 from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.fitting.options.markets import QUOTE_KINDS
+from jaxpricer.fitting.tails import chain_warnings, tail_warnings
 from jaxpricer.market.curves import Yields
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import as_date
@@ -114,6 +115,14 @@ class Findings:
         return (
             pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
         )
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Why the model's one-year swap should be doubted, and which quotes would help."""
+        found = list(tail_warnings(self.model, self.state, set(self.option_quotes["market"])))
+        if self.quotes is not None and self.quotes.log_contract:
+            found += chain_warnings(self.quotes.maturities, self.residuals[-1])
+        return tuple(found)
 
     @property
     def inside_spread(self) -> dict[str, float]:

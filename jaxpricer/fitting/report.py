@@ -41,7 +41,9 @@ def fit_tables(fit: Findings) -> list[ReportTable]:
     tables += _expiry_table(fit, "VIX", "vix_options", "vix_futures", "future")
     if fit.yields is not None and fit.fitted_yields is not None:
         tables.append(_misfit_table("Yields, in percent", fit.yields, fit.fitted_yields))
-    return [*tables, ReportTable("Notes", (), "l", [(note,) for note in fit.notes])]
+    for title, lines in (("Notes", fit.notes), ("Warnings", fit.warnings)):
+        tables += [ReportTable(title, (), "l", [(line,) for line in lines])] * bool(lines)
+    return tables
 
 
 def _summary(fit: Findings) -> Iterator[tuple[str, str]]:
