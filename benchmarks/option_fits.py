@@ -22,6 +22,7 @@ import QuantLib as ql
 from harness import note, ratio, warm
 
 import jaxpricer as jp
+from jaxpricer.fitting.price_slopes import PriceOfFit
 from jaxpricer.market.options.replication import replicate
 
 MODELS = {"three regimes and jumps": (3, True), "Heston": (1, False)}
@@ -40,6 +41,20 @@ def search(path: str, units: str | None) -> None:
             fit = jp.calibrate(**choices)
         cost = f"{time.perf_counter() - start:.0f} s, {fit.status}"
         note(label, f"error {fit.error:.3f}; {cost}")
+    fit = jp.calibrate(**choices, factors=2)
+    capped = jp.VarianceSwap(1, 252, "log", cap=2.5)
+    fit.price_range(capped, worse=1e-3)  # Compiles.
+    for label, change in {
+        "a capped swap's range": nullcontext(),
+        "the same, steered by daily sampling": patch.object(PriceOfFit, "_guide", capped),
+    }.items():
+        with change:
+            start = time.perf_counter()
+            span = fit.price_range(capped)
+        note(
+            label,
+            f"{span.low**0.5:.2f} to {span.high**0.5:.2f}; {time.perf_counter() - start:.0f} s",
+        )
 
 
 def wings(path: str, units: str | None) -> None:

@@ -21,6 +21,7 @@ from .fitting.calibration import calibrate as calibrate
 from .fitting.interruption import FitInterrupted as FitInterrupted
 from .fitting.options.settings import OptionSettings as OptionSettings
 from .fitting.result import Fit as Fit
+from .fitting.result import PriceRange as PriceRange
 from .market.closes import Closes as Closes
 from .market.closes import read_closes as read_closes
 from .market.closes import realised_variance as realised_variance

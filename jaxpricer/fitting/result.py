@@ -1,24 +1,32 @@
 """What a calibration returns."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 
+from jaxpricer.contracts.contract import Contract, Swap
 from jaxpricer.contracts.variance_swap import VarianceSwap
+from jaxpricer.fitting.diagnostics import diagnose
 from jaxpricer.fitting.findings import Findings
-from jaxpricer.fitting.fitted import split_by_market
+from jaxpricer.fitting.fitted import fitted_fields, split_by_market
 from jaxpricer.fitting.implicit import quote_sensitivities
+from jaxpricer.fitting.objective import Objective
+from jaxpricer.fitting.price_slopes import PriceOfFit
+from jaxpricer.fitting.ranges import End, search_range
 from jaxpricer.fitting.report import fit_tables
 from jaxpricer.fitting.states import as_state
 from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
+from jaxpricer.support.validation import POSITIVE, check_type, one_number
 
 _strike_gradient = compiled()(jax.grad(fair_strike, (0, 1)))
+_END_STATUS = "moved to the"
 
 
 class QuoteSensitivities(NamedTuple):
@@ -54,7 +62,7 @@ class Fit(Findings, Report):
         """
         if self.optimum[0].markets:
             raise InputError("sensitivities to quotes need a fit without options or futures")
-        if not self.converged:
+        if not self.converged or self.status.startswith(_END_STATUS):
             raise InputError(f"sensitivities need a converged fit, but this one has {self.status}")
         (objective, point), row = self.optimum, self.row_of(date)
         shape = self.model.vector_shape
@@ -70,5 +78,109 @@ class Fit(Findings, Report):
         to_yields = np.where(np.isnan(self.yields.values), np.nan, to_yields)
         return QuoteSensitivities(self.quotes.to_frame(to_quotes), self.yields.to_frame(to_yields))
 
+    def price_range(
+        self,
+        contract: Contract,
+        worse: float = 0.1,
+        *,
+        date: Any = None,
+        spot: float | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> "PriceRange":
+        """The lowest and highest price among models that fit these quotes nearly as well.
+
+        It is a range within this family of models, and no confidence interval. Held parameters stay
+        held, and the others within their bounds. The search starts from this fit, so a distant
+        model may lie outside it.
+
+        Args:
+            contract: Any one contract. A swap's price is its fair strike.
+            worse: How far a model's `error` may be above this fit's, as a share of it.
+            date: Whose state the contract is priced in. By default the last.
+            spot: Today's price, for a `EuropeanOption`.
+            progress: Called with each price that the search passes.
+        """
+        check_type("contract", contract, Contract)
+        worse, price = (
+            one_number("worse", worse, POSITIVE),
+            PriceOfFit(contract, spot, self.row_of(date)),
+        )
+        objective, low, high = search_range(
+            *self.optimum, price, worse, progress or (lambda _: None)
+        )
+        profile = [seen[:2] for seen in low.frontier[:0:-1] + high.frontier]
+        return PriceRange(
+            low=low.frontier[-1].price,
+            value=low.frontier[0].price,
+            high=high.frontier[-1].price,
+            low_fit=self._at_end(objective, low, "low"),
+            high_fit=self._at_end(objective, high, "high"),
+            worse=worse,
+            error=self.error,
+            unit=contract.unit if isinstance(contract, Swap) else None,
+            profile=pd.DataFrame(profile, columns=["price", "error"]),
+            converged=low.is_settled and high.is_settled,
+        )
+
+    def _at_end(self, objective: Objective, end: End, side: str) -> "Fit":
+        if len(end.frontier) == 1:
+            return self
+        point, quotes = end.frontier[-1].point, self.quotes if self.has_own_quotes else None
+        share = end.frontier[-1].error / self.error - 1
+        return replace(
+            self,
+            **fitted_fields(objective, point, quotes, self.dates),
+            # Standard errors hold only at a minimum.
+            **diagnose(objective, point, converged=False)._asdict(),
+            converged=end.is_settled,
+            status=f"{_END_STATUS} {side} end of a price's range, with {share:.1%} more error",
+        )
+
     def report_tables(self) -> list[ReportTable]:
         return fit_tables(self)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PriceRange(Report):
+    """What `Fit.price_range` finds. Prices are in the contract's own units.
+
+    Attributes:
+        value: The price under the best fit, and `error` that fit's error.
+        low_fit: The fit whose model and state give `low`, as `high_fit` gives `high`.
+        unit: That of a swap's strike, and None for other contracts.
+        profile: Prices from `low` to `high`, each with the least error that was found for it.
+        converged: Whether both ends had stopped moving. If not, the range is wider than this.
+    """
+
+    low: float
+    value: float
+    high: float
+    low_fit: Fit
+    high_fit: Fit
+    worse: float
+    error: float
+    unit: str | None
+    profile: pd.DataFrame
+    converged: bool
+
+    @property
+    def notes(self) -> list[str]:
+        """What the range does and does not say."""
+        notes = [
+            f"The range is over models of this family whose error is at most {100 * self.worse:g}% "
+            "above the best. It is no confidence interval."
+        ]
+        if "sigma" not in self.low_fit.free:
+            notes.append(
+                "sigma is held, so this leaves out most of the doubt in a cap, a root or an option."
+            )
+        return notes + ["An end was still moving, so the range is wider."] * (not self.converged)
+
+    def report_tables(self) -> list[ReportTable]:
+        title = (
+            "Range of the price" if self.unit is None else f"Range of the strike, in {self.unit}"
+        )
+        prices = [f"{price:.6g}" for price in (self.low, self.value, self.high)]
+        errors = [f"{error:.4g}" for error in (self.low_fit.error, self.error, self.high_fit.error)]
+        rows = [("price", *prices), ("error", *errors)]
+        return [ReportTable(title, ("", "low", "best fit", "high"), "lrrr", rows, self.notes)]

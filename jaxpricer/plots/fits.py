@@ -19,7 +19,7 @@ from jaxpricer.support.validation import as_date, check_choice
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxpricer.fitting.result import Fit
+    from jaxpricer.fitting.result import Fit, PriceRange
     from jaxpricer.market.options.chain import Chain
 
 MOST_SMILES = 9
@@ -94,6 +94,20 @@ def fitted_smiles(
         ax.plot(smile["strike"], smile["fitted"], linewidth=1.2, label="model")
     axes[0].legend()
     return axes
+
+
+def price_range(span: "PriceRange", ax: Axes | None = None) -> Axes:
+    """Each price against the least error found for it. A strike is drawn in volatility points."""
+    power = 0.5 if span.unit == VarianceSwap.unit else 1
+    label = "price" if span.unit is None else "strike (volatility points)"
+    ax = labelled_axis(ax, label, "least error of a fit")
+    ax.plot(span.profile["price"] ** power, span.profile["error"], ".-")
+    ax.plot(span.value**power, span.error, "o", label="best fit")
+    limit = f"{100 * span.worse:g}% more error"
+    ax.axhline((1 + span.worse) * span.error, color="C3", linestyle="--", label=limit)
+    ax.axvspan(span.low**power, span.high**power, alpha=0.1, label="range")
+    ax.legend(loc="center")
+    return ax
 
 
 def replicated_curve(chain: "Chain", ax: Axes | None = None) -> Axes:

@@ -104,8 +104,11 @@ def test_a_clean_market_gives_back_its_capped_strike():
 
 
 @pytest.mark.slow
-def test_with_noise_a_refit_stays_near():
+def test_with_noise_the_true_price_is_in_the_range_and_a_refit_stays_near():
     fit = jp.calibrate(options=smiles(noise=0.2), regimes=3, jumps=True, factors=2)
+    span = fit.price_range(CAPPED)
+    assert span.low**0.5 < capped_strike(BURSTING, TODAY) < span.high**0.5 < span.low**0.5 + 2
+
     tomorrow = TODAY.replace(variance=0.025, second_variance=0.012)
     refit = jp.calibrate(options=smiles(tomorrow, noise=0.2), initial=fit.model)
     assert refit.converged
