@@ -12,6 +12,14 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import flags
+from jaxpricer.cli.ranges import (
+    Ranges,
+    find_ranges,
+    range_files,
+    range_table,
+    ranges_as_dict,
+    save_ranges,
+)
 from jaxpricer.cli.readers import (
     CHAIN_UNITS,
     ChainFlags,
@@ -64,6 +72,9 @@ def calibrate(
     jumps: Annotated[
         bool | None, typer.Option(help="Jumps in the price. By default, as --initial.")
     ] = None,
+    factors: Annotated[
+        int | None, typer.Option(help="2 adds a second variance. By default, as --initial, or 1.")
+    ] = None,
     setting: Annotated[
         list[str] | None,
         typer.Option(help="A filter or weight for options, such as min_days=14; may be repeated."),
@@ -74,6 +85,14 @@ def calibrate(
     regimes: Annotated[int | None, typer.Option(help="By default 3.")] = None,
     out: Annotated[Path | None, typer.Option(help="Save the model and its last state.")] = None,
     plots: Annotated[Path | None, typer.Option(help="Save pictures in this folder.")] = None,
+    ranges: Annotated[
+        bool,
+        typer.Option(
+            "--ranges",
+            help="Add how far one-year strikes can move among fits with up to 10% more error, and "
+            "save the capped swap's two end models beside --out.",
+        ),
+    ] = False,
     initial: Annotated[Path | None, typer.Option(help="A model file to start from.")] = None,
     free: Annotated[
         str | None, typer.Option(help="Such as kappa,theta; or none, for the states alone.")
@@ -87,7 +106,7 @@ def calibrate(
     since: Annotated[str | None, typer.Option(help="The first date to fit, as YYYY-MM-DD.")] = None,
     until: Annotated[str | None, typer.Option(help="The last date to fit.")] = None,
     starts: Annotated[
-        int | None, typer.Option(help="By default 4; 7 for options; 1 for few quotes.")
+        int | None, typer.Option(help="By default 4; 6 for options; 1 for few quotes.")
     ] = None,
     seed: flags.Seed = 0,
     max_steps: Annotated[int, typer.Option(help="For each stage of each start.")] = 300,
@@ -111,6 +130,10 @@ def calibrate(
         check_output(out, *files)
     for written in [plots, *(plots / f"{name}.png" for name in _PICTURES)] if plots else ():
         check_apart({"--out": out, "--plots": written})
+    for written in filter(None, range_files(out, plots) if ranges else ()):
+        check_apart({"--out": out, "--ranges": written})
+        if not plots or written.parent != plots:  # That folder is made later.
+            check_output(written, *files)
     settings = _settings(setting or [])
     sheets = Sheets(sheet, *files)
     by_day: dict[str, Any] = vars(table_flags) | {"date": date}
@@ -146,6 +169,7 @@ def calibrate(
         "bounds": dict(map(_bound, bound or ())),
         "assignment": assignment,
         "jumps": jumps,
+        "factors": factors,
         "settings": settings,
     }
     if plots:
@@ -161,10 +185,14 @@ def calibrate(
             progress=_progress(update, is_long=bool(options or vix_options or vix_futures)),
         )
     # Printing can fail too, so it comes last. If saving fails, the report is all that is left.
+    found: Ranges = {}
     try:
         _save(fit, out, plots)
+        if ranges:
+            found = find_ranges(fit)
+            save_ranges(found, range_files(out, plots))
     finally:
-        show(to_json(_as_dict(fit)) if json else fit)
+        _print(fit, found, json)
     if not fit.converged:
         warn(f"the fit has {fit.status}. Raise --max-steps, or free fewer parameters")
         raise typer.Exit(NOT_CONVERGED)
@@ -191,6 +219,15 @@ def _save(fit: "jp.Fit", out: Path | None, plots: Path | None) -> None:
         tell(f"Saved {out}.")
     if plots:
         _draw(fit, plots)
+
+
+def _print(fit: "jp.Fit", ranges: Ranges, json: bool) -> None:
+    if json:
+        show(to_json(_as_dict(fit) | ({"ranges": ranges_as_dict(ranges)} if ranges else {})))
+        return
+    show(fit)
+    if ranges:
+        show(range_table(ranges))
 
 
 def _draw(fit: "jp.Fit", folder: Path) -> None:
@@ -252,8 +289,8 @@ def _bound(text: str) -> tuple[str, tuple[float, float]]:
 
 
 def _as_dict(fit: "jp.Fit") -> dict[str, Any]:
-    summary = ("converged", "status", "rmse", "yield_rmse", "free", "fitted_per_date")
-    standing = ("standard_errors", "at_bounds", "not_identified", "notes")
+    summary = ("converged", "status", "error", "rmse", "yield_rmse", "free", "fitted_per_date")
+    standing = ("standard_errors", "at_bounds", "not_identified", "notes", "warnings")
     markets = ("option_rmse", "vix_option_rmse", "vix_future_rmse", "inside_spread")
     return {name: getattr(fit, name) for name in summary + markets + standing} | {
         "model": asdict(fit.model),

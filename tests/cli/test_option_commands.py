@@ -81,6 +81,8 @@ def test_calibrate_takes_a_chain(tmp_path):
         (("option", "--strike", "4,000"), "commas must separate"),
         (("option", "--plot", "smile.txt"), "must end in .png"),
         (("calibrate", "--options", CHAIN, "--out", CHAIN), "would be overwritten"),
+        (("calibrate", "--options", CHAIN, "--factors", 3), "factors is 3"),
+        (("calibrate", "m.low.csv", "--ranges", "--out", "m.csv"), "would be overwritten"),
         (("calibrate", "--options", CHAIN, "--setting", "min_day=3"), "Did you mean 'min_days'"),
         (("replicate", CHAIN, "--chain-column", "strike=X"), "0 columns headed 'X'"),
         (("vix", "--kind", "cal"), "Did you mean 'call'"),
