@@ -334,6 +334,15 @@ def test_calibrate_gives_an_explicit_calendar_to_the_chain(write, monkeypatch, w
     assert f"2022-02-{day}" in run("calibrate", "--options", holiday, *words, status=1).stderr
 
 
+@pytest.fixture
+def live_ctrl_c():
+    """Tests that run as a shell's background job start with Ctrl-C ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("live_ctrl_c")
 def test_ctrl_c_stops_a_fit_and_saves_its_best_model(tmp_path, monkeypatch):
     errors, calibrate = [], jp.calibrate
 
