@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxpricer.fitting.data import observe
 from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.fitting.options.markets import REPLICATED
 from jaxpricer.fitting.states import as_state
@@ -14,14 +15,9 @@ def fitted_fields(
     objective: Objective, point: Point, quotes: Quotes | None, dates: np.ndarray | None
 ) -> dict[str, Any]:
     """The fields of a `Fit` that follow from the point. `quotes` are the user's own, if any."""
-    strikes = np.full((len(point.days.state), len(quotes.maturities) if quotes else 0), np.nan)
-    rows: Any = slice(None)
-    if quotes is not None:
-        if quotes.dates is not None and dates is not None:
-            rows = np.searchsorted(dates, quotes.dates)
-        strikes[rows] = quotes.values
-    fitted, fitted_yields = split_by_market(objective, strikes, point.days.fitted)
-    fitted = fitted[rows]
+    data = observe(quotes, None, [] if dates is None else dates.tolist())
+    fitted, fitted_yields = split_by_market(objective, data.strikes, point.days.fitted)
+    fitted = fitted[data.quote_rows]
     if objective.markets:
         exact = objective.market_values(point.w, is_exact=True)
         point = point._replace(markets=tuple(values for values, _ in exact))
