@@ -53,7 +53,7 @@ class PriceOfFit:
 
     @cached_property
     def _guide(self) -> Contract:
-        """Caps and roots are several times faster with continuous sampling, and move alike."""
+        """The contract to bump. Caps and roots are sampled continuously, as that is much faster."""
         contract = self.contract
         if isinstance(contract, Sampled) and formula_of(contract).batching == "looped":
             return contract.replace(observations=math.inf, times=None)

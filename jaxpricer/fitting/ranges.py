@@ -40,8 +40,8 @@ _MOST_STEPS = 40
 # Each stage's share of the allowed rise in error, and its most steps.
 _STAGES = ((0.1, 2), (0.4, 2), (1.0, _MOST_STEPS))
 _AIM = 0.98  # Of the allowed rise in error. The rest absorbs what the linear model misses.
-_SETTLED = 0.01  # An end is found when a step promises under this share of the way to it.
-_REACH = 4  # How far ahead the target may be, in first estimates of the way to the end.
+_SETTLED = 0.01  # An end is found when a step would add less than this share to the price's move.
+_REACH = 4  # The target is at most this many times `_Walk.way` from the price.
 # In volatility points. Under this error, as with fewer quotes than unknowns, the valley of good
 # fits can be too narrow to follow. The search then follows it at this width, and refits at the end.
 _NARROW = 0.02
@@ -106,10 +106,10 @@ def search_range(
 
 
 def _loosened(objective: Objective, best: Point) -> tuple[Objective, Point]:
-    """With no pull to speak of, and with the state of a lone date free to leave its best too.
+    """The objective for a range: almost no pull to the start, and a single date's state set free.
 
-    In a history each date keeps its best state. Otherwise the error that all dates are allowed
-    would go into misfitting the one that is priced.
+    In a history each date keeps its best state. If it did not, the search would spend the error
+    that all dates are allowed on misfitting the one that is priced.
     """
     pull = max(min(objective.pull, objective.error(best) / 10), LEAST_PULL)
     objective, w, states = replace(objective, pull=pull, tether=0.0), best.w, best.days.state
@@ -129,6 +129,7 @@ class _Walk:
     Attributes:
         side: -1 for the low end, and 1 for the high.
         way: A first estimate of how far the price can go.
+        stiffness: The weight of that last residual, stiffness * (price - target).
     """
 
     objective: Objective
@@ -240,6 +241,7 @@ class _Walk:
         return point._replace(residuals=residuals, jacobian=jacobian)
 
     def _led(self, point: Point, lead: float) -> Point:
+        """The same point, with the target at its price plus `lead`."""
         return point._replace(residuals=np.append(point.residuals[:-1], -self.stiffness * lead))
 
     def _frontier(self, limit: float) -> list[Visited]:

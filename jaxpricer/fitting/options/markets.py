@@ -59,8 +59,8 @@ class MarketQuotes(NamedTuple):
     def residuals(self, values: Numbers, slopes: Numbers) -> tuple[Numbers, Numbers]:
         """The weighted errors of the model's values, and their Jacobian from that of the values.
 
-        An error e counts as e - leeway tanh(e / leeway): next to nothing well within the leeway,
-        and far outside it, by how far it is outside.
+        An error e counts as e - leeway tanh(e / leeway). So one much smaller than the leeway counts
+        for almost nothing, and a large one counts for what exceeds the leeway.
         """
         xp, leeway = jnp if is_traced(values) else np, self.completed().leeway
         errors, scale = values - self.quoted, np.sqrt(self.weight)
@@ -102,7 +102,7 @@ _SLACK: dict[Pricer, float] = {index_values: 100, vix_values: 3000}
 
 
 def _floored(time_value: Array, rows: MarketQuotes) -> Array:
-    """A smooth maximum. Its high power leaves nothing of the rounding in a price far below it."""
+    """A smooth maximum with the floor. Fourth powers hide the rounding in a price far below it."""
     return (time_value**4 + rows.time_value**4 + 1e-120) ** 0.25
 
 
