@@ -4,7 +4,6 @@ In reading order:
 
     settings    holds the user's filters and weights
     selection   matches the chains and futures by date
-    model_time  gives each expiry its time on the model's clock
     rows        picks the quotes of each expiry, and weighs them
     markets     prices one date's quotes on one underlying
     designs     proposes kinds of model to start from

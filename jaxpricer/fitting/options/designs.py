@@ -10,7 +10,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.fitting.data import RATE_WITHOUT_DATA
 from jaxpricer.fitting.options.markets import OPTIONS, VIX_FUTURES, VIX_OPTIONS, Market
-from jaxpricer.fitting.options.model_time import TimedExpiry
+from jaxpricer.market.options.model_time import TimedExpiry
 
 
 class SecondDesign(NamedTuple):

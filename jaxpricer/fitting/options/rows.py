@@ -12,9 +12,9 @@ from jaxpricer.fitting.options.markets import (
     VIX_OPTIONS,
     MarketQuotes,
 )
-from jaxpricer.fitting.options.model_time import TimedExpiry
 from jaxpricer.fitting.options.settings import MARKET_WEIGHT, OptionSettings
 from jaxpricer.market.options.expiry import Expiry
+from jaxpricer.market.options.model_time import TimedExpiry
 from jaxpricer.market.options.replication import Replicated
 from jaxpricer.support.validation import Numbers
 

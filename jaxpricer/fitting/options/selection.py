@@ -1,6 +1,7 @@
 """Which dates, chains and futures a fit uses."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,6 @@ from jaxpricer.fitting.options.markets import (
     make_market,
     vix_values,
 )
-from jaxpricer.fitting.options.model_time import TimedExpiry, future_years, timed_expiries
 from jaxpricer.fitting.options.rows import (
     forward_rows,
     future_rows,
@@ -25,6 +25,7 @@ from jaxpricer.fitting.options.rows import (
 from jaxpricer.fitting.options.settings import OptionSettings
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.futures import VixFutures
+from jaxpricer.market.options.model_time import TimedExpiry, future_years, timed_expiries
 from jaxpricer.market.options.symbols import INDICES
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_type
@@ -130,7 +131,7 @@ def _by_date(
             raise InputError(f"{name} is a chain on an index. Give it as options")
         if not is_vix and chain.underlying == "VIX":
             raise InputError(f"{name} is a chain on the VIX. Give it as vix_options")
-        timed, note = timed_expiries(chain, is_vix, settings)
+        timed, note = timed_expiries(chain, partial(settings.covers, is_vix=is_vix), not is_vix)
         by_date |= {date: [one for one in timed if one.expiry.date == date] for date in chain.dates}
         notes.append(note)
     if len(underlyings := {chain.underlying for chain in _chains(chains)} - {""}) > 1:

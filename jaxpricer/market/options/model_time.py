@@ -5,12 +5,12 @@ with dates is priced in trading time. Its volatilities are still quoted on calen
 """
 
 import datetime
+from collections.abc import Callable
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxpricer.fitting.options.settings import OptionSettings
 from jaxpricer.market.calendars import schedule, sessions_a_year
 from jaxpricer.market.options import hours
 from jaxpricer.market.options.chain import Chain
@@ -30,14 +30,12 @@ class TimedExpiry(NamedTuple):
 
 
 def timed_expiries(
-    chain: Chain, is_vix: bool, settings: OptionSettings
+    chain: Chain, is_wanted: Callable[[float], bool], with_strikes: bool = False
 ) -> tuple[list[TimedExpiry], str]:
-    """The expiries that are in range and have time left, and a note that says on which clock."""
-    strikes = [None] * len(chain.expiries) if is_vix else chain.replicated
+    """The expiries with a wanted maturity and time left, and a note that says on which clock."""
+    strikes = chain.replicated if with_strikes else [None] * len(chain.expiries)
     pairs = zip(chain.expiries, strikes, strict=True)
-    kept = [
-        (expiry, strike) for expiry, strike in pairs if settings.covers(expiry.maturity, is_vix)
-    ]
+    kept = [(expiry, strike) for expiry, strike in pairs if is_wanted(expiry.maturity)]
     expiries, calendar = [expiry for expiry, _ in kept], chain.calendar or DEFAULT_CALENDAR
     if reason := _reason_for_calendar_time(expiries, chain.calendar):
         timed = [TimedExpiry(expiry, strike, expiry.maturity, None) for expiry, strike in kept]
