@@ -1,6 +1,5 @@
 """What a valuation finds, and its tables."""
 
-import csv
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.dynamics.parameters import UNITS, field_of
-from jaxpricer.support.files import PathLike, write_text
+from jaxpricer.support.files import PathLike, write_table
 from jaxpricer.support.reports import Report, ReportTable
 
 _LONG_BOOK, _HEAD = 200, 20  # A longer book prints only this many trades.
@@ -30,6 +29,11 @@ _TO_SPOT = {
     "cash_delta": "money",
     "cash_gamma": "money for a 1% move",
 }
+
+
+def printed_count(trades: int) -> int:
+    """How many of a book's trades a report prints."""
+    return trades if trades <= _LONG_BOOK else _HEAD
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,12 +105,7 @@ class Valuation(Report):
 
     def to_csv(self, path: PathLike) -> None:
         """Write `to_frame`. A name that looks like a formula gains an apostrophe."""
-        frame = self.to_frame()
-        frame["name"] = [
-            f"'{n}" if n.lstrip().startswith(tuple("=+-@")) else n for n in frame["name"]
-        ]
-        # Quoting keeps a name whole where the spreadsheet splits on another separator.
-        write_text(path, frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC), "utf-8-sig")
+        write_table(path, self.to_frame())
 
     def report_tables(self) -> list[ReportTable]:
         def cell(number: float, form: str) -> str:
@@ -123,7 +122,7 @@ class Valuation(Report):
         if self.totals:
             money |= {"lowest_value": "lowest", "highest_value": "highest"}
         money["vega"] = "vega"
-        shown = frame if len(frame) <= _LONG_BOOK else frame.head(_HEAD)
+        shown = frame.head(printed_count(len(frame)))
         rows = [
             (
                 row["name"],

@@ -92,7 +92,7 @@ def value(
     squares_per_point = 2 * np.sqrt(unfixed * (at.last - at.first) / VARIANCE_POINTS)
 
     columns = {
-        "name": np.array([trade.name or f"trade {i}" for i, trade in enumerate(listed, 1)], object),
+        "name": names_of(listed),
         "status": at.status,
         "observed": at.observed.astype(int),
         "remaining": at.remaining.astype(int),
@@ -165,6 +165,10 @@ def warn_of_simulation(
     )
     warnings.warn(note, stacklevel=3)
     return (note,)
+
+
+def names_of(trades: list[Trade]) -> np.ndarray:
+    return np.array([trade.name or f"trade {i}" for i, trade in enumerate(trades, 1)], object)
 
 
 def as_trades(trades: Trade | Iterable[Trade]) -> list[Trade]:
