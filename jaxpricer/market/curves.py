@@ -1,6 +1,7 @@
 """Term structures through time: quoted strikes, and yields."""
 
 import dataclasses
+import datetime
 from dataclasses import InitVar, dataclass
 from typing import Any, ClassVar, Literal, Self
 
@@ -96,8 +97,25 @@ class Curves:
                 f"no date lies from {first} to {last}; they run from {self.dates[0]} to "
                 f"{self.dates[-1]}"
             )
+        return self._with_rows(rows)
+
+    def _with_rows(self, rows: Any) -> Self:
         fields = ((name, getattr(self, name)) for name in self.fields_by_date)
         return dataclasses.replace(self, **{n: f[rows] for n, f in fields if f is not None})
+
+    def row_for(self, date: datetime.date, name: str = "curves") -> int:
+        """The row of that date, or else of the last date before it, or else the first row."""
+        rows = np.flatnonzero(~np.isnan(self.values).all(axis=1))
+        if self.dates is None:
+            if len(rows) > 1:
+                raise InputError(f"{name} has {len(rows)} curves, and no dates to choose one by")
+            return rows[0]
+        return rows[max(int(np.sum(self.dates[rows] <= np.datetime64(date))) - 1, 0)]
+
+    def as_of(self, date: datetime.date) -> Self:
+        """Only the curve that a valuation on that date uses. An undated one takes that date."""
+        one = self._with_rows([self.row_for(date)])
+        return dataclasses.replace(one, dates=[date]) if one.dates is None else one
 
     @property
     def tenors(self) -> list[str]:

@@ -53,6 +53,7 @@ class Marks:
 
     Attributes:
         doubts: What the user should be warned of.
+        nodes: The quotes, on the clock of each group of trades.
         log_model: If the quotes price the log contract and the model has jumps, the model whose
             swaps are worth that contract. The difference between the two is the jump adjustment.
         adds_jumps: Whether marked values include that adjustment.
@@ -71,8 +72,7 @@ class Marks:
         check_type("jump_adjustment", adds_jumps, bool)
         self.adds_jumps, self.log_model = adds_jumps, None
         self.doubts: list[str] = []
-        self._nodes: list[Nodes] = []
-        self._labels: list[str] = []
+        self.nodes: list[Nodes] = []
         self._zero_curve = None
         if quotes is not None:
             check_type("quotes", quotes, Quotes)
@@ -83,9 +83,8 @@ class Marks:
             def strike(swaps: VarianceSwap) -> np.ndarray:
                 return np.asarray(fair_strike(as_quoted, state, swaps, numerics))
 
-            self._nodes = list(place_quotes(quotes, row, day, strike))
-            labels = quotes.tenors if quotes.expiries is None else quotes.expiries[row]
-            self._labels, self._strikes = list(map(str, labels)), quotes.values[row]
+            self.nodes = list(place_quotes(quotes, row, day, strike))
+            self._strikes = quotes.values[row]
             self.doubts += _doubts_about_clocks(quotes, row, day)
         if yields is not None:
             check_type("yields", yields, Yields)
@@ -106,7 +105,7 @@ class Marks:
         As sessions pass, a gap at a tenor stays as far ahead, while one at an expiry draws nearer.
         """
         gaps = np.zeros(len(bonds))
-        for nodes in self._nodes:
+        for nodes in self.nodes:
             shares = nodes.shares(at, sessions_later)
             gaps[nodes.trades] = nodes.scales(at) * (shares @ nodes.totals) - shares @ nodes.own
         if not self.adds_jumps:
@@ -117,22 +116,25 @@ class Marks:
             else discounts(at.payment, *self._zero_curve) * (bonds > 0)
         )
         ratios = np.divide(factors, bonds, out=np.ones_like(bonds), where=bonds > 0)
-        fixed = (book.fixed + book.per_square * gaps) * ratios
-        marked = book._replace(per_square=book.per_square * ratios, fixed=fixed)
-        return Marked(marked, gaps, of_jumps, factors, ratios)
+        return Marked(book.marked(gaps, ratios), gaps, of_jumps, factors, ratios)
 
     def vegas(self, at: Standings, per_square: np.ndarray) -> dict[str, np.ndarray]:
         """By tenor or expiry, each trade's gain if that quote rises by one volatility point.
 
         `per_square` is its value's derivative to the sum of its remaining squared returns.
         """
-        vegas, used = np.zeros((len(per_square), len(self._labels))), set()
-        for nodes in self._nodes:
+        vegas = {label: np.zeros(len(per_square)) for label in self.used_labels()}
+        for nodes in self.nodes:
             per_total = (per_square[nodes.trades] * nodes.scales(at))[:, None] * nodes.shares(at)
             per_point = 2 * nodes.totals / self._strikes[nodes.columns]
-            vegas[np.ix_(nodes.trades, nodes.columns)] = per_total * per_point + 0.0
-            used |= set(nodes.columns)
-        return {self._labels[column]: vegas[:, column] for column in sorted(used)}
+            for label, vega in zip(nodes.labels, (per_total * per_point).T, strict=True):
+                vegas[label][nodes.trades] = vega + 0.0
+        return vegas
+
+    def used_labels(self) -> list[str]:
+        """Of the quotes that count for some trade's calendar, nearest first."""
+        pairs = [pair for n in self.nodes for pair in zip(n.columns, n.labels, strict=True)]
+        return list(dict.fromkeys(str(label) for _, label in sorted(pairs)))
 
     def check(
         self, at: Standings, squares: np.ndarray, of_jumps: np.ndarray, trades: list[Trade]
@@ -141,7 +143,7 @@ class Marks:
 
         `squares` is the expected sum of each one's remaining squared returns, after marking.
         """
-        if self._nodes and (squares < 0).any():
+        if self.nodes and (squares < 0).any():
             raise InputError(
                 f"for {describe_some(trades, np.flatnonzero(squares < 0))}, the quotes give a "
                 "negative variance. Their total variance falls with maturity, or the model is too "
@@ -156,7 +158,7 @@ class Marks:
                 "No quote fixes that amount. To leave it out, set jump_adjustment to False "
                 "(--no-jump-adjustment)."
             )
-        for nodes in self._nodes:
+        for nodes in self.nodes:
             if len(past := nodes.trades[at.last[nodes.trades] > nodes.times[-1] + 1e-9]):
                 self.doubts.append(
                     f"The last quote is at {nodes.times[-1]:.3g} years, before the end of "
@@ -165,7 +167,7 @@ class Marks:
                 )
             for fall in np.flatnonzero(np.diff(nodes.totals) < 0):
                 is_touched = (np.abs(nodes.shares(at)[:, fall : fall + 2]) > 1e-9).any(axis=1)
-                before, after = (self._labels[j] for j in nodes.columns[fall : fall + 2])
+                before, after = nodes.labels[fall : fall + 2]
                 if len(touched := nodes.trades[is_touched]):
                     self.doubts.append(
                         f"The quotes' total variance falls from {before} to {after}, so one of "
@@ -173,14 +175,8 @@ class Marks:
                     )
 
     def _row_for(self, date: datetime.date, name: str, curves: Curves) -> int:
-        """That date's, or else that of the last before it, or else the first."""
-        rows = np.flatnonzero(~np.isnan(curves.values).all(axis=1))
-        if curves.dates is None:
-            if len(rows) > 1:
-                raise InputError(f"{name} has {len(rows)} curves, and no dates to choose one by")
-            return rows[0]
-        row = rows[max(int(np.sum(curves.dates[rows] <= np.datetime64(date))) - 1, 0)]
-        if curves.dates[row] != np.datetime64(date):
+        row = curves.row_for(date, name)
+        if curves.dates is not None and curves.dates[row] != np.datetime64(date):
             how = f"Their maturities are counted from {date}"
             if getattr(curves, "expiries", None) is not None:
                 how = "Each expiry keeps its mean variance per session"

@@ -26,6 +26,7 @@ class Nodes(NamedTuple):
 
     Attributes:
         trades: Their positions in the book, and `columns` the quotes' among all maturities.
+        labels: Each quote's tenor or expiry.
         times: In years of those trades' clock.
         totals: The market's total variance up to each, and `own` the model's.
         session: The years in one session if the quotes end on dates, and zero if they have tenors.
@@ -33,6 +34,7 @@ class Nodes(NamedTuple):
 
     trades: np.ndarray
     columns: np.ndarray
+    labels: np.ndarray
     times: np.ndarray
     totals: np.ndarray
     own: np.ndarray
@@ -70,6 +72,7 @@ def place_quotes(
     """For the trades that `day` has placed. `strike` prices a quote's contract under the model."""
     quoted = np.flatnonzero(~np.isnan(quotes.values[row]))
     totals = quotes.values[row] ** 2 * quotes.maturities / VARIANCE_POINTS
+    labels = np.array(quotes.tenors if quotes.expiries is None else quotes.expiries[row], str)
 
     def of_model(times: np.ndarray, observations: np.ndarray) -> np.ndarray:
         return strike(VarianceSwap(times, observations, quotes.returns)) * times / VARIANCE_POINTS
@@ -77,7 +80,7 @@ def place_quotes(
     if quotes.expiries is None:
         times, everyone = quotes.maturities[quoted], np.arange(len(day.exchange_of_trade))
         own = of_model(times, quotes.observations[quoted])
-        yield Nodes(everyone, quoted, times, totals[quoted], own, session=0)
+        yield Nodes(everyone, quoted, labels[quoted], times, totals[quoted], own, session=0)
         return
     dates = day.date if quotes.dates is None else quotes.dates[row].item(), day.date
     keys = np.array(list(map(id, day.exchange_of_trade)))
@@ -89,7 +92,7 @@ def place_quotes(
         # The model's side is sampled daily too, so that a daily swap gets just the quoted total.
         times, trades = sessions * session, np.flatnonzero(keys == key)
         own = of_model(times, np.ceil(sessions))
-        yield Nodes(trades, columns, times, left * totals[columns], own, session)
+        yield Nodes(trades, columns, labels[columns], times, left * totals[columns], own, session)
 
 
 def _sessions_until(

@@ -110,11 +110,15 @@ class BookPricer(NamedTuple):
         sessions_later: int = 0,
     ) -> Marked:
         """`by_run` is what `price_runs` gives for the book."""
-        (squares, bonds), of_jumps = book.expectations(by_run), np.zeros(len(book.fixed))
-        if marks.log_model is not None:
-            as_log_contract = self._replace(model=prepare_model(marks.log_model))
-            of_jumps = squares - book.expectations(as_log_contract.price_runs(book, False))[0]
-        return marks.apply(book, at, bonds, of_jumps, sessions_later)
+        squares, bonds = book.expectations(by_run)
+        return marks.apply(book, at, bonds, self.of_jumps(book, marks, squares), sessions_later)
+
+    def of_jumps(self, book: BookRuns, marks: Marks, squares: np.ndarray) -> np.ndarray:
+        """The part of each trade's expected `squares` that the log contract lacks."""
+        if marks.log_model is None:
+            return np.zeros(len(squares))
+        as_log_contract = self._replace(model=prepare_model(marks.log_model))
+        return squares - book.expectations(as_log_contract.price_runs(book, False))[0]
 
     def price_runs(self, book: BookRuns, gradient: bool) -> np.ndarray:
         """`price_runs`, with an error that names the trades that fail."""

@@ -28,7 +28,7 @@ from jaxpricer.support.validation import Numbers
 from jaxpricer.trades.positions import Position
 
 _RUNS_IN_CHUNK = (1, 32)
-_STATES_IN_CHUNK = (1, 32, 512)
+_STATES_IN_CHUNK = (1, 128, 512)
 _MOST_ROWS = 100_000  # Of trades times states, at once.
 _RUN_KINDS = [(returns, is_weighted) for is_weighted in (False, True) for returns in RETURNS]
 
@@ -63,6 +63,11 @@ class BookRuns(NamedTuple):
         needed, renumbered = np.unique(run, return_inverse=True)
         links = np.column_stack([np.searchsorted(trades, trade), renumbered])
         return BookRuns(self.per_square[trades], self.fixed[trades], self.runs[needed], links)
+
+    def marked(self, gaps: np.ndarray, ratios: np.ndarray) -> "BookRuns":
+        """With `gaps` added to each trade's X, and its discount factor times `ratios`."""
+        fixed = (self.fixed + self.per_square * gaps) * ratios
+        return self._replace(per_square=self.per_square * ratios, fixed=fixed)
 
     def values(self, by_run: np.ndarray) -> np.ndarray:
         squares, bonds = self.gather(by_run)
@@ -137,12 +142,19 @@ def expectations_in_states(
     own, size = book.select(trades), max(_MOST_ROWS // len(trades), 1)
     for first in range(0, len(states.variance), size):
         some = PricingState(*(field[first : first + size] for field in states))
-        by_run = np.zeros((len(own.runs), 2, len(some.variance)))
-        for runs, rows, block in _blocks(model, some, own, numerics, devices, False):
-            by_run[runs[:, None], :, rows] = block[..., 0]
-        raise_on_failure(by_run, SECOND_MOMENT)
-        discounted, bonds = own.gather(by_run)
+        discounted, bonds = own.gather(runs_in_states(model, some, own, numerics, devices))
         yield slice(first, first + size), discounted / bonds, bonds
+
+
+def runs_in_states(
+    model: Model, states: PricingState, book: BookRuns, numerics: Numerics, devices: Devices
+) -> np.ndarray:
+    """Shape (runs, 2, states): the discounted sum of squares, and the bond."""
+    by_run = np.zeros((len(book.runs), 2, len(states.variance)))
+    for runs, rows, block in _blocks(model, states, book, numerics, devices, False):
+        by_run[runs[:, None], :, rows] = block[..., 0]
+    raise_on_failure(by_run, SECOND_MOMENT)
+    return by_run
 
 
 def book_totals(
