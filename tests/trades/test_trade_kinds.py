@@ -8,6 +8,10 @@ import pytest
 from locations import EXAMPLES
 
 import jaxpricer as jp
+from jaxpricer.pricing.engine.checks import prepare
+from jaxpricer.trades.engine.book import make_book
+from jaxpricer.trades.engine.nonlinear import NonlinearPart
+from jaxpricer.trades.engine.runs import runs_in_states
 
 TODAY, CLOSED = "2020-03-31", jp.Numerics("closed_form")
 CLOSES = jp.read_closes(EXAMPLES / "synthetic_closes.csv")
@@ -202,3 +206,15 @@ def test_a_cap_far_above_a_narrow_law_changes_nothing():
         for cap in (2.5, None)
     )
     np.testing.assert_allclose(capped.value, uncapped.value, 0, 0.002 * POINT)
+
+
+@pytest.mark.slow
+def test_near_states_are_priced_together_as_they_are_apart():
+    trades, variances = [CAPPED, replace(CAPPED, start="2020-04-07")], [0.09, 0.06, 0.1, 0.14]
+    book, at = make_book(jp.resolve(trade, TODAY, CLOSES) for trade in trades)
+    model, states = prepare(MODEL, jp.State(variances, 0.05, [0, 0, 1, 2]))
+    discounted, bonds = book.gather(runs_in_states(model, states, book, CLOSED, None))
+    part = NonlinearPart(at, trades, None)
+    together = bonds * part.in_near_states(model, states, discounted / bonds, bonds).values
+    apart = part.totals(model, states, book, np.zeros(2), np.ones(2), CLOSED).values
+    np.testing.assert_allclose(together.sum(axis=0), apart, atol=0.1 * DOCUMENTED_ERROR)

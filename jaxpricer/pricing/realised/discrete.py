@@ -129,16 +129,21 @@ class PeriodMatrices:
     def today(
         self, columns: Columns, waits: Int[Array, " contracts"], states: PricingState
     ) -> Complex[Array, "contracts lanes"]:
-        """The transform in each contract's state, from V at its first observation."""
+        """The transform in each contract's state, from V at its first observation.
+
+        With k times as many states as columns, each column serves k states in a row.
+        """
         step, lanes = self.outline.wait_step, len(self.s)
         # Before the first observation nothing is weighted: the series is the one term k = 0.
         waiting = self._matrix(step, jnp.zeros((1, lanes)), jnp.ones((1, 1, lanes)), 1.0)
         columns = apply_powers(waiting, columns, waits)
         columns = columns.reshape(lanes, self.model.regimes, -1, len(waits))
-        # Axes: m node, j member, l lane, r regime, c contract.
+        # Axes: m node, j member, l lane, r regime, c contract, s state.
         at_nodes = jnp.exp(weighted_sum(self.basis.nodes[..., None], states.variances.T))
-        members = jnp.einsum("mlc,mjl->ljc", at_nodes, self.interpolation)
-        return jnp.einsum("lrjc,ljc,cr->cl", columns, members, states.probabilities)
+        at_nodes = at_nodes.reshape(-1, lanes, len(waits), len(states.variance) // len(waits))
+        chances = states.probabilities.reshape(len(waits), -1, self.model.regimes)
+        on_nodes = jnp.einsum("lrjc,mjl->lrmc", columns, self.interpolation)
+        return jnp.einsum("lrmc,mlcs,csr->csl", on_nodes, at_nodes, chances).reshape(-1, lanes)
 
     def observed(self, length: Scalar, move: Scalar) -> Matrices:
         """The matrix of a period whose log return adds to `move`."""

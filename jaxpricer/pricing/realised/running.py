@@ -85,26 +85,32 @@ def expected_payoffs(
     with_limits: bool,
     output: Output,
     devices: Devices,
+    together: int = 1,
 ) -> Float[np.ndarray, "contracts outputs"]:
     """A row for each contract in its own state, which starts with NaN if it is out of reach.
 
     After the value, "slopes" adds the derivative to `target` and the first two to `move`.
     "gradient" adds those of `with_gradient`, with `target` held.
+
+    With `together` above one, each run of that many rows is one contract in states that are near
+    the run's first. They share its outline and its matrix powers, so they cost little more.
     """
     is_far = with_limits & (rows.limit > MOST_LIMIT * rows.target)
     rows = rows._replace(limit=np.minimum(rows.limit, MOST_LIMIT * rows.target))
-    shared, which = np.unique(_rounded(rows, states, with_limits), False, True, axis=0)
-    order = np.argsort(which.ravel(), kind="stable")
-    groups = np.split(order, np.cumsum(np.bincount(which.ravel()))[:-1])
+    shared, which = np.unique(_rounded(rows, states, with_limits)[::together], False, True, axis=0)
+    which = np.repeat(which.ravel(), together)
+    size = _IN_CHUNK * together
+    order = np.argsort(which, kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(which))[:-1])
     pieces = [
         (outline, block)
         for outline, group in zip(shared, groups, strict=True)
-        for block in in_blocks(group, _IN_CHUNK)
+        for block in in_blocks(group, size)
     ]
 
     def chunks() -> Iterator[_Chunk]:
         for outline, some in pieces:
-            take = partial(np.take, indices=np.resize(some, _IN_CHUNK), axis=0)
+            take = partial(np.take, indices=np.resize(some, size), axis=0)
             yield _Chunk(
                 model, outline, Remainders(*map(take, rows)), PricingState(*map(take, states))
             )
@@ -158,6 +164,8 @@ def _price_chunk(
         DISCRETE.resolution, outline.mean, with_roots, scale if with_limits else None
     )
 
+    contracts = Remainders(*(field[:: len(rows.mean) // _IN_CHUNK] for field in rows))
+
     def payoff(transform: ComplexByLane, row: Remainders, variances: Variances) -> Scalar:
         # `without_noise` needs an upper bound, so the first period counts as unobserved waiting.
         years, wait = row.count * row.period + TINY, row.wait + row.first
@@ -175,9 +183,9 @@ def _price_chunk(
         """With the price `moved` in its logarithm, and the target mean `raised`."""
 
         def of_matrices(matrices: PeriodMatrices) -> Array:
-            columns = matrices.back_over_returns(rows.count.astype(int))
+            columns = matrices.back_over_returns(contracts.count.astype(int))
             columns = matrices.observed(first, move + moved) @ columns
-            waits = jnp.round(rows.wait / outline.wait_step).astype(int)
+            waits = jnp.round(contracts.wait / outline.wait_step).astype(int)
             return matrices.today(columns, waits, states)
 
         target = rows.target + raised + moved * (rows.slope + moved * rows.curvature / 2)

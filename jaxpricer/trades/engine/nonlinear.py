@@ -72,11 +72,17 @@ class NonlinearPart:
     """The part in L of every trade in a book.
 
     Attributes:
-        trades: The positions in the book of the unpaid trades that have such a part.
+        trades: The positions in the book of the wanted, unpaid trades that have such a part.
     """
 
-    def __init__(self, at: Standings, listed: Sequence[Trade], devices: Devices) -> None:
-        self.trades = np.flatnonzero(~at.is_linear & (at.status != "paid"))
+    def __init__(
+        self,
+        at: Standings,
+        listed: Sequence[Trade],
+        devices: Devices,
+        is_wanted: np.ndarray | bool = True,
+    ) -> None:
+        self.trades = np.flatnonzero(is_wanted & ~at.is_linear & (at.status != "paid"))
         self._listed, self._devices = listed, devices
         self._at = at = Standings(*(field[self.trades] for field in at))
         self._is_root, points = at.is_kind("volatility"), at.points_to_come
@@ -138,8 +144,21 @@ class NonlinearPart:
             is_simulated[self.trades] |= found.is_simulated
         return Priced(totals, errors, is_simulated)
 
+    def in_near_states(
+        self, model: Model, states: PricingState, squares: np.ndarray, bonds: np.ndarray
+    ) -> Priced:
+        """Undiscounted money by `trades` and state, for states within a day's move of the first."""
+        own = LinearResults(squares, bonds, np.zeros(()))
+        found = self._in_states(model, states, own, "value", together=len(states.variance))
+        return found._replace(values=found.values[..., 0])
+
     def _in_states(
-        self, model: Model, states: PricingState, own: LinearResults, output: Output
+        self,
+        model: Model,
+        states: PricingState,
+        own: LinearResults,
+        output: Output,
+        together: int = 1,
     ) -> Priced:
         """Undiscounted money, of shape (trades, states, outputs). The errors lack the last axis."""
         at, shape = self._at, own.squares.shape
@@ -162,6 +181,7 @@ class NonlinearPart:
                     is_limited,
                     output,
                     self._devices,
+                    together,
                 )
                 found[some] = expected.reshape(len(some), -1, width)
 
