@@ -87,7 +87,8 @@ def _describe(axis: "Axis") -> str:
         return "regime"
     if axis.kind == "factor":
         return f"factor on {plain(axis.name)}"
-    unit = UNITS[field_of(axis.name)].removesuffix(f" {axis.name}")
+    unit = "price" if axis.name == "spot" else UNITS[field_of(axis.name)]
+    unit = unit.removesuffix(f" {axis.name}")
     return f"{'shift in ' * (axis.kind == 'shift')}{plain(axis.name)} ({unit})"
 
 

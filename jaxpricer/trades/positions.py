@@ -89,6 +89,19 @@ class Position:
             return kind(times[-1], self.remaining, returns, times[0], lag)
         return kind.from_times(times, returns, lag)
 
+    def moved(self, log_return: float) -> "Position":
+        """After the price moves by this much, with no time passing.
+
+        The move enters the current return, so only a running trade has a use for it.
+        """
+        growth = math.exp(log_return)
+        if self.status != "running":
+            return dataclasses.replace(self, spot=self.spot * growth)
+        weight = self.weight * (growth if self.trade.kind == "gamma" else 1)
+        return dataclasses.replace(
+            self, move=self.move + log_return, spot=self.spot * growth, weight=weight
+        )
+
 
 def resolve(
     trade: Trade, date: Any, closes: Closes | None = None, **market: Unpack[MarketFacts]
@@ -316,12 +329,15 @@ def _returns_so_far(
     if is_between:
         move = math.log(exchange.spot / since)
     if status != "paid" and math.isnan(accrued + move):
-        raise _missing_closes(exchange, fixed)
+        raise missing_closes(trade, exchange)
     exchange.is_used[fixed[0] : (math.ceil(exchange.now) if is_between else last) + 1] = True
     return accrued, move
 
 
-def _missing_closes(exchange: Exchange, fixings: np.ndarray) -> InputError:
+def missing_closes(trade: Trade, exchange: Exchange) -> InputError:
+    """The error for a trade whose returns so far are not all known."""
+    fixings = undisrupted_fixings(scheduled_fixings(trade, exchange.days), exchange)
+    fixings = fixings[fixings <= exchange.now]
     missing = exchange.dates(fixings[np.isnan(exchange.prices[fixings])])
     if not missing:
         (today,) = exchange.dates([math.ceil(exchange.now)])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -14,20 +14,17 @@ from jaxpricer.dynamics.parameters import from_vector, indices_of
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.market.closes import Closes
 from jaxpricer.market.curves import Quotes, Yields
-from jaxpricer.pricing.engine.checks import chosen, prepare_model, prepare_one, raise_on_failure
+from jaxpricer.pricing.engine.checks import chosen, prepare_model, prepare_one
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.strikes import SECOND_MOMENT
-from jaxpricer.support.errors import InputError, ResolutionError
-from jaxpricer.support.validation import FINITE, NON_NEGATIVE, checked
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import FINITE, NON_NEGATIVE, POSITIVE, checked
 from jaxpricer.trades.engine.book import make_book
-from jaxpricer.trades.engine.floors import added_by_floors
-from jaxpricer.trades.engine.nonlinear import NonlinearPart, Priced
 from jaxpricer.trades.engine.pricer import BookPricer
-from jaxpricer.trades.engine.runs import book_totals
+from jaxpricer.trades.engine.shocked import ShockedBook
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.marks import Marks
-from jaxpricer.trades.positions import ValuationDay
+from jaxpricer.trades.positions import Position, ValuationDay
 from jaxpricer.trades.quoted_variance import last_expiry
 from jaxpricer.trades.trade import Trade
 from jaxpricer.trades.valuation import as_trades, warn_of_marks, warn_of_simulation
@@ -98,7 +95,8 @@ def scenarios(
     """The book's total value at every combination of the shocks. Other arguments are as in `value`.
 
     A shock is keyed by a field of the state such as "variance", a field of the model such as
-    "theta" or "second_factor.sigma", or one entry such as "generator[0,1]". Axes come in the order
+    "theta" or "second_factor.sigma", or one entry such as "generator[0,1]". "spot" moves the price
+    from now, and that move enters each running trade's current return. Axes come in the order
     given: levels, shifts, factors.
     With quotes or yields, every scenario holds today's gaps between the market and the model,
     but never takes the variance to come below zero.
@@ -121,51 +119,48 @@ def scenarios(
     if count > MAX_SCENARIOS:
         raise InputError(f"the grid has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}")
 
-    # States share a sweep, so they make the inner loop and models the outer.
+    # States share a sweep, so they make the inner loop. Prices and models make the outer ones.
     in_state = (*model.vector_shape.factor_names, "regime")
+    of_spot = [axis for axis in axes if axis.name == "spot"]
     of_state = [axis for axis in axes if axis.name in in_state]
-    of_model = [axis for axis in axes if axis.name not in in_state]
+    of_model = [axis for axis in axes if axis.name not in (*in_state, "spot")]
     states = _shocked_states(model, unshocked, of_state)
     combinations = list(product(*(axis.points for axis in of_model)))
     for points in combinations:  # A bad shock is reported before any long work.
         _shocked_model(model, of_model, points)
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     trades = as_trades(trades)
-    book, at = make_book(day.positions(trades))
-    notes = day.warn()
-    numerics, part = chosen(numerics), NonlinearPart(at, trades, devices)
+    positions = list(day.positions(trades))
+    moves = _moves(positions, *of_spot) if of_spot else [None]
+    notes, numerics = day.warn(), chosen(numerics)
     gaps, ratios = np.zeros(len(trades)), np.ones(len(trades))
     if quotes is not None or yields is not None:
         marks = Marks(model, state, day, quotes, yields, numerics, jump_adjustment)
         pricer = BookPricer(prepared, unshocked, trades, numerics, devices)
-        by_run = pricer.price_runs(book, False)
-        book, gaps, of_jumps, _, ratios = pricer.mark(book, at, marks, by_run)
-        notes += warn_of_marks(marks, at, book.expectations(by_run)[0] + gaps, of_jumps, trades)
+        runs, at = make_book(positions)
+        by_run = pricer.price_runs(runs, False)
+        _, gaps, of_jumps, _, ratios = pricer.mark(runs, at, marks, by_run)
+        notes += warn_of_marks(marks, at, runs.expectations(by_run)[0] + gaps, of_jumps, trades)
 
-    def totals(model: Model, states: PricingState, label: str) -> Priced:
-        values = book_totals(model, states, book, numerics, devices)
-        raise_on_failure(values, f"{label}{SECOND_MOMENT}")
-        values += added_by_floors(model, states, book, gaps, numerics, devices)
-        try:
-            found = part.totals(model, states, book, gaps, ratios, numerics)
-        except ResolutionError as error:
-            raise ResolutionError(f"{label}{error}") from None
-        return found._replace(values=values + found.values)
-
-    base = totals(prepared, _shocked_states(model, unshocked, []), "")
-    by_model = [
-        totals(_shocked_model(model, of_model, points), states, _label(of_model, points))
-        for points in combinations
-    ]
-    computed = (*of_model, *of_state)
+    book = ShockedBook(positions, gaps, ratios, numerics, devices)
+    base, shocked = book.totals(prepared, _shocked_states(model, unshocked, [])), []
+    for by_trade in moves:
+        if by_trade is not None:
+            moved = map(Position.moved, positions, by_trade)
+            book = ShockedBook(moved, gaps, ratios, numerics, devices)
+        shocked += [
+            book.totals(_shocked_model(model, of_model, points), states, _label(of_model, points))
+            for points in combinations
+        ]
+    computed = (*of_spot, *of_model, *of_state)
     shape, order = (
         [len(a.points) for a in computed],
         [[a.name for a in computed].index(n) for n in names],
     )
     values, errors = (
-        np.reshape([found[i] for found in by_model], shape).transpose(order) for i in (0, 1)
+        np.reshape([found[i] for found in shocked], shape).transpose(order) for i in (0, 1)
     )
-    is_simulated = np.any([found.is_simulated for found in (base, *by_model)], axis=0)
+    is_simulated = np.any([found.is_simulated for found in (base, *shocked)], axis=0)
     notes += warn_of_simulation(is_simulated, max(errors.max(), *base.errors), trades)
     return Scenarios(tuple(axes), values, float(base.values[0]), errors, tuple(notes))
 
@@ -179,6 +174,23 @@ def _axis(model: Model, name: str, kind: str, points: Any) -> Axis:
         raise InputError(f"regime has {kind}s, but can only have levels")
     chances = [State(0, 0, regime).probabilities(model) for regime in points]
     return Axis(name, kind, [model.regime_labels[np.argmax(row)] for row in chances])
+
+
+def _moves(positions: Sequence[Position], axis: Axis) -> np.ndarray:
+    """The log return from now, by point of the axis and by trade."""
+    spots = np.ones(len(positions))
+    is_running = np.array([position.status == "running" for position in positions], bool)
+    if axis.kind != "factor":
+        spots[is_running] = [position.spot for position in compress(positions, is_running)]
+    if np.isnan(spots).any():
+        raise InputError(
+            f"spot has {axis.kind}s, which need today's price. Give closes or spot, or use factors"
+        )
+    shocked = _OPERATIONS[axis.kind](spots[is_running], axis.points[:, None])
+    POSITIVE.check(f"after its {axis.kind}s, spot", shocked.min(axis=1, initial=1))
+    moves = np.zeros((len(axis.points), len(positions)))
+    moves[:, is_running] = np.log(shocked / spots[is_running])
+    return moves
 
 
 def _shocked_states(model: Model, state: PricingState, axes: Sequence[Axis]) -> PricingState:

@@ -9,4 +9,5 @@ In reading order:
     fallback    simulates that part where its formula cannot price it
     spot_risk   finds how both move with the price
     pricer      puts them together, with any marks
+    shocked     does so for a batch of states, and keeps only the totals
 """
