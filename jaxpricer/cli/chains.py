@@ -39,6 +39,11 @@ def replicate(
     out: Annotated[Path | None, typer.Option(help="Save the strikes as a CSV of quotes.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Save a picture, such as curve.png.")] = None,
     json: flags.Json = False,
+    strip: Annotated[
+        str | None,
+        typer.Option(metavar="EXPIRY", help="Add the options that hedge a swap to this date."),
+    ] = None,
+    vega_notional: Annotated[float, typer.Option(help="That swap's size.")] = 100_000,
     chain_units: Annotated[str | None, chain_flag(CHAIN_UNITS, "--chain-units", "--units")] = None,
     chain_flags: ChainFlags,
     date: Annotated[str | None, file_flag("The day, and any New York time, of the quotes.")] = None,
@@ -61,7 +66,10 @@ def replicate(
     }
     chain = chain_flags.read(chain_files, units=chain_units, **reading)
     quotes = chain.variance_quotes()  # A chain that replicates nothing is an error.
-    indices = _indices(chain)
+    indices, hedge = _indices(chain), None
+    if strip is not None:
+        latest = chain.between(chain.dates[-1]) if len(chain.dates) > 1 else chain
+        hedge = jp.strip(latest, strip, vega_notional=vega_notional)
     try:
         if out:
             write_text(out, _as_quotes(chain, quotes))
@@ -72,16 +80,21 @@ def replicate(
     finally:
         if json:
             found = {"expiries": chain.summary().to_dict("records"), "vix": indices}
-            show(
-                to_json(
-                    found | {"left_out": chain.left_out, "notes": [*chain.notes, *chain.doubts]}
-                )
-            )
+            found |= {"left_out": chain.left_out, "notes": [*chain.notes, *chain.doubts]}
+            show(to_json(found | ({"strip": _strip_as_dict(hedge)} if hedge else {})))
         else:
             show(chain)
             rows = [(str(days), f"{level:.2f}") for days, level in indices.items()]
             if rows:
                 show(ReportTable("By Cboe's rule", ("days", "index"), "rr", rows))
+            if hedge:
+                show(hedge)
+
+
+def _strip_as_dict(hedge: "jp.Strip") -> dict[str, Any]:
+    totals = ("cost_at_mid", "cost_at_bid", "cost_at_ask", "covers")
+    found = vars(hedge) | {"positions": hedge.positions.to_dict("records")}
+    return found | {name: getattr(hedge, name) for name in totals}
 
 
 def _indices(chain: "jp.Chain") -> dict[int, float]:

@@ -64,6 +64,12 @@ class Expiry:
     def log_strikes(self) -> np.ndarray:
         return np.log(self.strikes / self.forward)
 
+    def bids_and_asks(self, rows: np.ndarray, is_call: np.ndarray) -> np.ndarray:
+        """Two rows, at these positions among the strikes. Parity stands in for a missing quote."""
+        own, other = np.where([[is_call], [~is_call]], self.calls[:, rows], self.puts[:, rows])
+        intrinsic = np.where(is_call, 1, -1) * self.discount * (self.forward - self.strikes[rows])
+        return np.where((own > 0).all(axis=0), own, np.maximum(other + intrinsic, 0))
+
 
 def screen(
     strikes: np.ndarray,

@@ -1,0 +1,1 @@
+"""What to trade against a position."""

@@ -1,0 +1,207 @@
+"""The static hedge of a variance swap: a strip of listed options, and a position in the forward.
+
+Let F be the forward, B a listed strike near it, and f(S) = S / B - 1 - ln(S / B). Then
+
+    sum ln(F[i+1] / F[i])^2  =  2 f(F at expiry) - 2 f(F today) + sum 2 (1 / F[i] - 1 / B) dF[i]
+
+but for terms in the cube of a return. Options pay the straight lines through f at their strikes, so
+each one's quantity is the change of slope there. The source is K. Demeterfi, E. Derman, M. Kamal
+and J. Zou, "More than you ever wanted to know about volatility swaps" (1999).
+"""
+
+import datetime
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxpricer.contracts.sampling import VARIANCE_POINTS
+from jaxpricer.market.options.chain import Chain
+from jaxpricer.market.options.expiry import Expiry
+from jaxpricer.market.options.smiles import FEWEST_STRIKES, surround_the_forward
+from jaxpricer.support.clock import CALENDAR_DAYS
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import Report, ReportTable
+from jaxpricer.support.validation import POSITIVE, Numbers, as_date, check_type, one_number
+from jaxpricer.trades.positions import resolve
+from jaxpricer.trades.trade import Trade
+
+_MOST_LISTED = 6
+_MORNING = "These options settle at the opening, so they do not cover the last session."
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Strip(Report):
+    """The options that replicate a variance swap. Buy them to hedge a short, or sell for a long.
+
+    Attributes:
+        expiry: Its label, such as "2023-06-16".
+        positions: A row for each option: instrument, strike, quantity, bid and ask. The quantity is
+            the money gained for each point in the option's price.
+        boundary: The strike at which puts give way to calls.
+        money_per_square: What the swap pays for one unit in its sum of squared log returns.
+        strike: The swap's fair strike at the mids, in volatility points on calendar time.
+    """
+
+    expiry: str
+    positions: pd.DataFrame
+    forward: float
+    boundary: float
+    money_per_square: float
+    strike: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cost_at_bid(self) -> float:
+        """What selling the options brings."""
+        return float(self.positions["quantity"] @ self.positions["bid"])
+
+    @property
+    def cost_at_ask(self) -> float:
+        """What buying them costs."""
+        return float(self.positions["quantity"] @ self.positions["ask"])
+
+    @property
+    def cost_at_mid(self) -> float:
+        return (self.cost_at_bid + self.cost_at_ask) / 2
+
+    @property
+    def covers(self) -> tuple[float, float]:
+        """The lowest and highest strike. Beyond them, the strip pays less than the swap."""
+        return float(self.positions["strike"].min()), float(self.positions["strike"].max())
+
+    def forwards(self, forward: Numbers) -> Numbers:
+        """The forwards to hold beside the options, from a close at this forward until the next."""
+        return 2 * self.money_per_square * (1 / forward - 1 / self.boundary)
+
+    def report_tables(self) -> list[ReportTable]:
+        rows = [
+            (kind, f"{strike:g}", *map(_number, numbers))
+            for kind, strike, *numbers in self.positions.to_numpy()
+        ]
+        low, high = self.covers
+        notes = [
+            "Buy these against a short swap, or sell them against a long one. A quantity is money "
+            "for each point in the option's price.",
+            f"Cost: {self.cost_at_mid:,.0f} at mid, {self.cost_at_ask:,.0f} at the asks and "
+            f"{self.cost_at_bid:,.0f} at the bids. The mids give a strike of {self.strike:.2f}.",
+            f"It covers prices from {low:g} to {high:g}, or {low / self.forward:.0%} to "
+            f"{high / self.forward:.0%} of the forward.",
+            f"With the options, hold {2 * self.money_per_square:,.0f} x (1 / F - 1 / "
+            f"{self.boundary:g}) forwards, where F is the forward at each close.",
+            *self.notes,
+        ]
+        headings = ("option", "strike", "quantity", "bid", "ask")
+        return [ReportTable(f"The strip for {self.expiry}", headings, "lrrrr", rows, notes)]
+
+
+def strip(
+    chain: Chain,
+    swap: Any = None,
+    *,
+    vega_notional: float | None = None,
+    variance_notional: float | None = None,
+) -> Strip:
+    """The listed options that replicate a variance swap which ends on one of the chain's expiries.
+
+    Args:
+        chain: Of one date. `Chain.between` picks one.
+        swap: A `Trade`, which gives the expiry and the size. Or an expiry, as a date, a label from
+            `chain.summary()` or years, for a new swap that is annualised on calendar time. A chain
+            of one expiry needs none.
+        vega_notional: With an expiry, this or `variance_notional` is the size. By default the
+            variance notional is one.
+
+    Raises:
+        InputError: If the expiry is not listed or has too few quotes, or no strip replicates the
+            trade.
+    """
+    check_type("chain", chain, Chain)
+    if len(chain.dates) > 1:
+        raise InputError(f"the chain has {len(chain.dates)} dates. Pick one with chain.between")
+    sizes = {"vega_notional": vega_notional, "variance_notional": variance_notional}
+    given = {name: one_number(name, n, POSITIVE) for name, n in sizes.items() if n is not None}
+    if len(given) + isinstance(swap, Trade) > 1:
+        raise InputError("give only one of a trade, vega_notional and variance_notional")
+    expiry = _find_expiry(chain, swap.end if isinstance(swap, Trade) else swap)
+    positions, boundary = _unit_strip(expiry)
+
+    mids = (positions["bid"] + positions["ask"]) / 2
+    total = positions["quantity"] @ mids / expiry.discount - _payoff(expiry.forward, boundary)
+    strike = float(np.sqrt(VARIANCE_POINTS * total / expiry.maturity))
+    money = VARIANCE_POINTS / expiry.maturity * given.get("variance_notional", 1)
+    if isinstance(swap, Trade):
+        money = _money_per_square(swap, expiry.date)
+    elif "vega_notional" in given:
+        money *= given["vega_notional"] / (2 * strike)
+    positions["quantity"] *= money
+    notes = (_MORNING,) if expiry.is_morning else ()
+    return Strip(expiry.label, positions, expiry.forward, boundary, money, strike, notes)
+
+
+def _payoff(price: Numbers, boundary: float) -> Numbers:
+    """2 f(price)."""
+    return 2 * (price / boundary - 1 - np.log(price / boundary))
+
+
+def _unit_strip(expiry: Expiry) -> tuple[pd.DataFrame, float]:
+    """The options that pay 2 f, and the boundary: the highest strike up to the forward."""
+    if not surround_the_forward(expiry.log_strikes[expiry.usable]):
+        raise InputError(
+            f"expiry {expiry.label} lacks {FEWEST_STRIKES} usable quotes around its forward"
+        )
+    strikes = expiry.strikes[expiry.usable]
+    middle = max(int(strikes.searchsorted(expiry.forward * (1 + 1e-12))) - 1, 0)
+    # The outermost options take the lines on for one more step of their own spacing.
+    below, above = max(2 * strikes[0] - strikes[1], strikes[0] / 2), 2 * strikes[-1] - strikes[-2]
+    nodes = np.array([below, *strikes, above])
+    slopes = np.diff(_payoff(nodes, strikes[middle])) / np.diff(nodes)
+    # At the boundary a put pays the slope below it, and a call the slope above it.
+    quantities = np.diff(np.insert(slopes, middle + 1, 0))
+    is_call = np.arange(len(quantities)) > middle
+    rows = np.insert(np.flatnonzero(expiry.usable), middle, np.flatnonzero(expiry.usable)[middle])
+    bid, ask = expiry.bids_and_asks(rows, is_call)
+    columns = {"instrument": np.where(is_call, "call", "put"), "strike": expiry.strikes[rows]}
+    columns |= {"quantity": quantities, "bid": bid, "ask": ask}
+    return pd.DataFrame(columns), float(strikes[middle])
+
+
+def _money_per_square(trade: Trade, date: datetime.date | None) -> float:
+    if trade.kind != "variance" or trade.cap is not None:
+        what = "a cap" if trade.kind == "variance" else f"kind {trade.kind!r}"
+        raise InputError(f"the trade has {what}, which no strip replicates. Use hedge")
+    if date is not None and trade.start > date:
+        raise InputError(
+            f"the trade starts on {trade.start}, after the chain's date {date}. A forward start "
+            "needs one strip bought and one sold, or hedge"
+        )
+    return abs(trade.exposure) * resolve(trade, trade.start).points_per_square
+
+
+def _find_expiry(chain: Chain, wanted: Any) -> Expiry:
+    """Of a morning's and an afternoon's on one day, a date means the afternoon's."""
+    found = [e for e in chain.expiries if isinstance(wanted, str) and e.label == wanted]
+    if wanted is None and len(chain.expiries) == 1:
+        found = list(chain.expiries)
+    elif isinstance(wanted, Real):
+        nearest = min(chain.expiries, key=lambda e: abs(e.maturity - float(wanted)))
+        found = [nearest] * (abs(nearest.maturity - float(wanted)) < 0.5 / CALENDAR_DAYS)
+    elif wanted is not None and not found:
+        with suppress(InputError):
+            wanted = as_date("the expiry", wanted)
+        found = [e for e in chain.expiries if e.last_day == wanted]
+    if found:
+        return found[-1]
+    listed = list(chain.expiries)
+    if isinstance(wanted, datetime.date):
+        listed.sort(key=lambda e: abs((e.last_day or wanted) - wanted))
+    labels = [e.label for e in sorted(listed[:_MOST_LISTED], key=lambda e: e.maturity)]
+    problem = "no expiry is given" if wanted is None else f"no options expire on {wanted}"
+    raise InputError(f"{problem}. The chain's expiries include {', '.join(labels)}")
+
+
+def _number(number: float) -> str:
+    return f"{number:,.2f}" if number >= 0.05 else f"{number:.2g}"
