@@ -23,6 +23,7 @@ from jaxpricer.cli.ranges import (
 from jaxpricer.cli.readers import (
     CHAIN_UNITS,
     ChainFlags,
+    FutureColumn,
     QuoteFlags,
     Sheet,
     Sheets,
@@ -119,7 +120,7 @@ def calibrate(
     yield_sheet: YieldSheet = None,
     chain_units: Annotated[str | None, chain_flag(CHAIN_UNITS)] = None,
     chain_flags: ChainFlags,
-    future_column: Annotated[str | None, file_flag("The heading of the futures' prices.")] = None,
+    future_column: FutureColumn = None,
 ) -> None:
     """Fit a model to strikes, options or VIX futures. Exit status 3 means it did not converge."""
     inputs = [quote_files, options, vix_options, vix_futures]

@@ -27,22 +27,22 @@ Rtol = Annotated[float, typer.Option(help="The relative error to stay within.")]
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass of flags as one argument.
 
-    Typer sees each field as a flag of its own, and the command gets them back together.
+    Typer sees each field as a flag of its own, and the command gets them back together. If two
+    groups have a field of the same name, one flag sets both.
     """
     arguments = signature(command).parameters.values()
     groups: dict[str, Any] = {a.name: a.annotation for a in arguments if is_dataclass(a.annotation)}
-    flags = [
-        flag.replace(kind=Parameter.KEYWORD_ONLY)
-        for one in arguments
-        for flag in (signature(one.annotation).parameters.values() if one.name in groups else [one])
-    ]
+    flags: dict[str, Parameter] = {}
+    for one in arguments:
+        for flag in signature(one.annotation).parameters.values() if one.name in groups else [one]:
+            flags.setdefault(flag.name, flag.replace(kind=Parameter.KEYWORD_ONLY))
 
     @wraps(command)
     def run(**given: Any) -> None:
         for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
-        command(**given)
+            given[name] = group(**{field.name: given[field.name] for field in fields(group)})
+        command(**{one.name: given[one.name] for one in arguments})
 
-    run.__signature__ = Signature(flags)  # type: ignore[attr-defined]
-    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    run.__signature__ = Signature(list(flags.values()))  # type: ignore[attr-defined]
+    run.__annotations__ = {name: flag.annotation for name, flag in flags.items()}
     return run

@@ -26,6 +26,7 @@ Sheet = Annotated[
     list[str] | None, file_flag("The sheet to read in each workbook that has it; may be repeated.")
 ]
 YieldSheet = Annotated[str | None, file_flag("The yields' sheet, in place of --sheet.")]
+FutureColumn = Annotated[str | None, file_flag("The heading of the futures' prices.")]
 
 
 class Sheets:

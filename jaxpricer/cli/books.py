@@ -1,0 +1,166 @@
+"""What the commands on a book share: its flags, its files, and the writing of a result."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import jaxpricer as jp
+from jaxpricer.cli.readers import Sheets, TableFlags, file_flag
+from jaxpricer.cli.runtime import check_output, check_picture, saved_figure, show, to_json
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.files import write_text
+
+if TYPE_CHECKING:
+    from jaxpricer.trades.exchange import MarketFacts
+
+Book = Annotated[
+    Path, typer.Argument(metavar="BOOK.csv", help="One trade a row.", show_default=False)
+]
+Out = Annotated[Path | None, typer.Option(help="Also write a .csv or a .json file.")]
+Plot = Annotated[Path | None, typer.Option(help="Save a picture, such as book.png.")]
+
+QuoteFiles = Annotated[
+    list[Path] | None, typer.Option(help="Mark to these strikes; may be repeated.")
+]
+YieldFiles = Annotated[list[Path] | None, typer.Option(help="Discount on these; may be repeated.")]
+JumpAdjustment = Annotated[
+    bool, typer.Option(help="Add to replicated strikes what the model's jumps add to a swap.")
+]
+QuoteSheet = Annotated[str | None, file_flag("The quotes' sheet, in place of --sheet.")]
+
+
+@dataclass(frozen=True)
+class BookFlags:
+    """What fixes a book's returns so far, and how to read it."""
+
+    closes: Annotated[
+        Path | None, typer.Option(help="Closing prices, once a trade has started.")
+    ] = None
+    disrupted: Annotated[
+        list[str] | None, typer.Option(help="A day with no valid close; may be repeated.")
+    ] = None
+    spot: Annotated[
+        float | None, typer.Option(help="The price now, in place of the day's close.")
+    ] = None
+    day_fraction: Annotated[float, typer.Option(help="How much of the session has passed.")] = 1.0
+    dividends: Annotated[
+        list[str] | None, typer.Option(help="A file, or such as 2020-08-07=0.82; may be repeated.")
+    ] = None
+    splits: Annotated[
+        list[str] | None, typer.Option(help="A file, or such as 2020-08-31=4:1; may be repeated.")
+    ] = None
+    quoted_annualisation: Annotated[
+        float | None, typer.Option(help="The sessions that the model's quotes counted as a year.")
+    ] = None
+    close_column: Annotated[str | None, file_flag("The heading of the closes.")] = None
+    dividend_column: Annotated[str | None, file_flag("The heading of the dividends.")] = None
+    split_column: Annotated[str | None, file_flag("The heading of the splits.")] = None
+    book_column: Annotated[
+        list[str] | None, file_flag("A term's heading, such as side=Way; may be repeated.")
+    ] = None
+    ignore_column: Annotated[
+        list[str] | None, file_flag("A column of the book that does not matter; may be repeated.")
+    ] = None
+    close_sheet: Annotated[str | None, file_flag("The closes' sheet, in place of --sheet.")] = None
+
+    @property
+    def files(self) -> list[Path]:
+        return listed_files([self.closes], self.dividends, self.splits)
+
+
+def listed_files(*lists: Sequence[Path | str | None] | None) -> list[Path]:
+    return [Path(path) for paths in lists for path in paths or () if path]
+
+
+class BookReader:
+    """Reads the files that `flags` name. `others` are the command's other tables."""
+
+    def __init__(
+        self, flags: BookFlags, tables: TableFlags, sheet: list[str] | None, others: list[Path]
+    ) -> None:
+        self._flags, self._tables = flags, tables
+        self._sheets = Sheets(sheet, *others, *flags.files)
+
+    def keywords(self, paths: list[Path] | None, own_sheet: str | None = None) -> dict[str, Any]:
+        """For any reader of these files."""
+        return vars(self._tables) | {"sheet": own_sheet or self._sheets.of(paths)}
+
+    def book(self, path: Path) -> list["jp.Trade"]:
+        columns, ignore = _headings(self._flags.book_column), self._flags.ignore_column or ()
+        return jp.read_book(path, columns=columns, ignore=ignore, **self.keywords([path]))
+
+    def closes(self) -> "jp.Closes | None":
+        path, sheet = self._flags.closes, self._flags.close_sheet
+        if path is None:
+            return None
+        return jp.read_closes(path, self._flags.close_column, **self.keywords([path], sheet))
+
+    def facts(self) -> "MarketFacts":
+        """All but `spot` and `day_fraction`, which are of one day only."""
+        flags = self._flags
+
+        def dividends(path: Path) -> Any:
+            return jp.read_dividends(path, flags.dividend_column, **self.keywords([path]))
+
+        def splits(path: Path) -> Any:
+            return jp.read_splits(path, flags.split_column, **self.keywords([path]))
+
+        return {
+            "disrupted": [day for listed in flags.disrupted or () for day in listed.split(",")],
+            "dividends": _events("--dividends", flags.dividends, dividends),
+            "splits": _events("--splits", flags.splits, splits),
+            "quoted_annualisation": flags.quoted_annualisation,
+        }
+
+    def facts_of_the_day(self) -> "MarketFacts":
+        return self.facts() | {"spot": self._flags.spot, "day_fraction": self._flags.day_fraction}
+
+
+def _headings(pairs: list[str] | None) -> dict[str, str]:
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise InputError(f"--book-column is {pair!r}, but must look like side=Way")
+    return dict(pair.split("=", 1) for pair in pairs or ())
+
+
+def _events(flag: str, items: list[str] | None, read: Callable[[Path], Any]) -> dict[str, Any]:
+    """Dividends or splits by ex-date, from files and from DATE=VALUE."""
+    events: dict[str, Any] = {}
+    for item in items or ():
+        inline = re.fullmatch(r"(\d{4}-\d\d-\d\d)=(.*)", item)
+        for day, amount in [inline.groups()] if inline else read(Path(item)).items():
+            if str(day) in events:
+                raise InputError(f"{flag} gives {day} twice")
+            events[str(day)] = amount
+    return events
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where a result goes. Call `check` before the work, so that a bad path fails at once."""
+
+    json: bool
+    out: Path | None
+    plot: Path | None = None
+
+    def check(self, *inputs: Path | None) -> None:
+        if self.out:
+            check_output(self.out, *inputs)
+            if self.out.suffix.lower() not in (".csv", ".json"):
+                raise InputError(f"--out is {self.out}, but must end in .csv or .json")
+        if self.plot:
+            check_picture(self.plot, *inputs)
+
+    def deliver(self, result: Any, as_dict: Callable[[Any], Any], plot_name: str = "") -> None:
+        if self.out and self.out.suffix.lower() == ".csv":
+            result.to_csv(self.out)
+        elif self.out:
+            write_text(self.out, to_json(as_dict(result)))
+        if self.plot:
+            with saved_figure(self.plot) as (ax,):
+                getattr(jp.plots, plot_name)(result, ax)
+        show(to_json(as_dict(result)) if self.json else result)
