@@ -22,7 +22,7 @@ PROGRAMS = {
     "realised": r"test_realised|test_gamma_swaps|realised\.md",
     "options": r"europeans|test_vix|option|test_jumps|test_chains",
     "books": r"test_trade|test_marks|term_sheets|trades\.md|trades_name|console|flags|\[value\]"
-    r"|column_of_dividends",
+    r"|column_of_dividends|test_hedge|test_explain|hedging\.md|profit\.md",
     "paths": r"simulation/|threads",
     "strikes": r"pricing/|paper/|contracts/|cli/|test_released|test_project|test_validation",
 }

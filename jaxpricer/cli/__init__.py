@@ -12,6 +12,7 @@ import jaxpricer
 from jaxpricer.cli.calibrate import calibrate
 from jaxpricer.cli.chains import replicate
 from jaxpricer.cli.flags import with_flag_groups
+from jaxpricer.cli.hedge import hedge
 from jaxpricer.cli.options import option, vix
 from jaxpricer.cli.paper import paper
 from jaxpricer.cli.runtime import guarded
@@ -19,7 +20,10 @@ from jaxpricer.cli.swaps import greeks, price, simulate
 from jaxpricer.cli.value import value
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (price, greeks, simulate, option, vix, replicate, calibrate, value, paper):
+for _command in (
+    *(price, greeks, simulate, option, vix, replicate, calibrate),
+    *(value, hedge, paper),
+):
     app.command()(guarded(with_flag_groups(_command)))
 
 

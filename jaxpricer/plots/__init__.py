@@ -1,5 +1,6 @@
 """Pictures of results. Each draws on the axis it is given, or a new one, and returns it."""
 
+from jaxpricer.plots.books import hedge
 from jaxpricer.plots.figures import formula_against_simulation, simulation_error, switching_effect
 from jaxpricer.plots.fits import (
     fitted_curve,
@@ -19,6 +20,7 @@ __all__ = [
     "fitted_smiles",
     "formula_against_simulation",
     "greeks",
+    "hedge",
     "price_range",
     "regime_probabilities",
     "replicated_curve",

@@ -114,6 +114,12 @@ class Trade:
         return notional if self.side == "long" else -notional
 
     @property
+    def level(self) -> float:
+        """The realised variance at which the payoff has a kink, in variance points, or inf."""
+        multiple = 1 if self.kind in ("call", "put") else self.cap or np.inf
+        return (multiple * self.strike) ** 2
+
+    @property
     def is_linear(self) -> bool:
         """Whether the payoff is linear in the sum of squares, so that its mean is enough."""
         return self.cap is None and self.kind in ("variance", "gamma")

@@ -16,7 +16,6 @@ class Standings(NamedTuple):
 
     Attributes:
         kind: An index into `KINDS`, and `returns` one into `RETURNS`.
-        level: The realised variance at which the payoff has a kink, or inf.
         first: The years to the start of the next period, `next` to its end, and `last` to the last
             fixing.
         squared_lengths: The sum of the squared lengths of the periods after that one. It is zero
@@ -93,13 +92,12 @@ def make_book(positions: Iterable[Position]) -> tuple[BookRuns, Standings]:
 
 def _standing(at: Position) -> tuple[float, ...]:
     trade, times = at.trade, at.times
-    multiple = 1 if trade.kind in ("call", "put") else trade.cap or np.inf
     return (
         trade.exposure,
         trade.strike,
         KINDS.index(trade.kind),
         RETURNS.index(trade.returns),
-        (multiple * trade.strike) ** 2,
+        trade.level,
         at.points_per_square,
         at.accrued,
         at.observed,

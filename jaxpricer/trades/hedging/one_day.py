@@ -1,0 +1,123 @@
+"""The few listed instruments that best offset one day's profit on a book."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import State
+from jaxpricer.market.calendars import sessions_a_year
+from jaxpricer.market.closes import Closes
+from jaxpricer.market.options.chain import Chain
+from jaxpricer.market.options.futures import VixFutures
+from jaxpricer.pricing.engine.checks import chosen, prepare_one
+from jaxpricer.pricing.engine.parallel import Devices
+from jaxpricer.pricing.settings import Numerics
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import whole_number
+from jaxpricer.trades.exchange import MarketFacts
+from jaxpricer.trades.hedging.book_values import values_after
+from jaxpricer.trades.hedging.choice import choose
+from jaxpricer.trades.hedging.instruments import (
+    LEAST_SESSIONS,
+    index_at,
+    liquid_options,
+    listed_futures,
+    prices_after,
+)
+from jaxpricer.trades.hedging.market import (
+    agreed_spot,
+    doubts_about_prices,
+    row_of,
+    usable_expiries,
+)
+from jaxpricer.trades.hedging.outcomes import one_day
+from jaxpricer.trades.hedging.result import POSITIONS, Hedge
+from jaxpricer.trades.positions import ValuationDay
+from jaxpricer.trades.trade import Trade
+from jaxpricer.trades.valuation import as_trades, warn_of_simulation
+
+_MOST_INSTRUMENTS = 100
+_SURE = 0.99  # A regime with a lower chance than this is not known.
+
+
+def hedge(
+    model: Model,
+    state: State,
+    trades: Trade | Iterable[Trade],
+    date: Any,
+    closes: Closes | None = None,
+    *,
+    options: Chain,
+    vix_futures: VixFutures | None = None,
+    most: int = 10,
+    numerics: Numerics | None = None,
+    devices: Devices = None,
+    **market: Unpack[MarketFacts],
+) -> Hedge:
+    """The index and a few listed instruments that minimise the variance of one day's profit.
+
+    The day is the session after `date`, under the model: the price moves and may jump, each
+    variance and the rate move, and the regime may switch. Each instrument is charged half of its
+    spread. Other arguments are as in `value`, but `numerics` defaults to the closed form.
+
+    Args:
+        options: A chain on the book's underlying, with quotes of `date`.
+        vix_futures: Let the hedge use these too.
+        most: The most options and futures to hold. The index is not counted.
+
+    Raises:
+        InputError: If the chain is of another date or underlying, or has too few usable options.
+    """
+    prepared, start = prepare_one(model, state)
+    most, trades = whole_number("most", most, 0, _MOST_INSTRUMENTS), as_trades(trades)
+    day = ValuationDay(date, closes, market)
+    today = list(day.positions(trades))
+    live = [position for position in today if position.remaining]
+    if not live:
+        raise InputError(f"no trade has a fixing after {day.date}, so there is nothing to hedge")
+    session = 1 / sessions_a_year(live[0].trade.calendar)
+
+    expiries, notes = usable_expiries(options, day.date, session)
+    spot, doubts = agreed_spot(live[0].spot, expiries[0], model.dividend_yield)
+    ends = np.array([position.times[-1] for position in live])
+    listed = [index_at(spot), *liquid_options(expiries, ends)]
+    if vix_futures is not None:
+        futures = listed_futures(vix_futures, row_of(vix_futures, day.date), day.date, expiries)
+        listed += [future for future in futures if future.years >= LEAST_SESSIONS * session]
+    candidates = pd.DataFrame(listed)
+    notes += [*day.notes(), *day.warn()]
+    if start.probabilities.max() < _SURE:
+        notes.append("Today's regime is uncertain, so its risk includes learning which it is.")
+
+    outcomes = one_day(prepared, start, session)
+    tomorrow = list(ValuationDay(date, closes, day.facts, next_day=True).positions(trades))
+    numerics = chosen(numerics or Numerics("closed_form"))
+    book = values_after(prepared, outcomes, today, tomorrow, numerics, devices)
+    notes += warn_of_simulation(book.is_simulated, book.errors.max(), trades)
+    prices = prices_after(model, outcomes, spot, candidates)
+
+    by_source = outcomes.deviations(np.column_stack([book.values, prices]))
+    rows, half_spreads = np.vstack(list(by_source.values())), candidates["half_spread"].to_numpy()
+    quantities = choose(rows[:, 0], rows[:, 1:], half_spreads, most)
+    held = candidates.assign(quantity=quantities, cost=np.abs(quantities) * half_spreads)
+    doubts += doubts_about_prices(held, outcomes.chances @ prices[:-2])
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    held = held[(quantities != 0) | (held["instrument"] == "index")].reset_index(drop=True)
+    risks = _risks(model, by_source, quantities)
+    return Hedge(day.date, held[[*POSITIONS, "price", "is_morning"]], risks, (*notes, *doubts))
+
+
+def _risks(model: Model, by_source: dict[str, np.ndarray], quantities: np.ndarray) -> pd.DataFrame:
+    """`Hedge.risk_by_source`, without the sources that the model lacks."""
+    lacks = {"jumps": model.jumps is None, "regime": model.regimes == 1, "rate": model.eta == 0}
+    risks = {
+        source: [np.linalg.norm(rows[:, 0]), np.linalg.norm(rows @ np.append(1, quantities))]
+        for source, rows in by_source.items()
+        if not lacks.get(source)
+    }
+    return pd.DataFrame.from_dict(risks, "index", columns=["before", "after"]).rename_axis("source")

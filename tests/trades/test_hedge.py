@@ -1,0 +1,213 @@
+"""A few listed instruments against one day's profit."""
+
+import json
+import runpy
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from hedges import DAY, simulated_risks
+from locations import EXAMPLES, ROOT
+from typer.testing import CliRunner
+
+import jaxpricer as jp
+from jaxpricer.cli import app
+from jaxpricer.trades.hedging.choice import choose
+
+SYNTHETIC = runpy.run_path(ROOT / "calibration" / "synthetic_chain.py")
+MODEL, STATE, SPOT = (SYNTHETIC[name] for name in ("MODEL", "STATE", "SPOT"))
+CHAIN_FILE = ROOT / "calibration" / "data" / "synthetic_chain.csv"
+CHAIN = jp.read_chain(CHAIN_FILE)
+TODAY, TOMORROW = "2024-03-01", "2024-03-04"
+CLOSES = jp.Closes(["2024-02-27", "2024-02-28", "2024-02-29", TODAY], [5100, 5080, 4950, SPOT])
+SWAP = jp.Trade(start="2024-02-27", end="2024-11-15", strike=21, vega_notional=1e5)
+
+
+def hedge(trades=SWAP, date=TODAY, closes=CLOSES, options=CHAIN, **choices):
+    return jp.hedge(MODEL, STATE, trades, date, closes, options=options, **choices)
+
+
+def futures(date=TODAY):
+    maturities = np.array([1, 19, 47, 82, 110]) / 365
+    return jp.VixFutures(maturities, [17.0, 17.5, 18, 19, 20], dates=[date])
+
+
+def test_the_choice_is_the_best_of_all_sets_on_a_small_problem():
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        candidates, spreads = rng.normal(size=(30, 9)), rng.uniform(0.1, 2, 9)
+        book = candidates @ rng.normal(size=9)
+        rows = np.vstack([candidates, np.diag(spreads) / np.sqrt(5)])
+        target = -np.append(book, np.zeros(9))
+        least = min(
+            np.linalg.lstsq(rows[:, [0, *others]], target, rcond=None)[1][0]
+            for others in combinations(range(1, 9), 3)
+        )
+        found = choose(book, candidates, spreads, 3)
+        assert np.count_nonzero(found) == 4
+        assert np.sum((rows @ found - target) ** 2) == pytest.approx(least, rel=0.002)
+
+
+def test_positions_and_their_cost():
+    found = hedge()
+    positions, options = found.positions, found.to_frame().iloc[1:]
+    assert list(positions) == ["instrument", "expiry", "years", "strike", "quantity", "cost"]
+    assert positions["instrument"][0] == "index"
+    assert len(options) == 10
+    quotes = {str(expiry.day): expiry for expiry in CHAIN.expiries}
+    for held in options.itertuples():
+        expiry = quotes[str(held.expiry)]
+        sides = expiry.calls if held.instrument == "call" else expiry.puts
+        bid, ask = sides[:, expiry.strikes == held.strike].ravel()
+        assert (held.price, held.cost) == pytest.approx(
+            ((bid + ask) / 2, abs(held.quantity) * (ask - bid) / 2)
+        )
+        assert held.years == pytest.approx(SYNTHETIC["EXPIRIES"][str(held.expiry)] * DAY)
+    assert found.premium < 0  # A long swap is hedged by selling options.
+    assert list(found.risk_by_source.index) == ["price", "variance", "regime"]
+    assert f"{found.risk_before:,.0f}" in repr(found)
+
+
+def test_more_instruments_leave_less_and_a_short_is_the_mirror():
+    found = [hedge(most=most) for most in (0, 1, 3)]
+    assert [len(one.positions) for one in found] == [1, 2, 4]
+    assert found[0].risk_before > found[0].risk_after > found[1].risk_after > found[2].risk_after
+    short = hedge(replace(SWAP, side="short", vega_notional=2e5), most=3)
+    np.testing.assert_allclose(short.positions["quantity"], -2 * found[2].positions["quantity"])
+    flat = hedge([SWAP, replace(SWAP, side="short")])
+    assert (len(flat.positions), flat.risk_before) == (1, pytest.approx(0, abs=1e-6))
+
+
+def test_an_option_with_a_wide_spread_is_passed_over():
+    (best,) = hedge(most=1).to_frame().iloc[1:].itertuples()
+
+    def widened(expiry):
+        wider = (expiry.day == best.expiry) * (expiry.strikes == best.strike) * np.c_[[-0.9, 0.9]]
+        return replace(expiry, calls=expiry.calls * (1 + wider), puts=expiry.puts * (1 + wider))
+
+    chain = replace(CHAIN, expiries=tuple(map(widened, CHAIN.expiries)))
+    other = hedge(options=chain, most=1).positions.iloc[1]
+    assert (other["expiry"], other["strike"]) != (best.expiry, best.strike)
+
+
+def test_a_new_trade_needs_no_closes():
+    new = replace(SWAP, start=TODAY)
+    found, known = hedge(new, closes=None), hedge(new)
+    assert found.to_frame()["price"][0] == pytest.approx(SPOT, rel=1e-4)  # Quotes are rounded.
+    assert found.risk_before == pytest.approx(known.risk_before, rel=1e-12)
+
+
+def test_a_model_that_misprices_the_chain_draws_a_warning():
+    with pytest.warns(UserWarning, match="from their mids"):
+        jp.hedge(MODEL, STATE.replace(variance=0.2), SWAP, TODAY, CLOSES, options=CHAIN)
+    with pytest.warns(UserWarning, match="set spot"):
+        hedge(spot=1.02 * SPOT)
+
+
+NEAREST = CHAIN.expiries[0]
+ONE_QUOTE = replace(
+    NEAREST,
+    volatilities=np.where(
+        NEAREST.strikes < NEAREST.strikes[NEAREST.usable][1], NEAREST.volatilities, np.nan
+    ),
+)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"date": "2024-02-29"}, "the options are of 2024-03-01, but the hedge is for 2024-02-29"),
+        ({"vix_futures": futures("2024-02-29")}, "the VIX futures are of 2024-02-29"),
+        ({"options": replace(CHAIN, underlying="VIX")}, "a chain on the VIX"),
+        ({"closes": jp.Closes(CLOSES.dates, CLOSES.prices / 10)}, "not of one underlying"),
+        ({"options": replace(CHAIN, expiries=(ONE_QUOTE,))}, "has 1 usable options"),
+        ({"options": "chain.csv"}, "options"),
+        ({"closes": None}, "no close for 2024-02-27"),
+        ({"trades": replace(SWAP, end=TODAY)}, "nothing to hedge"),
+        ({"trades": []}, "nothing to hedge"),
+        ({"most": -1}, "most is -1"),
+    ],
+)
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(jp.InputError, match=message):
+        hedge(**arguments)
+
+
+def command(write, *words, options=CHAIN_FILE, date=TODAY):
+    book = write(f"start,end,strike,vega_notional\n{TODAY},2024-11-15,21,100000\n", "book.csv")
+    words = (book, "--model", EXAMPLES / "chain_model.toml", "--options", options, *words)
+    return CliRunner().invoke(app, ["hedge", "--date", date, *map(str, words)])
+
+
+def test_the_command_prints_saves_and_draws(write, tmp_path):
+    assert jp.load_model(EXAMPLES / "chain_model.toml") == (MODEL, STATE)
+    expected = hedge(replace(SWAP, start=TODAY), closes=None, most=3, spot=5010)
+    files = ("--out", tmp_path / "out.csv", "--plot", tmp_path / "risk.png")
+    printed = json.loads(command(write, "--most", 3, "--spot", 5010, "--json", *files).stdout)
+    assert printed["risk_after"] == expected.risk_after
+    assert printed["risk_by_source"] == expected.risk_by_source.to_dict("index")
+    assert printed["positions"][0]["strike"] is None
+    saved = pd.read_csv(tmp_path / "out.csv")
+    np.testing.assert_allclose(saved["quantity"], expected.positions["quantity"], rtol=1e-12)
+    assert (tmp_path / "risk.png").read_bytes().startswith(b"\x89PNG")
+    widths = [bar.get_width() for bar in jp.plots.hedge(expected).patches]
+    assert (widths[3], widths[7]) == (expected.risk_before, expected.risk_after)
+
+
+def test_the_command_dates_only_a_chain_that_has_no_date(write):
+    refused = command(write, date="2024-02-29")
+    assert refused.exit_code == 1
+    assert "the options are of 2024-03-01, but the hedge is for 2024-02-29" in refused.stderr
+    undated = write("\n".join(CHAIN_FILE.read_text().splitlines()[3:]))
+    assert f"Hedge on {TODAY}" in command(write, options=undated).stdout
+
+
+def check_on_simulated_days(found, model, state, trades, most_left, days):
+    before, after = simulated_risks(model, state, trades, CLOSES, found, TOMORROW, days)
+    assert after < most_left * before
+    assert found.risk_before == pytest.approx(before, rel=0.15)
+    assert found.risk_after == pytest.approx(after, abs=0.01 * before)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*looks like a split")  # Some simulated jumps are that large.
+@pytest.mark.parametrize(
+    ("trades", "most_left"),
+    [
+        (SWAP, 0.1),
+        (replace(SWAP, cap=2.5), 0.25),
+        (replace(SWAP, kind="volatility"), 0.25),
+        (
+            [
+                replace(SWAP, frequency="weekly", returns="simple"),
+                replace(SWAP, kind="gamma", side="short", end="2024-06-21"),
+                replace(SWAP, start=TOMORROW),
+                replace(SWAP, end=TOMORROW, vega_notional=1e3),
+            ],
+            0.1,
+        ),
+    ],
+    ids=["variance", "capped", "volatility", "book"],
+)
+def test_the_risk_on_fresh_days_is_small_and_as_predicted(trades, most_left, write):
+    model = MODEL.replace(jumps=jp.Jumps([0.3, 2], -0.1, 0.12), eta=0.05)
+    chain = jp.read_chain(write(SYNTHETIC["chain_text"](model)))
+    found = jp.hedge(model, STATE, trades, TODAY, CLOSES, options=chain)
+    check_on_simulated_days(found, model, STATE, trades, most_left, 400)
+
+
+@pytest.mark.slow
+def test_two_factors_an_uncertain_regime_and_vix_futures(write):
+    model = MODEL.replace(second_factor=jp.VarianceFactor(4, 0.03, 4, -0.97))
+    state = jp.State(0.015, 0.04, [0.9, 0.1], 0.004)
+    chain = jp.read_chain(write(SYNTHETIC["chain_text"](model, state)))
+    # With the far expiries gone, futures are the cheapest way to hold distant variance.
+    chain = replace(chain, expiries=chain.expiries[:1])
+    found = jp.hedge(model, state, SWAP, TODAY, CLOSES, options=chain, vix_futures=futures())
+    held = found.positions.query("instrument == 'vix_future'")
+    assert len(held)
+    assert set(pd.to_datetime(held["expiry"]).dt.day_name()) == {"Wednesday"}
+    assert any("uncertain" in note for note in found.notes)
+    check_on_simulated_days(found, model, state, SWAP, 0.1, 300)
