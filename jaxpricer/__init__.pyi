@@ -62,6 +62,9 @@ from .trades.hedging.strip import Strip as Strip
 from .trades.hedging.strip import strip as strip
 from .trades.positions import Position as Position
 from .trades.positions import resolve as resolve
+from .trades.profit.causes import explain as explain
+from .trades.profit.market_day import MarketDay as MarketDay
+from .trades.profit.result import Profit as Profit
 from .trades.scenarios import Scenarios as Scenarios
 from .trades.scenarios import scenarios as scenarios
 from .trades.trade import Trade as Trade

@@ -11,6 +11,7 @@ import typer
 import jaxpricer
 from jaxpricer.cli.calibrate import calibrate
 from jaxpricer.cli.chains import replicate
+from jaxpricer.cli.explain import explain
 from jaxpricer.cli.flags import with_flag_groups
 from jaxpricer.cli.hedge import hedge
 from jaxpricer.cli.options import option, vix
@@ -22,7 +23,7 @@ from jaxpricer.cli.value import value
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
     *(price, greeks, simulate, option, vix, replicate, calibrate),
-    *(value, hedge, paper),
+    *(value, hedge, explain, paper),
 ):
     app.command()(guarded(with_flag_groups(_command)))
 

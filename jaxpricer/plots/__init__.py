@@ -1,6 +1,6 @@
 """Pictures of results. Each draws on the axis it is given, or a new one, and returns it."""
 
-from jaxpricer.plots.books import hedge
+from jaxpricer.plots.books import hedge, profit
 from jaxpricer.plots.figures import formula_against_simulation, simulation_error, switching_effect
 from jaxpricer.plots.fits import (
     fitted_curve,
@@ -22,6 +22,7 @@ __all__ = [
     "greeks",
     "hedge",
     "price_range",
+    "profit",
     "regime_probabilities",
     "replicated_curve",
     "residuals",

@@ -1,4 +1,4 @@
-"""Pictures of a book's hedge."""
+"""Pictures of a book's hedge and of its profit."""
 
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,9 @@ from jaxpricer.plots.axes import labelled_axis, legend_above
 
 if TYPE_CHECKING:
     from jaxpricer.trades.hedging.result import Hedge
+    from jaxpricer.trades.profit.result import Profit
+
+_MOST_QUOTES = 6  # The smaller ones share a bar.
 
 
 def hedge(result: "Hedge", ax: Axes | None = None) -> Axes:
@@ -24,6 +27,32 @@ def hedge(result: "Hedge", ax: Axes | None = None) -> Axes:
     ax.set_yticks(range(len(labels)), labels)
     legend_above(ax, *ax.get_legend_handles_labels())
     return ax
+
+
+def profit(result: "Profit", ax: Axes | None = None) -> Axes:
+    """A waterfall of the book's profit: each cause's bar starts where the one before it ends."""
+    ax = _money_axis(ax, f"profit from {result.date_before} to {result.date_after} (money)")
+    ax.use_sticky_edges = False  # Bars would otherwise leave no margin for their labels.
+    amounts = _with_few_quotes({c: part for c, part in result.by_cause.items() if round(part)})
+    widths = np.array([*amounts.values(), result.total])
+    starts = np.append(np.cumsum(widths[:-1]) - widths[:-1], 0)
+    colours = [*np.where(widths[:-1] > 0, "C0", "C3"), "dimgray"]
+    bars = ax.barh([*amounts, "total"], widths, left=starts, color=colours)
+    ax.bar_label(bars, [f"{width:+z,.0f}" for width in widths], padding=3, fontsize="small")
+    ax.axvline(0, color="black", linewidth=0.8)
+    return ax
+
+
+def _with_few_quotes(amounts: dict[str, float]) -> dict[str, float]:
+    quotes = [cause for cause in amounts if cause.startswith("quote[")]
+    small = sorted(quotes, key=lambda cause: abs(amounts[cause]))[:-_MOST_QUOTES]
+    shown: dict[str, float] = {}
+    for cause, amount in amounts.items():
+        if cause not in small:
+            shown[cause] = amount
+        if small and cause == quotes[-1]:
+            shown["other quotes"] = sum(amounts[quote] for quote in small)
+    return shown
 
 
 def _money_axis(ax: Axes | None, label: str) -> Axes:

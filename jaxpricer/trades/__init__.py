@@ -1,1 +1,1 @@
-"""Dated trades: term sheets, books, their values and scenarios."""
+"""Dated trades: term sheets, books, and their values, scenarios, hedges and profit."""

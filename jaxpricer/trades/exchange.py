@@ -13,7 +13,7 @@ from jaxpricer.market.corporate_actions import by_ex_date, looks_like_split
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import POSITIVE, Range, as_date, one_number
 
-_FRACTION = Range(0.0, 1.0, "lie between 0 and 1")
+FRACTION = Range(0.0, 1.0, "lie between 0 and 1")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _MOST_LISTED = 5
 
@@ -138,7 +138,7 @@ def open_exchange(
     else:
         spot_day = np.flatnonzero(~is_disrupted[: last + 1]).max(initial=0)
         spot = prices[spot_day]
-    fraction = one_number("day_fraction", facts.get("day_fraction", 1), _FRACTION)
+    fraction = one_number("day_fraction", facts.get("day_fraction", 1), FRACTION)
     if fraction < 1 and (given is None or not is_today):
         raise InputError(
             f"day_fraction is {fraction:g}, which needs spot and a date that is a session"

@@ -1,0 +1,87 @@
+"""`explain`: why a book's value moved between two days."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxpricer as jp
+from jaxpricer.cli import books, flags
+from jaxpricer.cli.books import BookFlags, BookReader, Outputs, listed_files
+from jaxpricer.cli.market import StateFlags, load_market
+from jaxpricer.cli.readers import QuoteFlags, Sheet, TableFlags, YieldFlags, YieldSheet
+
+
+def _earlier(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="The earlier day", show_default=False)
+
+
+def explain(
+    book: books.Book,
+    *,
+    model: Annotated[Path, typer.Option(help="The later day's model file.")],
+    date: Annotated[str, typer.Option(help="The later day, as YYYY-MM-DD.")],
+    book_flags: BookFlags,
+    quotes: books.QuoteFiles = None,
+    yields: books.YieldFiles = None,
+    jump_adjustment: books.JumpAdjustment = True,
+    out: books.Out = None,
+    plot: books.Plot = None,
+    json: flags.Json = False,
+    date_before: Annotated[str, _earlier("As YYYY-MM-DD.")],
+    model_before: Annotated[Path | None, _earlier("By default, the file of --model.")] = None,
+    quotes_before: Annotated[list[Path] | None, _earlier("By default, those of --quotes.")] = None,
+    yields_before: Annotated[list[Path] | None, _earlier("By default, those of --yields.")] = None,
+    book_before: Annotated[Path | None, _earlier("If trades have joined or left since.")] = None,
+    spot_before: Annotated[float | None, _earlier("In place of that day's close.")] = None,
+    day_fraction_before: Annotated[float, _earlier("How much of its session had passed.")] = 1.0,
+    state_flags: StateFlags,
+    quote_flags: QuoteFlags,
+    yield_flags: YieldFlags,
+    table_flags: TableFlags,
+    sheet: Sheet = None,
+    quote_sheet: books.QuoteSheet = None,
+    yield_sheet: YieldSheet = None,
+) -> None:
+    """Print each trade's profit between two days, split by its cause."""
+    tables = listed_files([book, book_before], quotes, quotes_before, yields, yields_before)
+    outputs = Outputs(json, out, plot)
+    outputs.check(*tables, *book_flags.files, model, model_before)
+    reader = BookReader(book_flags, table_flags, sheet, tables)
+
+    def curves(day: str, quotes: list[Path] | None, yields: list[Path] | None) -> dict[str, Any]:
+        return {
+            "quotes": quote_flags.read(quotes, date=day, **reader.keywords(quotes, quote_sheet)),
+            "yields": yield_flags.read(yields, date=day, **reader.keywords(yields, yield_sheet)),
+        }
+
+    before = jp.MarketDay(
+        date_before,
+        *jp.load_model(model_before or model),
+        **curves(date_before, quotes_before or quotes, yields_before or yields),
+        spot=spot_before,
+        day_fraction=day_fraction_before,
+    )
+    after = jp.MarketDay(
+        date,
+        *load_market(model, state_flags),
+        **curves(date, quotes, yields),
+        spot=book_flags.spot,
+        day_fraction=book_flags.day_fraction,
+    )
+    result = jp.explain(
+        reader.book(book),
+        reader.closes(),
+        before,
+        after,
+        trades_before=reader.book(book_before) if book_before else None,
+        jump_adjustment=jump_adjustment,
+        **reader.facts(),
+    )
+    outputs.deliver(result, _as_dict, "profit")
+
+
+def _as_dict(result: "jp.Profit") -> dict[str, Any]:
+    found = {name: getattr(result, name) for name in ("date_before", "date_after", "total")}
+    trades = result.to_frame().to_dict("records")
+    return found | {"parts": result.by_cause, "trades": trades, "notes": result.notes}

@@ -1,0 +1,50 @@
+"""What is known of the market on one day."""
+
+import datetime
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import State
+from jaxpricer.market.curves import Quotes, Yields
+from jaxpricer.support.validation import as_date, check_type, one_number
+from jaxpricer.trades.exchange import FRACTION
+from jaxpricer.trades.quoted_variance import last_expiry
+
+
+@dataclass(frozen=True, eq=False)
+class MarketDay:
+    """One of the two days that `explain` compares. The fields mean what they do in `value`.
+
+    Attributes:
+        model: That day's fit, and `state` its state on that day.
+        quotes: Strikes to mark to. They and `yields` may hold several dates; this day's are used.
+        spot: The price, in place of the day's close.
+        day_fraction: How much of the session has passed.
+    """
+
+    date: Any
+    model: Model
+    state: State
+    _: KW_ONLY
+    quotes: Quotes | None = None
+    yields: Yields | None = None
+    spot: float | None = None
+    day_fraction: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_type("model", self.model, Model)
+        check_type("state", self.state, State)
+        for name, kind in (("quotes", Quotes), ("yields", Yields)):
+            if getattr(self, name) is not None:
+                check_type(name, getattr(self, name), kind)
+        fraction = one_number("day_fraction", self.day_fraction, FRACTION)
+        self.__dict__.update(date=as_date("date", self.date), day_fraction=fraction)
+
+    def held_until(self, date: datetime.date) -> "MarketDay":
+        """The same market on a later date. Quotes whose expiries have all passed are gone."""
+        quotes = self.quotes and self.quotes.as_of(self.date)
+        if self.date < date and (last_expiry(quotes) or datetime.date.max) <= date:
+            quotes = None
+        yields = self.yields and self.yields.as_of(self.date)
+        return replace(self, date=date, quotes=quotes, yields=yields)
