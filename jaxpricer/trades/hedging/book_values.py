@@ -37,9 +37,10 @@ def values_after(
     devices: Devices,
 ) -> Priced:
     """The book's total. `tomorrow` are the positions a session later, if the price stands still."""
-    distinct, which = np.unique(np.hstack(outcomes.states), return_inverse=True, axis=0)
+    vectors = np.hstack(outcomes.states)
+    distinct, which = np.unique(vectors, return_inverse=True, axis=0)
     # Today's state goes first, as the others are priced as its neighbours.
-    rows, columns = np.vstack([distinct[which.ravel()[-2]], distinct]), 1 + which.ravel()
+    rows, columns = np.vstack([vectors[outcomes.unchanged_row], distinct]), 1 + which.ravel()
     states, _ = PricingState.split_vector(rows, model.vector_shape)
     (totals, errors), is_simulated = np.zeros((2, len(columns))), np.zeros(len(today), bool)
     for trades in in_blocks(np.arange(len(today)), _TRADES_AT_ONCE):
@@ -89,7 +90,7 @@ def _after_session(today: Position, tomorrow: Position, log_return: float) -> Po
 
 def _moves(today: Position, outcomes: Outcomes) -> np.ndarray:
     """The log returns after which a trade is repriced. They span those of the outcomes."""
-    typical = max(np.sqrt(outcomes.chances @ outcomes.moves[:-2] ** 2), 1e-3)
+    typical = max(np.sqrt(outcomes.mean(outcomes.moves**2)), 1e-3)
     largest = max(np.abs(today.move + outcomes.moves).max(), 8 * typical)
     sizes = largest / _RATIO ** np.arange(np.log(largest / (2 * typical)) / np.log(_RATIO))
     room = today.trade.level / today.points_per_square - today.accrued

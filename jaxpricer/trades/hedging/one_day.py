@@ -104,7 +104,7 @@ def hedge(
     rows, half_spreads = np.vstack(list(by_source.values())), candidates["half_spread"].to_numpy()
     quantities = choose(rows[:, 0], rows[:, 1:], half_spreads, most)
     held = candidates.assign(quantity=quantities, cost=np.abs(quantities) * half_spreads)
-    doubts += doubts_about_prices(held, outcomes.chances @ prices[:-2])
+    doubts += doubts_about_prices(held, outcomes.mean(prices))
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     held = held[(quantities != 0) | (held["instrument"] == "index")].reset_index(drop=True)

@@ -51,12 +51,21 @@ class Outcomes(NamedTuple):
     chances: np.ndarray
     branches: np.ndarray
 
+    @property
+    def unchanged_row(self) -> int:
+        """The row that holds today's state."""
+        return len(self.chances)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """The expectation of `values`, which has a row for each outcome."""
+        return self.chances @ values[: self.unchanged_row]
+
     def deviations(self, profits: np.ndarray) -> dict[str, np.ndarray]:
         """By source, rows whose squares add up to that source's part of each column's variance.
 
         `profits` has a row for each outcome. Products of two columns give covariances likewise.
         """
-        leaves, (level, raised) = profits[:-2], profits[-2:]
+        leaves, (level, raised) = np.split(profits, [self.unchanged_row])
         weights = np.sqrt(self.chances)[:, None]
         means = [self._means(leaves, depth) for depth in range(self.branches.shape[1] + 1)]
         regime, jumps, *variances, rest = weights * np.diff([*means, leaves], axis=0)
