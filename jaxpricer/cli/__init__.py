@@ -21,10 +21,8 @@ from jaxpricer.cli.swaps import greeks, price, simulate
 from jaxpricer.cli.value import value
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (
-    *(price, greeks, simulate, option, vix, replicate, calibrate),
-    *(value, hedge, explain, paper),
-):
+_ALL = price, greeks, simulate, option, vix, replicate, calibrate, value, hedge, explain, paper
+for _command in _ALL:
     app.command()(guarded(with_flag_groups(_command)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 
 def gauss_rule(cumulants: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
-    """n nodes and their chances, which have the 2 n cumulants given, but for the last.
+    """Given 2 n cumulants, the n nodes and their chances that match all but the last of them.
 
     The cumulants should be those of a variable with mean 0 and variance 1. The method is from
     G. H. Golub and J. H. Welsch, "Calculation of Gauss quadrature rules" (1969).

@@ -92,8 +92,9 @@ def expected_payoffs(
     After the value, "slopes" adds the derivative to `target` and the first two to `move`.
     "gradient" adds those of `with_gradient`, with `target` held.
 
-    With `together` above one, each run of that many rows is one contract in states that are near
-    the run's first. They share its outline and its matrix powers, so they cost little more.
+    With `together` above one, the rows come in groups of that size. A group is one contract in
+    states that are close together. All use the outline and matrix powers of the group's first row,
+    so the others cost little.
     """
     is_far = with_limits & (rows.limit > MOST_LIMIT * rows.target)
     rows = rows._replace(limit=np.minimum(rows.limit, MOST_LIMIT * rows.target))

@@ -22,8 +22,9 @@ from jaxpricer.trades.hedging.outcomes import Outcomes
 from jaxpricer.trades.positions import Position
 
 _RATIO = 2.2  # Between the sizes of the moves that are repriced.
-# A value bends where the move's square uses up the room under a cap or a strike. So moves are also
-# repriced at these shares of that room. From one on, the payoff is decided and costs nothing.
+# A trade's value bends where the day's squared return takes its realised variance to a cap or a
+# strike. So it is also repriced where that square fills these shares of the room that is left.
+# Shares of one or more are cheap to price, since the cap or strike has then been reached.
 _OF_ROOM = np.array([0.45, 0.7, 0.86, 0.95, 1, 1.05, 1.2])
 _TRADES_AT_ONCE = 1000  # This bounds the memory.
 

@@ -71,7 +71,10 @@ def _liquid_strikes(timed: TimedExpiry) -> Iterator[Instrument]:
 
 
 def _best_of_bands(places: np.ndarray, costs: np.ndarray, bands: int) -> np.ndarray:
-    """The position of the least cost in each of some even bands, or all if they are that few."""
+    """Cut `places` into equal bands, and return the index of the cheapest item in each.
+
+    With no more items than bands, all are returned.
+    """
     if len(places) <= bands:
         return np.arange(len(places))
     band = np.digitize(places, np.linspace(places.min(), places.max(), bands + 1)[1:-1])

@@ -48,7 +48,10 @@ def usable_expiries(
 def agreed_spot(
     spot: float, nearest: TimedExpiry, dividend_yield: float
 ) -> tuple[float, list[str]]:
-    """The book's price, or the chain's if that is NaN; and any doubt that the two are one."""
+    """The underlying's price, with a warning if the book and the chain disagree about it.
+
+    `spot` is the book's price. It is NaN if the book has no closes, and the chain's is then used.
+    """
     forward = nearest.expiry.forward
     if np.isnan(spot):
         return forward * nearest.expiry.discount * np.exp(dividend_yield * nearest.years), []

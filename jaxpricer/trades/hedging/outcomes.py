@@ -42,7 +42,8 @@ class Outcomes(NamedTuple):
     Attributes:
         years: The length of the day.
         moves: The log return of the price.
-        chances: Of each leaf, and `branches` the branch that it takes at each level of the tree.
+        chances: The probability of each leaf.
+        branches: The branch that each leaf takes at each level of the tree.
     """
 
     years: float
@@ -61,9 +62,10 @@ class Outcomes(NamedTuple):
         return self.chances @ values[: self.unchanged_row]
 
     def deviations(self, profits: np.ndarray) -> dict[str, np.ndarray]:
-        """By source, rows whose squares add up to that source's part of each column's variance.
+        """Split the risk of some profits by source.
 
-        `profits` has a row for each outcome. Products of two columns give covariances likewise.
+        `profits` has a row for each outcome and a column for each instrument. Each source gets a
+        matrix D with the same columns, such that D.T @ D is its part of their covariance matrix.
         """
         leaves, (level, raised) = np.split(profits, [self.unchanged_row])
         weights = np.sqrt(self.chances)[:, None]

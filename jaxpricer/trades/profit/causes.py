@@ -163,7 +163,10 @@ def _valuation_days(
 def _both_books(
     trades: Trade | Iterable[Trade], trades_before: Trade | Iterable[Trade] | None
 ) -> tuple[list[Trade], np.ndarray, np.ndarray]:
-    """The later book and then the trades that left it; which were held before, and which after."""
+    """The trades of both days, which of them were held before, and which are held after.
+
+    The later book comes first, and then the trades that have left it.
+    """
     later = as_trades(trades)
     earlier = later if trades_before is None else as_trades(trades_before)
     for trade in (*later, *earlier):
@@ -172,9 +175,10 @@ def _both_books(
     for trade in later:
         was_held.append(unmatched[trade] > 0)
         unmatched[trade] -= 1
-    book = [*later, *unmatched.elements()]
-    has_left = np.arange(len(book)) >= len(later)
-    return book, np.append(was_held, has_left[has_left]).astype(bool), ~has_left
+    gone = list(unmatched.elements())
+    was_held += [True] * len(gone)
+    is_held = [True] * len(later) + [False] * len(gone)
+    return [*later, *gone], np.array(was_held, bool), np.array(is_held, bool)
 
 
 def _with_payments(

@@ -56,7 +56,7 @@ class Revaluation:
         return self.values_of(np.ones(len(self.squares), bool), self.marked)
 
     def values_of(self, is_wanted: np.ndarray, marked: Marked) -> Priced:
-        """An entry for every trade, of which only the wanted ones are right. That saves work."""
+        """An entry for every trade. Use only the wanted ones: the rest lack a nonlinear part."""
         pricer, no_slopes = self._pricer, np.zeros((2, len(is_wanted)))
         part = NonlinearPart(self.at, pricer.trades, pricer.devices, is_wanted)
         linear = LinearResults(self._model_squares, self._bonds, marked.gaps, *no_slopes)
