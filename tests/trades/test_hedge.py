@@ -50,6 +50,13 @@ def test_the_choice_is_the_best_of_all_sets_on_a_small_problem():
         assert np.sum((rows @ found - target) ** 2) == pytest.approx(least, rel=0.002)
 
 
+def test_even_a_small_doubt_about_the_regime_is_noted():
+    state = STATE.replace(regime=[0.995, 0.005])
+    doubtful = jp.hedge(MODEL, state, SWAP, TODAY, CLOSES, options=CHAIN)
+    assert any("uncertain" in note for note in doubtful.notes)
+    assert not any("uncertain" in note for note in hedge().notes)
+
+
 def test_positions_and_their_cost():
     found = hedge()
     positions, options = found.positions, found.to_frame().iloc[1:]

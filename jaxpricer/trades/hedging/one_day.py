@@ -41,7 +41,6 @@ from jaxpricer.trades.trade import Trade
 from jaxpricer.trades.valuation import as_trades, warn_of_simulation
 
 _MOST_INSTRUMENTS = 100
-_SURE = 0.99  # A regime with a lower chance than this is not known.
 
 
 def hedge(
@@ -90,7 +89,8 @@ def hedge(
         listed += [future for future in futures if future.years >= LEAST_SESSIONS * session]
     candidates = pd.DataFrame(listed)
     notes += [*day.notes(), *day.warn()]
-    if start.probabilities.max() < _SURE:
+    # Even a small chance of a crisis regime can carry most of the risk.
+    if np.count_nonzero(start.probabilities) > 1:
         notes.append("Today's regime is uncertain, so its risk includes learning which it is.")
 
     outcomes = one_day(prepared, start, session)
