@@ -22,5 +22,6 @@ And the rest:
     rational      Interpolation of Laplace transforms, for discretely sampled realised variance.
     linear, special, shapes           Small linear algebra, special functions, and array shapes.
     autodiff, batching, compilation   How JAX differentiates, maps and compiles adaptive loops.
+    kernels       Their many small operations as one, which runs several times as fast.
     meshes        The same loops inside a user's program over several devices.
 """

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Method, integrate, take_step
+from jaxpricer.numerics.kernels import step_kernel
 from jaxpricer.numerics.shapes import ByFactor, ByLane, ByRegime, Flag, Integer, Scalar
 
 _TAPE = 128
@@ -74,6 +75,7 @@ def sweep_gradient(
         blank = tuple(jnp.zeros((_TAPE, *field.shape), field.dtype) for field in fields)
         return jax.lax.scan(leg, (start, _Tape(blank, zero, zero, limit)), legs)[0]
 
+    @step_kernel
     def step_back(tape: _Tape, back: Array, carry: tuple[Any, Legs]) -> tuple[Any, Legs]:
         leg, shares, y, u = (ring[(tape.steps - 1 - back) % _TAPE] for ring in tape.entries)
 

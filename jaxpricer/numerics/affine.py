@@ -17,6 +17,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxpricer.numerics.algebra import Algebra, Differences, transform, weighted_sum
 from jaxpricer.numerics.expm import expm_chain, reversible_chain
+from jaxpricer.numerics.kernels import step_kernel
 from jaxpricer.numerics.magnus import INTERVALS, QUADRATURE_ERROR, freeze, magnus_step
 from jaxpricer.numerics.riccati import Riccati, Solver, reversible_trajectory, trajectory
 from jaxpricer.numerics.shapes import (
@@ -97,6 +98,7 @@ def integrate(
     riccati, longest = frozen((system.riccati, jnp.max(length)))
     switches = _switches(system, length)
 
+    @step_kernel
     def attempt(carry: tuple[_Progress, Any]) -> tuple[_Progress, Any]:
         progress, recorder = carry
         # A lane that has decayed to nothing must not go on holding the others to small steps.

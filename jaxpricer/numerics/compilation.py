@@ -5,9 +5,8 @@ from functools import cache, wraps
 from typing import Any, TypeVar
 
 import jax
-from jax import Array
-from jax.experimental.xla_metadata import set_xla_metadata
 
+from jaxpricer.numerics.kernels import Kernels, needs_kernels, with_kernels
 from jaxpricer.numerics.meshes import call_across_devices
 
 Result = TypeVar("Result")
@@ -22,11 +21,11 @@ _LOW_LEVEL = ("xla_backend_optimization_level", 1)  # Tiny loops run faster than
 
 
 def compiled(
-    *static_argnums: int, one_kernel: bool = False
+    *static_argnums: int, kernels: Kernels | None = None
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """Like `jax.jit`. The settings apply to concrete arguments, as a nested `jit` can have none.
 
-    `one_kernel` spares a tiny program XLA's dispatch of each operation, and compiles more slowly.
+    `kernels` spares a tiny program XLA's dispatch of each operation, and compiles more slowly.
     """
 
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -34,14 +33,12 @@ def compiled(
 
         @cache
         def top_level() -> Callable[..., Any]:
-            merge = one_kernel and _needs_merging()
+            merge, is_tiny = bool(kernels) and needs_kernels(), bool(kernels)
             return jax.jit(
-                _merged(nested) if merge else function,
+                with_kernels(function, kernels) if kernels and merge else function,
                 static_argnums=static_argnums,
                 compiler_options=dict(
-                    filter(
-                        _is_supported, _QUICK + merge * (_NO_LIBRARY,) + one_kernel * (_LOW_LEVEL,)
-                    )
+                    filter(_is_supported, _QUICK + merge * (_NO_LIBRARY,) + is_tiny * (_LOW_LEVEL,))
                 ),
             )
 
@@ -55,29 +52,6 @@ def compiled(
         return call
 
     return decorate
-
-
-def as_one_kernel(function: Callable[..., Array]) -> Callable[..., Array]:
-    """Compile a function to one kernel even inside a user's own `jit`.
-
-    It must hold no matrix product or large sum. XLA would give those to a library, which such a
-    kernel cannot call. Nor can it exchange data between devices, so with several it is not used.
-    """
-    is_safe = jax.__version_info__ >= (0, 10) and jax.device_count() == 1
-    return _merged(jax.jit(function)) if is_safe and _needs_merging() else function
-
-
-def _needs_merging() -> bool:
-    """Later releases merge small loops by themselves."""
-    return jax.__version_info__ < (0, 11) and jax.default_backend() == "cpu"
-
-
-def _merged(jitted: Callable[..., Result]) -> Callable[..., Result]:
-    def kernel(*args: Any) -> Any:
-        return set_xla_metadata(jitted(*args), xla_cpu_small_call="true", inlineable="false")
-
-    kernel.__name__ = jitted.__name__
-    return kernel
 
 
 @cache

@@ -14,7 +14,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.autodiff import reversible, with_known_gradient
 from jaxpricer.numerics.batching import in_turn
-from jaxpricer.numerics.compilation import as_one_kernel
+from jaxpricer.numerics.kernels import as_one_kernel
 from jaxpricer.numerics.shapes import Batch
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.validation import nan_unless

@@ -18,6 +18,7 @@ from jaxpricer.contracts.contract import Contract, Layout
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.compilation import compiled
+from jaxpricer.numerics.kernels import Kernels
 from jaxpricer.numerics.shapes import Batch
 from jaxpricer.pricing.engine.batches import map_over_batch
 from jaxpricer.pricing.engine.checks import chosen, prepare_batch, raise_on_failure
@@ -47,6 +48,7 @@ class Formula:
         numerics: The default, where it is not `Numerics()`.
         to_terms: Turns a checked contract into the record that the function takes in its place.
         unresolved: The message of a `ResolutionError`, in place of the general one.
+        kernels: With `one_kernel`, how much of the program each kernel holds.
     """
 
     function: PricingFunction
@@ -57,6 +59,7 @@ class Formula:
     numerics: Numerics | None = None
     to_terms: Callable[[Any], Contract] | None = None
     unresolved: str | None = None
+    kernels: Kernels = "whole"
 
     def __call__(
         self,
@@ -123,12 +126,13 @@ class Formula:
             return self.function(model, state, Contract.from_vector(rest, layout), numerics)
 
         of_vector.__name__ = self.function.__name__
-        return compiled(1, 2, 3, one_kernel=self.one_kernel)(of_vector)
+        return compiled(1, 2, 3, kernels=self.kernels if self.one_kernel else None)(of_vector)
 
     @cached_property
     def _slopes(self) -> "Formula":
         assert self.gradient is not None
-        return Formula(_as_vector(self.gradient), self.quantity, self.one_kernel, batching="looped")
+        function = _as_vector(self.gradient)
+        return Formula(function, self.quantity, self.one_kernel, batching="looped", kernels="steps")
 
 
 ContractTest = Callable[[Any], bool] | None
