@@ -33,6 +33,7 @@ MOVED = {
     "jaxpricer.market.valuation": "jaxpricer.trades.valuation",
     "jaxpricer.model": "jaxpricer.dynamics.model",
     "jaxpricer.model_file": "jaxpricer.dynamics.model_file",
+    "jaxpricer.numerics.compilation": "jaxpricer.compilation.programs",
     "jaxpricer.pricing.dispatch": "jaxpricer.pricing.engine.checks",
     "jaxpricer.pricing.montecarlo": "jaxpricer.simulation.montecarlo",
     "jaxpricer.pricing.realised.formula": "jaxpricer.pricing.realised.registration",

@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
 
-from jaxpricer.numerics.compilation import compiled
+from jaxpricer.compilation.programs import compiled
 from jaxpricer.support.padding import padded_size
 from jaxpricer.support.validation import (
     FINITE,

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.numerics.compilation import compiled
+from jaxpricer.compilation.programs import compiled
 from jaxpricer.support.padding import padded_size
 
 _STEPS = 128

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.compilation.programs import compiled
 from jaxpricer.fitting.instruments import Instruments, PriceTerms
 from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.fitting.states import Day, constrained_inverse, fitted_values, residuals
-from jaxpricer.numerics.compilation import compiled
 
 
 def quote_sensitivities(

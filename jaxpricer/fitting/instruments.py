@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.compilation.programs import compiled
 from jaxpricer.contracts.sampling import VARIANCE_POINTS, Returns
 from jaxpricer.dynamics.model import Model, ModelShape, as_log_contract
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.market.discounting import coupon_times
 from jaxpricer.numerics.autodiff import along_each
-from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.bonds import bond_curve
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
 from jaxpricer.pricing.settings import Numerics

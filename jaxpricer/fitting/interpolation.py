@@ -17,10 +17,10 @@ import numpy as np
 from jax import Array
 from scipy.linalg import qr, solve_triangular
 
+from jaxpricer.compilation.programs import compiled
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, model_strikes
 from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.fitting.search import Search
-from jaxpricer.numerics.compilation import compiled
 
 MOST_PRICED = 32
 """Up to this many swaps are each priced directly."""

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxpricer.compilation.programs import compiled
 from jaxpricer.contracts.contract import Contract, Swap
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.fitting.diagnostics import diagnose
@@ -19,7 +20,6 @@ from jaxpricer.fitting.price_slopes import PriceOfFit
 from jaxpricer.fitting.ranges import End, search_range
 from jaxpricer.fitting.report import fit_tables
 from jaxpricer.fitting.states import as_state
-from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable

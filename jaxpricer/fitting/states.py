@@ -14,11 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.compilation.programs import compiled
 from jaxpricer.dynamics.model import ModelShape
 from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, model_strikes, model_yields
 from jaxpricer.numerics.autodiff import along_each, value_and_jacobian
-from jaxpricer.numerics.compilation import compiled
 from jaxpricer.numerics.linear import invert
 from jaxpricer.support.validation import Numbers
 

@@ -21,7 +21,7 @@ And the rest:
     summation     The sum of a smooth term over thousands of dates, from a few of them.
     rational      Interpolation of Laplace transforms, for discretely sampled realised variance.
     linear, special, shapes           Small linear algebra, special functions, and array shapes.
-    autodiff, batching, compilation   How JAX differentiates, maps and compiles adaptive loops.
+    autodiff, batching                How JAX differentiates and maps adaptive loops.
     kernels       Their many small operations as one, which runs several times as fast.
     meshes        The same loops inside a user's program over several devices.
 """

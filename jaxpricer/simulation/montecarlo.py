@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.compilation.programs import compiled
 from jaxpricer.contracts.contract import YEARS
 from jaxpricer.contracts.gamma_swap import GammaSwap
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.contracts.volatility_swap import VolatilitySwap
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState, State
-from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.engine.parallel import Devices, Progress
 from jaxpricer.simulation.keys import as_key_data, wrap_key

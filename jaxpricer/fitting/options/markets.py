@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.compilation.programs import compiled
 from jaxpricer.dynamics.black import total_volatility
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.autodiff import along_each
-from jaxpricer.numerics.compilation import compiled
 from jaxpricer.pricing.options.europeans import smile
 from jaxpricer.pricing.options.vix import POINTS, vix_smile
 from jaxpricer.pricing.settings import Numerics

@@ -7,17 +7,17 @@ tolerance. It needs to allow forward-mode derivatives only. `Formula` adds all t
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxpricer.compilation.programs import compiled, compiled_together
 from jaxpricer.contracts.contract import Contract, Layout
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.state import PricingState, State
-from jaxpricer.numerics.compilation import compiled
 from jaxpricer.numerics.kernels import Kernels
 from jaxpricer.numerics.shapes import Batch
 from jaxpricer.pricing.engine.batches import map_over_batch
@@ -93,8 +93,10 @@ class Formula:
         self, model: Model, state: State, contract: Contract, numerics: Numerics | None
     ) -> tuple[Batch, Float[Array, "*batch inputs"]]:
         """The value, and `gradient` as one vector. Both solvers use the closed form's gradient."""
-        value = self(model, state, contract, numerics)
-        return value, self._slopes(model, state, contract, chosen(numerics).in_closed_form)
+        value = partial(self, model, state, contract, numerics)
+        slopes = partial(self._slopes, model, state, contract, chosen(numerics).in_closed_form)
+        with compiled_together(slopes, value):
+            return value(), slopes()
 
     def has_slopes(self, states: State | PricingState, contract: Contract) -> bool:
         """Whether `gradient` is used. A batch of states would need a reverse pass for each."""

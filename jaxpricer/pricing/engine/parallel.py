@@ -1,6 +1,5 @@
 """Independent chunks of work, spread over cores, devices and machines."""
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,7 +12,8 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxpricer.numerics.compilation import compiled
+from jaxpricer.compilation.programs import compiled
+from jaxpricer.support.cores import usable_cores
 from jaxpricer.support.errors import InputError
 
 Devices = Sequence[Any] | None
@@ -47,7 +47,7 @@ def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator
     Only a few items are taken ahead of the results. Inside another such call it is a plain `map`,
     since the outer one already has the cores.
     """
-    items, workers = iter(items), min(_usable_cores(), _MOST_THREADS)
+    items, workers = iter(items), min(usable_cores(), _MOST_THREADS)
     first_few = list(islice(items, workers))
     if len(first_few) < 2 or hasattr(_this_thread, "is_worker"):
         yield from map(function, chain(first_few, items))
@@ -68,11 +68,6 @@ def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator
         yield from (future.result() for future in running)
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _usable_cores() -> int:
-    """`taskset` or a job scheduler may allow this process fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @compiled(0, 1)

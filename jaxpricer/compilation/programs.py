@@ -1,0 +1,174 @@
+"""`jax.jit` for our own programs, with a hold on when each one compiles.
+
+A first call traces a function, lowers it to StableHLO, and has XLA compile that. The first two
+steps are Python. The third is the longest, and needs no Python, so `compiled_together` runs it for
+several programs at once.
+"""
+
+import threading
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache, wraps
+from typing import Any, TypeVar
+
+import jax
+
+from jaxpricer.compilation.options import compiler_options
+from jaxpricer.numerics.kernels import Kernels, needs_kernels, with_kernels
+from jaxpricer.numerics.meshes import call_across_devices
+from jaxpricer.support.cores import usable_cores
+
+Result = TypeVar("Result")
+
+_MOST_AT_ONCE = 4  # Compiling a large program takes a few hundred megabytes.
+_compilers = threading.Semaphore(min(usable_cores(), _MOST_AT_ONCE))
+_needed_soon = ContextVar[tuple[Callable[[], object], ...]]("needed_soon", default=())
+_is_rehearsal = ContextVar("is_rehearsal", default=False)
+
+
+def compiled(
+    *static_argnums: int, kernels: Kernels | None = None
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """Like `jax.jit`. Inside a user's transformation it is just that, without our XLA settings.
+
+    `kernels` spares a tiny program XLA's dispatch of each operation, and compiles more slowly.
+    """
+
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
+        nested = jax.jit(function, static_argnums=static_argnums)
+        programs: dict[Hashable, _Program] = {}
+        lowering = threading.RLock()
+
+        @cache
+        def through_jit() -> Callable[..., Any]:
+            options = compiler_options(is_tiny=False)
+            return jax.jit(function, static_argnums=static_argnums, compiler_options=options)
+
+        @wraps(function)
+        def call(*args: Any) -> Any:
+            static = {i: args[i] for i in static_argnums}
+            leaves, tree = jax.tree.flatten(
+                [None if i in static else x for i, x in enumerate(args)]
+            )
+            if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+                _end_any_rehearsal()
+                return call_across_devices(nested, args, static_argnums)
+            if _needs_jit(leaves):
+                _end_any_rehearsal()
+                with jax.core.eval_context():
+                    return through_jit()(*args)
+
+            key = (*static.values(), tree, *map(_kind_of, leaves), *_jax_settings())
+            if key not in programs:
+                _rehearse_what_is_needed_soon()
+                # The function may call others of ours, and those calls are not rehearsals.
+                with lowering, _setting(_is_rehearsal, False), jax.core.eval_context():
+                    if key not in programs:
+                        programs[key] = _Program(function, static, tree, leaves, kernels)
+            if _is_rehearsal.get():
+                programs[key].compile_in_background()
+                _end_any_rehearsal()
+            return programs[key].executable()(*leaves)
+
+        return call
+
+    return decorate
+
+
+def compiled_together(*calls: Callable[[], object]) -> AbstractContextManager[None]:
+    """If anything in the block has to compile, compile the programs of these calls beside it.
+
+    Each call is then rehearsed: it runs as far as its first compiled function, and stops once that
+    has started to compile. Only the shapes of its numbers matter. List the slowest first.
+    """
+    return _setting(_needed_soon, _needed_soon.get() + calls)
+
+
+class _Program:
+    """One function, lowered for one set of static arguments and shapes."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        static: dict[int, Any],
+        tree: Any,
+        leaves: Sequence[Any],
+        kernels: Kernels | None,
+    ) -> None:
+        def of_leaves(*leaves: Any) -> Any:
+            args = jax.tree.unflatten(tree, leaves)
+            return function(*(static.get(i, x) for i, x in enumerate(args)))
+
+        of_leaves.__name__ = function.__name__  # Profiles and the cache's files show this name.
+        merged = with_kernels(of_leaves, kernels) if kernels and needs_kernels() else of_leaves
+        options = compiler_options(is_tiny=bool(kernels))
+        self._lowered: Any = jax.jit(merged, compiler_options=options).lower(*leaves)
+        self._executable: Callable[..., Any] | None = None
+        self._compiling = threading.Lock()
+
+    def executable(self) -> Callable[..., Any]:
+        """Compile, or wait for the thread that is doing so."""
+        with self._compiling:
+            if self._executable is None:
+                self._executable, self._lowered = self._lowered.compile(), None
+            return self._executable
+
+    def compile_in_background(self) -> None:
+        def compile_in_turn() -> None:
+            # A call that needs the program tries again, and so reports any error.
+            with _compilers, suppress(Exception):
+                if threading.main_thread().is_alive():  # Or else the process is ending.
+                    self.executable()
+
+        if self._executable is None:
+            threading.Thread(target=compile_in_turn).start()
+
+
+class _EndOfRehearsal(Exception):
+    pass
+
+
+def _rehearse_what_is_needed_soon() -> None:
+    if _is_rehearsal.get():
+        return
+    calls = _needed_soon.get()
+    with _setting(_is_rehearsal, True), _setting(_needed_soon, ()):
+        for call in calls:
+            with suppress(Exception):  # The real call reports bad input, in its proper order.
+                call()
+
+
+def _end_any_rehearsal() -> None:
+    if _is_rehearsal.get():
+        raise _EndOfRehearsal
+
+
+@contextmanager
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def _needs_jit(leaves: Sequence[Any]) -> bool:
+    """Whether the user has placed the work on devices, or is debugging. Only `jit` follows that."""
+    config: Any = jax.config
+    if config.jax_disable_jit or config.jax_debug_nans:
+        return True
+    is_placed = any(isinstance(leaf, jax.Array) and leaf.committed for leaf in leaves)
+    return is_placed or not jax.sharding.get_abstract_mesh().empty
+
+
+def _kind_of(leaf: Any) -> object:
+    if hasattr(leaf, "dtype"):
+        return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
+    return type(leaf)
+
+
+def _jax_settings() -> tuple[Hashable, ...]:
+    """Those that change a program's numbers or its device."""
+    config: Any = jax.config
+    return config.jax_enable_x64, config.jax_threefry_partitionable, config.jax_default_device
