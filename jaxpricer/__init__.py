@@ -5,6 +5,7 @@ Names load on first use, so importing the package loads neither JAX, pandas nor 
 
 import os as _os
 import sys as _sys
+import time as _time
 from importlib import import_module as _import_module
 
 import lazy_loader as _lazy_loader
@@ -12,6 +13,7 @@ import lazy_loader as _lazy_loader
 import jaxpricer.aliases as _aliases
 
 __version__ = "0.1.0"
+_imported_at = _time.time()  # The cache must know if the source is edited after this.
 
 _load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 

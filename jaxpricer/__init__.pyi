@@ -72,3 +72,4 @@ from .trades.valuation import Valuation as Valuation
 from .trades.valuation import value as value
 
 __version__: str
+_imported_at: float

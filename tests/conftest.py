@@ -12,10 +12,9 @@ os.environ["MPLBACKEND"] = "Agg"
 # Compilation is most of the suite's time, so workers and subprocesses share what they compile.
 CACHE = ROOT / ".pytest_cache" / "jax"
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(CACHE)
-jax.config.update("jax_compilation_cache_dir", str(CACHE))
-jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+jp.enable_cache(megabytes=2000)
 
-# The cache cannot share tracing, so tests that use the same programs go to the same worker.
+# The cache cannot share a trace under `jit` or `grad`, so related tests go to the same worker.
 PROGRAMS = {
     "chains": r"option_fits|takes_a_chain|chains\.md|README",
     "fits": r"fitting/|calibrat|_fit_|tilde",

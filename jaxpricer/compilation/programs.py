@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 import jax
 
+from jaxpricer.compilation.exports import entry_for, kept
 from jaxpricer.compilation.options import compiler_options
 from jaxpricer.numerics.kernels import Kernels, needs_kernels, with_kernels
 from jaxpricer.numerics.meshes import call_across_devices
@@ -102,8 +103,11 @@ class _Program:
 
         of_leaves.__name__ = function.__name__  # Profiles and the cache's files show this name.
         merged = with_kernels(of_leaves, kernels) if kernels and needs_kernels() else of_leaves
+        identity = function, list(static.items()), tree, kernels
+        self._entry = entry_for(function.__name__, identity, leaves)
+        from_cache = self._entry and kept(self._entry, merged, leaves)
         options = compiler_options(is_tiny=bool(kernels))
-        self._lowered: Any = jax.jit(merged, compiler_options=options).lower(*leaves)
+        self._lowered: Any = jax.jit(from_cache or merged, compiler_options=options).lower(*leaves)
         self._executable: Callable[..., Any] | None = None
         self._compiling = threading.Lock()
 
@@ -112,6 +116,8 @@ class _Program:
         with self._compiling:
             if self._executable is None:
                 self._executable, self._lowered = self._lowered.compile(), None
+                if self._entry:
+                    self._entry.seal_code()
             return self._executable
 
     def compile_in_background(self) -> None:

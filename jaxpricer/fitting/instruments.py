@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.compilation.exports import exportable
 from jaxpricer.compilation.programs import compiled
 from jaxpricer.contracts.sampling import VARIANCE_POINTS, Returns
 from jaxpricer.dynamics.model import Model, ModelShape, as_log_contract
@@ -45,6 +46,7 @@ class Instruments(NamedTuple):
     is_log_contract: Numbers = False
 
 
+@exportable
 class PriceTerms(NamedTuple):
     """One model's prices as functions of the variance v, the rate r and the regime i:
 

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.compilation.exports import exportable
 from jaxpricer.compilation.programs import compiled
 from jaxpricer.dynamics.model import ModelShape
 from jaxpricer.dynamics.state import State
@@ -35,6 +36,7 @@ class Day(NamedTuple):
     movable: Numbers  # Which entries of the state are fitted.
 
 
+@exportable
 class Solved(NamedTuple):
     """A date's best state for given parameters w, and how it responds to them."""
 

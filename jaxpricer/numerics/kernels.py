@@ -15,7 +15,6 @@ from typing import Any, Literal, TypeVar
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
 Result = TypeVar("Result")
 
@@ -69,7 +68,7 @@ def _as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
 
         def kernel(inputs: dict[int, Any]) -> list[Any]:
             values = (dict(enumerate(traced.consts)) | inputs).values()
-            return jaxpr_as_fun(ClosedJaxpr(traced.jaxpr, list(values)))()
+            return jax.core.eval_jaxpr(traced.jaxpr, list(values))
 
         # XLA can abort on a kernel that has constants among its inputs. So known values stay
         # inside it, and the barrier hides those that XLA would find by itself.

@@ -8,6 +8,7 @@ from typing import Literal, Self
 import jax
 
 from jaxpricer.numerics.riccati import Solver, solve_in_closed_form, solve_with_diffrax
+from jaxpricer.support.cache import active_cache
 from jaxpricer.support.validation import Numbers, Range, check_choice, one_number
 
 _SOLVERS: dict[str, Solver] = {"diffrax": solve_with_diffrax, "closed_form": solve_in_closed_form}
@@ -30,8 +31,9 @@ class Numerics:
     def __post_init__(self) -> None:
         check_choice("riccati", self.riccati, _SOLVERS)
         object.__setattr__(self, "rtol", one_number("rtol", self.rtol, _RTOL))
-        if self.riccati == "diffrax":
-            # The import can extend JAX's cache keys. Left until tracing, it costs a second compile.
+        # The import extends the keys of `jax.jit`, so left until a user's trace it costs a second
+        # compilation. But it is slow, and a program from the cache has no use for it.
+        if self.riccati == "diffrax" and active_cache() is None:
             import diffrax  # noqa: F401
 
     @property

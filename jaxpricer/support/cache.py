@@ -1,25 +1,66 @@
-"""JAX's persistent cache of compiled code."""
+"""The folder where programs are kept for later processes."""
 
 import glob
 import os
 import re
 import tempfile
+from collections import defaultdict
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import PathLike, expanded
 
+MOST_MEGABYTES = 500
+
 _FAILURE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)'")
+_OUR_FILE = re.compile(r"(?:jit_)?(\w+_[0-9a-f]{32})(?:\.program|\.seal|-[0-9a-f]{64}-cache)")
+_JAX_FILE = re.compile(r"(\w+-[0-9a-f]{64})-(?:cache|atime)")
 
 
-def enable_cache(folder: PathLike | None = None) -> Path:
-    """Keep compiled code on disk, so that later processes need not compile it again.
+@dataclass(frozen=True)
+class Cache:
+    """A folder that `is_shared` is the user's cache for all of JAX, so only our files count."""
 
-    It holds for all JAX code in this process, and is the cache that the command line uses.
+    folder: Path
+    most_bytes: float
+    is_shared: bool
+
+    def trim(self) -> None:
+        """Remove the programs used longest ago, until the rest fit. No other file is touched."""
+        programs: dict[str, dict[str, os.stat_result]] = defaultdict(dict)
+        with suppress(OSError), os.scandir(self.folder) as files:
+            for file in files:
+                of_jax = None if self.is_shared else _JAX_FILE.fullmatch(file.name)
+                if found := _OUR_FILE.fullmatch(file.name) or of_jax:
+                    with suppress(OSError):  # Another process may be trimming too.
+                        programs[found[1]][file.path] = file.stat(follow_symlinks=False)
+
+        def last_use(files: dict[str, os.stat_result]) -> float:
+            return max((status.st_mtime for status in files.values()), default=0)
+
+        size = 0
+        for own in sorted(programs.values(), key=last_use, reverse=True):
+            size += sum(status.st_size for status in own.values())
+            for path in own if size > self.most_bytes else ():
+                with suppress(OSError):
+                    os.unlink(path)
+
+
+_enabled: Cache | None = None
+
+
+def enable_cache(folder: PathLike | None = None, *, megabytes: float = MOST_MEGABYTES) -> Path:
+    """Keep traced and compiled programs on disk, so that later processes start sooner.
+
+    It is the cache that the command line uses. It also keeps the machine code of all other JAX
+    code in this process.
 
     Args:
         folder: By default `JAX_COMPILATION_CACHE_DIR`, or else the user's cache folder.
+        megabytes: Past this size, the programs used longest ago are removed.
 
     Returns:
         The folder, which is safe to delete.
@@ -31,12 +72,16 @@ def enable_cache(folder: PathLike | None = None) -> Path:
     from jax.experimental.compilation_cache import compilation_cache
     from platformdirs import user_cache_path
 
+    from jaxpricer.support.validation import POSITIVE, one_number
+
+    global _enabled
+    most_bytes = 1e6 * one_number("megabytes", megabytes, POSITIVE)
+    shared = os.environ.get("JAX_COMPILATION_CACHE_DIR")
     try:
-        folder = (
-            folder or os.environ.get("JAX_COMPILATION_CACHE_DIR") or user_cache_path("jaxpricer")
-        )
+        folder = folder or shared or user_cache_path("jaxpricer")
         path = expanded(folder).absolute()
-        path.mkdir(parents=True, exist_ok=True)
+        is_shared = bool(shared and path == expanded(shared).absolute())
+        path.mkdir(0o777 if is_shared else 0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=path).close()
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot keep a cache in {folder or 'the home folder'}: {error}") from None
@@ -44,7 +89,19 @@ def enable_cache(folder: PathLike | None = None) -> Path:
         jax.config.update("jax_compilation_cache_dir", str(path))
         compilation_cache.reset_cache()  # JAX looks for a cache only at its first compilation.
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    _enabled = Cache(path, most_bytes, is_shared)
+    _enabled.trim()
     return path
+
+
+def active_cache() -> Cache | None:
+    """That of `enable_cache`, unless JAX's own has since been turned off or moved."""
+    import jax
+
+    config: Any = jax.config
+    if _enabled is None or not config.jax_enable_compilation_cache:
+        return None
+    return _enabled if config.jax_compilation_cache_dir == str(_enabled.folder) else None
 
 
 def handle_cache_warning(message: str) -> bool:

@@ -1,0 +1,59 @@
+"""Reading a traced program back from the cache, so that a later process traces nothing.
+
+JAX's own cache finds machine code by a hash of the lowered program, so it needs the whole trace.
+Lowering a program from `jax.export` takes a small part of that time, and needs no diffrax.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import jax
+
+from jaxpricer.compilation.entries import Entry
+from jaxpricer.compilation.keys import program_key
+from jaxpricer.support.cache import active_cache
+
+_Record = TypeVar("_Record", bound=type)
+
+
+def exportable(record: _Record) -> _Record:
+    """Let a kept program return this named tuple. Arrays and plain tuples need no such mark."""
+    name = f"{record.__module__}.{record.__name__}"
+    jax.export.register_namedtuple_serialization(record, serialized_name=name)
+    return record
+
+
+def entry_for(name: str, identity: Any, leaves: Sequence[Any]) -> Entry | None:
+    """Where the program that `identity` describes is kept, if it can be."""
+    if (cache := active_cache()) is None:
+        return None
+    types = [(x.shape, str(x.dtype), x.weak_type) for x in map(jax.typeof, leaves)]
+    if (key := program_key(identity, types)) is None:
+        return None
+    entry = Entry(cache, "_".join([*re.findall(r"[a-zA-Z0-9]+", name), key]))
+    return entry if entry.remove_unsealed_code() else None
+
+
+def kept(
+    entry: Entry, function: Callable[..., Any], leaves: Sequence[Any]
+) -> Callable[..., Any] | None:
+    """The function as the cache holds it, after putting it there if need be.
+
+    The first process runs the exported form too, so that its machine code serves the later ones.
+    """
+    if (program := entry.read_program()) is None:
+        jitted = jax.jit(function)
+        jitted.trace(*leaves)  # An error in the function itself is not one of exporting.
+        try:
+            program = bytes(jax.export.export(jitted)(*leaves).serialize())
+        except (ValueError, NotImplementedError):  # JAX cannot export every operation or result.
+            return None
+        entry.write_program(program)
+    exported = jax.export.deserialize(bytearray(program))
+
+    def call(*leaves: Any) -> Any:
+        return exported.call(*leaves)
+
+    call.__name__ = entry.name  # JAX names the machine code's file after it.
+    return call
