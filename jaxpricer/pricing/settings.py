@@ -59,4 +59,4 @@ def default_numerics() -> Numerics:
 
 
 CLOSED_FORM = Numerics("closed_form")
-"""The default for options and calibration."""
+"""The default for options, books and calibration."""

@@ -16,7 +16,7 @@ from jaxpricer.market.closes import Closes
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.pricing.engine.checks import chosen, prepare_model, prepare_one
 from jaxpricer.pricing.engine.parallel import Devices
-from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import FINITE, NON_NEGATIVE, POSITIVE, checked
 from jaxpricer.trades.engine.book import make_book
@@ -132,7 +132,7 @@ def scenarios(
     trades = as_trades(trades)
     positions = list(day.positions(trades))
     moves = _moves(positions, *of_spot) if of_spot else [None]
-    notes, numerics = day.warn(), chosen(numerics)
+    notes, numerics = day.warn(), chosen(numerics, CLOSED_FORM)
     gaps, ratios = np.zeros(len(trades)), np.ones(len(trades))
     if quotes is not None or yields is not None:
         marks = Marks(model, state, day, quotes, yields, numerics, jump_adjustment)

@@ -15,7 +15,7 @@ from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.pricing.engine.checks import chosen, prepare_one
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.sensitivities import input_names
-from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.trades.engine.book import Standings, make_book
 from jaxpricer.trades.engine.pricer import BookPricer
@@ -57,6 +57,7 @@ def value(
             the log contract. The result shows that amount.
         greeks: Also find the decay and the derivative to every input, with the gaps between the
             market and the model held.
+        numerics: By default, the closed form.
         devices: Where to run. By default, on all of `jax.devices()`.
         **market: `disrupted`, `spot`, `day_fraction`, `dividends`, `splits` and
             `quoted_annualisation`. See `MarketFacts`.
@@ -79,7 +80,9 @@ def value(
                 for i, pair in enumerate(_paired(model, state))
             ]
         )
-    pricer = BookPricer(*prepare_one(model, state), listed, chosen(numerics), devices)
+    pricer = BookPricer(
+        *prepare_one(model, state), listed, chosen(numerics, CLOSED_FORM), devices
+    )
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     book, at = make_book(day.positions(listed))
     notes = (*day.notes(), *day.warn())

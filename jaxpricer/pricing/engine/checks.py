@@ -22,10 +22,10 @@ from jaxpricer.support.validation import (
 )
 
 
-def chosen(numerics: Numerics | None) -> Numerics:
+def chosen(numerics: Numerics | None, default: Numerics | None = None) -> Numerics:
     """The user's choice, or the default."""
     if numerics is None:
-        return default_numerics()
+        return default or default_numerics()
     check_type("numerics", numerics, Numerics)
     return numerics
 

@@ -70,7 +70,7 @@ class Formula:
         spot: Numbers = None,
     ) -> Batch:
         """The function's result, after the axes of any batch of states, contracts and spots."""
-        numerics = chosen(self.numerics if numerics is None else numerics)
+        numerics = chosen(numerics, self.numerics)
         contract.check_spot(spot)
         require_float64()
         check_type("model", model, Model)

@@ -15,7 +15,7 @@ from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.futures import VixFutures
 from jaxpricer.pricing.engine.checks import chosen, prepare_one
 from jaxpricer.pricing.engine.parallel import Devices
-from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import whole_number
 from jaxpricer.trades.exchange import MarketFacts
@@ -61,7 +61,7 @@ def hedge(
 
     The day is the session after `date`, under the model: the price moves and may jump, each
     variance and the rate move, and the regime may switch. Each instrument is charged half of its
-    spread. Other arguments are as in `value`, but `numerics` defaults to the closed form.
+    spread. Other arguments are as in `value`.
 
     Args:
         options: A chain on the book's underlying, with quotes of `date`.
@@ -95,7 +95,7 @@ def hedge(
 
     outcomes = one_day(prepared, start, session)
     tomorrow = list(ValuationDay(date, closes, day.facts, next_day=True).positions(trades))
-    numerics = chosen(numerics or Numerics("closed_form"))
+    numerics = chosen(numerics, CLOSED_FORM)
     book = values_after(prepared, outcomes, today, tomorrow, numerics, devices)
     notes += warn_of_simulation(book.is_simulated, book.errors.max(), trades)
     prices = prices_after(model, outcomes, spot, candidates)

@@ -11,7 +11,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.market.closes import Closes
 from jaxpricer.pricing.engine.checks import chosen
 from jaxpricer.pricing.engine.parallel import Devices
-from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_type
 from jaxpricer.trades.engine.nonlinear import Priced
@@ -62,7 +62,7 @@ def explain(
     """
     first_day, last_day = _valuation_days(before, after, closes, market)
     book, was_held, is_held = _both_books(trades, trades_before)
-    method = Method(jump_adjustment, chosen(numerics), devices)
+    method = Method(jump_adjustment, chosen(numerics, CLOSED_FORM), devices)
     earlier = list(first_day.positions(book))
     later, is_paid = _with_payments(earlier, last_day)
     notes = [*last_day.notes(), *last_day.warn()]
