@@ -10,8 +10,10 @@ Bakhvalov and Vasil'eva's (1968).
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
@@ -67,30 +69,45 @@ class Panels(NamedTuple):
 
     def integrals(self, terms: _Terms, k: _ByK) -> tuple[_ByK, _ByK]:
         """int g(u) exp(i k (u - middle)) du, over each panel, real and imaginary."""
-        bessel = _bessel(k * self.radii)
+        bessel = _bessel(k * self.radii, NODES)
         return weighted_sum(bessel, terms[0]), weighted_sum(bessel, terms[1])
 
     def node_weights(self, k: _ByK) -> Complex[Array, "... panels count nodes"]:
         """The weights on g's values that give `integrals`, along a new last axis."""
-        return jnp.stack(_bessel(k * self.radii), axis=-1) @ _TO_BESSEL.T * self.radii[..., None]
+        return (
+            jnp.stack(_bessel(k * self.radii, NODES), axis=-1)
+            @ _TO_BESSEL.T
+            * self.radii[..., None]
+        )
 
 
-def _bessel(w: _ByK) -> list[_ByK]:
-    """j[0] to j[NODES - 1]. The recurrence is stable upwards for a large w, and else downwards."""
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _bessel(w: _ByK, count: int) -> list[_ByK]:
+    """j[0] to j[count - 1]. The recurrence is stable upwards for a large w, and else downwards."""
     is_small = jnp.abs(w) < _SERIES_LIMIT
     small, large = jnp.where(is_small, w, 0), jnp.where(is_small, _SERIES_LIMIT, w)
 
     inverse = 1 / large
     rising = [x * inverse for x in cos_and_sin(large)]
-    for n in range(NODES - 1):
+    for n in range(count - 1):
         rising.append((2 * n + 1) * inverse * rising[-1] - rising[-2])
 
     # These are j[n] / w^n, which neither vanish nor underflow at zero.
     square = small * small
-    falling = [_scaled_series(n, square) for n in (NODES, NODES - 1)]
-    for n in range(NODES - 1, 0, -1):
+    falling = [_scaled_series(n, square) for n in (count, count - 1)]
+    for n in range(count - 1, 0, -1):
         falling.append((2 * n + 1) * falling[-1] - square * falling[-2])
-    return [jnp.where(is_small, falling[-1 - n] * small**n, rising[1 + n]) for n in range(NODES)]
+    return [jnp.where(is_small, falling[-1 - n] * small**n, rising[1 + n]) for n in range(count)]
+
+
+@_bessel.defjvp
+def _bessel_slopes(
+    count: int, primals: tuple[_ByK], tangents: tuple[_ByK]
+) -> tuple[list[_ByK], list[_ByK]]:
+    """(2n + 1) j'[n] = n j[n - 1] - (n + 1) j[n + 1]: far less code than JAX would derive."""
+    j = _bessel(*primals, count + 1)
+    slopes = (n / (2 * n + 1) * j[n - 1] - (n + 1) / (2 * n + 1) * j[n + 1] for n in range(count))
+    return j[:-1], [slope * tangents[0] for slope in slopes]
 
 
 def _scaled_series(n: int, square: _ByK) -> _ByK:
