@@ -168,7 +168,8 @@ class Law(NamedTuple):
         """
         ladder = self.ladder
         # L falls and is positive. Far up the ladder, its error can be larger than it is.
-        values = jax.lax.associative_scan(jnp.minimum, jnp.maximum(self.on_ladder, 0))
+        so_far = jnp.where(np.tri(len(ladder), dtype=bool), self.on_ladder, np.inf)
+        values = jnp.maximum(jnp.min(so_far, axis=1), 0)
         step = jnp.log(ladder[1] / ladder[0])
         further = np.arange(1, 2 * len(ladder) + 1)
         below, above = ladder[0] * jnp.exp(-step * further), ladder[-1] * jnp.exp(step * further)

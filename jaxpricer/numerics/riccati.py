@@ -96,6 +96,8 @@ def _tanh_ratio(z: Inexact[Array, "*shape"]) -> Inexact[Array, "*shape"]:
     return jnp.where(near, top / bottom, jnp.tanh(root) / root)
 
 
+# JAX traces a loop several times to differentiate it. With `jit` it traces this part once.
+@partial(jax.jit, static_argnums=(0, 1, 5))
 def trajectory(
     algebra: Algebra, solver: Solver, equation: Riccati, start: Element, spacing: Floats, steps: int
 ) -> Trajectory:
@@ -111,8 +113,8 @@ def trajectory(
 
 
 def _map_terms(algebra: Algebra, equation: Riccati, s: Element) -> tuple[Element, ...]:
-    c, b, a = equation
     """1, c tau, b tau / 2 and a tau, for a unit time."""
+    c, b, a = equation
     one = algebra.constant(np.ones(s.shape[1:]))
     return one, *(algebra.multiply(x, s) for x in (c, b / 2, a))
 

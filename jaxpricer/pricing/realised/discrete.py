@@ -119,6 +119,7 @@ class PeriodMatrices:
         self.basis, self.reach = basis_and_reach(*jax.lax.stop_gradient((model, outline, s)))
         self.interpolation = self.basis.interpolation()
         self.size = model.regimes * len(self.interpolation)
+        self.rates_observed, self.rates_waiting = self._rates()
 
     def back_over_returns(self, counts: Int[Array, " contracts"]) -> Columns:
         """V at the start of each contract's last `counts` returns, from V = 1 after them."""
@@ -135,7 +136,9 @@ class PeriodMatrices:
         """
         step, lanes = self.outline.wait_step, len(self.s)
         # Before the first observation nothing is weighted: the series is the one term k = 0.
-        waiting = self._matrix(step, jnp.zeros((1, lanes)), jnp.ones((1, 1, lanes)), 1.0)
+        waiting = self._matrix(
+            step, jnp.zeros((1, lanes)), jnp.ones((1, 1, lanes)), self.rates_waiting
+        )
         columns = apply_powers(waiting, columns, waits)
         columns = columns.reshape(lanes, self.model.regimes, -1, len(waits))
         # Axes: m node, j member, l lane, r regime, c contract, s state.
@@ -156,7 +159,8 @@ class PeriodMatrices:
             samples, drift = self._add_jumps(samples, x, expected), -expected * jumps.mean_return
         # The drift that compensates the jumps shifts X, which turns each term's phase.
         k = np.pi / self.reach * _ORDERS[:, None]
-        return self._matrix(length, k, _TO_SERIES @ samples * complex_exp(1j * k * drift), 0.0)
+        weights = _TO_SERIES @ samples * complex_exp(1j * k * drift)
+        return self._matrix(length, k, weights, self.rates_observed)
 
     def _add_jumps(
         self, no_jump: _BySample, x: _Samples, expected: Float[Array, "regimes 1 1"]
@@ -180,7 +184,9 @@ class PeriodMatrices:
         start = (total, no_jump[0], jnp.exp(-expected), -jnp.expm1(-expected))
         return jax.lax.scan(add, start, np.arange(1.0, _MOST_JUMPS + 1))[0][0]
 
-    def _matrix(self, length: Scalar, k: _Samples, weights: _BySample, is_wait: float) -> Matrices:
+    def _matrix(
+        self, length: Scalar, k: _Samples, weights: _BySample, rates: Generator
+    ) -> Matrices:
         """Steps 2 to 4, for a period that is weighted by sum_k weights[regime, k] exp(i k X)."""
         model, (at_d, integral) = self.model, self._over_period(0, length, k)
         # The period has one regime in each half. Each adds its theta on half of the integral, and
@@ -194,7 +200,6 @@ class PeriodMatrices:
         images = self._images(terms, at_d, length, k)
         blocks = jnp.einsum("lpjm,mil->lpji", images, self.interpolation)
 
-        rates = balanced_generator(model.generator) + jnp.diag(self._discount_rates(is_wait))
         matrix = jnp.einsum("abp,lpji->lajbi", _pair_chances(rates * length), blocks)
         return matrix.reshape(len(matrix), self.size, -1)
 
@@ -223,17 +228,19 @@ class PeriodMatrices:
         both, (v, w) = complex_einsum("lpjmk,JkMl->lpjmJM", of_v, of_w), self.basis.degrees
         return both[:, :, v[:, None], v, w[:, None], w]
 
-    def _discount_rates(self, is_wait: float) -> Float[Array, " regimes"]:
-        """The sweep's alpha beta e by regime, with e at its mean over the returns or the wait.
+    def _rates(self) -> Float[Array, "2 regimes regimes"]:
+        """The generator with each regime's discount, during the returns and during the wait.
 
-        Only the differences between regimes matter, as the transform is later divided by L(0).
+        That discount is the sweep's alpha beta e, with e at its mean over the stretch. Only the
+        differences between regimes matter, as the transform is later divided by L(0).
         """
         model, outline = self.model, self.outline
         riccati = Riccati(jnp.asarray(-1.0), -model.alpha - LEAST_SPEED, model.eta**2 / 2)
-        after = outline.lag + is_wait * outline.years
-        length = jnp.maximum(outline.wait, 1e-3) if is_wait else outline.years
+        after = jnp.stack([outline.lag, outline.lag + outline.years])
+        length = jnp.stack([outline.years, jnp.maximum(outline.wait, 1e-3)])
         e = flow(riccati, flow(riccati, jnp.zeros(()), after)[0], length)[1].real / length
-        return model.alpha * (model.beta - jnp.mean(model.beta)) * e
+        per_e = jnp.diag(model.alpha * (model.beta - jnp.mean(model.beta)))
+        return balanced_generator(model.generator) + e[:, None, None] * per_e
 
 
 def _pair_chances(rates: Generator) -> Float[Array, "regimes regimes pairs"]:

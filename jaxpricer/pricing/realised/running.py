@@ -116,7 +116,9 @@ def expected_payoffs(
                 model, outline, Remainders(*map(take, rows)), PricingState(*map(take, states))
             )
 
-    found = map_chunks(_price_chunk, (returns, with_roots, with_limits, output), chunks(), devices)
+    found = map_chunks(
+        _caps_and_roots, (returns, with_roots, with_limits, output), chunks(), devices
+    )
     blocks = [block[: len(some)] for (_, some), block in zip(pieces, found, strict=True)]
     results = np.concatenate(blocks)[np.argsort(order)]
     # A far limit was lowered, and with rare large jumps that can matter. This is the most it can.
@@ -156,7 +158,7 @@ def _rounded(
     return np.column_stack([rows.first, rows.move, scale, *outline])
 
 
-def _price_chunk(
+def _caps_and_roots(
     chunk: _Chunk, returns: Returns, with_roots: bool, with_limits: bool, output: Output
 ) -> Float[Array, "contracts outputs"]:
     (first, move, scale, *fields), variances = jnp.split(chunk.shared, [2 + len(Outline._fields)])
@@ -200,10 +202,12 @@ def _price_chunk(
     if output == "value":
         return of_shifts(zero, zero)[:, None]
 
-    def to_target(moved: Array) -> Array:
-        return jnp.stack(jax.jvp(partial(of_shifts, moved), (zero,), (one,)))
+    def with_slope(moved: Array, raised: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda moved: of_shifts(moved, raised), (moved,), (one,))
 
-    (value, slope), (_, curvature) = jax.jvp(
-        lambda moved: jax.jvp(to_target, (moved,), (one,)), (zero,), (one,)
-    )
-    return jnp.column_stack([*value, slope[0], curvature[0]])
+    def with_curvature(raised: Array) -> tuple[Array, tuple[Array, Array]]:
+        (value, slope), (_, curvature) = jax.jvp(lambda x: with_slope(x, raised), (zero,), (one,))
+        return value, (slope, curvature)
+
+    value, to_target, to_move = jax.jvp(with_curvature, (zero,), (one,), has_aux=True)
+    return jnp.column_stack([value, to_target, *to_move])
