@@ -52,12 +52,12 @@ def numerics(request):
 
 @pytest.fixture
 def compilations():
-    """A list that grows by one for each program lowered during the test."""
+    """The name of each program that is lowered during the test."""
     events = []
 
-    def listen(event, duration, **_):
+    def listen(event, duration, fun_name="", **_):
         if event.endswith("jaxpr_to_mlir_module_duration"):
-            events.append(event)
+            events.append(fun_name)
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     return events

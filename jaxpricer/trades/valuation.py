@@ -80,9 +80,7 @@ def value(
                 for i, pair in enumerate(_paired(model, state))
             ]
         )
-    pricer = BookPricer(
-        *prepare_one(model, state), listed, chosen(numerics, CLOSED_FORM), devices
-    )
+    pricer = BookPricer(*prepare_one(model, state), listed, chosen(numerics, CLOSED_FORM), devices)
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     book, at = make_book(day.positions(listed))
     notes = (*day.notes(), *day.warn())
@@ -115,6 +113,7 @@ def value(
     sensitivities, vegas = {}, marks.vegas(at, found.per_square)
     if greeks:
         tomorrow = ValuationDay(date, closes, day.facts, next_day=True)
+        pricer = pricer._replace(has_gradient_programs=True)
         later = pricer.price(*make_book(tomorrow.positions(listed)), marks, False, sessions_later=1)
         names = input_names(model.vector_shape, model.regime_names)
         sensitivities["decay"] = later.values - found.values

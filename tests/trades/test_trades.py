@@ -1,9 +1,10 @@
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from known_values import FELLER_VIOLATED, VOLATILE_RATES
+from known_values import FELLER_VIOLATED, PAPER, VOLATILE_RATES
 from locations import EXAMPLES
 
 import jaxpricer as jp
@@ -148,6 +149,23 @@ def test_money_greeks_match_revaluation(model, state):
     np.testing.assert_allclose(greeks["theta[trough]"], (up - down) / 0.002, rtol=1e-6)
     tomorrow = values(date="2020-04-01", spot=CLOSES.prices[-1])
     np.testing.assert_allclose(greeks["decay"], [*(tomorrow - values())[:2], 0], rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_a_books_greeks_need_one_program_for_each_kind_and_output(compilations):
+    # Four regimes, so that no other test has compiled these. A rehearsal with a wrong shape, or a
+    # second set of programs for the decay, would add to the count.
+    rates = np.ones((4, 4)) - 4 * np.eye(4)
+    model = jp.Model(
+        **PAPER | {"theta": [0.03, 0.04, 0.05, 0.06], "beta": [0.04] * 4, "generator": rates}
+    )
+    state, book = jp.State(0.04, 0.03), [TRADE, replace(TRADE, cap=4)]
+    found = jp.value(model, state, book, TODAY, CLOSES, greeks=True)
+    programs = [name for name in compilations if re.search("_[0-9a-f]{32}", name)]
+    assert sorted(name[4:7] for name in programs) == ["cap", "cap", "lin"]
+    np.testing.assert_allclose(
+        found.value, jp.value(model, state, book, TODAY, CLOSES).value, 1e-10
+    )
 
 
 def test_a_book_equals_its_trades_one_by_one_and_compiles_once(model, state, compilations):

@@ -4,6 +4,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
+from functools import cache
 from itertools import chain, islice
 from typing import Any
 
@@ -62,7 +64,7 @@ def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator
     pool, running = ThreadPoolExecutor(workers), deque[Future[Any]]()
     try:
         for item in chain(first_few, items):
-            running.append(pool.submit(run, item))
+            running.append(pool.submit(copy_context().run, run, item))
             if len(running) > 2 * workers:
                 yield running.popleft().result()
         yield from (future.result() for future in running)
@@ -70,9 +72,13 @@ def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator
         pool.shutdown(cancel_futures=True)
 
 
-@compiled(0, 1)
-def _run(kernel: Callable[..., Array], static: tuple[Any, ...], chunk: Any) -> Array:
-    return kernel(chunk, *static)
+@cache
+def _compiled(kernel: Callable[..., Array]) -> Callable[..., Array]:
+    def run(static: tuple[Any, ...], chunk: Any) -> Array:
+        return kernel(chunk, *static)
+
+    run.__name__ = kernel.__name__
+    return compiled(0)(run)
 
 
 @compiled(0, 1, 2)
@@ -93,10 +99,9 @@ def _on_one_device(
 ) -> Iterator[np.ndarray]:
     def run(chunk: Any) -> np.ndarray:
         with jax.default_device(device), jax.enable_x64(True):
-            return np.asarray(_run(kernel, static, chunk))
+            return np.asarray(_compiled(kernel)(static, chunk))
 
-    yield from map(run, islice(chunks, 1))  # Compile once, before the threads start.
-    yield from on_threads(run, chunks)
+    return on_threads(run, chunks)
 
 
 def _on_mesh(

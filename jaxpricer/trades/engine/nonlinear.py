@@ -19,13 +19,14 @@ left, or whose limit is not above zero, is already decided and needs no model. O
 formula cannot price goes to `fallback.py`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxpricer.contracts.sampling import RETURNS
+from jaxpricer.contracts.sampling import RETURNS, Returns
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.parallel import Devices
@@ -152,6 +153,29 @@ class NonlinearPart:
         found = self._in_states(model, states, own, "value", together=len(states.variance))
         return found._replace(values=found.values[..., 0])
 
+    def rehearsals(
+        self, model: Model, state: PricingState, output: Output, together: int = 1
+    ) -> list[Callable[[], object]]:
+        """For `compiled_together`, a call for each program that this output needs."""
+        states = PricingState(*(np.tile(field, (together, 1)) for field in state))
+        rows = Remainders(*np.ones((len(Remainders._fields), together)))
+        return [
+            partial(expected_payoffs, model, states, rows, *kind, output, self._devices, together)
+            for kind, _ in self._by_program()
+        ]
+
+    def _by_program(self) -> Iterator[tuple[tuple[Returns, bool, bool], np.ndarray]]:
+        """The trades that the formula must price, by their returns, root and limit.
+
+        Each such kind has a compiled program of its own. Those with a root are the slowest.
+        """
+        at, needs_formula = self._at, self._is_open & ~self._is_too_short
+        for is_root, is_limited, returns in product((True, False), (True, False), RETURNS):
+            is_like = (self._is_root == is_root) & (np.isfinite(at.level) == is_limited)
+            is_like &= at.returns == RETURNS.index(returns)
+            if len(some := np.flatnonzero(is_like & needs_formula)):
+                yield (returns, is_root, is_limited), some
+
     def _in_states(
         self,
         model: Model,
@@ -166,24 +190,13 @@ class NonlinearPart:
         width = {"value": 1, "slopes": 4, "gradient": 1 + len(inputs)}[output]
         found, errors = np.full((*shape, width), np.nan), np.zeros(shape)
         rows = [np.broadcast_to(field, shape) for field in self._remainders(model, own)]
-        # Each of these combinations is a compiled program of its own.
-        for returns, is_root, is_limited in product(RETURNS, (False, True), (False, True)):
-            is_like = (self._is_root == is_root) & (np.isfinite(at.level) == is_limited)
-            is_like &= at.returns == RETURNS.index(returns)
-            some = np.flatnonzero(is_like & self._is_open & ~self._is_too_short)
-            if len(some):
-                expected = expected_payoffs(
-                    model,
-                    PricingState(*(np.concatenate([field] * len(some)) for field in states)),
-                    Remainders(*(field[some].ravel() for field in rows)),
-                    returns,
-                    is_root,
-                    is_limited,
-                    output,
-                    self._devices,
-                    together,
-                )
-                found[some] = expected.reshape(len(some), -1, width)
+        for kind, some in self._by_program():
+            repeated = PricingState(*(np.concatenate([field] * len(some)) for field in states))
+            chosen = Remainders(*(field[some].ravel() for field in rows))
+            expected = expected_payoffs(
+                model, repeated, chosen, *kind, output, self._devices, together
+            )
+            found[some] = expected.reshape(len(some), -1, width)
 
         is_lost = self._is_open[:, None] & ~np.isfinite(found).all(axis=2)
         for i, j in np.argwhere(is_lost):

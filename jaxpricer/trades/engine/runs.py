@@ -4,7 +4,8 @@ A run is a stretch of consecutive periods of one length. A daily trade is one ru
 cut a weekly one into several. Runs that trades share are priced once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -26,6 +27,9 @@ from jaxpricer.pricing.sweep import mix
 from jaxpricer.support.padding import block_size, in_blocks
 from jaxpricer.support.validation import Numbers
 from jaxpricer.trades.positions import Position
+
+FEW_RUNS = 100
+"""The gradients of this many runs take under a second, and are taken one by one."""
 
 _RUNS_IN_CHUNK = (1, 32)
 _STATES_IN_CHUNK = (1, 128, 512)
@@ -128,6 +132,23 @@ def price_runs(
     return priced
 
 
+def rehearsals_of_runs(
+    model: Model,
+    state: PricingState,
+    book: BookRuns,
+    numerics: Numerics,
+    devices: Devices,
+    gradient: bool,
+) -> list[Callable[[], object]]:
+    """For `compiled_together`, a call for each program of `price_runs`. The slowest is first."""
+
+    def price_kind(position: int) -> np.ndarray:
+        own = book._replace(runs=book.runs[book.runs[:, -1] == position])
+        return price_runs(model, state, own, numerics, devices, gradient)
+
+    return [partial(price_kind, position) for position in reversed(range(len(_RUN_KINDS)))]
+
+
 def expectations_in_states(
     model: Model,
     states: PricingState,
@@ -179,9 +200,8 @@ def _blocks(
     for position, kind in enumerate(_RUN_KINDS):
         of_kind = np.flatnonzero(book.runs[:, -1] == position)
         # Runs of like length take a like number of steps, so none waits for another.
-        run_groups, run_size = _split(
-            of_kind[np.argsort(book.runs[of_kind, 3], kind="stable")], _RUNS_IN_CHUNK
-        )
+        in_order = of_kind[np.argsort(book.runs[of_kind, 3], kind="stable")]
+        run_groups, run_size = _split(in_order, _RUNS_IN_CHUNK, FEW_RUNS if gradient else 8)
         chunks = (
             (
                 model,
@@ -190,18 +210,18 @@ def _blocks(
             )
             for runs, rows in product(run_groups, state_groups)
         )
-        results = map_chunks(_price_chunk, (*kind, numerics, gradient), chunks, devices)
+        results = map_chunks(_linear_parts, (*kind, numerics, gradient), chunks, devices)
         for (runs, rows), block in zip(product(run_groups, state_groups), results, strict=True):
             yield runs, rows, block[: len(runs), : len(rows)]
 
 
-def _split(rows: np.ndarray, sizes: tuple[int, ...]) -> tuple[list[np.ndarray], int]:
-    """Up to eight small chunks are taken before a larger size, so that all cores get work."""
-    size = block_size(len(rows) / 8, sizes)
+def _split(rows: np.ndarray, sizes: tuple[int, ...], most: int = 8) -> tuple[list[np.ndarray], int]:
+    """Up to `most` small chunks are taken before a larger size, so that all cores get work."""
+    size = block_size(len(rows) / most, sizes)
     return in_blocks(rows, size), size
 
 
-def _price_chunk(
+def _linear_parts(
     chunk: tuple[Model, PricingState, Array],
     returns: Returns,
     is_weighted: bool,

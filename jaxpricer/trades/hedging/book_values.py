@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from jaxpricer.compilation.programs import compiled_together
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.parallel import Devices
@@ -117,9 +118,11 @@ def _in_states(
 ) -> Priced:
     """By position and state."""
     book, at = make_book(positions)
-    discounted, bonds = book.gather(runs_in_states(model, states, book, numerics, devices))
-    values = book.per_square[:, None] * discounted + book.fixed[:, None] * bonds
     part = NonlinearPart(at, [position.trade for position in positions], devices)
+    today = PricingState(*(field[0] for field in states))
+    with compiled_together(*part.rehearsals(model, today, "value", len(states.variance))):
+        discounted, bonds = book.gather(runs_in_states(model, states, book, numerics, devices))
+    values = book.per_square[:, None] * discounted + book.fixed[:, None] * bonds
     own = part.trades
     extra = part.in_near_states(model, states, discounted[own] / bonds[own], bonds[own])
     errors, is_simulated = np.zeros_like(values), np.zeros(len(values), bool)

@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from jaxpricer.compilation.programs import compiled_together
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.market.calendars import sessions_a_year
@@ -96,9 +98,11 @@ def hedge(
     outcomes = one_day(prepared, start, session)
     tomorrow = list(ValuationDay(date, closes, day.facts, next_day=True).positions(trades))
     numerics = chosen(numerics, CLOSED_FORM)
-    book = values_after(prepared, outcomes, today, tomorrow, numerics, devices)
+    of_instruments = partial(prices_after, model, outcomes, spot, candidates)
+    with compiled_together(of_instruments):
+        book = values_after(prepared, outcomes, today, tomorrow, numerics, devices)
     notes += warn_of_simulation(book.is_simulated, book.errors.max(), trades)
-    prices = prices_after(model, outcomes, spot, candidates)
+    prices = of_instruments()
 
     by_source = outcomes.deviations(np.column_stack([book.values, prices]))
     rows, half_spreads = np.vstack(list(by_source.values())), candidates["half_spread"].to_numpy()
