@@ -49,6 +49,11 @@ class Chosen(NamedTuple):
         return self.name in _OPTIONS
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it is a variance swap with no cap."""
+        return self.name == "variance" and getattr(self.contract, "cap", None) is None
+
+    @property
     def quantity(self) -> str:
         """What is found, as its JSON key."""
         return "price" if self.is_option else "strike"

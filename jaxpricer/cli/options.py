@@ -1,6 +1,7 @@
 """`option` and `vix`: options and futures under one model."""
 
 from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,7 +18,14 @@ from jaxpricer.cli.market import (
     load_market,
     market_as_dict,
 )
-from jaxpricer.cli.runtime import check_picture, progress_bar, saved_figure, show, to_json
+from jaxpricer.cli.runtime import (
+    check_picture,
+    progress_bar,
+    saved_figure,
+    show,
+    small_job,
+    to_json,
+)
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import ReportTable
 
@@ -72,7 +80,9 @@ def option(
     options = jp.EuropeanOption(
         *_grid(_numbers("strike", asked.strike) or [spot], years), asked.kind
     )
-    rows = _price(market, options, spot, asked)
+    # A sweep serves all of an expiry's strikes, so the expiries measure the work.
+    with small_job(len(years) <= 2):
+        rows = _price(market, options, spot, asked)
     if asked.plot:
         with saved_figure(asked.plot) as (ax,):
             jp.plots.smile(*market, years, ax, spot)
@@ -134,15 +144,22 @@ def _price(
     """One row for each contract."""
     import jax
 
+    from jaxpricer.compilation.programs import compiled_together
     from jaxpricer.pricing.options.smiles import model_smile
 
     numerics = jp.Numerics("closed_form", asked.rtol)
     columns: dict[str, Any] = {"maturity": contracts.maturity}
-    if isinstance(contracts, jp.VixFuture):
-        columns["price"] = jp.vix_future(*market, contracts.maturity, numerics).tolist()
-    else:
-        price, _, volatility = model_smile(*market, contracts, spot, numerics)
-        columns |= {"strike": contracts.strike, "price": price, "implied_volatility": volatility}
+    find_greeks = partial(jp.greeks, *market, contracts, numerics, spot=spot)
+    with compiled_together(*[find_greeks] * asked.greeks):
+        if isinstance(contracts, jp.VixFuture):
+            columns["price"] = jp.vix_future(*market, contracts.maturity, numerics).tolist()
+        else:
+            price, _, volatility = model_smile(*market, contracts, spot, numerics)
+            columns |= {
+                "strike": contracts.strike,
+                "price": price,
+                "implied_volatility": volatility,
+            }
     if asked.paths is not None:
         with progress_bar("simulating") as update:
             check = jp.simulate_price(
@@ -150,7 +167,7 @@ def _price(
             )
         columns |= {"simulated": check.value, "standard_error": check.standard_error}
     if asked.greeks:
-        batch, count = jp.greeks(*market, contracts, numerics, spot=spot), len(contracts.maturity)
+        batch, count = find_greeks(), len(contracts.maturity)
         columns["greeks"] = [jax.tree.map(itemgetter(i), batch) for i in range(count)]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 

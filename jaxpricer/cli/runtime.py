@@ -7,7 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import fields, is_dataclass
 from functools import wraps
 from itertools import combinations
@@ -50,6 +50,13 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 raise typer.Exit(INTERRUPTED) from None
 
     return run
+
+
+def small_job(is_small: bool = True) -> AbstractContextManager[None]:
+    """Around work of a few milliseconds, where nearly all of the wait is for the compiler."""
+    from jaxpricer.compilation.programs import quick_compilation
+
+    return quick_compilation(is_small)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

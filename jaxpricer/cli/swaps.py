@@ -16,7 +16,7 @@ from jaxpricer.cli.market import (
     load_market,
     market_as_dict,
 )
-from jaxpricer.cli.runtime import progress_bar, show, to_json
+from jaxpricer.cli.runtime import progress_bar, show, small_job, to_json
 from jaxpricer.support.errors import ResolutionError
 from jaxpricer.support.reports import ReportTable
 
@@ -37,7 +37,8 @@ def price(
     numerics = _numerics(riccati, rtol)
 
     def in_units(state: jp.State) -> dict[str, float]:
-        return chosen.in_units(chosen.formula(model, state, numerics))
+        with small_job():
+            return chosen.in_units(chosen.formula(model, state, numerics))
 
     by_regime = {
         label: in_units(state.replace(regime=i)) for i, label in enumerate(model.regime_labels)
@@ -72,7 +73,8 @@ def greeks(
     """Print the strike's or the price's derivative to every input."""
     model, state = load_market(model_file, state_flags)
     chosen = contracts.choose(context, contract_flags)
-    result = jp.greeks(model, state, chosen.contract, _numerics(riccati, rtol), order=order)
+    with small_job(order == 1 and chosen.is_plain):
+        result = jp.greeks(model, state, chosen.contract, _numerics(riccati, rtol), order=order)
     if json:
         first = {chosen.quantity: result.value, "greeks": greeks_as_dict(result)}
         second = {} if order == 1 else {"names": result.names, "hessian": result.hessian}

@@ -10,6 +10,9 @@ from jaxpricer.cli import books, flags
 from jaxpricer.cli.books import BookFlags, BookReader, Outputs, listed_files
 from jaxpricer.cli.market import StateFlags, load_market
 from jaxpricer.cli.readers import QuoteFlags, Sheet, TableFlags, YieldFlags, YieldSheet
+from jaxpricer.cli.runtime import small_job
+
+_FEW_TRADES = 20
 
 
 def value(
@@ -44,18 +47,20 @@ def value(
     outputs.check(*tables, *book_flags.files, *model_files)
     models, states = zip(*(load_market(path, state_flags) for path in model_files), strict=True)
     reader = BookReader(book_flags, table_flags, sheet, tables)
-    result = jp.value(
-        models if len(models) > 1 else models[0],
-        states if len(states) > 1 else states[0],
-        reader.book(book),
-        date,
-        reader.closes(),
-        quotes=quote_flags.read(quotes, date=date, **reader.keywords(quotes, quote_sheet)),
-        yields=yield_flags.read(yields, date=date, **reader.keywords(yields, yield_sheet)),
-        jump_adjustment=jump_adjustment,
-        greeks=greeks,
-        **reader.facts_of_the_day(),
-    )
+    trades = reader.book(book)
+    with small_job(len(trades) * len(models) <= _FEW_TRADES):
+        result = jp.value(
+            models if len(models) > 1 else models[0],
+            states if len(states) > 1 else states[0],
+            trades,
+            date,
+            reader.closes(),
+            quotes=quote_flags.read(quotes, date=date, **reader.keywords(quotes, quote_sheet)),
+            yields=yield_flags.read(yields, date=date, **reader.keywords(yields, yield_sheet)),
+            jump_adjustment=jump_adjustment,
+            greeks=greeks,
+            **reader.facts_of_the_day(),
+        )
     outputs.deliver(result, _as_dict)
 
 

@@ -16,12 +16,14 @@ _NO_LIBRARY = {"xla_cpu_experimental_ynn_fusion_type": ""}  # A kernel cannot ca
 _LLVM_LEVEL = "xla_backend_optimization_level"
 
 
-def compiler_options(is_tiny: bool) -> dict[str, Any]:
-    """`is_tiny` is for a program that is mostly loops over a few dozen numbers."""
+def compiler_options(is_tiny: bool = False, is_quick: bool = False) -> dict[str, Any]:
+    """`is_tiny` is for loops over a few dozen numbers. `is_quick` skips LLVM's optimisation."""
     options = dict(_ALWAYS)
     if is_tiny:
         options[_LLVM_LEVEL] = 1  # Tiny loops run faster than at a higher one.
         options |= _NO_LIBRARY if needs_kernels() else {}
+    if is_quick:
+        options[_LLVM_LEVEL] = 0
     return {name: value for name, value in options.items() if name in _supported()}
 
 

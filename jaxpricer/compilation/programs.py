@@ -26,6 +26,7 @@ _MOST_AT_ONCE = 4  # Compiling a large program takes a few hundred megabytes.
 _compilers = threading.Semaphore(min(usable_cores(), _MOST_AT_ONCE))
 _needed_soon = ContextVar[tuple[Callable[[], object], ...]]("needed_soon", default=())
 _is_rehearsal = ContextVar("is_rehearsal", default=False)
+_is_quick = ContextVar("is_quick", default=False)
 
 
 def compiled(
@@ -43,7 +44,7 @@ def compiled(
 
         @cache
         def through_jit() -> Callable[..., Any]:
-            options = compiler_options(is_tiny=False)
+            options = compiler_options()
             return jax.jit(function, static_argnums=static_argnums, compiler_options=options)
 
         @wraps(function)
@@ -60,7 +61,13 @@ def compiled(
                 with jax.core.eval_context():
                     return through_jit()(*args)
 
-            key = (*static.values(), tree, *map(_kind_of, leaves), *_jax_settings())
+            key = (
+                *static.values(),
+                tree,
+                *map(_kind_of, leaves),
+                _is_quick.get(),
+                *_jax_settings(),
+            )
             if key not in programs:
                 _rehearse_what_is_needed_soon()
                 # The function may call others of ours, and those calls are not rehearsals.
@@ -86,6 +93,15 @@ def compiled_together(*calls: Callable[[], object]) -> AbstractContextManager[No
     return _setting(_needed_soon, _needed_soon.get() + calls)
 
 
+def quick_compilation(is_wanted: bool = True) -> AbstractContextManager[None]:
+    """In this block, programs compile in about half the time and run several times more slowly.
+
+    It suits a process that makes a few small calls. The results differ by rounding, so the choice
+    must follow from the inputs, and never from a clock or from what the cache holds.
+    """
+    return _setting(_is_quick, is_wanted)
+
+
 class _Program:
     """One function, lowered for one set of static arguments and shapes."""
 
@@ -106,7 +122,7 @@ class _Program:
         identity = function, list(static.items()), tree, kernels
         self._entry = entry_for(function.__name__, identity, leaves)
         from_cache = self._entry and kept(self._entry, merged, leaves)
-        options = compiler_options(is_tiny=bool(kernels))
+        options = compiler_options(bool(kernels), _is_quick.get())
         self._lowered: Any = jax.jit(from_cache or merged, compiler_options=options).lower(*leaves)
         self._executable: Callable[..., Any] | None = None
         self._compiling = threading.Lock()

@@ -228,4 +228,5 @@ def _with_derivatives(formula: Formula, order: int, with_spot: bool) -> Formula:
         return jnp.column_stack([to_inputs(model, state, rows, numerics), delta, gamma])
 
     function = to_spot_too if with_spot else to_inputs
+    function.__name__ = f"greeks_of_{formula.function.__name__}"
     return replace(formula, function=function, one_kernel=False, gradient=None)

@@ -5,7 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxpricer.compilation.programs import compiled, compiled_together
+from jaxpricer.compilation import programs
+from jaxpricer.compilation.programs import compiled, compiled_together, quick_compilation
+from jaxpricer.pricing.engine.parallel import map_chunks
 
 
 def counted(traces, name):
@@ -66,6 +68,26 @@ def test_a_rehearsal_neither_raises_nor_stops_inside_a_program():
         assert counted([], "other")(3.0) == 9
     assert outer(3.0) == 10
     assert traces == ["outer", "inner"]
+
+
+def test_only_light_work_is_compiled_quickly(monkeypatch):
+    levels, usual = [], programs.compiler_options
+
+    def noted(*given):
+        levels.append(usual(*given).get("xla_backend_optimization_level"))
+        return usual(*given)
+
+    def doubled(chunk):
+        return 2 * chunk
+
+    def run(is_light):
+        return [x.item() for x in map_chunks(doubled, (), np.ones((3, 1)), None, is_light)]
+
+    monkeypatch.setattr(programs, "compiler_options", noted)
+    with quick_compilation():
+        assert run(is_light=False) == run(is_light=True) == [2, 2, 2]
+    assert run(is_light=True) == [2, 2, 2]
+    assert levels == [None, 0]
 
 
 def test_threads_share_one_compilation(compilations):

@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext
 from contextvars import copy_context
 from functools import cache
 from itertools import chain, islice
@@ -14,7 +15,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxpricer.compilation.programs import compiled
+from jaxpricer.compilation.programs import compiled, quick_compilation
 from jaxpricer.support.cores import usable_cores
 from jaxpricer.support.errors import InputError
 
@@ -28,18 +29,23 @@ _this_thread = threading.local()
 
 
 def map_chunks(
-    kernel: Callable[..., Array], static: tuple[Any, ...], chunks: Iterable[Any], devices: Devices
+    kernel: Callable[..., Array],
+    static: tuple[Any, ...],
+    chunks: Iterable[Any],
+    devices: Devices,
+    is_light: bool = False,
 ) -> Iterator[np.ndarray]:
     """Yield kernel(chunk, *static) for each chunk, in order, holding only a few at a time.
 
     Chunks are pytrees of NumPy arrays with one shape. A result depends on its chunk alone, and so
-    not on the devices. Under `jax.distributed`, every process must make the same call.
+    not on the devices. Under `jax.distributed`, every process must make the same call. Only a
+    kernel that `is_light`, at some tens of milliseconds a chunk, follows `quick_compilation`.
     """
     devices = tuple(jax.devices() if devices is None else devices)
     if not devices:
         raise InputError("devices is empty, but must hold at least one of jax.devices()")
     if len(devices) == 1:
-        return _on_one_device(kernel, static, iter(chunks), devices[0])
+        return _on_one_device(kernel, static, iter(chunks), devices[0], is_light)
     return _on_mesh(kernel, static, iter(chunks), Mesh(np.array(devices), (_AXIS,)))
 
 
@@ -95,10 +101,15 @@ def _run_sharded(
 
 
 def _on_one_device(
-    kernel: Callable[..., Array], static: tuple[Any, ...], chunks: Iterator[Any], device: Any
+    kernel: Callable[..., Array],
+    static: tuple[Any, ...],
+    chunks: Iterator[Any],
+    device: Any,
+    is_light: bool,
 ) -> Iterator[np.ndarray]:
     def run(chunk: Any) -> np.ndarray:
-        with jax.default_device(device), jax.enable_x64(True):
+        effort = nullcontext() if is_light else quick_compilation(False)
+        with jax.default_device(device), jax.enable_x64(True), effort:
             return np.asarray(_compiled(kernel)(static, chunk))
 
     return on_threads(run, chunks)

@@ -116,9 +116,8 @@ def expected_payoffs(
                 model, outline, Remainders(*map(take, rows)), PricingState(*map(take, states))
             )
 
-    found = map_chunks(
-        _caps_and_roots, (returns, with_roots, with_limits, output), chunks(), devices
-    )
+    static = returns, with_roots, with_limits, output
+    found = map_chunks(_caps_and_roots, static, chunks(), devices, is_light=output != "gradient")
     blocks = [block[: len(some)] for (_, some), block in zip(pieces, found, strict=True)]
     results = np.concatenate(blocks)[np.argsort(order)]
     # A far limit was lowered, and with rare large jumps that can matter. This is the most it can.

@@ -210,7 +210,8 @@ def _blocks(
             )
             for runs, rows in product(run_groups, state_groups)
         )
-        results = map_chunks(_linear_parts, (*kind, numerics, gradient), chunks, devices)
+        static = *kind, numerics, gradient
+        results = map_chunks(_linear_parts, static, chunks, devices, is_light=not gradient)
         for (runs, rows), block in zip(product(run_groups, state_groups), results, strict=True):
             yield runs, rows, block[: len(runs), : len(rows)]
 
