@@ -4,6 +4,7 @@ import atexit
 import gc
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -21,9 +22,22 @@ from jaxpricer.cli.swaps import greeks, price, simulate
 from jaxpricer.cli.value import value
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-_ALL = price, greeks, simulate, option, vix, replicate, calibrate, value, hedge, explain, paper
-for _command in _ALL:
-    app.command()(guarded(with_flag_groups(_command)))
+# Each command, and what the terminal says during a long wait for it.
+_COMMANDS: dict[Callable[..., None], str] = {
+    price: "Pricing",
+    greeks: "Finding the Greeks",
+    simulate: "Simulating",
+    option: "Pricing the options",
+    vix: "Pricing the VIX",
+    replicate: "Replicating the strikes",
+    calibrate: "Fitting the model",
+    value: "Valuing the book",
+    hedge: "Finding a hedge",
+    explain: "Explaining the profit",
+    paper: "Running the paper's experiments",
+}
+for _command, _work in _COMMANDS.items():
+    app.command()(guarded(with_flag_groups(_command), _work))
 
 
 def _show_version(wanted: bool) -> None:

@@ -36,13 +36,13 @@ from jaxpricer.cli.readers import (
 from jaxpricer.cli.runtime import (
     check_apart,
     check_output,
-    progress_bar,
     saved_figure,
     show,
     tell,
     to_json,
     warn,
 )
+from jaxpricer.cli.waiting import progress_bar
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import make_folder
 
@@ -175,7 +175,7 @@ def calibrate(
     }
     if plots:
         make_folder(plots)
-    with _keeping_unfinished(out), progress_bar("compiling") as update:
+    with _keeping_unfinished(out), progress_bar("starting") as update:
         fit = jp.calibrate(
             regimes=regimes,
             **markets,

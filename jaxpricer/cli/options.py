@@ -20,12 +20,12 @@ from jaxpricer.cli.market import (
 )
 from jaxpricer.cli.runtime import (
     check_picture,
-    progress_bar,
     saved_figure,
     show,
     small_job,
     to_json,
 )
+from jaxpricer.cli.waiting import progress_bar
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import ReportTable
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any, cast
 import typer
 
 from jaxpricer.cli import flags
-from jaxpricer.cli.runtime import progress_bar, saved_figure, show
+from jaxpricer.cli.runtime import saved_figure, show
+from jaxpricer.cli.waiting import progress_bar
 from jaxpricer.support.files import make_folder, write_text
 from jaxpricer.support.reports import ReportTable
 

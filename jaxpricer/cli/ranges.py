@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jaxpricer as jp
-from jaxpricer.cli.runtime import progress_bar, saved_figure, tell
+from jaxpricer.cli.runtime import saved_figure, tell
+from jaxpricer.cli.waiting import progress_bar
 from jaxpricer.support.clock import TRADING_DAYS
 from jaxpricer.support.reports import ReportTable
 

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import typer
 from rich.console import Console
 
+from jaxpricer.cli.waiting import clear_for_output, status_line
 from jaxpricer.support.cache import enable_cache, handle_cache_warning
 from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
 from jaxpricer.support.files import check_writable, is_same_file, replacing
@@ -28,16 +29,19 @@ if TYPE_CHECKING:
 INTERRUPTED = 130
 
 
-def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Run a command with the cache on, and its errors and warnings as plain lines."""
+def guarded(command: Callable[..., None], work: str = "Working") -> Callable[..., None]:
+    """Run a command with the cache on, and its errors and warnings as plain lines.
+
+    `work` is what the terminal says during a long wait.
+    """
 
     @wraps(command)
     def run(**options: Any) -> None:
-        with suppress(InputError):  # A cache that fails costs time, and nothing else.
-            enable_cache()
         if isinstance(sys.stdout, io.TextIOWrapper):  # A console may lack a name's letters.
             sys.stdout.reconfigure(errors="backslashreplace")
-        with warnings.catch_warnings():
+        with status_line(work), warnings.catch_warnings():
+            with suppress(InputError):  # A cache that fails costs time, and nothing else.
+                enable_cache()
             warnings.filterwarnings("always", "Error reading persistent compilation")
             warnings.showwarning = _show_warning
             try:
@@ -71,7 +75,8 @@ def warn(message: str) -> None:
 def tell(message: str) -> None:
     """A line on standard error. If nobody can read it, the work goes on."""
     try:
-        typer.echo(printable(message), err=True)
+        with clear_for_output():
+            typer.echo(printable(message), err=True)
     except OSError:
         _discard(sys.stderr)
 
@@ -85,12 +90,13 @@ def _discard(stream: TextIO) -> None:
 def show(result: Any) -> None:
     """Print a report, or text as it stands."""
     try:
-        if isinstance(result, str):
-            typer.echo(result)
-        else:
-            console = Console()
-            # In a pipe there is no screen to fit, and a folded number would be misread.
-            (console if console.is_terminal else Console(width=120)).print(result)
+        with clear_for_output():
+            if isinstance(result, str):
+                typer.echo(result)
+            else:
+                console = Console()
+                # In a pipe there is no screen to fit, and a folded number would be misread.
+                (console if console.is_terminal else Console(width=120)).print(result)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -112,23 +118,6 @@ def to_json(result: Any) -> str:
         return None if isinstance(item, float) and not math.isfinite(item) else item
 
     return json.dumps(plain(result), indent=2, default=str)
-
-
-@contextmanager
-def progress_bar(description: str) -> Iterator[Callable[..., None]]:
-    """Yield a function that updates a bar on standard error, if that is a terminal."""
-    from rich.progress import Progress, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    if not console.is_terminal:  # In older releases of rich, even a disabled bar prints a line.
-        yield lambda done=None, total=None, text=None: None
-        return
-    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
-    with Progress(*columns, console=console, transient=True) as bar:
-        task = bar.add_task(description, total=None)
-        yield lambda done=None, total=None, text=None: bar.update(
-            task, completed=done, total=total, description=text
-        )
 
 
 def check_picture(path: Path, *inputs: Path | None) -> None:

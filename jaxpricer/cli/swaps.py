@@ -16,7 +16,8 @@ from jaxpricer.cli.market import (
     load_market,
     market_as_dict,
 )
-from jaxpricer.cli.runtime import progress_bar, show, small_job, to_json
+from jaxpricer.cli.runtime import show, small_job, to_json
+from jaxpricer.cli.waiting import progress_bar
 from jaxpricer.support.errors import ResolutionError
 from jaxpricer.support.reports import ReportTable
 

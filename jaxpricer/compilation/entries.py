@@ -36,6 +36,9 @@ class Entry:
         _write(self._program, _checksum(self._program, program) + program)
         self.cache.trim()
 
+    def has_code(self) -> bool:
+        return bool(self._machine_code())
+
     def remove_unsealed_code(self) -> bool:
         """Call this before JAX looks for machine code. It says whether all that is left is ours."""
         sealed = _read(self._seal).split()

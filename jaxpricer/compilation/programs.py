@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any, TypeVar
 
 import jax
@@ -18,6 +18,7 @@ from jaxpricer.compilation.exports import entry_for, kept
 from jaxpricer.compilation.options import compiler_options
 from jaxpricer.numerics.kernels import Kernels, needs_kernels, with_kernels
 from jaxpricer.numerics.meshes import call_across_devices
+from jaxpricer.support.activity import doing
 from jaxpricer.support.cores import usable_cores
 
 Result = TypeVar("Result")
@@ -121,9 +122,14 @@ class _Program:
         merged = with_kernels(of_leaves, kernels) if kernels and needs_kernels() else of_leaves
         identity = function, list(static.items()), tree, kernels
         self._entry = entry_for(function.__name__, identity, leaves)
-        from_cache = self._entry and kept(self._entry, merged, leaves)
         options = compiler_options(bool(kernels), _is_quick.get())
-        self._lowered: Any = jax.jit(from_cache or merged, compiler_options=options).lower(*leaves)
+        verb = "loading" if self._entry and self._entry.has_code() else "compiling"
+        name = function.__name__.removesuffix("_batch").replace("_", " ").strip()
+        self._busy = partial(doing, verb, name)
+        with self._busy():
+            from_cache = self._entry and kept(self._entry, merged, leaves)
+            jitted = jax.jit(from_cache or merged, compiler_options=options)
+            self._lowered: Any = jitted.lower(*leaves)
         self._executable: Callable[..., Any] | None = None
         self._compiling = threading.Lock()
 
@@ -131,7 +137,8 @@ class _Program:
         """Compile, or wait for the thread that is doing so."""
         with self._compiling:
             if self._executable is None:
-                self._executable, self._lowered = self._lowered.compile(), None
+                with self._busy():
+                    self._executable, self._lowered = self._lowered.compile(), None
                 if self._entry:
                     self._entry.seal_code()
             return self._executable
