@@ -159,8 +159,6 @@ class _EndOfRehearsal(Exception):
 
 
 def _rehearse_what_is_needed_soon() -> None:
-    if _is_rehearsal.get():
-        return
     calls = _needed_soon.get()
     with _setting(_is_rehearsal, True), _setting(_needed_soon, ()):
         for call in calls:

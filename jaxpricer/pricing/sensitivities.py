@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxpricer.compilation.programs import compiled_together
 from jaxpricer.contracts.contract import Contract, Swap
 from jaxpricer.dynamics.jumps import Jumps
 from jaxpricer.dynamics.model import Model, ModelShape
@@ -18,7 +19,7 @@ from jaxpricer.dynamics.parameters import UNITS, field_of, parameter_names
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.numerics.autodiff import value_and_jacobian
-from jaxpricer.pricing.engine.formula import Formula, formula_of
+from jaxpricer.pricing.engine.formula import Formula, PricingFunction, formula_of
 from jaxpricer.pricing.engine.surfaces import OptionRows
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.errors import InputError
@@ -158,9 +159,11 @@ def greeks(
         xp = jnp if is_traced(value) else np
         flat = xp.concatenate([xp.asarray(value)[..., None], slopes], axis=-1)
     else:
-        flat = _with_derivatives(formula, order, swap.needs_spot)(
-            model, state, swap, numerics, spot
-        )
+        formulas = [_to_inputs(formula, order), *[_to_spot(formula)] * swap.needs_spot]
+        calls = [partial(each, model, state, swap, numerics, spot) for each in formulas]
+        with compiled_together(*calls):
+            parts = [call() for call in calls]
+        flat = (jnp if is_traced(parts) else np).concatenate(parts, axis=-1)
     # Along its last axis: the value, the model's vector, the state's factors, any rows of the
     # Hessian, and any delta and gamma.
     values: Numbers = flat if is_traced(flat) else np.asarray(flat)
@@ -203,8 +206,8 @@ def with_gradient(
 
 
 @cache
-def _with_derivatives(formula: Formula, order: int, with_spot: bool) -> Formula:
-    """A formula for the value, the gradient, any Hessian's rows, and any delta and gamma."""
+def _to_inputs(formula: Formula, order: int) -> Formula:
+    """A formula for the value, the gradient and any Hessian's rows."""
 
     def gradient(model: Model, state: PricingState, contract: Any, numerics: Numerics) -> Array:
         return with_gradient(lambda m, s: formula.function(m, s, contract, numerics), model, state)
@@ -213,20 +216,25 @@ def _with_derivatives(formula: Formula, order: int, with_spot: bool) -> Formula:
         both = with_gradient(lambda m, s: gradient(m, s, contract, numerics), model, state)
         return jnp.concatenate([both[..., 0], jax.lax.collapse(both[..., 1:, 1:], -2)], axis=-1)
 
-    to_inputs = gradient if order == 1 else hessian
+    return _derived(formula, gradient if order == 1 else hessian, "greeks")
 
-    def to_spot_too(
-        model: Model, state: PricingState, rows: OptionRows, numerics: Numerics
-    ) -> Array:
+
+@cache
+def _to_spot(formula: Formula) -> Formula:
+    """A formula for delta and gamma. As a program of its own, it compiles beside the other."""
+
+    def to_spot(model: Model, state: PricingState, rows: OptionRows, numerics: Numerics) -> Array:
         def price(spot: Array) -> Array:
             return formula.function(model, state, rows._replace(spot=spot), numerics)
 
         def slope(spot: Array) -> Array:
             return jax.jvp(price, (spot,), (jnp.ones_like(spot),))[1]
 
-        delta, gamma = jax.jvp(slope, (rows.spot,), (jnp.ones_like(rows.spot),))
-        return jnp.column_stack([to_inputs(model, state, rows, numerics), delta, gamma])
+        return jnp.column_stack(jax.jvp(slope, (rows.spot,), (jnp.ones_like(rows.spot),)))
 
-    function = to_spot_too if with_spot else to_inputs
-    function.__name__ = f"greeks_of_{formula.function.__name__}"
+    return _derived(formula, to_spot, "gamma")
+
+
+def _derived(formula: Formula, function: PricingFunction, what: str) -> Formula:
+    function.__name__ = f"{what}_of_{formula.function.__name__}"
     return replace(formula, function=function, one_kernel=False, gradient=None)

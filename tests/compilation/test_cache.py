@@ -18,7 +18,7 @@ from jaxpricer.compilation.programs import compiled
 from jaxpricer.numerics.algebra import Differences
 from jaxpricer.numerics.riccati import solve_in_closed_form
 from jaxpricer.pricing.engine.formula import formula_of
-from jaxpricer.pricing.sensitivities import _with_derivatives
+from jaxpricer.pricing.sensitivities import _to_inputs
 from jaxpricer.support import cache
 
 Z = np.array([0.25, 0.1, 0.0])
@@ -107,11 +107,7 @@ def test_whatever_changes_a_program_changes_its_key(model, monkeypatch):
     parts = [
         *(swap, option, formula_of(jp.VolatilitySwap(1, 12)), formula_of(jp.GammaSwap(1, 12))),
         formula_of(jp.VarianceSwap(1, 12, cap=2.5)),
-        *(
-            _with_derivatives(formula, order, False)
-            for formula in (swap, option)
-            for order in (1, 2)
-        ),
+        *(_to_inputs(formula, order) for formula in (swap, option) for order in (1, 2)),
         *(jp.Numerics(), jp.Numerics(rtol=1e-7), jp.Numerics("closed_form"), 1, True, 1.0, "1"),
         *(jax.tree.structure(jp.VarianceSwap(1, 12, returns)) for returns in ("log", "simple")),
         *map(jax.tree.structure, (model, model.replace(jumps=jp.Jumps(1, -0.1, 0.1)))),
@@ -134,7 +130,7 @@ def test_a_users_own_code_has_no_key():
     def own(model, state, swap, numerics):
         return model.kappa
 
-    with_own = _with_derivatives(type(formula_of(jp.VarianceSwap(1, 12)))(own, "own"), 1, False)
+    with_own = _to_inputs(type(formula_of(jp.VarianceSwap(1, 12)))(own, "own"), 1)
     assert [program_key(x) for x in (own, with_own, Own(), Own, np.ones(1))] == [None] * 5
 
 

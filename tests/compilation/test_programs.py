@@ -1,4 +1,5 @@
 import threading
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -58,6 +59,19 @@ def test_programs_are_compiled_together_only_when_one_has_to_compile():
     with compiled_together(lambda: traces.append("rehearsed")):
         first(4.0)
     assert traces == ["second", "first"]
+
+
+def test_a_rehearsal_includes_what_its_own_call_would_compile_together():
+    traces = []
+    first, second, third = (partial(counted(traces, name), 1.0) for name in "abc")
+
+    def both():
+        with compiled_together(first, second):
+            return first() + second()
+
+    with compiled_together(both):
+        third()
+    assert traces == ["a", "b", "c"]
 
 
 def test_a_rehearsal_neither_raises_nor_stops_inside_a_program():
