@@ -1,4 +1,4 @@
-"""`jax.jit` for our own programs, with a hold on when each one compiles.
+"""`jax.jit` for our own programs, with control over when and how each one compiles.
 
 A first call traces a function, lowers it to StableHLO, and has XLA compile that. The first two
 steps are Python. The third is the longest, and needs no Python, so `compiled_together` runs it for
@@ -9,10 +9,11 @@ import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache, partial, wraps
-from typing import Any, TypeVar
+from functools import cache, cached_property, partial, update_wrapper
+from typing import Any, Generic, TypeVar
 
 import jax
+from jax.extend.backend import register_backend_cache
 
 from jaxpricer.compilation.exports import entry_for, kept
 from jaxpricer.compilation.options import compiler_options
@@ -30,59 +31,57 @@ _is_rehearsal = ContextVar("is_rehearsal", default=False)
 _is_quick = ContextVar("is_quick", default=False)
 
 
+class Compiled(Generic[Result]):
+    """A function with a program for each set of static arguments and shapes. See `compiled`."""
+
+    def __init__(
+        self, function: Callable[..., Result], static: tuple[int, ...], kernels: Kernels | None
+    ) -> None:
+        update_wrapper(self, function)
+        self._function, self._static, self._kernels = function, static, kernels
+        self._nested = jax.jit(function, static_argnums=static)
+        self._lowering = threading.RLock()
+
+    def __call__(self, *args: Any) -> Result:
+        return self.prepared(*args)()
+
+    def prepared(self, *args: Any) -> Callable[[], Result]:
+        """The call, compiled if need be, but not yet run."""
+        static = {i: args[i] for i in self._static}
+        leaves, tree = jax.tree.flatten([None if i in static else x for i, x in enumerate(args)])
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            _end_any_rehearsal()
+            return partial(call_across_devices, self._nested, args, self._static)
+        if _needs_jit(leaves):
+            _end_any_rehearsal()
+            return partial(jax.core.eval_context()(self._through_jit), *args)
+
+        key = self, *static.values(), tree, *map(_kind_of, leaves), *_settings()
+        if key not in (programs := _programs()):
+            _rehearse_what_is_needed_soon()
+            # The function may call others of ours, and those calls are not rehearsals.
+            with self._lowering, _setting(_is_rehearsal, False), jax.core.eval_context():
+                if key not in programs:
+                    programs[key] = _Program(self._function, static, tree, leaves, self._kernels)
+        if _is_rehearsal.get():
+            programs[key].compile_in_background()
+            _end_any_rehearsal()
+        return partial(programs[key].executable(), *leaves)
+
+    @cached_property
+    def _through_jit(self) -> Callable[..., Result]:
+        options = compiler_options()
+        return jax.jit(self._function, static_argnums=self._static, compiler_options=options)
+
+
 def compiled(
     *static_argnums: int, kernels: Kernels | None = None
-) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+) -> Callable[[Callable[..., Result]], Compiled[Result]]:
     """Like `jax.jit`. Inside a user's transformation it is just that, without our XLA settings.
 
     `kernels` spares a tiny program XLA's dispatch of each operation, and compiles more slowly.
     """
-
-    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
-        nested = jax.jit(function, static_argnums=static_argnums)
-        programs: dict[Hashable, _Program] = {}
-        lowering = threading.RLock()
-
-        @cache
-        def through_jit() -> Callable[..., Any]:
-            options = compiler_options()
-            return jax.jit(function, static_argnums=static_argnums, compiler_options=options)
-
-        @wraps(function)
-        def call(*args: Any) -> Any:
-            static = {i: args[i] for i in static_argnums}
-            leaves, tree = jax.tree.flatten(
-                [None if i in static else x for i, x in enumerate(args)]
-            )
-            if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
-                _end_any_rehearsal()
-                return call_across_devices(nested, args, static_argnums)
-            if _needs_jit(leaves):
-                _end_any_rehearsal()
-                with jax.core.eval_context():
-                    return through_jit()(*args)
-
-            key = (
-                *static.values(),
-                tree,
-                *map(_kind_of, leaves),
-                _is_quick.get(),
-                *_jax_settings(),
-            )
-            if key not in programs:
-                _rehearse_what_is_needed_soon()
-                # The function may call others of ours, and those calls are not rehearsals.
-                with lowering, _setting(_is_rehearsal, False), jax.core.eval_context():
-                    if key not in programs:
-                        programs[key] = _Program(function, static, tree, leaves, kernels)
-            if _is_rehearsal.get():
-                programs[key].compile_in_background()
-                _end_any_rehearsal()
-            return programs[key].executable()(*leaves)
-
-        return call
-
-    return decorate
+    return lambda function: Compiled(function, static_argnums, kernels)
 
 
 def compiled_together(*calls: Callable[[], object]) -> AbstractContextManager[None]:
@@ -154,6 +153,15 @@ class _Program:
             threading.Thread(target=compile_in_turn).start()
 
 
+@cache
+def _programs() -> dict[Hashable, _Program]:
+    """All that this process has lowered, until `jax.clear_caches` is called."""
+    return {}
+
+
+register_backend_cache(_programs, "jaxpricer's programs")
+
+
 class _EndOfRehearsal(Exception):
     pass
 
@@ -195,7 +203,8 @@ def _kind_of(leaf: Any) -> object:
     return type(leaf)
 
 
-def _jax_settings() -> tuple[Hashable, ...]:
+def _settings() -> tuple[Hashable, ...]:
     """Those that change a program's numbers or its device."""
     config: Any = jax.config
-    return config.jax_enable_x64, config.jax_threefry_partitionable, config.jax_default_device
+    of_jax = config.jax_enable_x64, config.jax_threefry_partitionable, config.jax_default_device
+    return _is_quick.get(), *of_jax

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 from functools import partial
 
@@ -114,3 +116,14 @@ def test_threads_share_one_compilation(compilations):
     for thread in threads:
         thread.join()
     assert (len(compilations), list(map(float, results))) == (1, [9] * 4)
+
+
+@pytest.mark.slow
+def test_clearing_jaxs_caches_frees_ours():
+    program = """
+import jax
+from jaxpricer.compilation.programs import compiled
+doubled = compiled()(lambda x: print("traced") or 2 * x)
+doubled(1.0), doubled(2.0), jax.clear_caches(), doubled(3.0)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program]).split() == [b"traced"] * 2

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxpricer.compilation.programs import compiled, quick_compilation
+from jaxpricer.compilation.programs import Compiled, compiled, quick_compilation
 from jaxpricer.support.cores import usable_cores
 from jaxpricer.support.errors import InputError
 
@@ -70,6 +70,7 @@ def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator
     pool, running = ThreadPoolExecutor(workers), deque[Future[Any]]()
     try:
         for item in chain(first_few, items):
+            # The caller's context says how to compile, and whether this is a rehearsal.
             running.append(pool.submit(copy_context().run, run, item))
             if len(running) > 2 * workers:
                 yield running.popleft().result()
@@ -79,7 +80,7 @@ def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator
 
 
 @cache
-def _compiled(kernel: Callable[..., Array]) -> Callable[..., Array]:
+def _compiled(kernel: Callable[..., Array]) -> Compiled[Array]:
     def run(static: tuple[Any, ...], chunk: Any) -> Array:
         return kernel(chunk, *static)
 
@@ -107,12 +108,17 @@ def _on_one_device(
     device: Any,
     is_light: bool,
 ) -> Iterator[np.ndarray]:
-    def run(chunk: Any) -> np.ndarray:
+    def prepared(chunk: Any) -> Callable[[], Array]:
         effort = nullcontext() if is_light else quick_compilation(False)
         with jax.default_device(device), jax.enable_x64(True), effort:
-            return np.asarray(_compiled(kernel)(static, chunk))
+            return _compiled(kernel).prepared(static, chunk)
 
-    return on_threads(run, chunks)
+    def run(call: Callable[[], Array]) -> np.ndarray:
+        with jax.default_device(device), jax.enable_x64(True):
+            return np.asarray(call())
+
+    # Any compilation stays on the caller's thread, where Ctrl-C can end the wait.
+    return on_threads(run, map(prepared, chunks))
 
 
 def _on_mesh(
