@@ -2,9 +2,11 @@
 
 import atexit
 import gc
+import os
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -20,6 +22,7 @@ from jaxpricer.cli.paper import paper
 from jaxpricer.cli.runtime import guarded
 from jaxpricer.cli.swaps import greeks, price, simulate
 from jaxpricer.cli.value import value
+from jaxpricer.support.activity import underway
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 # Each command, and what the terminal says during a long wait for it.
@@ -69,5 +72,12 @@ def main() -> None:
     signal.signal(signal.SIGINT, _interrupt)
     try:
         app(prog_name="jaxpricer")
+    except SystemExit as ending:
+        # After an error or Ctrl-C, Python would wait for programs that are still compiling.
+        if ending.code and isinstance(ending.code, int) and underway():
+            with suppress(OSError):
+                sys.stdout.flush()
+            os._exit(ending.code)
+        raise
     finally:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Python aborts if its exit is interrupted.
