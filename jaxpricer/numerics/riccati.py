@@ -20,7 +20,7 @@ from jaxtyping import Array, Complex, Inexact
 
 from jaxpricer.numerics.algebra import Algebra
 from jaxpricer.numerics.autodiff import elementwise
-from jaxpricer.numerics.shapes import Element, Flag, Floats, Scalar, Trajectory
+from jaxpricer.numerics.shapes import Element, Flag, Floats, Trajectory
 from jaxpricer.numerics.special import complex_log, reciprocal
 
 Solver = Callable[[Algebra, Array], Array]
@@ -178,7 +178,7 @@ def reversible_trajectory(
 
 
 def flow(
-    equation: Riccati, start: Inexact[Array, "..."], length: Scalar
+    equation: Riccati, start: Inexact[Array, "..."], length: Floats
 ) -> tuple[Complex[Array, "*shape"], Complex[Array, "*shape"]]:
     """y after this length, and its integral, for ordinary complex numbers.
 
