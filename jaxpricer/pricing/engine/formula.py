@@ -70,6 +70,18 @@ class Formula:
         spot: Numbers = None,
     ) -> Batch:
         """The function's result, after the axes of any batch of states, contracts and spots."""
+        result = self.started(model, state, contract, numerics, spot)
+        return raise_on_failure(result, self.quantity, self.unresolved)
+
+    def started(
+        self,
+        model: Model,
+        state: State,
+        contract: Contract,
+        numerics: Numerics | None,
+        spot: Numbers = None,
+    ) -> Batch:
+        """That result, which may hold inf or NaN, and which JAX may still be computing."""
         numerics = chosen(numerics, self.numerics)
         contract.check_spot(spot)
         require_float64()
@@ -84,19 +96,21 @@ class Formula:
             vector = np.concatenate((model.packed, state.packed_for(model), contract.packed))
             result = self._of_vector(vector, model.vector_shape, contract.packed_layout, numerics)
         elif self.has_slopes(state, contract) and is_under_plain_grad(model, state, contract):
-            return price_under_grad(self, numerics, model, state, contract)
+            result = price_under_grad(self, numerics, model, state, contract)
         else:
             result = self.of_batch(*prepare_batch(model, state, contract), numerics)
-        return raise_on_failure(result, self.quantity, self.unresolved)
+        return result
 
     def with_slopes(
         self, model: Model, state: State, contract: Contract, numerics: Numerics | None
     ) -> tuple[Batch, Float[Array, "*batch inputs"]]:
         """The value, and `gradient` as one vector. Both solvers use the closed form's gradient."""
         value = partial(self, model, state, contract, numerics)
-        slopes = partial(self._slopes, model, state, contract, chosen(numerics).in_closed_form)
-        with compiled_together(slopes, value):
-            return value(), slopes()
+        closed_form = chosen(numerics).in_closed_form
+        start_slopes = partial(self._slopes.started, model, state, contract, closed_form)
+        with compiled_together(start_slopes, value):
+            slopes = start_slopes()  # They run on another core while the value is found.
+            return value(), raise_on_failure(slopes, self.quantity)
 
     def has_slopes(self, states: State | PricingState, contract: Contract) -> bool:
         """Whether `gradient` is used. A batch of states would need a reverse pass for each."""
