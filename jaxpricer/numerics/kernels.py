@@ -5,7 +5,8 @@ dozen numbers. An undocumented attribute makes it compile a whole call into one 
 JAX 0.11 and later merge small loops by themselves, and there nothing here has any effect.
 
 A kernel cannot call a library, and XLA gives matrix products and large sums to one. Nor can it
-exchange data between devices. XLA aborts the process when either rule is broken.
+exchange data between devices, or have an input that XLA's optimiser finds to be unused. XLA aborts
+the process when one of these rules is broken.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from typing import Any, Literal, TypeVar
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.flatten_util import ravel_pytree
 
 Result = TypeVar("Result")
 
@@ -54,10 +56,17 @@ def step_kernel(step: Callable[..., Result]) -> Callable[..., Result]:
 def as_one_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     """One kernel even inside a user's `jit`, where the libraries cannot be turned off.
 
-    So the function must hold no matrix product or large sum, and must not be transformed.
+    So the function must hold no matrix product or large sum, and must not be transformed. Its
+    arguments are packed into one vector, which is in use whatever the user holds constant.
     """
+
+    @wraps(function)
+    def of_one_input(*args: Any) -> Result:
+        vector, unpack = ravel_pytree(args)
+        return _as_kernel(lambda: function(*unpack(vector)))()
+
     is_safe = jax.__version_info__ >= (0, 10) and jax.device_count() == 1
-    return _as_kernel(function) if is_safe and needs_kernels() else function
+    return of_one_input if is_safe and needs_kernels() else function
 
 
 def _as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -70,8 +79,8 @@ def _as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
             values = (dict(enumerate(traced.consts)) | inputs).values()
             return jax.core.eval_jaxpr(traced.jaxpr, list(values))
 
-        # XLA can abort on a kernel that has constants among its inputs. So known values stay
-        # inside it, and the barrier hides those that XLA would find by itself.
+        # XLA copies a constant input into the kernel, which leaves that input unused. So known
+        # values stay inside, and the barrier hides those that XLA would find by itself.
         results = jax.jit(kernel)(jax.lax.optimization_barrier(inputs))
         marked = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
         return jax.tree.unflatten(jax.tree.structure(shapes), marked)
