@@ -57,7 +57,7 @@ def guarded(command: Callable[..., None], work: str = "Working") -> Callable[...
 
 
 def small_job(is_small: bool = True) -> AbstractContextManager[None]:
-    """Around work of a few milliseconds, where nearly all of the wait is for the compiler."""
+    """`quick_compilation`, imported only when a command runs, so that `--help` needs no JAX."""
     from jaxpricer.compilation.programs import quick_compilation
 
     return quick_compilation(is_small)

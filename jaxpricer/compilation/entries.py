@@ -40,7 +40,7 @@ class Entry:
         return bool(self._machine_code())
 
     def remove_unsealed_code(self) -> bool:
-        """Call this before JAX looks for machine code. It says whether all that is left is ours."""
+        """Delete machine code that fails its checksum, before JAX reads it. False if that fails."""
         sealed = _read(self._seal).split()
         try:
             for file in self._machine_code():
@@ -51,7 +51,7 @@ class Entry:
         return True
 
     def seal_code(self) -> None:
-        """Call this once JAX has written or read the machine code. It also dates that use."""
+        """Record the machine code's checksums. The seal's date marks the program's last use."""
         checksums = b"\n".join(_checksum(file, _read(file)) for file in self._machine_code())
         is_new = checksums != _read(self._seal)
         _write(self._seal, checksums)

@@ -44,7 +44,7 @@ def kept(
     """
     if (program := entry.read_program()) is None:
         jitted = jax.jit(function)
-        jitted.trace(*leaves)  # An error in the function itself is not one of exporting.
+        jitted.trace(*leaves)  # Outside the `try`, which would hide the function's own errors.
         try:
             program = bytes(jax.export.export(jitted)(*leaves).serialize())
         except (ValueError, NotImplementedError):  # JAX cannot export every operation or result.

@@ -82,7 +82,7 @@ def _class_name(kind: type) -> str:
 
 
 def _source_digest() -> str | None:
-    """None if a file has changed since the import, as the running code may then be neither."""
+    """None if a file was edited after the import: the running code may not match the files."""
     try:
         digest, files = _read_source()
         now = time.time()
@@ -102,7 +102,7 @@ def _read_source() -> tuple[str, list[Path]]:
 
 @cache
 def _versions() -> tuple[str, ...]:
-    """From the packages' records where importing them would be slow."""
+    """Most are read from the installed packages' metadata, since importing them is slow."""
 
     def installed(name: str) -> str:
         try:

@@ -31,8 +31,8 @@ class Numerics:
     def __post_init__(self) -> None:
         check_choice("riccati", self.riccati, _SOLVERS)
         object.__setattr__(self, "rtol", one_number("rtol", self.rtol, _RTOL))
-        # The import extends the keys of `jax.jit`, so left until a user's trace it costs a second
-        # compilation. But it is slow, and a program from the cache has no use for it.
+        # Importing diffrax in the middle of a user's `jit` makes JAX compile that function twice,
+        # so import it now. With the cache on, skip the slow import: kept programs do not need it.
         if self.riccati == "diffrax" and active_cache() is None:
             import diffrax  # noqa: F401
 

@@ -8,7 +8,7 @@ _underway: list[tuple[str, str]] = []
 
 @contextmanager
 def doing(verb: str, subject: str) -> Iterator[None]:
-    """Such as "compiling" and "variance strike". Any thread may call it."""
+    """Note some work for the length of the block, on any thread. `underway` has an example."""
     _underway.append((verb, subject))
     try:
         yield
@@ -17,7 +17,7 @@ def doing(verb: str, subject: str) -> Iterator[None]:
 
 
 def underway() -> str:
-    """All of that in words, or nothing.
+    """The work now in progress, in words. It is empty if there is none.
 
     >>> with doing("compiling", "strike"), doing("loading", "bond"), doing("compiling", "gradient"):
     ...     underway()

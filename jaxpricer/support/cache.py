@@ -22,7 +22,11 @@ _JAX_FILE = re.compile(r"(\w+-[0-9a-f]{64})-(?:cache|atime)")
 
 @dataclass(frozen=True)
 class Cache:
-    """A folder that `is_shared` is the user's cache for all of JAX, so only our files count."""
+    """The cache's folder and its size limit.
+
+    `is_shared` means that it is the user's own JAX cache. Only our files are then counted and
+    removed.
+    """
 
     folder: Path
     most_bytes: float
@@ -44,9 +48,10 @@ class Cache:
         size = 0
         for own in sorted(programs.values(), key=last_use, reverse=True):
             size += sum(status.st_size for status in own.values())
-            for path in own if size > self.most_bytes else ():
-                with suppress(OSError):
-                    os.unlink(path)
+            if size > self.most_bytes:
+                for path in own:
+                    with suppress(OSError):
+                        os.unlink(path)
 
 
 _enabled: Cache | None = None
@@ -95,7 +100,7 @@ def enable_cache(folder: PathLike | None = None, *, megabytes: float = MOST_MEGA
 
 
 def active_cache() -> Cache | None:
-    """That of `enable_cache`, unless JAX's own has since been turned off or moved."""
+    """The cache that `enable_cache` set up, or None if JAX's cache is now off or elsewhere."""
     import jax
 
     config: Any = jax.config

@@ -81,7 +81,7 @@ class Formula:
         numerics: Numerics | None,
         spot: Numbers = None,
     ) -> Batch:
-        """That result, which may hold inf or NaN, and which JAX may still be computing."""
+        """Start the pricing without waiting for it. A failure is left as inf or NaN."""
         numerics = chosen(numerics, self.numerics)
         contract.check_spot(spot)
         require_float64()
