@@ -227,7 +227,7 @@ class Model(Record):
         off_diagonal = ~np.eye(n, dtype=bool)
         positions = head + 2 * n - 1 + np.cumsum(off_diagonal).reshape(n, n)
         model = cls.unchecked(
-            **{name: vector[..., i] for i, name in enumerate(SCALARS)},
+            **{name: vector[..., i][()] for i, name in enumerate(SCALARS)},
             theta=vector[..., head : head + n],
             beta=vector[..., head + n : head + 2 * n],
             generator=vector[..., positions] * off_diagonal,

@@ -175,11 +175,12 @@ def greeks(
     shape = model.vector_shape
     by_parameter, rest = Model.split_vector(values[..., 1:], shape)
     own |= {name: rest[..., i][()] for i, name in enumerate(shape.factor_names)}
-    rest, size = rest[..., shape.factors :], len(input_names(shape, None))
+    if order == 2:
+        size = len(input_names(shape, None))
+        own["hessian"] = rest[..., shape.factors :].reshape(*rest.shape[:-1], size, size)
     return Greeks(
         **own,
-        **{n: jax.tree.map(lambda x: x[()], getattr(by_parameter, n)) for n in Model.leaf_names},
-        hessian=rest.reshape(*rest.shape[:-1], size, size) if order == 2 else None,
+        **{name: getattr(by_parameter, name) for name in Model.leaf_names},
         regime_names=model.regime_names,
         unit=swap.unit,
     )
