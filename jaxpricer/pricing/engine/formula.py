@@ -70,18 +70,6 @@ class Formula:
         spot: Numbers = None,
     ) -> Batch:
         """The function's result, after the axes of any batch of states, contracts and spots."""
-        result = self.started(model, state, contract, numerics, spot)
-        return raise_on_failure(result, self.quantity, self.unresolved)
-
-    def started(
-        self,
-        model: Model,
-        state: State,
-        contract: Contract,
-        numerics: Numerics | None,
-        spot: Numbers = None,
-    ) -> Batch:
-        """Start the pricing without waiting for it. A failure is left as inf or NaN."""
         numerics = chosen(numerics, self.numerics)
         contract.check_spot(spot)
         require_float64()
@@ -99,18 +87,16 @@ class Formula:
             result = price_under_grad(self, numerics, model, state, contract)
         else:
             result = self.of_batch(*prepare_batch(model, state, contract), numerics)
-        return result
+        return raise_on_failure(result, self.quantity, self.unresolved)
 
     def with_slopes(
         self, model: Model, state: State, contract: Contract, numerics: Numerics | None
     ) -> tuple[Batch, Float[Array, "*batch inputs"]]:
         """The value, and `gradient` as one vector. Both solvers use the closed form's gradient."""
         value = partial(self, model, state, contract, numerics)
-        closed_form = chosen(numerics).in_closed_form
-        start_slopes = partial(self._slopes.started, model, state, contract, closed_form)
-        with compiled_together(start_slopes, value):
-            slopes = start_slopes()  # They run on another core while the value is found.
-            return value(), raise_on_failure(slopes, self.quantity)
+        slopes = partial(self._slopes, model, state, contract, chosen(numerics).in_closed_form)
+        with compiled_together(slopes, value):
+            return value(), slopes()
 
     def has_slopes(self, states: State | PricingState, contract: Contract) -> bool:
         """Whether `gradient` is used. A batch of states would need a reverse pass for each."""
