@@ -16,8 +16,12 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 ROUNDS = 3
 
 
-def commands(model: Path) -> dict[str, tuple[list[object], float, float]]:
+def commands(folder: str) -> dict[str, tuple[list[object], float, float]]:
     """Each one's words, and its targets in imports of JAX: on a first run, and with the cache."""
+    compileall.compile_dir(Path(jp.__file__).parent, quiet=1)  # As pip does when it installs.
+    fitted, state = jp.load_model(EXAMPLES / "two_factors.toml")
+    model = Path(folder) / "three_regimes_and_jumps.toml"
+    jp.save_model(model, fitted.replace(second_factor=None), state.replace(second_variance=0))
     value = ["value", EXAMPLES / "book.csv", "--model", model, "--date", "2020-03-31"]
     value += ["--closes", EXAMPLES / "synthetic_closes.csv"]
     return {
@@ -47,12 +51,8 @@ def one_round(words: list[object]) -> tuple[float, float, float, int]:
 
 
 def startup() -> None:
-    compileall.compile_dir(Path(jp.__file__).parent, quiet=1)  # As pip does when it installs.
-    model, state = jp.load_model(EXAMPLES / "two_factors.toml")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "three_regimes_and_jumps.toml"
-        jp.save_model(path, model.replace(second_factor=None), state.replace(second_variance=0))
-        for name, (words, *targets) in commands(path).items():
+        for name, (words, *targets) in commands(folder).items():
             rounds = [one_round(words) for _ in range(ROUNDS)]
             for i, when in enumerate(("first run", "with the cache")):
                 median = sorted(rounds, key=lambda times: times[i] / times[2])[ROUNDS // 2]

@@ -12,6 +12,7 @@ from bench_montecarlo import montecarlo
 from bench_options import options
 from bench_pricing import greeks, models, paper, strikes
 from bench_realised import realised
+from bench_shortcuts import shortcuts
 from bench_startup import startup
 
 SECTIONS = {
@@ -24,6 +25,7 @@ SECTIONS = {
         options,
         realised,
         startup,
+        shortcuts,
         montecarlo,
         calibration,
         listed,
