@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from bench_books import CLOSES, a_third_capped, book
 from bench_options import SPOT, YEARS, strikes
@@ -14,7 +15,7 @@ from bench_realised import simulation_time
 from harness import fresh, note, ratio, seconds, warm
 
 import jaxpricer as jp
-from jaxpricer.numerics.linear import complex_einsum
+from jaxpricer.pricing.engine.formula import formula_of
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from models import build
@@ -65,12 +66,19 @@ def factors() -> None:
     _, memory = fresh("from bench_factors import *", "value_book(MODELS['sigma 5'])")
     note("peak memory for that book", f"{memory:.0f} MB")
 
-    matrices = jnp.ones((25, 108, 108), complex)
+    ratio("a capped swap: with complex products / four real ones", *products_both_ways())
 
-    def squares(einsum: Callable) -> Callable[[], jax.Array]:
-        """One point at a time, as a cap takes them."""
-        square = partial(jax.lax.map, lambda matrix: einsum("ij,jk->ik", matrix, matrix))
-        return partial(jax.jit(square), matrices)
 
-    t = warm({"complex": squares(jnp.einsum), "real": squares(complex_einsum)})
-    ratio("a cap's matrix product: complex / four real ones", t["complex"], t["real"])
+def products_both_ways() -> tuple[float, float]:
+    swap = jp.VarianceSwap(1.0, 252, "log", cap=2.5)
+    real = formula_of(swap)
+
+    def complex_product(times: Callable, a: tuple, b: tuple) -> tuple[jax.Array, jax.Array]:
+        product = times(jax.lax.complex(*a), jax.lax.complex(*b))
+        return product.real, product.imag
+
+    patched = patch("jaxpricer.numerics.linear._product", complex_product)(real.function)
+    formulas = {"complex": replace(real, function=patched), "real": real}
+    jax.clear_caches()  # Or the patched function would reuse parts that were traced before.
+    t = warm({n: partial(f, MODELS["sigma 5"], STATE, swap, None) for n, f in formulas.items()})
+    return t["complex"], t["real"]
