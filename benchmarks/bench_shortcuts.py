@@ -53,6 +53,7 @@ def first_and_second_run(change: str, words: list[object]) -> list[float]:
 def in_a_strike() -> None:
     strike = formula_of(DAILY)
     gradient = strike._slopes  # noqa: SLF001
+    # A copy of a formula has no compiled programs, so each of these makes a true first call.
     calls = {
         "strike": partial(replace(strike), numerics=None),
         "strike, no kernel": partial(replace(strike, one_kernel=False), numerics=None),

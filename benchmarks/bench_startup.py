@@ -17,7 +17,10 @@ ROUNDS = 3
 
 
 def commands(folder: str) -> dict[str, tuple[list[object], float, float]]:
-    """Each one's words, and its targets in imports of JAX: on a first run, and with the cache."""
+    """Each one's words, and its targets in imports of JAX: on a first run, and with the cache.
+
+    The model file that they read is written into `folder`.
+    """
     compileall.compile_dir(Path(jp.__file__).parent, quiet=1)  # As pip does when it installs.
     fitted, state = jp.load_model(EXAMPLES / "two_factors.toml")
     model = Path(folder) / "three_regimes_and_jumps.toml"
