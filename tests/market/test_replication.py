@@ -36,6 +36,16 @@ def with_stubs(table):
     )
 
 
+def test_an_ask_of_exactly_three_times_the_bid_is_firm_however_it_is_rounded():
+    def strike(ratio):
+        table = wide_table(330)
+        asks = np.where(table["strike"] < 3600, ratio * table["put_bid"], table["put_ask"])
+        return jp.read_chain(table.assign(put_ask=asks), maturity="330D").summary()["strike"][0]
+
+    assert strike(3) == pytest.approx(strike(3 - 1e-7), abs=1e-5)
+    assert strike(3.001) < strike(3) - 0.1
+
+
 @pytest.mark.parametrize("spoil", [with_stubs, lambda table: table.query("strike >= 3600")])
 def test_a_wing_without_firm_quotes_follows_the_neighbours(spoil):
     true = three_expiries().summary()["strike"][1]

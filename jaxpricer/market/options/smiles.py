@@ -11,7 +11,9 @@ FEWEST_STRIKES = 5
 WINGS = (0, -1)  # The low strikes and the high ones, as the place of their outermost quote.
 
 _OUTER_SHARE = 0.2  # Of each side's quoted range. It sets that tail's slope.
-_WIDEST = 3  # An ask of more than this many times the bid makes a quote very wide, and not firm.
+# An ask of more than three times the bid makes a quote very wide, and not firm. Exactly three times
+# is common, as in 0.05 to 0.15, so a margin keeps rounding from deciding it.
+_WIDEST = 3 + 1e-6
 # The steepest slope of total variance in ln(K). At 2 the integral diverges, which is the bound of
 # R. Lee, "The moment formula for implied volatility at extreme strikes" (2004).
 _STEEPEST = 1.0
