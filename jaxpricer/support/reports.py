@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
-from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
+    from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
+    from rich.text import Text
 
 _TEXT_WIDTH = 100
+_GAP = 2  # Between two columns.
+_NARROWEST_WORDS = 16
 _CONTROLS = {
     code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if chr(code) not in "\t\n"
 }
@@ -18,6 +20,13 @@ _CONTROLS = {
 def printable(text: str) -> str:
     """With control characters spelt out, so that a terminal shows them and does not obey them."""
     return text.translate(_CONTROLS)
+
+
+def _plain(text: str, style: str = "") -> "Text":
+    """Users' text must be read neither as Rich markup nor as terminal codes."""
+    from rich.text import Text
+
+    return Text(printable(text), style)
 
 
 @dataclass(frozen=True)
@@ -33,14 +42,35 @@ class ReportTable:
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
 
-    def __rich__(self) -> "RenderableType":
-        from rich import box, table
-        from rich.console import Group
-        from rich.text import Text
+    def __rich_console__(self, _: "Console", options: "ConsoleOptions") -> "RenderResult":
+        yield _plain(self.title, "bold")
+        for number, columns in enumerate(self._parts(options.max_width)):
+            if number:
+                yield _plain("")
+            yield self._grid(columns)
+        yield from map(_plain, (*self.notes, ""))
 
-        def plain(text: str, style: str = "") -> Text:
-            """Users' text must be read neither as Rich markup nor as terminal codes."""
-            return Text(printable(text), style)
+    def _parts(self, width: int) -> list[list[int]]:
+        """The columns of each part of the table. It has several if one would be too wide.
+
+        Every part starts with the first column, which names the rows.
+        """
+        needs = [self._least_width(column) + _GAP for column in range(len(self.align))]
+        parts = [[0]]
+        for column in range(1, len(needs)):
+            if len(parts[-1]) > 1 and sum(needs[i] for i in (*parts[-1], column)) > width + _GAP:
+                parts.append([0])
+            parts[-1].append(column)
+        return parts
+
+    def _least_width(self, column: int) -> int:
+        """Words may be folded over several lines, but digits never are."""
+        cells = [row[column] for row in (self.headings, *self.rows) if column < len(row)]
+        widest = max((_plain(cell).cell_len for cell in cells), default=0)
+        return min(widest, _NARROWEST_WORDS) if self.align[column] == "l" else widest
+
+    def _grid(self, columns: list[int]) -> "RenderableType":
+        from rich import box, table
 
         grid = table.Table(
             box=box.SIMPLE_HEAD,
@@ -49,14 +79,15 @@ class ReportTable:
             pad_edge=False,
             padding=(0, 1, 0, 0),
         )
-        for side, heading in zip_longest(self.align, self.headings, fillvalue=""):
-            if side == "l":
-                grid.add_column(plain(heading), overflow="fold")
-            else:  # On a narrow screen the words give way, never the digits.
-                grid.add_column(plain(heading), justify="right", no_wrap=True)
+        for column in columns:
+            heading = _plain(self.headings[column] if self.headings else "")
+            if self.align[column] == "l":
+                grid.add_column(heading, overflow="fold")
+            else:
+                grid.add_column(heading, justify="right", no_wrap=True)
         for row in self.rows:
-            grid.add_row(*map(plain, row))
-        return Group(plain(self.title, "bold"), grid, *map(plain, self.notes), Text())
+            grid.add_row(*(_plain(row[column]) for column in columns if column < len(row)))
+        return grid
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
