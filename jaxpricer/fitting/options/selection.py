@@ -101,8 +101,9 @@ def select(
     ]
     if index or vix:
         notes.append(
-            f"Options need a delta of {settings.min_delta:g}, and {settings.min_days:g} to "
-            f"{settings.max_days:g} days (VIX: {settings.vix_max_days:g}). See --setting."
+            f"An option is fitted if its delta is at least {settings.min_delta:g} and it has "
+            f"{settings.min_days:g} to {settings.max_days:g} days left (for the VIX, at most "
+            f"{settings.vix_max_days:g}). To change that, give settings (--setting)."
         )
     if vix and any(date not in futures for date in vix):
         notes.append("Where no futures are given, the VIX options' own forwards stand for them.")

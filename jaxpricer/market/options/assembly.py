@@ -141,9 +141,8 @@ def _as_european(
             if converted
             else "European, as they obey parity"
         )
-        notes.append(
-            f"{name}: the options are taken as {style}." + " Or set exercise." * (not stated)
-        )
+        advice = "" if stated else " If that is wrong, set exercise (--exercise)."
+        notes.append(f"{name}: the options are taken as {style}.{advice}")
     return converted
 
 
