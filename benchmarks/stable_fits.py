@@ -20,6 +20,10 @@ MODELS = {
     "three regimes, jumps and one factor": {"regimes": 3, "jumps": True},
     "one regime, jumps and two factors": {"regimes": 1, "jumps": True, "factors": 2},
     "Heston": {"regimes": 1},
+    "three regimes and two factors": {"regimes": 3, "factors": 2},
+    "one regime, jumps and one factor": {"regimes": 1, "jumps": True},
+    "three regimes and one factor": {"regimes": 3},
+    "one regime and two factors": {"regimes": 1, "factors": 2},
 }
 SWAP = jp.VarianceSwap(1, 252, "log")
 CAPPED = SWAP.replace(cap=2.5)
@@ -82,7 +86,7 @@ parser.add_argument("--vix", nargs="+", help="A VIX chain for each chain.")
 parser.add_argument("--futures", help="VIX futures on all of the dates.")
 parser.add_argument("--ranges", action="store_true", help="Add the capped strike's range.")
 parser.add_argument("--refit", action="store_true", help="Also start from the date before.")
-parser.add_argument("--models", nargs="+", type=int, choices=(1, 2, 3, 4), default=(1, 2, 3))
+parser.add_argument("--models", nargs="+", type=int, choices=range(1, 9), default=(1, 2, 3))
 asked = parser.parse_args()
 
 dates = [{"options": read(path)} for path in asked.chains]
