@@ -16,6 +16,8 @@ jp.enable_cache(megabytes=2000)
 
 # The cache cannot share a trace under `jit` or `grad`, so related tests go to the same worker.
 PROGRAMS = {
+    "tutorial": r"test_tutorial",
+    "docstrings": r"test_docstrings",
     "chains": r"option_fits|takes_a_chain|chains\.md|README",
     "fits": r"fitting/|calibrat|_fit_|tilde",
     "realised": r"test_realised|test_gamma_swaps|realised\.md",
@@ -23,7 +25,7 @@ PROGRAMS = {
     "books": r"test_trade|test_marks|term_sheets|trades\.md|trades_name|console|flags|\[value\]"
     r"|column_of_dividends|test_hedge|test_explain|hedging\.md|profit\.md",
     "paths": r"simulation/|threads",
-    "strikes": r"pricing/|paper/|contracts/|cli/|test_released|test_project|test_validation",
+    "strikes": r"pricing/|paper/|contracts/|cli/|test_released|test_pages|test_validation",
 }
 
 

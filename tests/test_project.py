@@ -1,40 +1,14 @@
-"""The documentation's examples, and the shape of the package."""
+"""The shape of the package."""
 
 import re
-import shlex
-import shutil
 import subprocess
 import sys
 from graphlib import TopologicalSorter
-from pathlib import Path
 
 import pytest
 from locations import ROOT
-from typer.testing import CliRunner
 
 import jaxpricer as jp
-from jaxpricer.cli import app
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
-    for folder in ("examples", "calibration"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {}
-    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if language == "python":
-            exec(block, names)
-        elif language == "toml":
-            Path("example.toml").write_text(block)
-            assert jp.load_model("example.toml") == jp.paper_example()
-        for command in re.findall(r"^jaxpricer (.*)", block.replace("\\\n", ""), re.MULTILINE):
-            result = CliRunner().invoke(app, shlex.split(command, comments=True))
-            assert result.exit_code == 0, result.output
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
 
 
 def test_every_public_name_loads_and_is_in_the_reference():
