@@ -10,9 +10,20 @@ from jaxpricer.support.validation import Numbers
 
 @dataclass(frozen=True, eq=False)
 class GammaSwap(Sampled, Swap):
-    """A variance swap that weights each squared return by S(its end) / S(the first observation).
+    """A variance swap that weights each squared return by the level of the price.
 
-    The fields are those of `VarianceSwap`, and the strike is in variance points.
+    The weight is S(the return's end) / S(the first observation), so a crash counts for less than
+    in a plain swap. The strike is in variance points.
+
+    Args:
+        maturity, observations, returns, start, settlement_lag, times: As in `VarianceSwap`, but
+            returns are "log" by default.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> swap = jp.GammaSwap(maturity=1, observations=252)
+        >>> print(f"{jp.fair_strike(*jp.paper_example(), swap):.1f}")
+        502.3
     """
 
     maturity: Numbers

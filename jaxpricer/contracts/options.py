@@ -39,14 +39,19 @@ class Option(Contract):
 
 @dataclass(frozen=True, eq=False)
 class EuropeanOption(Option):
-    """A European option on the price.
+    """A European call or put on the price. Arrays broadcast into a surface.
 
-    Attributes:
+    Args:
         strike: In the units of the spot.
         maturity: Expiry and payment, in years from today.
-        kind: "call" or "put".
+        kind: "call" or "put", or an array of them.
 
-    Arrays of any of them broadcast into a surface.
+    Example:
+        >>> import jaxpricer as jp
+        >>> surface = jp.EuropeanOption(strike=[90, 100, 110], maturity=[[0.25], [1.0]], kind="put")
+        >>> print(jp.option_price(*jp.paper_example(), surface, spot=100).round(2))
+        [[ 0.83  3.83 10.12]
+         [ 2.98  6.34 11.35]]
     """
 
     strike: Numbers
@@ -58,7 +63,19 @@ class EuropeanOption(Option):
 
 @dataclass(frozen=True, eq=False)
 class VixOption(Option):
-    """A European option on the VIX. As `EuropeanOption`, with the strike in index points."""
+    """A European call or put on the VIX. Arrays broadcast into a surface.
+
+    Args:
+        strike: In index points, as its price is.
+        maturity: Expiry and payment, in years from today.
+        kind: "call" or "put", or an array of them.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> call = jp.VixOption(strike=22, maturity=0.25)
+        >>> print(f"{jp.option_price(*jp.paper_example(), call):.2f}")
+        0.85
+    """
 
     strike: Numbers
     maturity: Numbers
@@ -67,7 +84,19 @@ class VixOption(Option):
 
 @dataclass(frozen=True, eq=False)
 class VixFuture(Contract):
-    """The VIX at `maturity`, in years from today. An array makes a curve."""
+    """A future on the VIX, as a contract for `greeks`, `simulate_price` and `Fit.price_range`.
+
+    For its price alone, `vix_future` is shorter.
+
+    Args:
+        maturity: Its settlement, in years from today. An array makes a curve.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> future = jp.VixFuture(maturity=0.25)
+        >>> print(f"{jp.simulate_price(*jp.paper_example(), future, paths=10_000).value:.0f}")
+        22
+    """
 
     maturity: Numbers
 

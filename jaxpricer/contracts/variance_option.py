@@ -12,9 +12,19 @@ from jaxpricer.support.validation import NON_NEGATIVE, Numbers, Rule
 
 @dataclass(frozen=True, eq=False)
 class VarianceOption(Sampled, Option):
-    """An option on realised variance, with its strike and its price in variance points.
+    """A call or a put on realised variance. `option_price` gives its price in variance points.
 
-    `kind` is "call" or "put", and the other fields are those of `VarianceSwap`.
+    Args:
+        strike: In variance points; a volatility of 20% is 400.
+        maturity, observations, returns, start, settlement_lag, times: As in `VarianceSwap`, but
+            returns are "log" by default.
+        kind: "call" or "put".
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> call = jp.VarianceOption(strike=500, maturity=1, observations=252)
+        >>> print(f"{jp.option_price(*jp.paper_example(), call):.1f}")
+        30.4
     """
 
     strike: Numbers

@@ -11,19 +11,30 @@ from jaxpricer.support.validation import Numbers, Rule
 
 @dataclass(frozen=True, eq=False)
 class VarianceSwap(Sampled, Swap):
-    """A swap on realised variance: 100^2 / (maturity - start) times the sum of squared returns.
+    """A swap that pays realised variance less its strike, both in variance points.
 
-    Attributes:
-        maturity: The last observation, in years from today.
+    Realised variance is 100^2 / (maturity - start) times the sum of the squared returns, so a
+    volatility of 20% is 400 points. Times are in years from today; `Trade` is the same swap with
+    dates and a size. Arrays of maturities, counts, starts or caps make a batch of swaps.
+
+    Args:
+        maturity: The time of the last observation.
         observations: The number of returns, evenly spaced from `start` to `maturity`.
             `math.inf` is the limit of continuous sampling.
-        returns: "simple" for S1 / S0 - 1, as in the paper, or "log" for ln(S1 / S0).
-        start: The first observation.
+        returns: "simple" for S1 / S0 - 1, as in the paper, or "log" for ln(S1 / S0), as in the
+            market.
+        start: The time of the first observation.
         settlement_lag: Years from maturity to payment.
         times: Set by `from_times` when the observations are uneven.
         cap: Limits realised variance to cap^2 times the strike. The usual one is 2.5.
 
-    Arrays of maturities, counts, starts or caps make a batch of swaps.
+    Example:
+        >>> import jaxpricer as jp
+        >>> weekly = jp.VarianceSwap(maturity=1, observations=52)
+        >>> print(f"{jp.fair_strike(*jp.paper_example(), weekly):.2f}")
+        496.40
+        >>> jp.VarianceSwap.from_times([0.0, 0.1, 0.25, 1.0]).observations
+        3
     """
 
     maturity: Numbers
@@ -42,11 +53,7 @@ class VarianceSwap(Sampled, Swap):
         settlement_lag: Numbers = 0.0,
         cap: Numbers = None,
     ) -> Self:
-        """A swap on the returns between the given times, the first of which is its start.
-
-        >>> VarianceSwap.from_times([0.0, 0.1, 0.25, 1.0]).observations
-        3
-        """
+        """A swap on the returns between the given times, the first of which is its start."""
         return cls(returns=returns, settlement_lag=settlement_lag, cap=cap, **terms_between(times))
 
     def rules(self) -> Iterator[Rule]:

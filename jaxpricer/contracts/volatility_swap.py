@@ -12,9 +12,21 @@ from jaxpricer.support.validation import Numbers, Rule
 
 @dataclass(frozen=True, eq=False)
 class VolatilitySwap(Sampled, Swap):
-    """A swap on the square root of realised variance, with its strike in volatility points.
+    """A swap that pays the square root of realised variance less its strike, in volatility points.
 
-    The fields are those of `VarianceSwap`. A cap limits the root to cap times the strike.
+    The root is concave, so its strike is below the root of a variance swap's. The gap grows with
+    the volatility of variance.
+
+    Args:
+        maturity, observations, returns, start, settlement_lag, times: As in `VarianceSwap`, but
+            returns are "log" by default.
+        cap: Limits the root to cap times the strike.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> swap = jp.VolatilitySwap(maturity=1, observations=252)
+        >>> print(f"{jp.fair_strike(*jp.paper_example(), swap):.1f}")
+        22.2
     """
 
     maturity: Numbers

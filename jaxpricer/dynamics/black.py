@@ -47,19 +47,28 @@ def implied_volatility(
     *,
     errors: Literal["raise", "nan"] = "raise",
 ) -> Array:
-    """The volatility, as a decimal, at which Black's formula gives `price`. Arrays broadcast.
-
-    A price at its discounted intrinsic value gives zero.
+    """The volatility at which Black's formula gives a price. Arrays broadcast.
 
     Args:
+        price: The option's price, in the units of the forward.
+        forward: The underlying's forward to the expiry.
+        strike: In the same units.
+        maturity: In years.
+        discount: The price of 1 paid at the expiry.
+        kind: "call" or "put", or an array of them.
         errors: With "nan", a row with a bad or missing number is NaN, and does not stop the rest.
+
+    Returns:
+        A decimal. It is zero for a price at its discounted intrinsic value.
 
     Raises:
         InputError: For a price below that value, or not below the discounted forward (for a put,
-            the strike). Under `jit` or `vmap` that lane is NaN instead.
+            the strike). Under `jit` or `vmap` that entry is NaN instead.
 
-    >>> round(float(implied_volatility(7.965567, forward=100, strike=100, maturity=1)), 6)
-    0.2
+    Example:
+        >>> import jaxpricer as jp
+        >>> print(f"{jp.implied_volatility(7.965567, forward=100, strike=100, maturity=1):.6f}")
+        0.200000
     """
     require_float64()
     terms = {"forward": forward, "strike": strike, "maturity": maturity, "discount": discount}

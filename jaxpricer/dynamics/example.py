@@ -13,7 +13,16 @@ PRINTED_TABLE_2 = {
 
 
 def paper_example() -> tuple[Model, State]:
-    """The model and state of the paper's Table 1, starting in its first regime."""
+    """The model and the state of the paper's Table 1, starting in the first of its three regimes.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> model, state = jp.paper_example()
+        >>> model.regime_names
+        ('contraction', 'trough', 'expansion')
+        >>> state.variance, state.rate
+        (0.05, 0.05)
+    """
     model = Model(
         kappa=2.0,
         theta=[0.05, 0.075, 0.04],

@@ -13,15 +13,22 @@ from jaxpricer.support.validation import FINITE, NON_NEGATIVE, Numbers, as_numbe
 
 @dataclass(frozen=True, eq=False)
 class Jumps(Record):
-    """Normal jumps in ln(S), with the drift compensated so that forwards do not move.
+    """Sudden moves in the price, for `Model.jumps`.
 
-    Attributes:
+    Each jump adds a normal amount to ln(S). The drift is lowered by their mean, so that forwards do
+    not move. Jumps steepen the smile of short options.
+
+    Args:
         intensity: Jumps a year in each regime. One number serves all regimes.
-        mean: The mean of a jump in ln(S).
+        mean: The mean of a jump in ln(S), as a decimal.
         volatility: Its standard deviation.
 
-    >>> round(float(Jumps(intensity=0.5, mean=-0.12, volatility=0.15).mean_return), 4)
-    -0.103
+    Example:
+        >>> import jaxpricer as jp
+        >>> jumps = jp.Jumps(intensity=0.5, mean=-0.12, volatility=0.15)
+        >>> model = jp.paper_example()[0].replace(jumps=jumps)
+        >>> print(f"{model.jumps.mean_return:.1%}")
+        -10.3%
     """
 
     intensity: Numbers

@@ -58,23 +58,42 @@ class ModelShape(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(Record):
-    """Risk-neutral parameters, with X a Markov chain on the regimes:
+    """The regime-switching Heston-CIR model, under the risk-neutral measure.
+
+    The price S has a variance v, and money earns a short rate r. Each reverts to a long-run level
+    that depends on the regime X, which is a Markov chain::
 
         dS / S = (r - dividend_yield) dt + sqrt(v) dW1
         dv = kappa (theta[X] - v) dt + sigma sqrt(v) dW2,      dW1 dW2 = rho dt
         dr = alpha (beta[X] - r) dt + eta sqrt(r) dW3
 
-    Attributes:
-        theta: Long-run variance in each regime. A number means one regime.
-        beta: Long-run short rate in each regime.
+    Times are in years, and variances and rates are decimals. A model is an immutable pytree, so
+    `jax.grad` returns a `Model` of derivatives. Today's v, r and X are in `State`.
+
+    Args:
+        kappa: The variance's speed of reversion, per year.
+        theta: The long-run variance in each regime; 20% volatility is 0.04. A single number means
+            one regime.
+        sigma: The volatility of the variance.
+        rho: The correlation between the price and its variance.
+        alpha: The short rate's speed of reversion, per year.
+        beta: The long-run short rate in each regime.
+        eta: The volatility of the short rate. Zero makes it follow its mean.
         generator: `generator[i][j]` is the yearly rate of switching from regime i to j. Rows sum
             to zero. One regime needs none.
+        dividend_yield: Continuously compounded.
         regime_names: Optional labels, which `State.regime` and all reports then use.
         jumps: Optional `Jumps` in the price.
         second_factor: An optional `VarianceFactor`, whose variance adds to v.
 
-    >>> Model(kappa=2, theta=0.04, sigma=0.3, rho=-0.7, alpha=1, beta=0.03, eta=0).regimes
-    1
+    Example:
+        >>> import jaxpricer as jp
+        >>> heston = jp.Model(kappa=2, theta=0.04, sigma=0.3, rho=-0.7, alpha=1, beta=0.03, eta=0)
+        >>> switching = heston.replace(
+        ...     theta=[0.03, 0.2], beta=[0.03, 0.01], generator=[[-0.5, 0.5], [4, -4]]
+        ... )
+        >>> heston.regimes, switching.regimes
+        (1, 2)
     """
 
     kappa: Numbers
@@ -114,9 +133,13 @@ class Model(Record):
     ) -> Self:
         """The risk-neutral model, from real-world parameters and the two risk premia.
 
-        A premium adds to the speed of reversion, and leaves speed times level as it was:
-        kappa* = kappa + variance_premium and theta* = kappa theta / kappa*; likewise alpha and
-        beta. Everything else is taken to be risk-neutral already.
+        A premium adds to the speed of reversion, and leaves speed times level as it was. Everything
+        else is taken to be risk-neutral already.
+
+        Args:
+            variance_premium: Per year. It is added to kappa.
+            rate_premium: Per year. It is added to alpha.
+            **parameters: Those of `Model`, with real-world values of kappa, theta, alpha and beta.
         """
         real = cls(**parameters)
         changes = {}

@@ -25,10 +25,23 @@ _PARTS = {"jumps": (Jumps, 2), "second_factor": (VarianceFactor, 3)}
 
 
 def load_model(path: PathLike) -> tuple[Model, State]:
-    """Read a model and its state from a TOML file.
+    """Read a model and its state from a TOML file, as `save_model` and `jaxpricer calibrate` write.
+
+    Args:
+        path: The file, from this release or any earlier one.
+
+    Returns:
+        The `Model` and the `State`.
 
     Raises:
         InputError: Naming the file, and the key or line at fault.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> jp.save_model("paper_example.toml", *jp.paper_example())
+        >>> model, state = jp.load_model("paper_example.toml")
+        >>> model.kappa
+        2.0
     """
     content = read_bytes(path)
     try:
@@ -43,9 +56,19 @@ def load_model(path: PathLike) -> tuple[Model, State]:
 
 
 def save_model(path: PathLike, model: Model, state: State, *, comment: str = "") -> None:
-    """Write a model and one state, to the last digit. An old file is replaced only on success.
+    """Write a model and one state to a TOML file, to the last digit.
 
-    `comment` heads the file, for whoever opens it.
+    Args:
+        path: Where to write. An old file is replaced only on success.
+        model: The parameters.
+        state: One state, not a batch.
+        comment: Heads the file, for whoever opens it.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> jp.save_model("paper_example.toml", *jp.paper_example(), comment="The paper's Table 1")
+        >>> jp.load_model("paper_example.toml") == jp.paper_example()
+        True
     """
     check_type("model", model, Model)
     check_type("state", state, State)

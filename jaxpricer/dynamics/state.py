@@ -33,18 +33,26 @@ _OMITTED = _Omitted()
 
 @dataclass(frozen=True, eq=False)
 class State(Record):
-    """The market today.
+    """The market today: what changes from day to day while the `Model` stays the same.
 
-    Attributes:
-        variance: Instantaneous variance, as a decimal (20% volatility is 0.04).
-        rate: Short rate, as a decimal.
-        regime: An index, a name from the model, or a vector of probabilities.
+    Arrays of variances or rates make a batch of states. A swap is priced in all of them at once,
+    far faster than in a loop.
+
+    Args:
+        variance: The instantaneous variance, as a decimal; 20% volatility is 0.04.
+        rate: The short rate, as a decimal.
+        regime: An index, a name from the model, or a vector of probabilities. In a batch it may
+            also be an integer array of the batch's shape, or probabilities along a last axis.
         second_variance: That of the model's `second_factor`. It is a leaf of the pytree only if it
             is given, so give it, even as 0.0, for `jax.grad` to find its derivative. Otherwise it
             is None in a state that JAX has rebuilt.
 
-    Arrays of variances or rates make a batch of states, which one sweep prices together. Its
-    `regime` may then be an integer array of the same shape, or probabilities along a last axis.
+    Example:
+        >>> import jaxpricer as jp
+        >>> model, _ = jp.paper_example()
+        >>> jp.State(variance=0.04, rate=0.05, regime="trough").probabilities(model).tolist()
+        [0.0, 1.0, 0.0]
+        >>> batch = jp.State(variance=[0.03, 0.04, 0.05], rate=0.05, regime=[0.2, 0.5, 0.3])
     """
 
     variance: Numbers

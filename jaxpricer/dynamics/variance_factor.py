@@ -13,19 +13,28 @@ RANGES = {"kappa": NON_NEGATIVE, "theta": NON_NEGATIVE, "sigma": NON_NEGATIVE, "
 
 @dataclass(frozen=True, eq=False)
 class VarianceFactor(Record):
-    """A Heston variance w, independent of the regime, the rate and the model's first variance:
+    """A second variance w, which adds to the model's first.
+
+    It is a Heston variance, independent of the regime, the rate and the first variance::
 
         dw = kappa (theta - w) dt + sigma sqrt(w) dZ
         dS / S gains sqrt(w) dB,      dB dZ = rho dt
 
     It goes in `Model.second_factor`, and today's w in `State.second_variance`.
 
-    >>> import jaxpricer as jp
-    >>> model, state = jp.paper_example()
-    >>> model = model.replace(second_factor=VarianceFactor(4.0, theta=0.035, sigma=3.5, rho=-0.97))
-    >>> state = state.replace(second_variance=0.004)
-    >>> model.second_factor.sigma, state.second_variance
-    (3.5, 0.004)
+    Args:
+        kappa: Its speed of reversion, per year.
+        theta: Its long-run level, as a decimal variance.
+        sigma: Its volatility. Fits to index options give 3 or more.
+        rho: Its correlation with the price.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> model, state = jp.paper_example()
+        >>> factor = jp.VarianceFactor(kappa=4.0, theta=0.035, sigma=3.5, rho=-0.97)
+        >>> model, state = model.replace(second_factor=factor), state.replace(second_variance=0.004)
+        >>> model.second_factor.sigma, state.second_variance
+        (3.5, 0.004)
     """
 
     kappa: Numbers

@@ -137,12 +137,14 @@ def strike_and_error(
 def fair_strike(model: Model, state: State, swap: VarianceSwap, steps: int = 64) -> Scalar:
     """The strike in variance points by the paper's own formula, to about 1e-6 relative.
 
-    It takes the paper's case: one state, one uncapped swap on simple returns, no jumps and no
-    second factor.
-    `grad`, `jit` and `vmap` work, but the last two cannot trace the number of observations, which
-    fixes a shape. `jaxpricer.fair_strike` gives the same number far faster.
+    It is here to be read, and copied for a variant. `jaxpricer.fair_strike` gives the same number
+    far faster. `grad`, `jit` and `vmap` work, but the last two cannot trace the number of
+    observations, which fixes a shape.
 
     Args:
+        model: With no jumps and no second factor, as in the paper.
+        state: One state, not a batch.
+        swap: One uncapped `VarianceSwap` on simple returns.
         steps: Matrix exponentials in a return's period, and again before it. A multiple of 4.
             Where they prove too few, a plain call takes more, and `jit` or `vmap` gives NaN.
 
@@ -151,10 +153,11 @@ def fair_strike(model: Model, state: State, swap: VarianceSwap, steps: int = 64)
         InfiniteMomentError: If a return has no second moment. Under `jit` or `vmap` it is NaN.
         ResolutionError: If the tolerance is out of reach.
 
-    >>> import jaxpricer as jp
-    >>> swap = jp.VarianceSwap(maturity=1, observations=4)
-    >>> round(float(fair_strike(*jp.paper_example(), swap)), 2)
-    513.78
+    Example:
+        >>> import jaxpricer as jp
+        >>> swap = jp.VarianceSwap(maturity=1, observations=4)
+        >>> print(f"{jp.paper.fair_strike(*jp.paper_example(), swap):.2f}")
+        513.78
     """
     K, error = strike_and_error(*checked_inputs(model, state, swap, steps))
     if needs_more_steps(K, error, steps):

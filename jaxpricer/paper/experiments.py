@@ -23,7 +23,20 @@ def figure_1(
     scheme: Scheme = "qe",
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """The formula against Monte Carlo, with fresh paths for each number of observations."""
+    """The data of the paper's Figure 1: the formula against Monte Carlo, in variance points.
+
+    Args:
+        observations: The numbers of returns in the one-year swap. Each has a row, and fresh paths.
+        paths: In each simulation.
+        seed: The same seed repeats the result.
+        scheme: "qe", or the paper's "euler".
+        progress: Called with the simulations done and their total.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> list(jp.paper.figure_1(observations=[52], paths=10_000).columns)
+        ['formula', 'simulation', 'standard_error']
+    """
     model, state = paper_example()
     rows = []
     for done, count in enumerate(observations, 1):
@@ -39,7 +52,18 @@ def figure_1(
 
 
 def figure_2(observations: Sequence[int] = _UP_TO_WEEKLY) -> pd.DataFrame:
-    """Strikes from the first regime, with and without switching."""
+    """The data of the paper's Figure 2: strikes with and without switching, in variance points.
+
+    Args:
+        observations: The numbers of returns in the one-year swap, which starts in contraction.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> print(jp.paper.figure_2().tail(1).round(2))
+                      with switching  without switching
+        observations
+        52                     496.4             501.31
+    """
     model, _ = paper_example()
     columns = {
         "with switching": _strikes(model, observations, 0),
@@ -49,7 +73,19 @@ def figure_2(observations: Sequence[int] = _UP_TO_WEEKLY) -> pd.DataFrame:
 
 
 def table_2() -> pd.DataFrame:
-    """Strikes by regime: as printed, with a zero generator, and with the stated generator."""
+    """The paper's Table 2, beside our strikes with a zero generator and with the stated one.
+
+    It has a row for each number of observations and each regime, in variance points.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> print(jp.paper.table_2().tail(3).round(2))
+                                  printed  zero generator  stated generator
+        observations regime
+        52           contraction   501.28          501.31            496.40
+                     trough        643.37          643.37            599.28
+                     expansion     444.82          444.83            476.91
+    """
     model, _ = paper_example()
     counts, regimes = list(PRINTED_TABLE_2), range(model.regimes)
     columns = {"printed": np.ravel(list(PRINTED_TABLE_2.values()))}

@@ -23,11 +23,18 @@ _ANY_STATE = State(variance=0.0, rate=0.0)
 def bond_price(
     model: Model, state: State, maturity: Numbers, numerics: Numerics | None = None
 ) -> Batch:
-    """The price of 1 paid at `maturity`, which may be an array: E[exp(-int r)].
+    """The price of a zero-coupon bond that pays 1, which is E[exp(-int r)].
 
-    >>> import jaxpricer as jp
-    >>> round(float(bond_price(*jp.paper_example(), maturity=1.0)), 6)
-    0.949387
+    Args:
+        model: The risk-neutral parameters.
+        state: Today's market.
+        maturity: In years, or an array of them.
+        numerics: By default diffrax.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> print(f"{jp.bond_price(*jp.paper_example(), maturity=1.0):.6f}")
+        0.949387
     """
     return evaluate(model, state, _Bond(maturity), numerics)
 
@@ -35,7 +42,19 @@ def bond_price(
 def zero_yield(
     model: Model, state: State, maturity: Numbers, numerics: Numerics | None = None
 ) -> Batch:
-    """The continuously compounded yield -ln(bond price) / maturity. At zero, the short rate."""
+    """The continuously compounded yield of a zero-coupon bond, as a decimal.
+
+    Args:
+        model: The risk-neutral parameters.
+        state: Today's market.
+        maturity: In years, or an array of them. Zero gives the short rate.
+        numerics: By default diffrax.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> print(f"{jp.zero_yield(*jp.paper_example(), maturity=1.0):.3%}")
+        5.194%
+    """
     price, maturity = bond_price(model, state, maturity, numerics), jnp.asarray(maturity)
     # Below this the logarithm is mostly rounding, and the yield is the short rate to 1e-8.
     instant = maturity < 1e-8
@@ -45,9 +64,24 @@ def zero_yield(
 def forward_generator(
     model: Model, time: Numbers, payment: Numbers, numerics: Numerics | None = None
 ) -> Float[Array, "*batch regimes regimes"]:
-    """The chain's generator at `time` under the measure of the bond that matures at `payment`.
+    """The rates of switching under a forward measure, as in the paper's equation (15).
 
-    Each rate from regime i to j is scaled by the ratio of the bond prices in j and in i.
+    Each rate from regime i to j is the model's, times the bond's price in j over its price in i.
+
+    Args:
+        model: The risk-neutral parameters.
+        time: When the rates apply, in years from today.
+        payment: The maturity of the bond that defines the measure, in years from today.
+        numerics: By default diffrax.
+
+    Returns:
+        Yearly rates, laid out as `Model.generator` is.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> model, _ = jp.paper_example()
+        >>> print(jp.forward_generator(model, time=0, payment=1)[0].round(3))
+        [-0.996  0.1    0.895]
     """
     return evaluate(model, _ANY_STATE, _ForwardGenerator(time, payment), numerics)
 

@@ -35,15 +35,30 @@ _TO_SPOT = {"delta": "spot", "gamma": "spot squared"}
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, repr=False, eq=False)
 class Greeks(Report):
-    """A swap's `strike` or another contract's `price`, and its derivative to each input.
+    """What `greeks` returns: a strike or a price, and its derivative to each input.
 
-    `theta` is the derivative to the long-run variances, not time decay. `generator[i][j]` is the
-    derivative to the rate from i to j with the row kept balanced, so its diagonal is zero.
-    `jumps` and `second_factor` hold the derivatives to those parts of a model, in fields of the
-    same names. They and `second_variance` are None if the model has no such part.
-    `delta` and `gamma` are the first two derivatives to the spot, if the contract depends on it.
-    `hessian` holds second derivatives in the order of `names`, if they were asked for.
-    `unit` is that of a strike.
+    Each derivative has the name and the shape of its input. It is in the contract's units for a
+    whole unit of that input.
+
+    Attributes:
+        strike: A swap's fair strike.
+        price: Another contract's price.
+        unit: That of a strike, such as "variance points".
+        kappa, sigma, rho, alpha, beta, eta, dividend_yield: To those fields of the `Model`.
+        theta: To the long-run variances. It is not time decay.
+        generator: `generator[i][j]` is to the rate from i to j, with its row still summing to zero.
+            So the diagonal is zero.
+        jumps, second_factor: To those parts, in fields of the same names. None if there is none.
+        variance, rate, second_variance: To those fields of the `State`.
+        delta, gamma: The first two derivatives to the spot, if the contract depends on it.
+        hessian: With `order=2`, the second derivatives in the order of `names`.
+        regime_names: The model's, for the printed table.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> greeks = jp.greeks(*jp.paper_example(), jp.VarianceSwap(maturity=1, observations=12))
+        >>> print(greeks.theta.round())
+        [4241.  282. 1209.]
     """
 
     strike: Numbers
@@ -140,15 +155,28 @@ def greeks(
     order: int = 1,
     spot: Numbers = None,
 ) -> Greeks:
-    """Derivatives of a strike or a price to every parameter and to the state, from one pass.
+    """The derivative of a strike or a price to every parameter and to the state.
 
-    `swap` is any contract. A `EuropeanOption` needs `spot`, and gains delta and gamma. `order=2`
-    adds the full matrix of second derivatives.
+    They come from automatic differentiation, so there is no bump to choose. For a variance swap all
+    of them together cost a few prices.
 
-    >>> import jaxpricer as jp
-    >>> g = greeks(*jp.paper_example(), jp.VarianceSwap(maturity=1, observations=12))
-    >>> round(float(g.variance), 1)
-    4364.6
+    Args:
+        model: The risk-neutral parameters.
+        state: Today's market.
+        swap: Any contract, options and futures included.
+        numerics: By default as for the contract's price.
+        order: 2 adds the full matrix of second derivatives.
+        spot: Today's price, for a `EuropeanOption`. It then also has a delta and a gamma.
+
+    Returns:
+        `Greeks`, in the contract's units for each whole unit of an input.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> swap = jp.VarianceSwap(maturity=1, observations=12)
+        >>> greeks = jp.greeks(*jp.paper_example(), swap)
+        >>> print(f"{0.01 * greeks.variance:.1f} points if today's variance rises by 0.01")
+        43.6 points if today's variance rises by 0.01
     """
     order = whole_number("order", order, 1, 2)
     formula = formula_of(swap)

@@ -18,11 +18,21 @@ _RTOL = Range(1e-11, 1e-3, "lie between 1e-11 and 1e-3")
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class Numerics:
-    """How to compute. Each distinct value compiles once, and may be passed through `jax.jit`.
+    """How a price is computed: the solver, and its tolerance.
 
-    Attributes:
-        riccati: "diffrax" integrates the Riccati equations; "closed_form" is faster.
+    Every pricing function takes one as `numerics`. Each distinct value compiles once, and may be
+    passed through `jax.jit`.
+
+    Args:
+        riccati: "diffrax" integrates the Riccati equations. "closed_form" gives the same prices
+            faster.
         rtol: The relative error to stay within.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> swap, faster = jp.VarianceSwap(maturity=1, observations=52), jp.Numerics("closed_form")
+        >>> print(f"{jp.fair_strike(*jp.paper_example(), swap, faster):.2f}")
+        496.40
     """
 
     riccati: Literal["diffrax", "closed_form"] = "diffrax"

@@ -17,27 +17,38 @@ SECOND_MOMENT = "the second moment of a return"
 
 
 def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | None = None) -> Batch:
-    """The strike at which a swap is worth nothing today. For a plain `VarianceSwap`,
+    """The strike at which a swap is worth nothing today.
+
+    For a plain `VarianceSwap` that is::
 
         K = 100^2 / (maturity - start) * sum_j E[return_j^2]
 
-    The expectation is under the measure of the bond that matures when the swap pays. A batch of
-    states or swaps gives an array of strikes. They are in variance points, or for a
-    `VolatilitySwap` in volatility points.
+    The expectation is under the measure of the bond that matures when the swap pays. It is an
+    ordinary JAX function, so `jax.jit`, `jax.vmap` and `jax.grad` all work on it.
 
-    A cap or a square root is priced to about 0.03 volatility points, 0.05 with a second factor or a
-    high sigma, or 1e-4 if sampling is continuous. It needs 12 observations or more, and `numerics`
-    defaults to the closed form.
+    A cap or a square root needs 12 observations or more. It is priced to about 0.03 volatility
+    points, or 0.05 with a second factor or a high sigma, or 1e-4 if sampling is continuous.
+
+    Args:
+        model: The risk-neutral parameters.
+        state: Today's market, or a batch of them.
+        swap: A `VarianceSwap`, `VolatilitySwap` or `GammaSwap`, or a batch of one kind.
+        numerics: By default diffrax, or for a cap or a square root the closed form.
+
+    Returns:
+        Variance points, or for a `VolatilitySwap` volatility points. A batch gives an array.
 
     Raises:
-        InputError: For invalid input. Under `jit` or `vmap` that lane is NaN instead.
-        InfiniteMomentError: If a simple return has no second moment. The lane is inf.
-        ResolutionError: If the tolerance cannot be met. The lane is NaN.
+        InputError: For invalid input. Under `jit` or `vmap` that entry is NaN instead.
+        InfiniteMomentError: If a simple return has no second moment. The entry is then inf.
+        ResolutionError: If the tolerance cannot be met. The entry is then NaN.
 
-    >>> import jaxpricer as jp
-    >>> model, state = jp.paper_example()
-    >>> round(float(fair_strike(model, state, jp.VarianceSwap(maturity=1, observations=52))), 4)
-    496.4002
+    Example:
+        >>> import jaxpricer as jp
+        >>> model, state = jp.paper_example()
+        >>> strike = jp.fair_strike(model, state, jp.VarianceSwap(maturity=1, observations=52))
+        >>> print(f"{strike:.4f} variance points, or a volatility of {strike**0.5:.2f}%")
+        496.4002 variance points, or a volatility of 22.28%
     """
     check_type("swap", swap, Swap)
     return evaluate(model, state, swap, numerics)

@@ -29,13 +29,26 @@ def forward_mgf(
     payment: Numbers = None,
     numerics: Numerics | None = None,
 ) -> Inexact[Array, "*batch"]:
-    """E[(S(end) / S(start))^phi] under the measure of the bond that matures at `payment`.
+    """The moment E[(S(end) / S(start))^phi] of a future return. Arrays broadcast.
 
-    `phi` is real or complex, and an imaginary one gives the characteristic function. `payment`
-    defaults to `end`. Array arguments broadcast.
+    It is the paper's f(phi), from which its strike is built. Use it to price other payoffs.
+
+    Args:
+        model: The risk-neutral parameters.
+        state: Today's market.
+        phi: Real or complex. An imaginary one gives the characteristic function.
+        start, end: The return's period, in years from today.
+        payment: The expectation is under the measure of the bond that matures then. By default it
+            is `end`.
+        numerics: By default diffrax.
 
     Raises:
         InfiniteMomentError: If the moment of order Re(phi) is infinite.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> print(f"{jp.forward_mgf(*jp.paper_example(), phi=2.0, start=0.5, end=1.0):.4f}")
+        1.0805
     """
     phi = (jnp if is_traced(phi) else np).asarray(phi)
     real, imaginary = (phi.real, phi.imag) if np.iscomplexobj(phi) else (phi, None)

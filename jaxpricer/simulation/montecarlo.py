@@ -46,7 +46,20 @@ _PILOT_PATHS = 32 * CHUNK
 
 
 class SimulatedStrike(NamedTuple):
-    """In the units of the strike. The standard error leaves out the bias of the time step."""
+    """What `simulate_strike` returns.
+
+    Attributes:
+        value: The estimate, in the units of the strike.
+        standard_error: In the same units. It leaves out the bias of the time step.
+        paths: How many were simulated.
+        steps: The time steps in each.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> swap = jp.VarianceSwap(maturity=1, observations=52)
+        >>> jp.simulate_strike(*jp.paper_example(), swap, paths=10_000).steps
+        260
+    """
 
     value: float
     standard_error: float
@@ -55,7 +68,21 @@ class SimulatedStrike(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """Simulated paths. Every field but `times` has shape (paths, times)."""
+    """What `simulate_paths` returns. Every field but `times` has the shape (paths, times).
+
+    Attributes:
+        times: In years from today.
+        price: In the units of today's price.
+        variance, rate: As decimals.
+        regime: The index of each path's regime.
+        discount: exp(-int r) along the path, from today.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> paths = jp.simulate_paths(*jp.paper_example(), times=[0.5, 1.0], paths=1000)
+        >>> print(f"a one-year bond is worth {paths.discount[:, -1].mean():.2f}")
+        a one-year bond is worth 0.95
+    """
 
     times: np.ndarray
     price: Array
@@ -90,9 +117,15 @@ def simulate_strike(
     devices: Devices = None,
     progress: Progress | None = None,
 ) -> SimulatedStrike:
-    """Estimate the fair strike as E[D payoff] / E[D], with D each path's discount factor.
+    """A Monte Carlo estimate of `fair_strike`, as a check or where the formula refuses a swap.
+
+    It estimates E[D payoff] / E[D], with D each path's discount factor.
 
     Args:
+        model: The risk-neutral parameters.
+        state: Today's market.
+        swap: One `VarianceSwap`, `VolatilitySwap` or `GammaSwap`.
+        paths: How many to simulate. Memory does not grow with them.
         key: A JAX random key or a seed. The same key repeats the result exactly.
         scheme: "qe" is Andersen's quadratic-exponential scheme, and "euler" the paper's.
         steps_per_year: The least number of time steps. By default 252, or more for a fast model.
@@ -100,6 +133,16 @@ def simulate_strike(
             variates. Without a cap or a root, also average out the price's own noise exactly.
         devices: Where to run. By default, on all of `jax.devices()`.
         progress: Called with the paths done and the total.
+
+    Returns:
+        A `SimulatedStrike`.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> swap = jp.VarianceSwap(maturity=1, observations=52)
+        >>> found = jp.simulate_strike(*jp.paper_example(), swap, paths=10_000)
+        >>> print(f"{found.value:.0f}, with a standard error of {found.standard_error:.1f}")
+        496, with a standard error of 0.2
     """
     if not isinstance(swap, VolatilitySwap | GammaSwap):
         check_type("swap", swap, VarianceSwap)
@@ -140,9 +183,26 @@ def simulate_paths(
     scheme: Scheme = "qe",
     steps_per_year: float | None = None,
 ) -> Paths | TwoFactorPaths:
-    """Risk-neutral paths, from today's `price`, recorded at increasing `times` in years.
+    """Risk-neutral paths of the price, its variance, the short rate and the regime.
 
-    If the model has a second factor, the result also has `second_variance`.
+    Use them to draw the model, or to price a payoff that has no formula here.
+
+    Args:
+        model: The risk-neutral parameters.
+        state: Today's market.
+        times: When to record each path, in years from today and in increasing order.
+        paths: How many to simulate.
+        key, scheme, steps_per_year: As in `simulate_strike`.
+        price: Today's price of the underlying.
+
+    Returns:
+        `Paths`. If the model has a second factor, they also have `second_variance`.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> paths = jp.simulate_paths(*jp.paper_example(), times=[0.5, 1.0], paths=1000, price=100)
+        >>> paths.price.shape
+        (1000, 2)
     """
     model, prepared_state = prepare_one(model, state)
     times = np.atleast_1d(checked("times", times, YEARS))

@@ -36,7 +36,20 @@ _STRIKES_AT_ONCE = 256
 
 
 class SimulatedPrice(NamedTuple):
-    """Shaped like the contract. The standard error leaves out the bias of the time step."""
+    """What `simulate_price` returns.
+
+    Attributes:
+        value: The estimate, in the units and the shape of the contract's price.
+        standard_error: Of each estimate. It leaves out the bias of the time step.
+        paths: How many were simulated.
+        steps: The time steps in each.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> calls = jp.EuropeanOption(strike=[90, 100, 110], maturity=1)
+        >>> jp.simulate_price(*jp.paper_example(), calls, paths=10_000, spot=100).value.shape
+        (3,)
+    """
 
     value: Numbers
     standard_error: Numbers
@@ -67,10 +80,27 @@ def simulate_price(
     devices: Devices = None,
     progress: Progress | None = None,
 ) -> SimulatedPrice:
-    """Estimate `option_price` or `vix_future`. Other arguments are as in `simulate_strike`.
+    """A Monte Carlo estimate of `option_price` or `vix_future`.
 
     The strikes of one expiry share their paths. For a European, the price's own noise is averaged
     out exactly.
+
+    Args:
+        model: The risk-neutral parameters.
+        state: Today's market.
+        contract: A `EuropeanOption`, `VixOption`, `VixFuture` or `VarianceOption`.
+        paths, key, scheme, steps_per_year, devices, progress: As in `simulate_strike`.
+        spot: Today's price, for a `EuropeanOption`.
+
+    Returns:
+        A `SimulatedPrice`.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> call = jp.EuropeanOption(strike=100, maturity=1)
+        >>> found = jp.simulate_price(*jp.paper_example(), call, paths=10_000, spot=100)
+        >>> print(f"{found.value:.0f}, with a standard error of {found.standard_error:.2f}")
+        11, with a standard error of 0.05
     """
     if isinstance(contract, VarianceOption) and not is_traced(contract):
         contract.check_spot(spot)

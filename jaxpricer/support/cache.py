@@ -60,8 +60,8 @@ _enabled: Cache | None = None
 def enable_cache(folder: PathLike | None = None, *, megabytes: float = MOST_MEGABYTES) -> Path:
     """Keep traced and compiled programs on disk, so that later processes start sooner.
 
-    It is the cache that the command line uses. It also keeps the machine code of all other JAX
-    code in this process.
+    Call it once at the top of a script or a notebook. It is the cache that the command line uses.
+    It also keeps the machine code of all other JAX code in this process.
 
     Args:
         folder: By default `JAX_COMPILATION_CACHE_DIR`, or else the user's cache folder.
@@ -72,6 +72,11 @@ def enable_cache(folder: PathLike | None = None, *, megabytes: float = MOST_MEGA
 
     Raises:
         InputError: If it cannot be written to.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> jp.enable_cache(megabytes=2000).is_dir()
+        True
     """
     import jax
     from jax.experimental.compilation_cache import compilation_cache
