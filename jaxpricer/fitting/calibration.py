@@ -69,42 +69,61 @@ def calibrate(
     numerics: Numerics = CLOSED_FORM,
     progress: Callable[[str, float], None] | None = None,
 ) -> Fit:
-    """Fit shared parameters, and a state for each date, by least squares in volatility points.
+    """Fit a model to variance swap strikes, index options, VIX options or VIX futures.
 
-    Give quotes, options, VIX options or VIX futures, in any mix.
+    It minimises the weighted squared errors, in volatility points. All dates share the parameters,
+    and each has its own state. Give at least one market, in any mix. Most fits need no more than
+    that and the kind of model, which is `regimes`, `jumps` and `factors`.
 
     Args:
+        quotes: Strikes on one date or many, as `Quotes`.
         regimes: By default as many as `initial` or the labels have, or else 3.
-        options: A chain on the index, or one for each date. Its replicated strikes are fitted too.
+        options: A `Chain` on the index, or one for each date. Its replicated strikes are fitted
+            too.
+        vix_options: A `Chain` on the VIX.
+        vix_futures: `VixFutures`. If there are options, they are used on those dates only.
         jumps: Whether the model has jumps. By default, as `initial` does.
         factors: 2 adds a `second_factor`, with its own variance on each date. By default as many
             as `initial` has, or else 1.
-        settings: The filters and weights for options and futures.
-        yields: Curves on the same dates. They free alpha, beta, eta and each date's rate.
-        initial: The start, and the value of every held parameter. It fixes the regimes' order.
-            A fit to options or futures stays near it, unless the quotes insist.
+        settings: `OptionSettings`, the filters and weights for options and futures.
+        yields: `Yields` on the same dates. They free alpha, beta, eta and each date's rate.
+        initial: The `Model` to start from, and the value of every held parameter. It fixes the
+            regimes' order. A fit to options or futures stays near it, unless the quotes insist.
         initial_state: The start of every date's state, and the value of its held parts.
         free: Fields such as "theta" or entries such as "generator[0,1]". By default kappa, theta
             and the generator, and what yields, options and jumps add. With `()` only the states
             are fitted.
-        hold: Parts of the state to keep at `initial_state`: "variance", "second_variance", "rate"
-            or "regime".
-        bounds: (low, high) by field or entry, in place of the wide defaults.
+        hold: Parts of the state to keep at `initial_state`. They are "variance",
+            "second_variance", "rate" and "regime".
+        bounds: (low, high) by field or entry, in place of the defaults.
         weights: On each quote's squared error, in place of 1 or of 1 / spread^2.
         yield_weight: On a yield's squared error in percent.
-        assignment: "probabilities" (the default), the single "best" regime, or given "labels".
-            Probabilities come back as 0 and 1 where single regimes fit a history as well.
+        assignment: How each date gets its regime. It is "probabilities" (the default), the single
+            "best" regime, or given "labels". Probabilities come back as 0 and 1 where single
+            regimes fit a history as well.
         labels: A regime for each date, as a sequence or by date. By default `quotes.labels`.
         optimizer: Any optax optimiser, to go first from each start. By default the whole descent
             is by damped Gauss-Newton steps.
         polish: Follow `optimizer` with those steps, which end fast and can reach a bound.
-        starts: The start and seeded moves from it. By default 4, or 1 if quotes are too few to
-            choose among them. With options, six kinds of model, or `initial` alone.
+        starts: How many starting points to try. By default 4, or 1 if quotes are too few to
+            choose among them. With options it is 6, or `initial` alone.
+        seed: For the random moves that make those starting points.
         max_steps: For each stage of each start.
+        numerics: The solver and its tolerance.
         progress: Called after each step with the stage and the weighted root-mean-square error.
+
+    Returns:
+        A `Fit`. Check its `converged` and `warnings`, or print it.
 
     Raises:
         FitInterrupted: On Ctrl-C. It is a `KeyboardInterrupt` that holds the best model so far.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> quotes = jp.Quotes(["1M", "3M", "6M", "1Y", "2Y"], [16.2, 18.3, 20.6, 21.8, 23.4])
+        >>> fit = jp.calibrate(quotes, regimes=1)
+        >>> print(f"kappa is {fit.model.kappa:.1f}, and the strikes are missed by {fit.rmse:.2f}")
+        kappa is 3.4, and the strikes are missed by 0.20
     """
     require_float64()
     optional = {"quotes": (quotes, Quotes), "yields": (yields, Yields), "jumps": (jumps, bool)}

@@ -51,6 +51,7 @@ class Findings:
 
     @property
     def state(self) -> State:
+        """The fitted `State` on the last date."""
         return self.state_on(None)
 
     @property
@@ -66,23 +67,25 @@ class Findings:
 
     @property
     def rmse(self) -> Any:
-        """The strikes' unweighted root-mean-square residual, replicated ones included.
+        """The strikes' unweighted root-mean-square error in volatility points, or None.
 
-        In volatility points, as are the options'. Each is None without its market.
+        Replicated strikes count too.
         """
         return self._rmse_of("replicated", *[self.residuals.ravel()] if self.has_own_quotes else [])
 
     @property
     def option_rmse(self) -> float | None:
+        """The index options' root-mean-square error in volatility points, or None without them."""
         return self._rmse_of("options")
 
     @property
     def vix_option_rmse(self) -> float | None:
+        """The same for the VIX options."""
         return self._rmse_of("vix_options")
 
     @property
     def vix_future_rmse(self) -> float | None:
-        """In index points. Without a file of futures, to the VIX chain's forwards."""
+        """The futures' error in index points. A VIX chain's forwards stand in for missing ones."""
         return self._rmse_of("vix_futures")
 
     @property
@@ -151,7 +154,7 @@ class Findings:
 
     @property
     def yield_rmse(self) -> float | None:
-        """In basis points."""
+        """The yields' root-mean-square error in basis points, or None without them."""
         return None if self.yield_residuals is None else rms(self.yield_residuals)
 
     def state_on(self, date: Any) -> State:

@@ -38,27 +38,47 @@ class QuoteSensitivities(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Findings, Report):
-    """A calibrated model, and what the data do and do not say about it.
+    """What `calibrate` returns: a model, and what the data do and do not say about it.
+
+    Price with `model` and `state`. Printing a fit gives its whole report.
 
     Attributes:
-        state: On the last date.
-        states: A batch with one state for each date.
+        model: The fitted `Model`.
+        states: A batch with one `State` for each date.
+        converged: Whether the search reached a minimum.
+        status: How the search ended, in words.
         quotes: Those that were given, or else the chain's replicated strikes, or else None.
         fitted: Model strikes in volatility points, shaped like `quotes.values`.
         yields: The yields on the fit's dates, if any were given.
-        standard_errors: For the parameters that have one.
+        fitted_yields: The model's, in percent and shaped like `yields.values`.
+        free: The names of the parameters that were fitted.
+        standard_errors: By name, for the parameters that have one.
         at_bounds: "lower" or "upper" for each parameter that reached a bound.
         not_identified: Free parameters, and parts of `state`, that the data leave open. Their
             values are one choice among many, near the start.
-        fitted_per_date: The numbers fitted on each date, counting a picked regime as one.
-        optimum: Internal: the objective and its minimum, for `quote_sensitivities`.
-        own_dates: Internal: see `dates`.
+        fitted_per_date: How many numbers were fitted on each date. A picked regime counts as one.
+        notes: The conventions and assumptions that shaped the fit.
+        optimum, own_dates: Internal.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> fit = jp.calibrate(jp.Quotes(["1M", "6M", "1Y", "2Y"], [16.2, 20.6, 21.8, 23.4]), 1)
+        >>> fit.converged, fit.free
+        (True, ('kappa', 'theta[0]'))
     """
 
     def quote_sensitivities(self, swap: VarianceSwap, date: Any = None) -> QuoteSensitivities:
         """How a swap's fair strike would move if one quote moved and the fit were redone.
 
-        The strike is priced in the state of `date`, by default the last.
+        It needs a converged fit without options or futures.
+
+        Args:
+            swap: The swap to price.
+            date: Whose state it is priced in. By default the last.
+
+        Returns:
+            Two tables of dates by tenors, `quotes` and `yields`. They hold variance points of the
+            strike for one volatility point in a quote, and for 1% in a yield.
         """
         if self.optimum[0].markets:
             raise InputError("sensitivities to quotes need a fit without options or futures")
@@ -99,6 +119,9 @@ class Fit(Findings, Report):
             date: Whose state the contract is priced in. By default the last.
             spot: Today's price, for a `EuropeanOption`.
             progress: Called with each price that the search passes.
+
+        Returns:
+            A `PriceRange`, which has an example.
         """
         check_type("contract", contract, Contract)
         worse, price = (
@@ -142,14 +165,26 @@ class Fit(Findings, Report):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PriceRange(Report):
-    """What `Fit.price_range` finds. Prices are in the contract's own units.
+    """What `Fit.price_range` returns. Prices are in the contract's own units.
 
     Attributes:
-        value: The price under the best fit, and `error` that fit's error.
-        low_fit: The fit whose model and state give `low`, as `high_fit` gives `high`.
+        low, high: The lowest and the highest price that were found.
+        value: The price under the best fit.
+        low_fit, high_fit: The fits whose model and state give `low` and `high`.
+        error: The best fit's error.
+        worse: The share by which the other fits' errors may be above it.
         unit: That of a swap's strike, and None for other contracts.
-        profile: Prices from `low` to `high`, each with the least error that was found for it.
+        profile: A table of prices from `low` to `high`, each with the least error found for it.
         converged: Whether both ends had stopped moving. If not, the range is wider than this.
+
+    Example:
+        Quotes up to two years leave a five-year strike open.
+
+        >>> import jaxpricer as jp
+        >>> quotes = jp.Quotes(["1M", "3M", "6M", "1Y", "2Y"], [16.2, 18.3, 20.6, 21.8, 23.4])
+        >>> span = jp.calibrate(quotes, regimes=1).price_range(jp.VarianceSwap(5, 1260, "log"))
+        >>> print(f"{span.low**0.5:.1f} to {span.high**0.5:.1f} volatility points")
+        23.7 to 24.3 volatility points
     """
 
     low: float

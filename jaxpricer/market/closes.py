@@ -26,7 +26,19 @@ _NOT_PRICES = {"change", "chg", "return", "returns", "ret", "pct", "percent", "l
 
 @dataclass(frozen=True, eq=False)
 class Closes:
-    """One closing price for each date, held in order of date."""
+    """The underlying's closing prices, from which running trades get their realised variance.
+
+    `read_closes` reads them from a file.
+
+    Args:
+        dates: In any order. They are held sorted.
+        prices: One for each date.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> jp.Closes(["2024-03-04", "2024-03-01"], [102.0, 100.0]).prices
+        array([100., 102.])
+    """
 
     dates: Any
     prices: Any
@@ -53,10 +65,20 @@ class Closes:
 def read_closes(
     source: Source, column: str | None = None, **options: Unpack[ReadOptions]
 ) -> Closes:
-    """Read closing prices from CSV, TSV, xlsx or a DataFrame.
+    """Read a table of dates and closing prices into `Closes`.
 
-    `column` is a heading, or a ticker in a stacked one. It defaults to the unadjusted close, or to
-    the only column of numbers.
+    Args:
+        source: A CSV, TSV or xlsx file, or a DataFrame.
+        column: A heading, or a ticker in a stacked one. By default the unadjusted close, or the
+            only column of numbers.
+        **options: As in `read_quotes`.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"Date": ["2024-03-01", "2024-03-04"], "Close": [100.0, 102.0]})
+        >>> jp.read_closes(table).prices
+        array([100., 102.])
     """
     table = read_table(source, [*CLOSE_HEADINGS, *map(str, filter(None, [column]))], options)
     date_column = table.date_column()
@@ -103,12 +125,19 @@ def _price_column(table: Table, date_column: int, name: str | None) -> int:
 def realised_variance(
     prices: Sequence[float] | np.ndarray, returns: Returns = "log", annualisation: float = 252
 ) -> float:
-    """100^2 times `annualisation` times the mean squared return of consecutive prices.
+    """The annualised mean squared return of consecutive prices, in variance points.
 
     For dated closes, `resolve` also checks them against a trade's schedule.
 
-    >>> round(realised_variance([100, 101]), 3)
-    249.503
+    Args:
+        prices: In order of time.
+        returns: "log" or "simple".
+        annualisation: The returns in a year.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> print(f"{jp.realised_variance([100, 101, 99.5]):.1f}")
+        406.8
     """
     check_choice("returns", returns, RETURNS)
     values = checked("prices", prices, POSITIVE)

@@ -34,7 +34,19 @@ _THREE_FOR_TWO, _CLOSELY, _SUSPECT = math.log(1.5), 0.04, math.log(1.8)
 def read_dividends(
     source: Source, column: str | None = None, **options: Unpack[ReadOptions]
 ) -> dict[datetime.date, float]:
-    """Read cash dividends for each share, by ex-date. Those of one date add up."""
+    """Read cash dividends by ex-date, for the `dividends` of `jaxpricer.value`.
+
+    Args:
+        source: A CSV, TSV or xlsx file, or a DataFrame. Dividends of one date add up.
+        column: The heading of the amounts, which are money for each share.
+        **options: As in `read_quotes`.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> jp.read_dividends(pd.DataFrame({"ex date": ["2020-02-07"], "dividend": [0.77]}))
+        {datetime.date(2020, 2, 7): 0.77}
+    """
     dividends: dict[datetime.date, float] = {}
     for day, amount in _read_events(source, _DIVIDEND_HEADINGS, column, Table.number, options):
         dividends[day] = dividends.get(day, 0.0) + amount
@@ -44,7 +56,19 @@ def read_dividends(
 def read_splits(
     source: Source, column: str | None = None, **options: Unpack[ReadOptions]
 ) -> dict[datetime.date, float]:
-    """Read new shares for each old one, written as 4 or 4:1, by ex-date."""
+    """Read stock splits by ex-date, for the `splits` of `jaxpricer.value`.
+
+    Args:
+        source: A CSV, TSV or xlsx file, or a DataFrame.
+        column: The heading of the new shares for each old one, written as 4 or 4:1.
+        **options: As in `read_quotes`.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> jp.read_splits(pd.DataFrame({"ex date": ["2020-08-31"], "split": ["4:1"]}))
+        {datetime.date(2020, 8, 31): 4.0}
+    """
 
     def ratio(table: Table, row: int, column: int) -> float:
         return _written_ratio(table.text(row, column)) or table.number(row, column)

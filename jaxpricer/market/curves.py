@@ -130,11 +130,20 @@ class Curves:
 
 @dataclass(frozen=True, eq=False)
 class Quotes(Curves):
-    """Strikes of swaps that start on their quote's date.
+    """Strikes of variance swaps that start on their quote's date: one curve, or a history of them.
 
-    Attributes:
+    `calibrate` fits them, and `value` marks to them. `read_quotes` reads them from a file, and
+    `Chain.variance_quotes` replicates them from options.
+
+    Args:
         maturities: Years, or tenors such as "3M".
-        values: One row for each date, in `units`; held in volatility points. NaN is missing.
+        values: One row for each date, in `units`. NaN is missing. They are held in volatility
+            points.
+        units: A volatility of 20% is 20 in "vol_points", 0.2 in "vol", 400 in "variance_points"
+            and 0.04 in "variance".
+        dates: One for each row. A single curve needs none.
+        notes: What a reader inferred. A fit's report repeats them.
+        returns: "log" or "simple".
         observations: Returns in each swap. By default 252 a year.
         spreads: Ask less bid, in volatility points. A fit then weighs each quote by 1 / spread^2.
         labels: The regime on each date, for `calibrate(assignment="labels")`.
@@ -144,8 +153,10 @@ class Quotes(Curves):
         expiries: For replicated strikes, the day on which each one ends, or NaT. Their maturities
             are calendar time, so marks need these to put each variance on a trade's own clock.
 
-    >>> Quotes(["1M", "1Y"], [0.09, 0.04], units="variance").values
-    array([[30., 20.]])
+    Example:
+        >>> import jaxpricer as jp
+        >>> jp.Quotes(["1M", "1Y"], [0.09, 0.04], units="variance").values
+        array([[30., 20.]])
     """
 
     units: InitVar[StrikeUnits] = "vol_points"
@@ -201,12 +212,24 @@ class Quotes(Curves):
 
 @dataclass(frozen=True, eq=False)
 class Yields(Curves):
-    """Yield curves.
+    """Yield curves: one, or a history of them.
 
-    Attributes:
-        values: One row for each date, in `units`; held in percent. NaN is missing.
+    `calibrate` fits the short rate to them, and `value` discounts on them. `read_yields` reads them
+    from a file.
+
+    Args:
+        maturities: Years, or tenors such as "3M".
+        values: One row for each date, in `units`. NaN is missing. They are held in percent.
+        units: "percent", "decimal" or "basis_points".
+        dates: One for each row. A single curve needs none.
+        notes: What a reader inferred.
         kind: "par" for semi-annual bond-equivalent par yields, as the US Treasury publishes, or
             "zero" for continuously compounded zero rates.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> jp.Yields(["3M", "2Y"], [450, 425], units="basis_points").values
+        array([[4.5 , 4.25]])
     """
 
     units: InitVar[YieldUnits] = "percent"

@@ -55,18 +55,37 @@ def read_quotes(
     calendar: str = DEFAULT_CALENDAR,
     **options: Unpack[ReadOptions],
 ) -> Quotes:
-    """Read strikes from CSV, TSV, xlsx or a DataFrame. Several sources are joined on date.
+    """Read variance swap strikes, or volatility indices such as the VIX, into `Quotes`.
 
-    A table is long (maturity, strike) or wide (date by tenor).
+    A table is long, with a row for each maturity and strike, or wide, with a row for each date and
+    a column for each tenor. Whatever it leaves open is an error that names the argument to set.
 
     Args:
-        units: Needed where the headings and the size of the numbers leave them open.
+        source: A CSV, TSV or xlsx file, or a DataFrame. A list of them is joined on date.
+        units: As in `Quotes`. Needed where the headings and the size of the numbers leave them
+            open.
         tenors: The maturity of each column, or of each one-column file, in place of the headings.
         column: The heading, or a list of them, of the columns to read. By default all that hold
             strikes.
+        returns: What the quoted swaps are on, "log" or "simple".
         date: The day of the quotes, for a table with no date column.
         calendar: The exchange whose sessions count the time to an expiry date.
-        **options: `dayfirst`, `yearfirst`, `decimal`, `encoding` and `sheet`.
+        **options: The keywords below, which every reader takes.
+
+    Keyword Args:
+        dayfirst: Whether 01/02/2020 is the first of February.
+        yearfirst: Whether 20/01/17 starts with its year.
+        decimal: The decimal mark, "." or ",".
+        encoding: For text that is not Unicode, such as "cp1250".
+        sheet: The name of a workbook's sheet.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"tenor": ["1M", "1Y"], "strike": [18.5, 21.0]})
+        >>> print(jp.read_quotes(table).to_frame())
+             1M    1Y
+        0  18.5  21.0
     """
     if units is not None:
         check_choice("units", units, STRIKE_UNITS)

@@ -45,10 +45,23 @@ def read_yields(
     date: Any = None,
     **options: Unpack[ReadOptions],
 ) -> Yields:
-    """Read yield curves from the sources and layouts that `read_quotes` takes.
+    """Read yield curves, in the layouts that `read_quotes` takes, into `Yields`.
 
-    They are taken as par yields unless `kind`, a heading or a title says that they are zero rates.
-    In a table that holds both, `kind` picks the columns. Bills' discount rates are converted.
+    The discount rates of Treasury bills are converted to yields.
+
+    Args:
+        source: A CSV, TSV or xlsx file, or a DataFrame. A list of them is joined on date.
+        units: "percent", "decimal" or "basis_points", where the table leaves them open.
+        tenors, column, date, **options: As in `read_quotes`.
+        kind: "par" or "zero". By default they are par yields, unless a heading or a title says
+            otherwise. In a table that holds both, it picks the columns.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"Date": ["2020-08-27"], "3 Mo": [0.11], "10 Yr": [0.74]})
+        >>> jp.read_yields(table).values
+        array([[0.11, 0.74]])
     """
     if units is not None:
         check_choice("units", units, PERCENT_IN)

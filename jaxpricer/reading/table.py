@@ -25,7 +25,7 @@ _UNSAVED = "a formula has no saved value. Open the workbook in a spreadsheet pro
 
 
 class ReadOptions(TypedDict, total=False):
-    """Settle what a file leaves open. Every reader takes these keywords."""
+    """What a file may leave open. The docstring of `read_quotes` describes each keyword."""
 
     dayfirst: bool | None
     yearfirst: bool | None

@@ -14,21 +14,37 @@ MARKET_WEIGHT = 10.0
 
 @dataclass(frozen=True, kw_only=True)
 class OptionSettings:
-    """Filters and weights for a fit to options.
+    """Which options a fit uses, and how much each market counts. Give it to `calibrate`.
 
     On each date the loss is the sum of each market's mean squared error times its weight. A market
     with a weight of zero is still reported.
 
-    Attributes:
+    Args:
         min_delta: The least size of an option's Black delta.
-        min_days: The range of calendar days to expiry, with `max_days` and `vix_max_days`.
+        min_days, max_days: The range of calendar days to expiry.
+        vix_max_days: In place of `max_days`, for VIX options and futures.
+        vix_max_strike: The highest strike of a VIX option, in index points.
+        option_weight: On the index options' implied volatilities.
         replicated_weight: On the strikes that the index chain replicates.
-        far_put_weight: On what an error in a put below `min_delta` changes in its expiry's
-            replicated strike. It multiplies `replicated_weight`.
+        vix_option_weight: On the VIX options' implied volatilities.
+        vix_future_weight: On the futures' prices.
+        far_put_weight: On the puts below `min_delta`, whose errors count for what they change in
+            their expiry's replicated strike. It multiplies `replicated_weight`.
         wide_spread: In volatility points. An index option with this spread counts half as much as
             one with none. Zero weighs all alike.
         stickiness: In a refit from `initial`, a parameter moves by a factor e only if that removes
             this share of the error. Zero makes `initial` a mere start.
+
+    Example:
+        A fit that cares only for the smile, and not for the strike that it replicates:
+
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> smile = {"strike": [80, 90, 100, 110, 120], "iv": [0.26, 0.23, 0.2, 0.18, 0.17]}
+        >>> chain = jp.read_chain(pd.DataFrame(smile).assign(forward=100), maturity="6M")
+        >>> settings = jp.OptionSettings(replicated_weight=0)
+        >>> jp.calibrate(options=chain, regimes=1, starts=1, settings=settings).option_rmse < 0.2
+        True
     """
 
     min_delta: float = 0.02

@@ -39,12 +39,23 @@ _FORMATS = {
 class Chain(Report):
     """Listed options on one underlying, on one date or several. `read_chain` builds one.
 
+    Printing it shows each expiry's forward and replicated strike, and what was left out.
+
     Attributes:
         expiries: In order of date and maturity.
         underlying: Its symbol, if the file gives one.
         left_out: How many quotes were not used, by reason.
         notes: What was inferred or passed over.
         calendar: The exchange that was given, or that the file shows. None if it is not known.
+
+    Example:
+        With a flat smile, the replicated strike is that smile's volatility.
+
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"strike": range(60, 150, 2), "iv": 0.2, "forward": 100})
+        >>> jp.read_chain(table, maturity="3M").variance_quotes().values.round(2)
+        array([[20.]])
     """
 
     expiries: tuple[Expiry, ...]
@@ -71,10 +82,13 @@ class Chain(Report):
         return replace(self, expiries=kept)
 
     def vix(self, days: float = 30, date: Any = None) -> float:
-        """The volatility index over this many calendar days, by Cboe's published rule.
+        """The volatility index by Cboe's published rule, in index points.
 
-        Cboe's own windows are 9, 30, 93 and 184 days. A chain of several dates needs `date`.
-        It warns if the listed strikes miss much of the strip.
+        It warns if the listed strikes miss much of the variance.
+
+        Args:
+            days: The index's window in calendar days. Cboe's own are 9, 30, 93 and 184.
+            date: Which day's index, for a chain of several dates.
         """
         chain = self if date is None else self.between(date, date)
         if len(chain.dates) > 1:
@@ -89,7 +103,7 @@ class Chain(Report):
 
     @cached_property
     def replicated(self) -> list[Replicated | None]:
-        """For each expiry. None where it has too few quotes on both sides of the forward."""
+        """What each expiry replicates. None where it has too few quotes around the forward."""
         by_date = groupby(self.expiries, attrgetter("date"))
         return [found for _, expiries in by_date for found in replicate(list(expiries))]
 

@@ -38,28 +38,40 @@ def read_chain(
     exercise: Exercise | None = None,
     **options: Unpack[ReadOptions],
 ) -> Chain:
-    """Read listed options from CSV, xlsx or a DataFrame. Several sources are joined.
+    """Read listed options into a `Chain`, leaving out quotes that are zero, crossed or stale.
 
-    Each expiry's forward and discount come from the table, or else from put-call parity.
+    It takes the downloads of Cboe and other vendors as they come, and plain tables of prices or
+    implied volatilities. Each expiry's forward and discount come from the table, or else from
+    put-call parity.
 
     Args:
+        source: A CSV or xlsx file, or a DataFrame. A list of them is joined.
         units: "vol" or "vol_points" where bid and ask are implied volatilities, and "coin" where
             they are shares of the underlying.
         date: The day of the quotes, with a New York time if they are not from the close. From a
             table with a date column, it picks that day and time.
         field: "last" reads the day's last trades, and "iv" the file's own implied volatilities.
-        columns: Such as {"strike": "K", "call_bid": 2}, by heading or number from 1; or the
+        columns: Such as `{"strike": "K", "call_bid": 2}`, by heading or number from 1; or the
             fields in order, for a table without headings.
         maturity: Years or a tenor, for a table of one expiry that does not state it.
         rate: A continuously compounded decimal, in place of the discounts that parity implies.
-        spot: With `rate` and `dividend_yield`, gives forwards where parity cannot. These three and
+        spot, dividend_yield: With `rate`, they give forwards where parity cannot. These three and
             `maturity` take one value, or one for each source.
         underlying: Picks one from a table of several.
         calendar: The exchange whose sessions and closes stand in for times that are not stated.
             By default New York's for a file with US symbols, and else weekdays and 16:00.
         exercise: "american" takes the premiums for early exercise out of the prices, and
             "european" does not. By default a column, the underlying or put-call parity tells.
-        **options: `dayfirst`, `yearfirst`, `decimal`, `encoding` and `sheet`.
+        **options: As in `read_quotes`.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> table = pd.DataFrame(
+        ...     {"strike": [90, 100, 110], "call": [11.5, 4.5, 1.2], "put": [0.61, 3.51, 10.11]}
+        ... )
+        >>> print(f"{jp.read_chain(table, maturity='3M').expiries[0].forward:.2f}")
+        101.00
     """
     check_choice("field", field, get_args(Field))
     if units is not None:

@@ -30,7 +30,19 @@ _PLAUSIBLE = (5, 200)
 
 @dataclass(frozen=True, eq=False)
 class VixFutures(Curves):
-    """Prices of VIX futures in index points, by date and by calendar years to their settlement."""
+    """Prices of VIX futures, for `calibrate` and `hedge`. `read_vix_futures` builds them.
+
+    Args:
+        maturities: Calendar years to each settlement.
+        values: One row for each date, in index points. NaN is missing.
+        dates: One for each row. A single curve needs none.
+        notes: What a reader inferred.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> jp.VixFutures([30 / 365, 58 / 365], [18.2, 19.5]).values
+        array([[18.2, 19.5]])
+    """
 
     def __post_init__(self) -> None:
         values = as_numbers("values", self.values)
@@ -45,15 +57,25 @@ def read_vix_futures(
     column: str | None = None,
     **options: Unpack[ReadOptions],
 ) -> VixFutures:
-    """Read settlements, one a row. Several sources, such as Cboe's file a contract, are joined.
+    """Read the settlements of VIX futures, one a row, into `VixFutures`.
 
     A contract is named by its expiry date, or as "Z (Dec 08)" or "VXZ08" for the monthly one.
     Zero means no settlement.
 
     Args:
+        source: A CSV or xlsx file, or a DataFrame. A list of them, such as Cboe's file for each
+            contract, is joined.
         date: The day of the prices, for a table with no date column. Otherwise it picks that day.
         column: The heading of the prices. By default the settlement, or else the close.
-        **options: `dayfirst`, `yearfirst`, `decimal`, `encoding` and `sheet`.
+        **options: As in `read_quotes`.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"futures": ["H (Mar 24)", "J (Apr 24)"], "settle": [14.1, 15.0]})
+        >>> futures = jp.read_vix_futures(table, date="2024-03-01")
+        >>> (365 * futures.maturities).round()  # Days to each settlement.
+        array([19., 47.])
     """
     tables = [read_table(one, (*_EXPIRIES, *_PRICES), options) for one, _ in listed(source, None)]
     names, day = ", ".join(t.name for t in tables), None if date is None else as_date("date", date)
