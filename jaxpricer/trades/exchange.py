@@ -19,18 +19,7 @@ _MOST_LISTED = 5
 
 
 class MarketFacts(TypedDict, total=False):
-    """What else is known on the day. Every function that takes closes takes these keywords.
-
-    Attributes:
-        disrupted: Scheduled days with no valid close, whether or not the calendar has them. Their
-            fixing is dropped, so that the next return spans them. A first or last fixing moves to
-            the next session instead.
-        spot: The price now, in place of the day's close.
-        day_fraction: How much of the day's session has passed. By default all of it.
-        dividends: Cash for each share, by ex-date. It comes off the price that a return starts at.
-        splits: New shares for each old one, such as 4 or "4:1", by ex-date.
-        quoted_annualisation: The sessions that the model's quotes counted as a year.
-    """
+    """What else is known on the day. The docstring of `value` describes each keyword."""
 
     disrupted: Iterable[Any]
     spot: float | None

@@ -31,9 +31,11 @@ _MOST_NAMED = 5
 
 @dataclass(frozen=True)
 class Position:
-    """A trade on one day.
+    """What `resolve` returns: a trade on one day.
 
     Attributes:
+        trade: The term sheet.
+        status: "not started", "running", "awaiting payment" or "paid".
         observed: The returns fixed so far.
         realised_variance: Their annualised mean square in variance points; NaN if there are none.
         accrued: Their sum of squares.
@@ -46,6 +48,14 @@ class Position:
             annualised by. The model's squared returns are multiplied by it.
         spot: The price now, or NaN if it is not known.
         weight: For a gamma swap, that price over the first fixing. Its `accrued` is weighted too.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> trade = jp.Trade(start="2024-03-01", end="2024-03-08", strike=20, vega_notional=1e5)
+        >>> closes = jp.Closes(["2024-03-01", "2024-03-04"], [100, 102])
+        >>> position = jp.resolve(trade, "2024-03-04", closes)
+        >>> position.status, position.observed, position.remaining
+        ('running', 1, 4)
     """
 
     trade: Trade
@@ -106,11 +116,24 @@ class Position:
 def resolve(
     trade: Trade, date: Any, closes: Closes | None = None, **market: Unpack[MarketFacts]
 ) -> Position:
-    """A trade's realised variance and remaining contract at the close of `date`.
+    """Where a trade stands on one day: what it has realised, and what is still to come.
 
-    >>> trade = Trade(start="2020-08-27", end="2020-12-18", strike=30.4, vega_notional=1e5)
-    >>> resolve(trade, "2020-08-27").swap.observations
-    79
+    It needs no model.
+
+    Args:
+        trade: The term sheet.
+        date: The day, at whose close the trade is seen.
+        closes: `Closes`, which are needed once the trade has started.
+        **market: As in `jaxpricer.value`.
+
+    Returns:
+        A `Position`.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> trade = jp.Trade(start="2020-08-27", end="2020-12-18", strike=30.4, vega_notional=1e5)
+        >>> jp.resolve(trade, "2020-08-27").swap.observations
+        79
     """
     day = ValuationDay(date, closes, market)
     (position,) = day.positions([trade])

@@ -38,31 +38,43 @@ def printed_count(trades: int) -> int:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Valuation(Report):
-    """Each field is a number for one trade, and an array for a book.
+    """What `jaxpricer.value` returns. Values are in money, and variances in variance points.
+
+    Each field is a number for one trade, and an array for a book.
 
     Attributes:
-        observed: Returns fixed so far, and `remaining` those still to come.
-        realised_variance: Of the returns so far, in variance points.
-        expected_variance: The expected final realised variance before any cap, in variance points.
+        date: The day of the valuation.
+        name, status: Of each trade, as in `Position`.
+        observed, remaining: The returns fixed so far, and those still to come.
+        realised_variance: Of the returns so far.
+        expected_variance: The expected final realised variance, before any cap.
+        discount_factor: The price of 1 paid on the trade's payment day.
         value: discount_factor * exposure * the expected payoff, which for a plain swap is
             expected_variance - strike^2. Zero once paid.
-        vega: Money per volatility point in the fair strike of the time that remains.
-        greeks: If asked for: "decay", the change over one session with price and state unchanged,
-            and the derivative to each input, named as in `Greeks.names`.
+        vega: For one volatility point in the fair strike of the time that remains.
+        greeks: If asked for, the derivative to each input, named as in `Greeks.names`. "decay" is
+            the change over one session with the price and the state unchanged.
         notes: The disrupted days and conventions that were applied, and any warnings.
-        model_value: With quotes or yields, the other fields are marked to them, and this is the
-            value under the model alone.
-        quote_vegas: By tenor or expiry, money for a volatility point in that quote.
+        model_value: The value under the model alone, if the other fields are marked to quotes or
+            yields.
+        quote_vegas: By tenor or expiry, the gain for one volatility point in that quote.
         delta: dV / dS, for a move in the price S from now with the state unchanged. NaN without S.
         cash_delta: S dV / dS.
         cash_gamma: S^2 d2V / dS^2 / 100.
-        jump_adjustment: With replicated quotes, the part of `value` that the model's jumps add to
+        jump_adjustment: With replicated quotes, the part of the value that the model's jumps add to
             the log contract.
         method: "formula", or "simulation" for a trade that the formula cannot price.
         standard_error: Of a simulated value, and zero for the others.
-        lowest_value: With several models, the least `value` under any, as `highest_value` is the
-            most. The other fields are the first model's.
+        lowest_value, highest_value: With several models, the extremes over all of them. The other
+            fields are the first model's.
         totals: With several models, the total under each.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> trade = jp.Trade(start="2024-03-01", end="2024-12-20", strike=20, vega_notional=100_000)
+        >>> found = jp.value(*jp.paper_example(), trade, "2024-03-01")
+        >>> print(f"{found.remaining} returns to come, expected at {found.expected_variance:.0f}")
+        204 returns to come, expected at 496
     """
 
     date: Any
@@ -91,6 +103,7 @@ class Valuation(Report):
 
     @property
     def total(self) -> float:
+        """The whole book's value."""
         return float(np.sum(self.value))
 
     def to_frame(self) -> pd.DataFrame:

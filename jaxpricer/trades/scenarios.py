@@ -50,11 +50,21 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """The book's `totals`, with one dimension for each of `axes`, and its unshocked `base`.
+    """What `scenarios` returns: a grid of a book's values, in money.
 
     Attributes:
+        axes: The points of each shock, by its name.
+        totals: The book's value, with one dimension for each axis.
+        base: Its value with no shock.
         standard_errors: Shaped like `totals`. Zero, except where a trade had to be simulated.
         notes: The warnings that were given.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> trade = jp.Trade(start="2024-03-01", end="2024-12-20", strike=22, vega_notional=100)
+        >>> shocks = {"levels": {"regime": [0, 1, 2]}, "factors": {"theta": [1, 2]}}
+        >>> jp.scenarios(*jp.paper_example(), trade, "2024-03-01", **shocks).totals.shape
+        (3, 2)
     """
 
     axes: tuple[Axis, ...]
@@ -92,19 +102,31 @@ def scenarios(
     devices: Devices = None,
     **market: Unpack[MarketFacts],
 ) -> Scenarios:
-    """The book's total value at every combination of the shocks. Other arguments are as in `value`.
+    """A book's total value, in money, at every combination of some shocks.
 
     A shock is keyed by a field of the state such as "variance", a field of the model such as
     "theta" or "second_factor.sigma", or one entry such as "generator[0,1]". "spot" moves the price
-    from now, and that move enters each running trade's current return. Axes come in the order
-    given: levels, shifts, factors.
+    from now, and that move enters each running trade's current return.
+
     With quotes or yields, every scenario holds today's gaps between the market and the model,
     but never takes the variance to come below zero.
 
     Args:
+        model, state, trades, date, closes, quotes, yields: As in `jaxpricer.value`, with one model.
         levels: Values to put in an input's place. Regimes go here.
-        shifts: Amounts to add to it.
+        shifts: Amounts to add to an input, in its own units.
         factors: Amounts to multiply it by.
+        jump_adjustment, numerics, devices, **market: As in `jaxpricer.value`.
+
+    Returns:
+        `Scenarios`, with an axis for each shock. Levels come first, then shifts, then factors.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> trade = jp.Trade(start="2024-03-01", end="2024-12-20", strike=22, vega_notional=100)
+        >>> shifts = {"variance": [-0.01, 0, 0.01]}
+        >>> jp.scenarios(*jp.paper_example(), trade, "2024-03-01", shifts=shifts).totals.round()
+        array([-82.,  26., 134.])
     """
     prepared, unshocked = prepare_one(model, state)
     given = {"level": levels, "shift": shifts, "factor": factors}

@@ -30,26 +30,37 @@ _NOTIONAL = POSITIVE._replace(rule="be finite and positive; set side for a short
 
 @dataclass(frozen=True, kw_only=True)
 class Trade:
-    """A long receives variance notional times (realised variance - strike^2), where
+    """A term sheet: a swap or an option on realised variance, with dates and a size.
 
-        realised variance = 100^2 * annualisation / expected_observations * sum(return^2).
+    A long variance swap receives variance notional times (realised variance - strike^2), where::
 
-    Attributes:
-        start: The first fixing. A date that is no session moves to the next one, as do all others.
-        end: The last fixing.
+        realised variance = 100^2 * annualisation / expected_observations * sum(return^2)
+
+    Args:
+        start: The date of the first fixing. Any date that is no session moves to the next one.
+        end: The date of the last fixing.
         strike: In volatility points.
-        vega_notional: Give this or `variance_notional`, which is vega_notional / (2 strike).
+        vega_notional: Money for each volatility point, near the strike.
+        variance_notional: Money for each variance point, which is vega_notional / (2 strike).
+            Give one of the two notionals.
+        side: "long" or "short".
+        returns: "log" or "simple".
+        frequency: "daily", "weekly" or "monthly".
         calendar: A name from `exchange_calendars`.
         annualisation: By default 252, 52 or 12, following `frequency`.
         expected_observations: By default the number of returns in the schedule.
         settlement_lag: Sessions from the last fixing to payment.
-        kind: A "volatility" swap pays vega notional times (sqrt(realised variance) - strike). A
-            "gamma" swap weights each square by its closing price over the first fixing. A "call"
-            or a "put" is an option on realised variance, struck at strike^2.
+        name: Labels the trade in reports.
+        kind: "variance" is as above. A "volatility" swap pays vega notional times (sqrt(realised
+            variance) - strike). A "gamma" swap weights each square by its closing price over the
+            first fixing. A "call" or a "put" is an option on realised variance, struck at strike^2.
         cap: For a variance or volatility swap, limits realised variance to (cap * strike)^2.
 
-    >>> Trade(start="2020-01-02", end="2020-06-19", strike=20, vega_notional=100_000).exposure
-    2500.0
+    Example:
+        >>> import jaxpricer as jp
+        >>> trade = jp.Trade(start="2024-03-01", end="2024-12-20", strike=20, vega_notional=100_000)
+        >>> trade.exposure
+        2500.0
     """
 
     start: Any
@@ -108,7 +119,7 @@ class Trade:
 
     @property
     def exposure(self) -> float:
-        """Money for each variance point, or a volatility swap's volatility point. Short is < 0."""
+        """Money for each point in the payoff's variance or volatility. Negative for a short."""
         per_vega = 1 if self.kind == "volatility" else 2 * self.strike
         notional = self.variance_notional or (self.vega_notional or 0) / per_vega
         return notional if self.side == "long" else -notional

@@ -43,14 +43,19 @@ def value(
     devices: Devices = None,
     **market: Unpack[MarketFacts],
 ) -> Valuation:
-    """The present value of a trade or a book at the close of `date`.
+    """The present value of a trade or a book, in money.
 
-    A trade that the formula cannot price is simulated, with a warning and a standard error.
+    It joins the variance that the closes have realised with the variance that is expected. That
+    comes from the model, or from `quotes` if they are given. A trade that the formula cannot price
+    is simulated, with a warning and a standard error.
 
     Args:
-        model: One, or a list with a list of their states. The result is then the first model's,
-            with each trade's lowest and highest value over all of them.
-        closes: Needed once a trade has started.
+        model: One `Model`. With a list, the result is the first one's, and also has each trade's
+            lowest and highest value over all of them.
+        state: The market on `date`, or a list with one for each model.
+        trades: A `Trade`, or a list of them on one underlying.
+        date: The day, at whose close they are valued.
+        closes: `Closes`, which are needed once a trade has started.
         quotes: Take expected variance from these, and from the model only the shape between them.
         yields: Discount on these.
         jump_adjustment: Add to replicated strikes what the model's jumps make a swap worth over
@@ -59,11 +64,30 @@ def value(
             market and the model held.
         numerics: By default, the closed form.
         devices: Where to run. By default, on all of `jax.devices()`.
-        **market: `disrupted`, `spot`, `day_fraction`, `dividends`, `splits` and
-            `quoted_annualisation`. See `MarketFacts`.
+        **market: The keywords below, which every function that takes closes takes.
+
+    Keyword Args:
+        disrupted: Scheduled days with no valid close, whether or not the calendar has them. Their
+            fixing is dropped, so that the next return spans them. A first or last fixing moves to
+            the next session instead.
+        spot: The price now, in place of the day's close.
+        day_fraction: How much of the day's session has passed. By default all of it.
+        dividends: Cash for each share, by ex-date. It comes off the price that a return starts at.
+        splits: New shares for each old one, such as 4 or "4:1", by ex-date.
+        quoted_annualisation: The sessions that the model's quotes counted as a year.
+
+    Returns:
+        A `Valuation`.
 
     Raises:
         InputError: Listing every trade that cannot be valued. No total leaves one out.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> trade = jp.Trade(start="2024-03-01", end="2024-12-20", strike=20, vega_notional=100_000)
+        >>> closes = jp.Closes(["2024-03-01", "2024-03-04"], [100, 102])
+        >>> print(f"{jp.value(*jp.paper_example(), trade, '2024-03-04', closes).total:,.0f}")
+        235,393
     """
     listed = as_trades(trades)
     if isinstance(model, Sequence) or isinstance(state, Sequence):

@@ -34,17 +34,26 @@ def read_book(
     ignore: Iterable[str] = (),
     **options: Unpack[ReadOptions],
 ) -> list[Trade]:
-    """Read one trade a row, under headings named as the fields of `Trade`.
+    """Read a list of `Trade`, one a row, under headings named as its fields.
 
     A blank optional cell takes its default. An unused column that could change a value is an
     error, and any other is named in a warning.
 
     Args:
-        columns: The heading of a field, such as {"side": "Our way"}, where it is not found.
+        source: A CSV, TSV or xlsx file, or a DataFrame.
+        columns: The heading of a field, such as `{"side": "Our way"}`, where it is not found.
         ignore: Headings of columns that do not matter.
+        **options: As in `read_quotes`.
 
     Raises:
         InputError: Listing every bad row.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> row = {"start": "2024-03-01", "end": "2024-12-20", "strike": 21, "vega": "$100k"}
+        >>> jp.read_book(pd.DataFrame([row]))[0].vega_notional
+        100000.0
     """
     columns = columns or {}
     table = read_table(source, [*_KNOWN, *columns.values()], options, keep_going=True)

@@ -61,17 +61,32 @@ def hedge(
 ) -> Hedge:
     """The index and a few listed instruments that minimise the variance of one day's profit.
 
-    The day is the session after `date`, under the model: the price moves and may jump, each
+    The day is the session after `date`, under the model. The price moves and may jump, each
     variance and the rate move, and the regime may switch. Each instrument is charged half of its
-    spread. Other arguments are as in `value`.
+    spread. Use a model that was fitted to the same chain.
 
     Args:
-        options: A chain on the book's underlying, with quotes of `date`.
+        model, state, trades, date, closes: As in `jaxpricer.value`, with one model.
+        options: A `Chain` on the book's underlying, with quotes of `date`.
         vix_futures: Let the hedge use these too.
         most: The most options and futures to hold. The index is not counted.
+        numerics, devices, **market: As in `jaxpricer.value`.
+
+    Returns:
+        A `Hedge`.
 
     Raises:
         InputError: If the chain is of another date or underlying, or has too few usable options.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"strike": range(60, 150, 5), "iv": 0.22, "forward": 102})
+        >>> chain = jp.read_chain(table.assign(expiry="2024-09-20"), date="2024-03-01")
+        >>> swap = jp.Trade(start="2024-03-01", end="2024-09-20", strike=22, vega_notional=1e5)
+        >>> hedge = jp.hedge(*jp.paper_example(), swap, "2024-03-01", options=chain, most=3)
+        >>> hedge.risk_after < hedge.risk_before / 5
+        True
     """
     prepared, start = prepare_one(model, state)
     most, trades = whole_number("most", most, 0, _MOST_INSTRUMENTS), as_trades(trades)

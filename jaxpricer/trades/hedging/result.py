@@ -15,12 +15,24 @@ POSITIONS = ["instrument", "expiry", "years", "strike", "quantity", "cost"]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Hedge(Report):
-    """What to trade against a book, and the risk that is left.
+    """What `hedge` returns: what to trade against a book, and the risk that is left.
 
     Attributes:
+        date: The day of the hedge.
         holdings: `positions`, with each one's mid `price`, and whether it settles in the morning.
         risk_by_source: The standard deviation of one day's profit in money, "before" and "after",
             from each source. Their squares add up to the whole.
+        notes: The conventions that were applied, and any warnings.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> swap = jp.Trade(start="2024-03-01", end="2024-09-20", strike=22, vega_notional=1e5)
+        >>> smile = {"expiry": swap.end, "strike": range(60, 150, 5), "iv": 0.22, "forward": 102}
+        >>> chain = jp.read_chain(pd.DataFrame(smile), date=swap.start)
+        >>> hedge = jp.hedge(*jp.paper_example(), swap, swap.start, options=chain)
+        >>> list(hedge.risk_by_source.index)
+        ['price', 'variance', 'regime', 'rate']
     """
 
     date: datetime.date
@@ -30,13 +42,13 @@ class Hedge(Report):
 
     @property
     def positions(self) -> pd.DataFrame:
-        """One row for each instrument, with these columns:
+        """A table with one row for each instrument, and these columns.
 
-        instrument: "index", "call", "put" or "vix_future".
-        expiry: Its last day, and `years` the time at which the model priced it.
-        strike: Of an option.
-        quantity: The money gained for each point in its price. Negative is short.
-        cost: The money lost by trading at the bid or the ask, and not at the mid.
+        - `instrument` is "index", "call", "put" or "vix_future".
+        - `expiry` is its last day, and `years` the time at which the model priced it.
+        - `strike` is an option's.
+        - `quantity` is the money gained for each point in its price. Negative is short.
+        - `cost` is the money lost by trading at the bid or the ask, and not at the mid.
         """
         return self.holdings[POSITIONS].copy()
 

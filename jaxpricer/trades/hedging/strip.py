@@ -35,15 +35,24 @@ _MORNING = "These options settle at the opening, so they do not cover the last s
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Strip(Report):
-    """The options that replicate a variance swap. Buy them to hedge a short, or sell for a long.
+    """What `strip` returns. Buy these options to hedge a short swap, or sell them for a long.
 
     Attributes:
         expiry: Its label, such as "2023-06-16".
-        positions: A row for each option: instrument, strike, quantity, bid and ask. The quantity is
-            the money gained for each point in the option's price.
+        positions: A table of each option's instrument, strike, quantity, bid and ask. The quantity
+            is the money gained for each point in the option's price.
+        forward: That of the expiry.
         boundary: The strike at which puts give way to calls.
         money_per_square: What the swap pays for one unit in its sum of squared log returns.
         strike: The swap's fair strike at the mids, in volatility points on calendar time.
+        notes: What the strip does not cover.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"strike": range(60, 150, 2), "iv": 0.2, "forward": 100})
+        >>> jp.strip(jp.read_chain(table, maturity="3M")).covers
+        (60.0, 148.0)
     """
 
     expiry: str
@@ -66,6 +75,7 @@ class Strip(Report):
 
     @property
     def cost_at_mid(self) -> float:
+        """What the options are worth at their mids, in money."""
         return (self.cost_at_bid + self.cost_at_ask) / 2
 
     @property
@@ -105,19 +115,31 @@ def strip(
     vega_notional: float | None = None,
     variance_notional: float | None = None,
 ) -> Strip:
-    """The listed options that replicate a variance swap which ends on one of the chain's expiries.
+    """The static hedge of a variance swap: every out-of-the-money option of its last expiry.
+
+    It needs no model. Each quantity is about the spacing of the strikes over the strike squared.
 
     Args:
         chain: Of one date. `Chain.between` picks one.
         swap: A `Trade`, which gives the expiry and the size. Or an expiry, as a date, a label from
-            `chain.summary()` or years, for a new swap that is annualised on calendar time. A chain
+            `Chain.summary` or years, for a new swap that is annualised on calendar time. A chain
             of one expiry needs none.
-        vega_notional: With an expiry, this or `variance_notional` is the size. By default the
-            variance notional is one.
+        vega_notional, variance_notional: With an expiry, one of them is the size, as in `Trade`.
+            By default the variance notional is one.
+
+    Returns:
+        A `Strip`.
 
     Raises:
         InputError: If the expiry is not listed or has too few quotes, or no strip replicates the
             trade.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"strike": range(60, 150, 2), "iv": 0.2, "forward": 100})
+        >>> print(f"{jp.strip(jp.read_chain(table, maturity='3M'), vega_notional=1e5).strike:.1f}")
+        20.1
     """
     check_type("chain", chain, Chain)
     if len(chain.dates) > 1:

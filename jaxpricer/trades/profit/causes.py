@@ -46,19 +46,35 @@ def explain(
     1. It moves to the later day in the earlier market. "time" is the change if every squared return
        had been as expected, and "realised" is what the true closes add to that.
     2. Each quote, nearest first, takes its later value. Without quotes, the "state" does.
-    3. "rates": the yields and the short rate do.
-    4. "parameters": the model does, with what is left of its state.
+    3. The yields and the short rate take theirs, which is "rates".
+    4. The model and what is left of its state take theirs, which is "parameters".
     5. "new trades" join, and "ended trades" leave, at their later value.
-
-    Other arguments are as in `value`, but `spot` and `day_fraction` belong to each `MarketDay`.
 
     Args:
         trades: The book on the later day.
+        closes: `Closes` up to the later day.
+        before, after: The two days, each a `MarketDay`.
         trades_before: The book on the earlier day, if it differed. A trade whose name or terms
             have changed counts as one ended and one new.
+        jump_adjustment, numerics, devices, **market: As in `jaxpricer.value`, but `spot` and
+            `day_fraction` belong to each `MarketDay`.
+
+    Returns:
+        A `Profit`, in money.
 
     Raises:
         InputError: If the days are in the wrong order, or a trade cannot be valued on either.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> model, state = jp.paper_example()
+        >>> trade = jp.Trade(start="2024-03-01", end="2024-12-20", strike=22, vega_notional=1e5)
+        >>> closes = jp.Closes(["2024-03-01", "2024-03-04"], [100, 97])
+        >>> before = jp.MarketDay("2024-03-01", model, state)
+        >>> after = jp.MarketDay("2024-03-04", model, state.replace(variance=0.06))
+        >>> parts = jp.explain(trade, closes, before, after).by_cause
+        >>> print(f"{parts['realised']:,.0f} from the fall, {parts['state']:,.0f} from variance")
+        19,644 from the fall, 107,783 from variance
     """
     first_day, last_day = _valuation_days(before, after, closes, market)
     book, was_held, is_held = _both_books(trades, trades_before)

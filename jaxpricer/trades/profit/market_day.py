@@ -14,13 +14,22 @@ from jaxpricer.trades.quoted_variance import last_expiry
 
 @dataclass(frozen=True, eq=False)
 class MarketDay:
-    """One of the two days that `explain` compares. The fields mean what they do in `value`.
+    """The market on one of the two days that `explain` compares.
 
-    Attributes:
-        model: That day's fit, and `state` its state on that day.
-        quotes: Strikes to mark to. They and `yields` may hold several dates; this day's are used.
+    Args:
+        date: The day.
+        model: That day's fit.
+        state: Its state on that day.
+        quotes: Strikes to mark to. They may hold several dates, and this day's are used.
+        yields: Yields to discount on, likewise.
         spot: The price, in place of the day's close.
         day_fraction: How much of the session has passed.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> quotes = jp.Quotes(["3M", "1Y"], [21.0, 22.5])
+        >>> jp.MarketDay("2024-03-01", *jp.paper_example(), quotes=quotes).date
+        datetime.date(2024, 3, 1)
     """
 
     date: Any

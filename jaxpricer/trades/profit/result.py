@@ -13,12 +13,23 @@ from jaxpricer.trades.result import printed_count
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Profit(Report):
-    """A book's change in value between two days. Each array has money for each trade.
+    """What `explain` returns. Each array has an amount of money for each trade.
 
     Attributes:
+        date_before, date_after: The two days.
         name: Of the later book's trades, and then of any that left it.
+        value_before, value_after: Each trade's value on those days.
         payments: What each trade paid in between. It is negative if the money went out.
-        parts: By cause. They add up to `by_trade`.
+        parts: An array for each cause. They add up to `by_trade`.
+        notes: The conventions that were applied, and any warnings.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> closes = jp.Closes(["2024-03-01", "2024-03-04"], [100, 97])
+        >>> days = [jp.MarketDay(date, *jp.paper_example()) for date in closes.dates]
+        >>> trade = jp.Trade(start="2024-03-01", end="2024-12-20", strike=22, vega_notional=1e5)
+        >>> print(f"{jp.explain(trade, closes, *days).total:,.0f}")
+        19,733
     """
 
     date_before: datetime.date
