@@ -16,7 +16,20 @@ _MOST_QUOTES = 6  # The smaller ones share a bar.
 
 
 def hedge(result: "Hedge", ax: Axes | None = None) -> Axes:
-    """Bars of the risk from each source, before and after the hedge."""
+    """Bars of one day's risk from each source, before and after a hedge.
+
+    Args:
+        result: From `jaxpricer.hedge`.
+        ax: Where to draw. By default, a new figure.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> smile = {"days": 203, "strike": range(60, 150, 5), "iv": 0.22, "forward": 102}
+        >>> chain = jp.read_chain(pd.DataFrame(smile), date="2024-03-01")
+        >>> swap = jp.Trade(start="2024-03-01", end="2024-09-20", strike=22, vega_notional=1e5)
+        >>> ax = jp.plots.hedge(jp.hedge(*jp.paper_example(), swap, swap.start, options=chain))
+    """
     ax = _money_axis(ax, "standard deviation of one day's profit (money)")
     totals = {"before": result.risk_before, "after": result.risk_after}
     labels = [*result.risk_by_source.index.str.replace("_", " "), "all together"]
@@ -30,7 +43,19 @@ def hedge(result: "Hedge", ax: Axes | None = None) -> Axes:
 
 
 def profit(result: "Profit", ax: Axes | None = None) -> Axes:
-    """A waterfall of the book's profit: each cause's bar starts where the one before it ends."""
+    """A waterfall of a book's profit: each cause's bar starts where the one before it ends.
+
+    Args:
+        result: From `jaxpricer.explain`.
+        ax: Where to draw. By default, a new figure.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> trade = jp.Trade(start="2024-03-01", end="2024-12-20", strike=22, vega_notional=1e5)
+        >>> closes = jp.Closes(["2024-03-01", "2024-03-04"], [100, 97])
+        >>> before, after = (jp.MarketDay(date, *jp.paper_example()) for date in closes.dates)
+        >>> ax = jp.plots.profit(jp.explain(trade, closes, before, after))
+    """
     ax = _money_axis(ax, f"profit from {result.date_before} to {result.date_after} (money)")
     ax.use_sticky_edges = False  # Bars would otherwise leave no margin for their labels.
     amounts = _with_few_quotes({c: part for c, part in result.by_cause.items() if round(part)})

@@ -28,7 +28,18 @@ _MOST_LINES, _CURVE_POINTS = 10, 60
 
 
 def fitted_curve(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes:
-    """Market strikes against the model's curve on one date, by default the last that has any."""
+    """A fit's strikes on one date: the market's as circles, and the model's as a curve.
+
+    Args:
+        fit: One to quotes, or to index options.
+        ax: Where to draw. By default, a new figure.
+        date: By default the last that has any strikes.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> quotes = jp.Quotes(["1M", "6M", "1Y", "2Y"], [16.2, 20.6, 21.8, 23.4])
+        >>> ax = jp.plots.fitted_curve(jp.calibrate(quotes, regimes=1))
+    """
     quotes = _strikes_of(fit)
     day = None if quotes.dates is None else quotes.dates[-1]
     if date is not None:
@@ -56,7 +67,18 @@ def fitted_curve(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes:
 
 
 def fitted_futures(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes:
-    """VIX futures against the model's curve on one date, by default the last that has any."""
+    """A fit's VIX futures on one date: the market's as circles, and the model's as a curve.
+
+    Args:
+        fit: One to VIX futures or VIX options.
+        ax: Where to draw. By default, a new figure.
+        date: By default the last that has any futures.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> futures = jp.VixFutures(["1M", "2M", "3M", "6M"], [17.0, 18.1, 18.9, 20.2])
+        >>> ax = jp.plots.fitted_futures(jp.calibrate(vix_futures=futures, regimes=1, starts=1))
+    """
     rows, day = _rows_of(fit, "vix_futures", date)
     grid = np.linspace(0, rows["maturity"].max(), _CURVE_POINTS)
     ax = labelled_axis(ax, "maturity (years)", "VIX future (index points)")
@@ -70,10 +92,21 @@ def fitted_futures(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes
 def fitted_smiles(
     fit: "Fit", axes: Sequence[Axes] | None = None, date: Any = None, market: str = "options"
 ) -> Sequence[Axes]:
-    """The model's smile against the bids and asks, with one expiry on each axis.
+    """The model's implied volatilities against the market's bids and asks, by expiry.
 
-    Expiries are spread evenly over those that were fitted, on up to nine new axes by default.
-    `market` is "options" or "vix_options".
+    Args:
+        fit: One to options.
+        axes: Each gets one expiry, and they are spread evenly over those that were fitted. By
+            default, a new figure with up to nine.
+        date: By default the last that has any options.
+        market: "options" or "vix_options".
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> smile = {"strike": [80, 90, 100, 110, 120], "iv": [0.26, 0.23, 0.2, 0.18, 0.17]}
+        >>> chain = jp.read_chain(pd.DataFrame(smile).assign(forward=100), maturity="6M")
+        >>> axes = jp.plots.fitted_smiles(jp.calibrate(options=chain, regimes=1, starts=1))
     """
     check_choice("market", market, ("options", "vix_options"))
     rows, _ = _rows_of(fit, market, date)
@@ -97,7 +130,20 @@ def fitted_smiles(
 
 
 def price_range(span: "PriceRange", ax: Axes | None = None) -> Axes:
-    """Each price against the least error found for it. A strike is drawn in volatility points."""
+    """Each price of a range against the least error of a fit that gives it.
+
+    A flat floor means that the quotes cannot tell those prices apart. A strike is drawn in
+    volatility points.
+
+    Args:
+        span: From `Fit.price_range`.
+        ax: Where to draw. By default, a new figure.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> fit = jp.calibrate(jp.Quotes(["1M", "6M", "1Y", "2Y"], [16.2, 20.6, 21.8, 23.4]), 1)
+        >>> ax = jp.plots.price_range(fit.price_range(jp.VarianceSwap(5, 1260, "log")))
+    """
     power = 0.5 if span.unit == VarianceSwap.unit else 1
     label = "price" if span.unit is None else "strike (volatility points)"
     ax = labelled_axis(ax, label, "least error of a fit")
@@ -111,7 +157,19 @@ def price_range(span: "PriceRange", ax: Axes | None = None) -> Axes:
 
 
 def replicated_curve(chain: "Chain", ax: Axes | None = None) -> Axes:
-    """The strikes that a chain replicates on its last date, with and without the tails."""
+    """The strike that each expiry replicates, with its bid, its ask and the part from the tails.
+
+    Args:
+        chain: Its last date is drawn.
+        ax: Where to draw. By default, a new figure.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> smile = pd.DataFrame({"strike": range(60, 150, 2), "iv": 0.2, "forward": 100})
+        >>> table = pd.concat(smile.assign(days=days) for days in (30, 91, 182))
+        >>> ax = jp.plots.replicated_curve(jp.read_chain(table))
+    """
     last = chain.between(chain.dates[-1]) if len(chain.dates) > 1 else chain
     found = last.summary().dropna(subset="strike")
     if found.empty:
@@ -156,7 +214,17 @@ def _curve_points(years: np.ndarray) -> np.ndarray:
 
 
 def residuals(fit: "Fit", ax: Axes | None = None) -> Axes:
-    """Model less market: by tenor for one date, and through time for a history."""
+    """The model's strikes less the market's: by tenor for one date, and by date for a history.
+
+    Args:
+        fit: One to quotes, or to index options.
+        ax: Where to draw. By default, a new figure.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> quotes = jp.Quotes(["1M", "6M", "1Y", "2Y"], [16.2, 20.6, 21.8, 23.4])
+        >>> ax = jp.plots.residuals(jp.calibrate(quotes, regimes=1))
+    """
     quotes = _strikes_of(fit)
     ax = labelled_axis(ax, "tenor", "model less market (volatility points)")
     ax.axhline(0, color="black", linewidth=0.8)
@@ -175,7 +243,18 @@ def residuals(fit: "Fit", ax: Axes | None = None) -> Axes:
 
 
 def regime_probabilities(fit: "Fit", ax: Axes | None = None) -> Axes:
-    """The fitted probability of each regime, through time for a history."""
+    """The fitted probability of each regime, through time for a history.
+
+    Args:
+        fit: Any fit.
+        ax: Where to draw. By default, a new figure.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> quotes = jp.Quotes(["1M", "6M", "1Y", "2Y"], [22.4, 22.9, 23.0, 22.9])
+        >>> fit = jp.calibrate(quotes, initial=jp.paper_example()[0], free=())
+        >>> ax = jp.plots.regime_probabilities(fit)
+    """
     ax = labelled_axis(ax, "", "probability")
     levels = zip(fit.model.regime_labels, fit.model.theta, strict=True)
     labels = [f"{plain(label)}\ntheta = {theta:.3g}" for label, theta in levels]

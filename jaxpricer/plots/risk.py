@@ -21,7 +21,18 @@ _MOST_TICKS = 10
 
 
 def greeks(result: "Greeks", field: str, ax: Axes | None = None) -> Axes:
-    """Bars of the Greeks to one field: "theta", "beta", "generator" or "jumps.intensity"."""
+    """Bars of the Greeks to a field that has an entry for each regime, or each switch.
+
+    Args:
+        result: From `jaxpricer.greeks`.
+        field: "theta", "beta", "generator" or "jumps.intensity".
+        ax: Where to draw. By default, a new figure.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> greeks = jp.greeks(*jp.paper_example(), jp.VarianceSwap(maturity=1, observations=12))
+        >>> ax = jp.plots.greeks(greeks, "generator")
+    """
     check_choice(
         "field", field, ("theta", "beta", "generator", *["jumps.intensity"] * bool(result.jumps))
     )
@@ -41,9 +52,20 @@ def scenarios(
     y: str | None = None,
     at: Mapping[str, Any] | None = None,
 ) -> Axes:
-    """A heat map of the change in value over two axes, by default the first two.
+    """A heat map of a book's change in value over two shocks.
 
-    `at` picks the point on each other axis, by default its first.
+    Args:
+        result: From `jaxpricer.scenarios`.
+        ax: Where to draw. By default, a new figure.
+        x, y: The shocks' names. By default the first two.
+        at: The point on each other shock, by name. By default its first.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> trade = jp.Trade(start="2024-03-01", end="2024-12-20", strike=22, vega_notional=1e5)
+        >>> levels = {"variance": [0.03, 0.05, 0.07], "regime": [0, 1, 2]}
+        >>> grid = jp.scenarios(*jp.paper_example(), trade, "2024-03-01", levels=levels)
+        >>> ax = jp.plots.scenarios(grid)
     """
     axes = {axis.name: axis for axis in result.axes}
     for name in (*filter(None, (x, y)), *(at or {})):

@@ -27,7 +27,20 @@ def smile(
     ax: Axes | None = None,
     spot: float = 100.0,
 ) -> Axes:
-    """Implied volatility against strike, with a line for each maturity in years."""
+    """A model's implied volatility against strike, with a line for each maturity.
+
+    Args:
+        model: The risk-neutral parameters.
+        state: Today's market.
+        maturities: In years.
+        ax: Where to draw. By default, a new figure.
+        spot: Today's price, which sets the scale of the strikes.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> model, state = jp.paper_example()
+        >>> ax = jp.plots.smile(model.replace(sigma=0.6), state)
+    """
     years = _column(maturities, state)
     at_spot = model_smile(model, state, EuropeanOption(spot, years), spot)
     deviation = np.nan_to_num(at_spot.volatility / 100, nan=0.2) * np.sqrt(years)
@@ -38,7 +51,16 @@ def smile(
 def vix_smile(
     model: Model, state: State, maturities: Maturities = (1 / 12, 0.25, 0.5), ax: Axes | None = None
 ) -> Axes:
-    """As `smile`, for options on the VIX."""
+    """The implied volatility of options on the VIX, with a line for each maturity.
+
+    Args:
+        model, state, maturities, ax: As in `smile`.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> model, state = jp.paper_example()
+        >>> ax = jp.plots.vix_smile(model.replace(sigma=0.6), state)
+    """
     years = _column(maturities, state)
     strikes = np.asarray(vix_future(model, state, years)) * np.geomspace(0.6, 3, _POINTS)
     return _draw(model, state, VixOption(strikes, years), None, ax, "VIX strike")
