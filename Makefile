@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4
 
-.PHONY: demo test test-slow test-lowest check bench notebooks clean
+.PHONY: demo test test-slow test-lowest check bench tutorial notebooks clean
 
 demo: $(VENV)/.base
 	$(BIN)/jaxpricer price
@@ -31,6 +31,9 @@ check: $(VENV)/.check
 
 bench: $(VENV)/.test
 	$(BIN)/python benchmarks/run.py $(SECTIONS)
+
+tutorial: $(VENV)/.test
+	MPLBACKEND=Agg $(BIN)/python tests/tutorial.py
 
 notebooks: $(VENV)/.notebooks
 	$(BIN)/jupyter lab notebooks

@@ -5,13 +5,14 @@ import shutil
 from pathlib import Path
 
 import pytest
+import tutorial
 from locations import ROOT
 from pages import PAGES, run_commands
 
 import jaxpricer as jp
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", sorted({*PAGES} - {tutorial.PAGE}), ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     for folder in ("examples", "calibration"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
