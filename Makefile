@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4
 
-.PHONY: demo test test-slow test-lowest check bench tutorial notebooks clean
+.PHONY: demo test test-slow test-lowest check bench docs tutorial notebooks clean
 
 demo: $(VENV)/.base
 	$(BIN)/jaxpricer price
@@ -32,6 +32,12 @@ check: $(VENV)/.check
 bench: $(VENV)/.test
 	$(BIN)/python benchmarks/run.py $(SECTIONS)
 
+# Built afresh, as Sphinx would neither repeat an old warning nor drop the page of a removed name.
+docs: $(VENV)/.docs
+	rm -rf build/site docs/reference
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
+	@echo "Open build/site/index.html in a browser."
+
 tutorial: $(VENV)/.test
 	MPLBACKEND=Agg $(BIN)/python tests/tutorial.py
 
@@ -39,7 +45,7 @@ notebooks: $(VENV)/.notebooks
 	$(BIN)/jupyter lab notebooks
 
 clean:
-	rm -rf $(VENV) .pytest_cache .mypy_cache .ruff_cache
+	rm -rf $(VENV) build docs/reference .pytest_cache .mypy_cache .ruff_cache
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("jaxpricer needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -50,6 +56,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	@touch $@
 
 # One stamp for each extra in pyproject.toml.
-$(VENV)/.test $(VENV)/.check $(VENV)/.notebooks: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.test $(VENV)/.check $(VENV)/.docs $(VENV)/.notebooks: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@

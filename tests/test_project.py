@@ -8,16 +8,6 @@ from graphlib import TopologicalSorter
 import pytest
 from locations import ROOT
 
-import jaxpricer as jp
-
-
-def test_every_public_name_loads_and_is_in_the_reference():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    for name in jp.__all__:
-        assert getattr(jp, name).__doc__
-    for name in (*jp.__all__, *jp.plots.__all__, *jp.paper.__all__):
-        assert re.search(rf"`(\w+\.)?{name}[`(.]", reference), name
-
 
 def test_no_modules_import_each_other_in_a_circle():
     """Imports for type checkers count too, since a reader has to follow them."""

@@ -52,9 +52,10 @@ def read_yields(
     Args:
         source: A CSV, TSV or xlsx file, or a DataFrame. A list of them is joined on date.
         units: "percent", "decimal" or "basis_points", where the table leaves them open.
-        tenors, column, date, **options: As in `read_quotes`.
+        tenors, column, date: As in `read_quotes`.
         kind: "par" or "zero". By default they are par yields, unless a heading or a title says
             otherwise. In a table that holds both, it picks the columns.
+        **options: As in `read_quotes`.
 
     Example:
         >>> import jaxpricer as jp

@@ -116,7 +116,8 @@ def scenarios(
         levels: Values to put in an input's place. Regimes go here.
         shifts: Amounts to add to an input, in its own units.
         factors: Amounts to multiply it by.
-        jump_adjustment, numerics, devices, **market: As in `jaxpricer.value`.
+        jump_adjustment, numerics, devices: As in `jaxpricer.value`.
+        **market: Likewise.
 
     Returns:
         `Scenarios`, with an axis for each shock. Levels come first, then shifts, then factors.

@@ -70,7 +70,8 @@ def hedge(
         options: A `Chain` on the book's underlying, with quotes of `date`.
         vix_futures: Let the hedge use these too.
         most: The most options and futures to hold. The index is not counted.
-        numerics, devices, **market: As in `jaxpricer.value`.
+        numerics, devices: As in `jaxpricer.value`.
+        **market: Likewise.
 
     Returns:
         A `Hedge`.

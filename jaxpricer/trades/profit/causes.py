@@ -56,8 +56,8 @@ def explain(
         before, after: The two days, each a `MarketDay`.
         trades_before: The book on the earlier day, if it differed. A trade whose name or terms
             have changed counts as one ended and one new.
-        jump_adjustment, numerics, devices, **market: As in `jaxpricer.value`, but `spot` and
-            `day_fraction` belong to each `MarketDay`.
+        jump_adjustment, numerics, devices: As in `jaxpricer.value`.
+        **market: Likewise, but `spot` and `day_fraction` belong to each `MarketDay`.
 
     Returns:
         A `Profit`, in money.

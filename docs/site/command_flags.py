@@ -1,0 +1,40 @@
+"""Adds each command's arguments and flags to docs/commands.md, from the text of its --help."""
+
+import re
+from collections import defaultdict
+
+import typer
+
+from jaxpricer.cli import app as command_line
+
+
+def as_text(words):
+    """Help is not Markdown."""
+    return re.sub(r"([\\`*_\[\]|<>$])", r"\\\1", words or "")
+
+
+def row(flag):
+    names = [*flag.opts, *flag.secondary_opts]
+    if flag.param_type_name == "argument":
+        names = [flag.metavar or flag.name.upper()]
+    has_default = flag.default not in (None, "") and not isinstance(flag.default, bool)
+    ending = " Required." * flag.required + f" By default `{flag.default}`." * has_default
+    return f"| {', '.join(f'`{name}`' for name in names)} | {as_text(flag.help)}{ending} |\n"
+
+
+def section(name, command):
+    panels = defaultdict(list)
+    for flag in command.params:
+        panels[flag.rich_help_panel or "Arguments and options"].append(row(flag))
+    tables = [f"| {title} | |\n|---|---|\n{''.join(rows)}" for title, rows in panels.items()]
+    return "\n".join([f"\n### jaxpricer {name}\n\n{as_text(command.help)}\n", *tables])
+
+
+def add_flags(app, name, source):
+    if name == "docs/commands":
+        commands = typer.main.get_command(command_line).commands
+        source[0] += "".join(section(*named) for named in commands.items())
+
+
+def setup(app):
+    app.connect("source-read", add_flags)
