@@ -9,7 +9,8 @@ from pathlib import Path
 
 import jaxpricer
 
-sys.path.insert(0, str(Path(__file__).parent / "site"))
+SITE = Path(__file__).parent / "site"
+sys.path.insert(0, str(SITE))
 
 project, release = "jaxpricer", jaxpricer.__version__
 root_doc = "README"
@@ -29,6 +30,8 @@ extensions = [
     "public_members",
 ]
 
+smartquotes_action = "D"  # Dashes only, as quoted values must stay as they are typed.
+highlight_language = "text"  # For indented blocks, which are commands or formulas.
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
@@ -36,12 +39,10 @@ nb_execution_mode = "off"  # The notebooks hold their output, and .ci/run execut
 
 default_role = "py:obj"  # So `name` in a docstring links to that name, if it is in the reference.
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 autodoc_member_order = "groupwise"
 napoleon_custom_sections = [("Attributes", "params_style")]
-napoleon_use_rtype = False
-python_maximum_signature_line_length = 400
-templates_path = ["site/templates"]
+napoleon_use_param = napoleon_use_keyword = napoleon_use_rtype = False
+templates_path = [str(SITE / "templates")]
 # `Hedge` and `hedge` would be one file on macOS and Windows.
 autosummary_filename_map = {
     f"jaxpricer.{name}": f"jaxpricer.{name}-class"

@@ -9,17 +9,21 @@ from jaxpricer.cli import app as command_line
 
 
 def as_text(words):
-    """Help is not Markdown."""
-    return re.sub(r"([\\`*_\[\]|<>$])", r"\\\1", words or "")
+    """Help as Markdown, with any flag in it set as code."""
+    escaped = re.sub(r"([\\`*_\[\]|<>$])", r"\\\1", words or "")
+    return re.sub(r"--[a-z-]+", r"`\g<0>`", escaped)
 
 
 def row(flag):
     names = [*flag.opts, *flag.secondary_opts]
     if flag.param_type_name == "argument":
         names = [flag.metavar or flag.name.upper()]
-    has_default = flag.default not in (None, "") and not isinstance(flag.default, bool)
-    ending = " Required." * flag.required + f" By default `{flag.default}`." * has_default
-    return f"| {', '.join(f'`{name}`' for name in names)} | {as_text(flag.help)}{ending} |\n"
+    text = as_text(flag.help)
+    if flag.required:
+        text += " Required."
+    elif flag.default is not None and not isinstance(flag.default, bool) and "default" not in text:
+        text += f" By default `{flag.default}`."
+    return f"| {', '.join(f'`{name}`' for name in names)} | {text} |\n"
 
 
 def section(name, command):
