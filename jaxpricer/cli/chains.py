@@ -34,7 +34,12 @@ _INDEX_DAYS = (9, 30, 93, 184)
 
 
 def replicate(
-    chain_files: Annotated[list[Path], typer.Argument(metavar="CHAIN...", show_default=False)],
+    chain_files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="CHAIN...", help="Option chains, which are joined.", show_default=False
+        ),
+    ],
     *,
     out: Annotated[Path | None, typer.Option(help="Save the strikes as a CSV of quotes.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Save a picture, such as curve.png.")] = None,

@@ -15,8 +15,8 @@ from jaxpricer.support.validation import FINITE, NON_NEGATIVE, Numbers, as_numbe
 class Jumps(Record):
     """Sudden moves in the price, for `Model.jumps`.
 
-    Each jump adds a normal amount to ln(S). The drift is lowered by their mean, so that forwards do
-    not move. Jumps steepen the smile of short options.
+    Each jump adds a normal amount to ln(S). The drift makes up for them, so that forwards do not
+    move. Jumps steepen the smile most at short expiries.
 
     Args:
         intensity: Jumps a year in each regime. One number serves all regimes.

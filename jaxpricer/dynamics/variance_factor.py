@@ -25,7 +25,7 @@ class VarianceFactor(Record):
     Args:
         kappa: Its speed of reversion, per year.
         theta: Its long-run level, as a decimal variance.
-        sigma: Its volatility. Fits to index options give 3 or more.
+        sigma: Its volatility. Fits to index options often give 3 or more.
         rho: Its correlation with the price.
 
     Example:

@@ -45,7 +45,7 @@ class Findings:
 
     @property
     def dates(self) -> np.ndarray | None:
-        """Those of `states`: every date with quotes, options or futures. None if they have none."""
+        """The date of each of `states`, or None if the quotes have no dates."""
         # Older pickles have only the quotes' dates.
         return getattr(self.quotes, "dates", None) if self.own_dates is None else self.own_dates
 
@@ -80,7 +80,7 @@ class Findings:
 
     @property
     def vix_option_rmse(self) -> float | None:
-        """The same for the VIX options."""
+        """The VIX options' root-mean-square error in volatility points, or None without them."""
         return self._rmse_of("vix_options")
 
     @property

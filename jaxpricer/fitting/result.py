@@ -121,7 +121,7 @@ class Fit(Findings, Report):
             progress: Called with each price that the search passes.
 
         Returns:
-            A `PriceRange`, which has an example.
+            A `PriceRange`. See there for an example.
         """
         check_type("contract", contract, Contract)
         worse, price = (
@@ -165,7 +165,9 @@ class Fit(Findings, Report):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PriceRange(Report):
-    """What `Fit.price_range` returns. Prices are in the contract's own units.
+    """What `Fit.price_range` returns: a price's two ends, and the fits that give them.
+
+    Prices are in the contract's own units.
 
     Attributes:
         low, high: The lowest and the highest price that were found.

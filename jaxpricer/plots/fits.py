@@ -31,7 +31,7 @@ def fitted_curve(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes:
     """A fit's strikes on one date: the market's as circles, and the model's as a curve.
 
     Args:
-        fit: One to quotes, or to index options.
+        fit: A fit to quotes, or to index options.
         ax: Where to draw. By default, a new figure.
         date: By default the last that has any strikes.
 
@@ -70,7 +70,7 @@ def fitted_futures(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes
     """A fit's VIX futures on one date: the market's as circles, and the model's as a curve.
 
     Args:
-        fit: One to VIX futures or VIX options.
+        fit: A fit to VIX futures or VIX options.
         ax: Where to draw. By default, a new figure.
         date: By default the last that has any futures.
 
@@ -95,7 +95,7 @@ def fitted_smiles(
     """The model's implied volatilities against the market's bids and asks, by expiry.
 
     Args:
-        fit: One to options.
+        fit: A fit to options.
         axes: Each gets one expiry, and they are spread evenly over those that were fitted. By
             default, a new figure with up to nine.
         date: By default the last that has any options.
@@ -217,7 +217,7 @@ def residuals(fit: "Fit", ax: Axes | None = None) -> Axes:
     """The model's strikes less the market's: by tenor for one date, and by date for a history.
 
     Args:
-        fit: One to quotes, or to index options.
+        fit: A fit to quotes, or to index options.
         ax: Where to draw. By default, a new figure.
 
     Example:

@@ -85,12 +85,12 @@ class Greeks(Report):
 
     @property
     def value(self) -> Numbers:
-        """What was differentiated: `strike` or `price`."""
+        """What was differentiated, which is `strike` or `price`."""
         return self.strike if self.price is None else self.price
 
     @property
     def names(self) -> list[str]:
-        """One name for each derivative: "kappa", "theta[0]", "generator[0,1]" and so on."""
+        """One name for each derivative, such as "kappa", "theta[0]" or "generator[0,1]"."""
         return input_names(self._as_model().vector_shape, self.regime_names)
 
     def to_frame(self) -> "pd.DataFrame":

@@ -46,7 +46,7 @@ _PILOT_PATHS = 32 * CHUNK
 
 
 class SimulatedStrike(NamedTuple):
-    """What `simulate_strike` returns.
+    """What `simulate_strike` returns: an estimate, with its standard error.
 
     Attributes:
         value: The estimate, in the units of the strike.
@@ -68,7 +68,9 @@ class SimulatedStrike(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """What `simulate_paths` returns. Every field but `times` has the shape (paths, times).
+    """What `simulate_paths` returns: each path at each time.
+
+    Every field but `times` has the shape (paths, times).
 
     Attributes:
         times: In years from today.

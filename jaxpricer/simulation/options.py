@@ -36,7 +36,7 @@ _STRIKES_AT_ONCE = 256
 
 
 class SimulatedPrice(NamedTuple):
-    """What `simulate_price` returns.
+    """What `simulate_price` returns: estimates, with their standard errors.
 
     Attributes:
         value: The estimate, in the units and the shape of the contract's price.
@@ -99,8 +99,8 @@ def simulate_price(
         >>> import jaxpricer as jp
         >>> call = jp.EuropeanOption(strike=100, maturity=1)
         >>> found = jp.simulate_price(*jp.paper_example(), call, paths=10_000, spot=100)
-        >>> print(f"{found.value:.0f}, with a standard error of {found.standard_error:.2f}")
-        11, with a standard error of 0.05
+        >>> print(f"{found.value:.1f}, with a standard error of {found.standard_error:.2f}")
+        11.5, with a standard error of 0.05
     """
     if isinstance(contract, VarianceOption) and not is_traced(contract):
         contract.check_spot(spot)

@@ -16,7 +16,7 @@ class InfiniteMomentError(ValueError):
     """The expectation asked for does not exist under this model.
 
     With a large sigma, a high power of the price has no finite mean after some time. Squared log
-    returns always have one.
+    returns do not have that problem.
 
     Example:
         >>> import jaxpricer as jp

@@ -38,9 +38,10 @@ def printed_count(trades: int) -> int:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Valuation(Report):
-    """What `jaxpricer.value` returns. Values are in money, and variances in variance points.
+    """What `jaxpricer.value` returns: each trade's value and risk.
 
-    Each field is a number for one trade, and an array for a book.
+    Each field is a number for one trade, and an array for a book. Values are in money, and
+    variances in variance points.
 
     Attributes:
         date: The day of the valuation.
@@ -117,7 +118,7 @@ class Valuation(Report):
         return pd.DataFrame({name: np.atleast_1d(column) for name, column in columns.items()})
 
     def to_csv(self, path: PathLike) -> None:
-        """Write `to_frame`. A name that looks like a formula gains an apostrophe."""
+        """Write `to_frame` as CSV. A name that looks like a formula gains an apostrophe."""
         write_table(path, self.to_frame())
 
     def report_tables(self) -> list[ReportTable]:

@@ -64,7 +64,7 @@ def value(
             market and the model held.
         numerics: By default, the closed form.
         devices: Where to run. By default, on all of `jax.devices()`.
-        **market: The keywords below, which every function that takes closes takes.
+        **market: The keywords below. `resolve`, `scenarios`, `hedge` and `explain` take them too.
 
     Keyword Args:
         disrupted: Scheduled days with no valid close, whether or not the calendar has them. Their

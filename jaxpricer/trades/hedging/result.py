@@ -59,12 +59,12 @@ class Hedge(Report):
 
     @property
     def risk_after(self) -> float:
-        """The same for the book and the hedge together."""
+        """The standard deviation of one day's profit for the book and the hedge together."""
         return float(np.linalg.norm(self.risk_by_source["after"]))
 
     @property
     def cost(self) -> float:
-        """All that is lost in spreads."""
+        """The money that the whole hedge loses in spreads."""
         return float(self.holdings["cost"].sum())
 
     @property
@@ -78,7 +78,7 @@ class Hedge(Report):
         return self.holdings.copy()
 
     def to_csv(self, path: PathLike) -> None:
-        """Write `to_frame`."""
+        """Write `to_frame` as CSV."""
         write_table(path, self.holdings)
 
     def report_tables(self) -> list[ReportTable]:

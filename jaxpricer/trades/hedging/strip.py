@@ -35,7 +35,9 @@ _MORNING = "These options settle at the opening, so they do not cover the last s
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Strip(Report):
-    """What `strip` returns. Buy these options to hedge a short swap, or sell them for a long.
+    """What `strip` returns: the options that replicate a variance swap, and their cost.
+
+    Buy them to hedge a short swap, or sell them for a long.
 
     Attributes:
         expiry: Its label, such as "2023-06-16".
@@ -65,12 +67,12 @@ class Strip(Report):
 
     @property
     def cost_at_bid(self) -> float:
-        """What selling the options brings."""
+        """What selling the options brings, in money."""
         return float(self.positions["quantity"] @ self.positions["bid"])
 
     @property
     def cost_at_ask(self) -> float:
-        """What buying them costs."""
+        """What buying the options costs, in money."""
         return float(self.positions["quantity"] @ self.positions["ask"])
 
     @property

@@ -13,7 +13,9 @@ from jaxpricer.trades.result import printed_count
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Profit(Report):
-    """What `explain` returns. Each array has an amount of money for each trade.
+    """What `explain` returns: a book's change in value, by trade and by cause.
+
+    Each array has an amount of money for each trade.
 
     Attributes:
         date_before, date_after: The two days.
@@ -63,7 +65,7 @@ class Profit(Report):
         return pd.DataFrame(columns | self.parts | {"total": self.by_trade})
 
     def to_csv(self, path: PathLike) -> None:
-        """Write `to_frame`. A name that looks like a formula gains an apostrophe."""
+        """Write `to_frame` as CSV. A name that looks like a formula gains an apostrophe."""
         write_table(path, self.to_frame())
 
     def report_tables(self) -> list[ReportTable]:
