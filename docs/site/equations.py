@@ -17,7 +17,8 @@ def typeset(node, is_inline):
 
 
 def inline(writer, node):
-    writer.body.append(typeset(node, is_inline=True))
+    """A word joiner keeps any punctuation after the equation on its line."""
+    writer.body.append(f'<span class="symbols">{typeset(node, is_inline=True)}&#8288;</span>')
     raise nodes.SkipNode
 
 
