@@ -86,7 +86,9 @@ parser.add_argument("--vix", nargs="+", help="A VIX chain for each chain.")
 parser.add_argument("--futures", help="VIX futures on all of the dates.")
 parser.add_argument("--ranges", action="store_true", help="Add the capped strike's range.")
 parser.add_argument("--refit", action="store_true", help="Also start from the date before.")
-parser.add_argument("--models", nargs="+", type=int, choices=range(1, 9), default=(1, 2, 3))
+parser.add_argument(
+    "--models", nargs="+", type=int, choices=range(1, len(MODELS) + 1), default=(1, 2, 3)
+)
 asked = parser.parse_args()
 
 dates = [{"options": read(path)} for path in asked.chains]

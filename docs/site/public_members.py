@@ -1,5 +1,7 @@
 """Leaves out of the reference the methods that only the library itself calls."""
 
+from functools import cached_property
+
 INTERNAL = {
     # Records and contracts.
     *("check", "check_against", "check_if_rebuilt", "check_spot", "is_valid", "rules", "signs"),
@@ -14,8 +16,8 @@ INTERNAL = {
 
 def is_skipped(app, what, name, member, skip, options):
     """Fields are skipped too, as each class's docstring lists them."""
-    is_method = callable(member) or hasattr(member, "fget") or hasattr(member, "attrname")
-    return skip or name in INTERNAL or not is_method
+    is_field = not (callable(member) or isinstance(member, property | cached_property))
+    return skip or name in INTERNAL or is_field
 
 
 def setup(app):
