@@ -166,8 +166,9 @@ def replicated_curve(chain: "Chain", ax: Axes | None = None) -> Axes:
     Example:
         >>> import jaxpricer as jp
         >>> import pandas as pd
-        >>> smile = pd.DataFrame({"strike": range(60, 150, 2), "iv": 0.2, "forward": 100})
-        >>> table = pd.concat(smile.assign(days=days) for days in (30, 91, 182))
+        >>> smile = pd.DataFrame({"strike": range(76, 130, 2), "forward": 100})
+        >>> levels = {30: 0.16, 91: 0.19, 182: 0.21}
+        >>> table = pd.concat(smile.assign(days=days, iv=iv) for days, iv in levels.items())
         >>> ax = jp.plots.replicated_curve(jp.read_chain(table))
     """
     last = chain.between(chain.dates[-1]) if len(chain.dates) > 1 else chain
