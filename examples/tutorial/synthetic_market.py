@@ -1,7 +1,7 @@
 """Write the tutorial's synthetic market: `python synthetic_market.py FOLDER`.
 
-A model of the size that fits to the S&P 500 give prices two days of options. Noise then makes
-them look like a download, so that no model fits them exactly.
+Two days of options are priced under a model like those fitted to the S&P 500. Noise and spreads are
+then added, so that the files look like downloads and no model fits them exactly.
 """
 
 import datetime
@@ -46,10 +46,10 @@ EXPIRIES = [
     "2026-12-18",
 ]
 
-# Each expiry's smile is shifted and tilted, by the same amounts on both days.
-SMILE_NOISE = np.array([0.002, 0.002])  # Their standard deviations, in implied volatility.
-QUOTE_NOISE = 0.3  # That of each price, as a share of half its spread.
-STALE_SHARE = 0.01  # Of the quotes, which are left from a time when volatility was a tenth higher.
+# Each expiry's smile gets a random shift and a random tilt, which are the same on both days.
+SMILE_NOISE = np.array([0.002, 0.002])  # The standard deviation of each, in implied volatility.
+QUOTE_NOISE = 0.3  # The standard deviation of each price's own noise, in half spreads.
+STALE_SHARE = 0.01  # This share of the quotes is stale, with a volatility that is a tenth too high.
 
 _TICK = 0.05
 _COLUMNS = "Last Sale,Net,Bid,Ask,Volume,IV,Delta,Gamma,Open Interest"
