@@ -92,7 +92,9 @@ def fitted_futures(fit: "Fit", ax: Axes | None = None, date: Any = None) -> Axes
 def fitted_smiles(
     fit: "Fit", axes: Sequence[Axes] | None = None, date: Any = None, market: str = "options"
 ) -> Sequence[Axes]:
-    """The model's implied volatilities against the market's bids and asks, by expiry.
+    """The model's implied volatilities against the market's, by expiry.
+
+    Each dot is a quote's mid, with a bar from its bid to its ask.
 
     Args:
         fit: A fit to options.
@@ -120,10 +122,9 @@ def fitted_smiles(
         smile = rows[rows["maturity"] == maturity]
         labelled_axis(ax, "strike", "implied volatility (points)")
         ax.set_title(f"{CALENDAR_DAYS * maturity:.0f} days", fontsize="medium")
-        ax.vlines(
-            smile["strike"], smile["bid"], smile["ask"], "C1", linewidth=1, label="bid to ask"
-        )
-        ax.plot(smile["strike"], smile["quoted"], ".", color="C1", markersize=2.5)
+        ax.vlines(smile["strike"], smile["bid"], smile["ask"], "C1", linewidth=1)
+        # The dots are wider than the model's line, so that a close fit does not hide them.
+        ax.plot(smile["strike"], smile["quoted"], "o", color="C1", markersize=3.5, label="market")
         ax.plot(smile["strike"], smile["fitted"], linewidth=1.2, label="model")
     axes[0].legend()
     return axes
@@ -136,7 +137,7 @@ def price_range(span: "PriceRange", ax: Axes | None = None) -> Axes:
     volatility points.
 
     Args:
-        span: From `Fit.price_range`.
+        span: From `jaxpricer.Fit.price_range`.
         ax: Where to draw. By default, a new figure.
 
     Example:

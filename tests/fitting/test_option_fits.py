@@ -75,6 +75,7 @@ def test_the_sample_is_what_its_script_writes():
 def test_plots_draw_the_model_as_a_curve(fit):
     axes = jp.plots.fitted_smiles(fit, Figure().subplots(3))
     assert [ax.get_title() for ax in axes] == ["14 days", "112 days", "658 days"]
+    assert [text.get_text() for text in axes[0].get_legend().texts] == ["market", "model"]
     years, strikes = jp.plots.fitted_curve(fit, Figure().subplots()).lines[0].get_data()
     assert len(years) > 50
     np.testing.assert_allclose(
