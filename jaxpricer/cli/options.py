@@ -35,10 +35,12 @@ _LISTS = "Repeat it, or list several with commas."
 @dataclass(frozen=True)
 class OptionFlags:
     strike: Annotated[
-        list[str] | None, typer.Option(metavar="K", help=_LISTS, show_default=False)
+        list[str] | None,
+        typer.Option(metavar="K", help=f"In the underlying's units. {_LISTS}", show_default=False),
     ] = None
     maturity: Annotated[
-        list[str] | None, typer.Option(metavar="YEARS", help=_LISTS, show_default=False)
+        list[str] | None,
+        typer.Option(metavar="YEARS", help=f"Years to expiry. {_LISTS}", show_default=False),
     ] = None
     kind: Annotated[str, typer.Option(help="call or put.")] = "call"
     greeks: Annotated[bool, typer.Option("--greeks", help="Add the derivative to every input.")] = (

@@ -96,8 +96,8 @@ def calibrate(
         hold: Parts of the state to keep at `initial_state`. They are "variance",
             "second_variance", "rate" and "regime".
         bounds: (low, high) by field or entry, in place of the defaults.
-        weights: On each quote's squared error, in place of 1 or of 1 / spread^2.
-        yield_weight: On a yield's squared error in percent.
+        weights: The weight of each quote's squared error, in place of 1 or of 1 / spread^2.
+        yield_weight: The weight of a yield's squared error, with the yield in percent.
         assignment: How each date gets its regime. It is "probabilities" (the default), the single
             "best" regime, or given "labels". Probabilities come back as 0 and 1 where single
             regimes fit a history as well.
@@ -108,8 +108,8 @@ def calibrate(
         starts: How many starting points to try. By default 4, or 1 if quotes are too few to
             choose among them. With options it is 6, or `initial` alone.
         seed: For the random moves that make those starting points.
-        max_steps: For each stage of each start.
-        numerics: The solver and its tolerance.
+        max_steps: The most steps that the search may take, in each stage of each start.
+        numerics: A `Numerics`, which sets the solver and its tolerance.
         progress: Called after each step with the stage and the weighted root-mean-square error.
 
     Returns:

@@ -29,7 +29,7 @@ def bond_price(
         model: The risk-neutral parameters.
         state: Today's market.
         maturity: In years, or an array of them.
-        numerics: By default diffrax.
+        numerics: A `Numerics`. The default solver is diffrax.
 
     Example:
         >>> import jaxpricer as jp
@@ -48,7 +48,7 @@ def zero_yield(
         model: The risk-neutral parameters.
         state: Today's market.
         maturity: In years, or an array of them. Zero gives the short rate.
-        numerics: By default diffrax.
+        numerics: A `Numerics`. The default solver is diffrax.
 
     Example:
         >>> import jaxpricer as jp
@@ -72,7 +72,7 @@ def forward_generator(
         model: The risk-neutral parameters.
         time: When the rates apply, in years from today.
         payment: The maturity of the bond that defines the measure, in years from today.
-        numerics: By default diffrax.
+        numerics: A `Numerics`. The default solver is diffrax.
 
     Returns:
         Yearly rates, laid out as `Model.generator` is.

@@ -164,7 +164,7 @@ def greeks(
         model: The risk-neutral parameters.
         state: Today's market.
         swap: Any contract, options and futures included.
-        numerics: By default as for the contract's price.
+        numerics: A `Numerics`. The default is that of the contract's price.
         order: 2 adds the full matrix of second derivatives.
         spot: Today's price, for a `EuropeanOption`. It then also has a delta and a gamma.
 

@@ -23,17 +23,18 @@ def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | Non
 
         K = 100^2 / (maturity - start) * sum_j E[return_j^2]
 
-    The expectation is under the measure of the bond that matures when the swap pays. It is an
-    ordinary JAX function, so `jax.jit`, `jax.vmap` and `jax.grad` all work on it.
+    The expectation is under the measure of the bond that matures when the swap pays. `jax.jit`,
+    `jax.vmap` and `jax.grad` all work on this function.
 
-    A cap or a square root needs 12 observations or more. It is priced to about 0.03 volatility
+    A cap or a volatility swap needs 12 observations or more. It is priced to about 0.03 volatility
     points, or 0.05 with a second factor or a high sigma, or 1e-4 if sampling is continuous.
 
     Args:
         model: The risk-neutral parameters.
         state: Today's market, or a batch of them.
         swap: A `VarianceSwap`, `VolatilitySwap` or `GammaSwap`, or a batch of one kind.
-        numerics: By default diffrax, or for a cap or a square root the closed form.
+        numerics: A `Numerics`. The default solver is diffrax, or for a cap or a volatility swap the
+            closed form.
 
     Returns:
         Variance points, or for a `VolatilitySwap` volatility points. A batch gives an array.

@@ -40,7 +40,7 @@ def forward_mgf(
         start, end: The return's period, in years from today.
         payment: The expectation is under the measure of the bond that matures then. By default it
             is `end`.
-        numerics: By default diffrax.
+        numerics: A `Numerics`. The default solver is diffrax.
 
     Raises:
         InfiniteMomentError: If the moment of order Re(phi) is infinite.

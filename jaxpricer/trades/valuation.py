@@ -56,13 +56,14 @@ def value(
         trades: A `Trade`, or a list of them on one underlying.
         date: The day, at whose close they are valued.
         closes: `Closes`, which are needed once a trade has started.
-        quotes: Take expected variance from these, and from the model only the shape between them.
-        yields: Discount on these.
+        quotes: `Quotes` to mark to. They give the expected variance, and the model gives only the
+            shape between them.
+        yields: `Yields` to discount on.
         jump_adjustment: Add to replicated strikes what the model's jumps make a swap worth over
             the log contract. The result shows that amount.
         greeks: Also find the decay and the derivative to every input, with the gaps between the
             market and the model held.
-        numerics: By default, the closed form.
+        numerics: A `Numerics`. The default solver is the closed form.
         devices: Where to run. By default, on all of `jax.devices()`.
         **market: The keywords below. `resolve`, `scenarios`, `hedge` and `explain` take them too.
 

@@ -26,7 +26,7 @@ def option_price(
         model: The risk-neutral parameters.
         state: Today's market.
         option: A `EuropeanOption`, `VixOption` or `VarianceOption`. Its arrays broadcast.
-        numerics: By default the closed form.
+        numerics: A `Numerics`. The default solver is the closed form.
         spot: Today's price of the underlying. Only a `EuropeanOption` takes it.
 
     Returns:
@@ -60,7 +60,7 @@ def vix_future(
         model: The risk-neutral parameters.
         state: Today's market.
         maturity: In years, or an array of them. Zero gives today's VIX.
-        numerics: By default the closed form.
+        numerics: A `Numerics`. The default solver is the closed form.
 
     Returns:
         Index points, undiscounted. Accuracy and errors are as in `option_price`.

@@ -68,7 +68,7 @@ def hedge(
     Args:
         model, state, trades, date, closes: As in `jaxpricer.value`, with one model.
         options: A `Chain` on the book's underlying, with quotes of `date`.
-        vix_futures: Let the hedge use these too.
+        vix_futures: `VixFutures` that the hedge may use too.
         most: The most options and futures to hold. The index is not counted.
         numerics, devices: As in `jaxpricer.value`.
         **market: Likewise.

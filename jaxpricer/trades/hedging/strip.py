@@ -117,7 +117,7 @@ def strip(
     vega_notional: float | None = None,
     variance_notional: float | None = None,
 ) -> Strip:
-    """The static hedge of a variance swap: every out-of-the-money option of its last expiry.
+    """The static hedge of a variance swap: every out-of-the-money option that expires with it.
 
     It needs no model. Each quantity is about the spacing of the strikes over the strike squared.
 
