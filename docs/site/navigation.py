@@ -2,8 +2,10 @@
 
 import re
 
+from sphinx.application import Sphinx
 
-def add_sidebar(app, name, source):
+
+def add_sidebar(app: Sphinx, name: str, source: list[str]) -> None:
     if name != "README":
         return
     documentation = source[0].partition("\n## Documentation\n")[2]
@@ -14,5 +16,5 @@ def add_sidebar(app, name, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}\n```\n"
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     app.connect("source-read", add_sidebar)

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+from sphinx.application import Sphinx
+
 INTERNAL = {
     # Records and contracts.
     *("check", "check_against", "check_if_rebuilt", "check_spot", "is_valid", "rules", "signs"),
@@ -14,11 +16,13 @@ INTERNAL = {
 }
 
 
-def is_skipped(app, what, name, member, skip, options):
+def is_skipped(
+    app: Sphinx, what: str, name: str, member: object, skip: bool, options: object
+) -> bool:
     """Fields are skipped too, as each class's docstring lists them."""
     is_field = not (callable(member) or isinstance(member, property | cached_property))
     return skip or name in INTERNAL or is_field
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     app.connect("autodoc-skip-member", is_skipped)
