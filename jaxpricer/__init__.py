@@ -12,7 +12,7 @@ import lazy_loader as _lazy_loader
 
 import jaxpricer.aliases as _aliases
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _imported_at = _time.time()  # The cache must know if the source is edited after this.
 
 _load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

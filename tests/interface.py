@@ -10,12 +10,13 @@ import pkgutil
 import typing
 
 import typer
-from locations import BOOK, CHAIN, CURVE, MARKET_FLAGS
+from locations import BOOK, CHAIN, CURVE, DATA, EXAMPLES, MARKET_FLAGS
 from typer.testing import CliRunner
 
 import jaxpricer as jp
 from jaxpricer.cli import app
 
+CHAIN_FLAGS = ("--model", EXAMPLES / "chain_model.toml", "--date", "2024-03-01")
 JSON_COMMANDS = {
     "price": ("price",),
     "greeks": ("greeks",),
@@ -32,6 +33,12 @@ JSON_COMMANDS = {
     "slow: capped": ("simulate", "--cap", 2.5, "--paths", 200),
     "slow: marked": ("value", BOOK, *MARKET_FLAGS, "--quotes", CURVE),
     "slow: chain": ("calibrate", "--options", CHAIN, "--regimes", 1),
+    "strip": ("replicate", CHAIN, "--strip", "2024-09-20"),
+    "explain": ("explain", BOOK, *MARKET_FLAGS, "--date-before", "2020-03-30"),
+    "slow: hedge": ("hedge", DATA / "swap_on_chain.csv", *CHAIN_FLAGS, "--options", CHAIN),
+    "slow: models": ("value", BOOK, *MARKET_FLAGS, "--model", EXAMPLES / "model.toml"),
+    "slow: two factors": ("vix", EXAMPLES / "two_factors.toml"),
+    "slow: ranges": ("calibrate", CURVE, "--regimes", 1, "--ranges"),
 }
 
 

@@ -24,6 +24,9 @@ def objects():
     quotes = jp.Quotes([0.25, 0.5, 1, 2], [20.0, 21.0, 21.8, 22.3])
     fit, book = jp.calibrate(quotes, regimes=1), (model, state, trade, TODAY, closes)
     shocks = {"variance": [0.04, 0.09]}
+    on_chain = jp.Trade(start="2024-03-01", end="2024-09-20", strike=21, vega_notional=1e5)
+    of_chain = jp.load_model(EXAMPLES / "chain_model.toml")
+    days = [jp.MarketDay(date, model, state, quotes=quotes) for date in ("2020-03-30", TODAY)]
     one_of_each = [
         *(model, model.jumps, state, numerics, swap, european, trade, closes, chain, futures),
         *(quotes, jp.Yields([0.25, 2], [1.0, 1.5]), fit, jp.OptionSettings(min_days=14)),
@@ -36,6 +39,13 @@ def objects():
         jp.resolve(trade, TODAY, closes),
         jp.value(*book),
         jp.scenarios(*book, levels=shocks),
+        jp.VarianceFactor(4.0, 0.035, 3.5, -0.97),
+        fit.price_range(jp.VarianceSwap(5.0, 60, "log")),
+        jp.FitInterrupted(model, state, 0.5),
+        jp.hedge(*of_chain, on_chain, "2024-03-01", options=chain, most=3),
+        jp.strip(chain, on_chain),
+        days[0],
+        jp.explain(trade, closes, *days),
         *(
             error("a message")
             for error in (jp.InputError, jp.InfiniteMomentError, jp.ResolutionError)

@@ -8,6 +8,7 @@ import runpy
 import interface
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from locations import DATA
 from models import build
@@ -17,8 +18,9 @@ import jaxpricer as jp
 
 RELEASES = {
     commit: json.loads((DATA / f"released_{commit}.json").read_text())
-    for commit in ("d4483ab", "10252fe")
+    for commit in ("d4483ab", "10252fe", "5d67c3e")
 }
+WITH_CHAINS = list(RELEASES)[1:]
 JSON_CASES = dict.fromkeys(case for release in RELEASES.values() for case in release["json"])
 
 
@@ -49,8 +51,10 @@ def test_every_name_imports_from_the_package_and_from_its_module(release):
 
 
 def test_every_module_path_still_imports():
-    for path in RELEASES["10252fe"]["paths"]["all"]:
-        assert importlib.import_module(path).__name__ in interface.module_paths()
+    paths = [path for commit in WITH_CHAINS for path in RELEASES[commit]["paths"]["all"]]
+    found = {importlib.import_module(path).__name__ for path in paths}
+    assert len(paths) > 300
+    assert found <= set(interface.module_paths())
 
 
 def test_every_argument_keeps_its_name_position_and_default(release):
@@ -109,19 +113,22 @@ def test_a_version_2_model_file_opens(model, state):
     assert jp.load_model(DATA / "model_v2.toml") == (model.replace(jumps=jumps), state)
 
 
-def test_a_version_3_model_file_opens():
+@pytest.mark.parametrize("name", ["model_v3.toml", "model_5d67c3e.toml"])
+def test_a_version_3_model_file_opens(name):
     expected = build(LIKE_A_FIT), jp.State(0.018, 0.045, second_variance=0.004)
-    assert jp.load_model(DATA / "model_v3.toml") == expected
+    assert jp.load_model(DATA / name) == expected
 
 
-def test_quotes_saved_by_replicate_open():
-    path = DATA / "replicated_10252fe.csv"
-    years, strikes = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2), unpack=True)
-    quotes = jp.read_quotes(path)
-    np.testing.assert_allclose(quotes.maturities, years, 1e-9)
-    np.testing.assert_allclose(quotes.values, [strikes], 1e-12)
+@pytest.mark.parametrize("commit", WITH_CHAINS)
+def test_quotes_saved_by_replicate_open(commit):
+    path = DATA / f"replicated_{commit}.csv"
+    saved, quotes = pd.read_csv(path), jp.read_quotes(path)
+    np.testing.assert_allclose(quotes.maturities, saved["years"], 1e-9)
+    np.testing.assert_allclose(quotes.values, [saved.filter(like="strike").iloc[:, 0]], 1e-12)
     assert (str(*quotes.dates), quotes.log_contract) == ("2024-03-01", True)
     assert np.isinf(quotes.observations).all()
+    if commit != "10252fe":
+        assert list(map(str, quotes.expiries[0])) == list(saved["expiry"])
 
 
 def test_a_contract_from_the_released_recipe_still_prices(model, state):
@@ -149,8 +156,9 @@ def test_pickled_inputs_price_as_they_did(pickled):
     assert value == pytest.approx(pickled["Valuation"].value, rel=1e-7)
 
 
-def test_a_pickled_chain_fit_and_marked_book_still_report():
-    pickled = load_pickles("10252fe")
+@pytest.mark.parametrize("commit", WITH_CHAINS)
+def test_a_pickled_chain_fit_and_marked_book_still_report(commit):
+    pickled = load_pickles(commit)
     fit = pickle.loads(pickle.dumps(pickled["option fit"]))
     assert set(fit.option_quotes["market"]) == {"options", "replicated", "vix_futures"}
     assert f"{fit.option_rmse:.3f}" in repr(fit)
@@ -161,3 +169,10 @@ def test_a_pickled_chain_fit_and_marked_book_still_report():
 def test_a_pickled_fit_still_gives_its_sensitivities(pickled):
     slopes = pickled["Fit"].quote_sensitivities(pickled["VarianceSwap"]).quotes
     np.testing.assert_allclose(slopes, pickled["sensitivities"], rtol=1e-5)
+
+
+def test_a_pickled_fit_has_the_error_that_it_had():
+    pickled = load_pickles("5d67c3e")
+    span = pickled["PriceRange"]
+    assert pickled["Fit"].error == pytest.approx(span.error, rel=1e-12)
+    assert span.high_fit.error == pytest.approx(span.profile["error"].iloc[-1], rel=1e-12)
