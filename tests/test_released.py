@@ -122,13 +122,14 @@ def test_a_version_3_model_file_opens(name):
 @pytest.mark.parametrize("commit", WITH_CHAINS)
 def test_quotes_saved_by_replicate_open(commit):
     path = DATA / f"replicated_{commit}.csv"
-    saved, quotes = pd.read_csv(path), jp.read_quotes(path)
-    np.testing.assert_allclose(quotes.maturities, saved["years"], 1e-9)
-    np.testing.assert_allclose(quotes.values, [saved.filter(like="strike").iloc[:, 0]], 1e-12)
+    years, strikes = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2), unpack=True)
+    quotes = jp.read_quotes(path)
+    np.testing.assert_allclose(quotes.maturities, years, 1e-9)
+    np.testing.assert_allclose(quotes.values, [strikes], 1e-12)
     assert (str(*quotes.dates), quotes.log_contract) == ("2024-03-01", True)
     assert np.isinf(quotes.observations).all()
     if commit != "10252fe":
-        assert list(map(str, quotes.expiries[0])) == list(saved["expiry"])
+        assert list(map(str, quotes.expiries[0])) == list(pd.read_csv(path)["expiry"])
 
 
 def test_a_contract_from_the_released_recipe_still_prices(model, state):
@@ -160,7 +161,8 @@ def test_pickled_inputs_price_as_they_did(pickled):
 def test_a_pickled_chain_fit_and_marked_book_still_report(commit):
     pickled = load_pickles(commit)
     fit = pickle.loads(pickle.dumps(pickled["option fit"]))
-    assert set(fit.option_quotes["market"]) == {"options", "replicated", "vix_futures"}
+    far_puts = set() if commit == "10252fe" else {"far_puts"}
+    assert set(fit.option_quotes["market"]) == {"options", "replicated", "vix_futures", *far_puts}
     assert f"{fit.option_rmse:.3f}" in repr(fit)
     assert "vega[3M]" in pickled["marked"].to_frame()
 
