@@ -15,7 +15,7 @@ from jaxpricer.pricing.engine.formula import formula_of
 TURNED_OFF = {
     "quick compilation": "programs.compiler_options = lambda tiny=0, quick=0: options(tiny)",
     "compiling side by side": "programs._rehearse_what_is_needed_soon = lambda: None",
-    "exported programs": "programs.entry_for = lambda *_: None",
+    "exported programs": "programs.file_for = lambda *_: None",
 }
 COMMAND = """
 import runpy

@@ -1,8 +1,11 @@
 """The files of one program in the cache, and the checks that they are what we wrote.
 
-    NAME_KEY.program          the traced program, from `jax.export`, after its checksum
-    jit_NAME_KEY-HASH-cache   its machine code, which JAX writes and reads
-    NAME_KEY.seal             the checksums of that machine code
+    NAME_KEY.program             a checksum, DIGEST, and the traced program from `jax.export`
+    jit_NAME_DIGEST-HASH-cache   its machine code, which JAX writes and reads
+    NAME_DIGEST.seal             the checksums of that machine code
+
+KEY changes with any edit to our source, but DIGEST only with the program itself. So after most
+edits a program is traced again, and finds its machine code still there.
 
 A checksum covers the file's name too. So a file that is damaged, or was made for another key, is
 never used. No file holds a pickle. A cache that fails costs time, and nothing else.
@@ -10,65 +13,63 @@ never used. No file holds a pickle. A cache that fails costs time, and nothing e
 
 import hashlib
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from jaxpricer.support.cache import Cache
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import replacing
 
-_CHECKSUM_BYTES = 64
 
+class ProgramFile:
+    def __init__(self, cache: Cache, name: str, key: str) -> None:
+        self.cache, self.name = cache, name
+        self.path = cache.folder / f"{name}_{key}.program"
 
-@dataclass(frozen=True)
-class Entry:
-    """`name` is NAME_KEY above."""
+    def read(self) -> tuple[str, bytes] | None:
+        """The digest and the program. The file's date then marks this as its last use."""
+        checksum, _, content = _read(self.path).partition(b"\n")
+        if checksum != _checksum(self.path, content):
+            return None
+        with suppress(OSError):
+            self.path.touch()
+        digest, _, program = content.partition(b"\n")
+        return digest.decode(), program
 
-    cache: Cache
-    name: str
-
-    def read_program(self) -> bytes | None:
-        content = _read(self._program)
-        checksum, program = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        return program if checksum == _checksum(self._program, program) else None
-
-    def write_program(self, program: bytes) -> None:
-        _write(self._program, _checksum(self._program, program) + program)
+    def write(self, digest: str, program: bytes) -> None:
+        content = digest.encode() + b"\n" + program
+        _write(self.path, _checksum(self.path, content) + b"\n" + content)
         self.cache.trim()
 
-    def has_code(self) -> bool:
-        return bool(self._machine_code())
 
-    def remove_unsealed_code(self) -> bool:
-        """Delete machine code that fails its checksum, before JAX reads it. False if that fails."""
+class MachineCode:
+    """A program has one file of it for each set of compiler settings that it has been used with."""
+
+    def __init__(self, program: ProgramFile, digest: str) -> None:
+        self.name = f"{program.name}_{digest}"
+        self._cache = program.cache
+        self._seal = program.cache.folder / f"{self.name}.seal"
+
+    def remove_unsealed(self) -> bool:
+        """Delete any file that fails its checksum, before JAX reads it. False if that fails."""
         sealed = _read(self._seal).split()
         try:
-            for file in self._machine_code():
+            for file in self._files():
                 if _checksum(file, _read(file)) not in sealed:
                     file.unlink(missing_ok=True)
         except OSError:
             return False
         return True
 
-    def seal_code(self) -> None:
-        """Record the machine code's checksums. The seal's date marks the program's last use."""
-        checksums = b"\n".join(_checksum(file, _read(file)) for file in self._machine_code())
+    def seal(self) -> None:
+        """Record the files' checksums. The seal's date marks their last use."""
+        checksums = b"\n".join(_checksum(file, _read(file)) for file in self._files())
         is_new = checksums != _read(self._seal)
         _write(self._seal, checksums)
         if is_new:
-            self.cache.trim()
+            self._cache.trim()
 
-    @property
-    def _program(self) -> Path:
-        return self.cache.folder / f"{self.name}.program"
-
-    @property
-    def _seal(self) -> Path:
-        return self.cache.folder / f"{self.name}.seal"
-
-    def _machine_code(self) -> list[Path]:
-        """There is a file for each set of compiler settings that the program has been used with."""
-        return sorted(self.cache.folder.glob(f"jit_{self.name}-*-cache"))
+    def _files(self) -> list[Path]:
+        return sorted(self._cache.folder.glob(f"jit_{self.name}-*-cache"))
 
 
 def _checksum(file: Path, content: bytes) -> bytes:

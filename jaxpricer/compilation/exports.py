@@ -4,13 +4,14 @@ JAX's own cache finds machine code by a hash of the lowered program, so it needs
 Lowering a program from `jax.export` takes a small part of that time, and needs no diffrax.
 """
 
+import hashlib
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
 
-from jaxpricer.compilation.entries import Entry
+from jaxpricer.compilation.entries import MachineCode, ProgramFile
 from jaxpricer.compilation.keys import program_key
 from jaxpricer.support.cache import active_cache
 
@@ -24,36 +25,46 @@ def exportable(record: _Record) -> _Record:
     return record
 
 
-def entry_for(name: str, identity: Any, leaves: Sequence[Any]) -> Entry | None:
+def file_for(name: str, identity: Any, leaves: Sequence[Any]) -> ProgramFile | None:
     """Where the program that `identity` describes is kept, if it can be."""
     if (cache := active_cache()) is None:
         return None
     types = [(x.shape, str(x.dtype), x.weak_type) for x in map(jax.typeof, leaves)]
     if (key := program_key(identity, types)) is None:
         return None
-    entry = Entry(cache, "_".join([*re.findall(r"[a-zA-Z0-9]+", name), key]))
-    return entry if entry.remove_unsealed_code() else None
+    return ProgramFile(cache, "_".join(re.findall(r"[a-zA-Z0-9]+", name)), key)
 
 
 def kept(
-    entry: Entry, function: Callable[..., Any], leaves: Sequence[Any]
-) -> Callable[..., Any] | None:
-    """The function as the cache holds it, after putting it there if need be.
+    file: ProgramFile, function: Callable[..., Any], leaves: Sequence[Any]
+) -> tuple[Callable[..., Any], MachineCode] | None:
+    """The function as the cache holds it, after putting it there if need be; and its machine code.
 
     The first process runs the exported form too, so that its machine code serves the later ones.
     """
-    if (program := entry.read_program()) is None:
-        jitted = jax.jit(function)
-        jitted.trace(*leaves)  # Outside the `try`, which would hide the function's own errors.
-        try:
-            program = bytes(jax.export.export(jitted)(*leaves).serialize())
-        except (ValueError, NotImplementedError):  # JAX cannot export every operation or result.
+    if (found := file.read()) is None:
+        if (found := _exported(function, leaves)) is None:
             return None
-        entry.write_program(program)
-    exported = jax.export.deserialize(bytearray(program))
+        file.write(*found)
+    digest, program = found
+    exported, code = jax.export.deserialize(bytearray(program)), MachineCode(file, digest)
 
     def call(*leaves: Any) -> Any:
         return exported.call(*leaves)
 
-    call.__name__ = entry.name  # JAX names the machine code's file after it.
-    return call
+    call.__name__ = code.name  # JAX names the machine code's file after it.
+    return (call, code) if code.remove_unsealed() else None
+
+
+def _exported(function: Callable[..., Any], leaves: Sequence[Any]) -> tuple[str, bytes] | None:
+    """The program's digest, and the program."""
+    jitted = jax.jit(function)
+    jitted.trace(*leaves)  # Outside the `try`, which would hide the function's own errors.
+    try:
+        exported = jax.export.export(jitted)(*leaves)
+        program = bytes(exported.serialize())
+    except (ValueError, NotImplementedError):  # JAX cannot export every operation or result.
+        return None
+    # Unlike the exported bytes, this text holds no line numbers, which even a comment can move.
+    text = jax.jit(exported.call).lower(*leaves).as_text()
+    return hashlib.sha256(text.encode()).hexdigest()[:32], program

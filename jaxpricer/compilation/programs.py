@@ -5,6 +5,7 @@ steps are Python. The third is the longest, and needs no Python, so `compiled_to
 several programs at once.
 """
 
+import os
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -15,7 +16,7 @@ from typing import Any, Generic, TypeVar
 import jax
 from jax.extend.backend import register_backend_cache
 
-from jaxpricer.compilation.exports import entry_for, kept
+from jaxpricer.compilation.exports import file_for, kept
 from jaxpricer.compilation.options import compiler_options
 from jaxpricer.numerics.kernels import Kernels, needs_kernels, with_kernels
 from jaxpricer.numerics.meshes import call_across_devices
@@ -120,15 +121,15 @@ class _Program:
         of_leaves.__name__ = function.__name__  # Profiles and the cache's files show this name.
         merged = with_kernels(of_leaves, kernels) if kernels and needs_kernels() else of_leaves
         identity = function, list(static.items()), tree, kernels
-        self._entry = entry_for(function.__name__, identity, leaves)
+        file = file_for(function.__name__, identity, leaves)
         options = compiler_options(bool(kernels), _is_quick.get())
-        verb = "loading" if self._entry and self._entry.has_code() else "compiling"
+        verb = "loading" if file and os.path.isfile(file.path) else "compiling"
         name = function.__name__.removesuffix("_batch").replace("_", " ").strip()
         self._busy = partial(doing, verb, name)
         with self._busy():
-            from_cache = self._entry and kept(self._entry, merged, leaves)
-            jitted = jax.jit(from_cache or merged, compiler_options=options)
-            self._lowered: Any = jitted.lower(*leaves)
+            from_cache = file and kept(file, merged, leaves)
+            program, self._code = from_cache or (merged, None)
+            self._lowered: Any = jax.jit(program, compiler_options=options).lower(*leaves)
         self._executable: Callable[..., Any] | None = None
         self._compiling = threading.Lock()
 
@@ -138,8 +139,8 @@ class _Program:
             if self._executable is None:
                 with self._busy():
                     self._executable, self._lowered = self._lowered.compile(), None
-                if self._entry:
-                    self._entry.seal_code()
+                if self._code:
+                    self._code.seal()
             return self._executable
 
     def compile_in_background(self) -> None:

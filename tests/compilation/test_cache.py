@@ -46,11 +46,34 @@ def files(folder, pattern="*"):
 
 def test_a_kept_program_is_not_traced_or_compiled_again(folder, monkeypatch):
     assert solve(0) == pytest.approx(RIGHT[0], rel=1e-14)
-    before = {file: file.stat().st_mtime_ns for file in files(folder) if file.suffix != ".seal"}
+    before = written(folder)
     assert len(before) == 2
     monkeypatch.setattr(Differences, "apply", None)
     assert solve(0) == pytest.approx(RIGHT[0], rel=1e-14)
-    assert before == {file: file.stat().st_mtime_ns for file in before}
+    assert written(folder) == before
+
+
+def written(folder):
+    """Marks that change if a program or its machine code is written again."""
+    programs = {file: file.stat().st_ino for file in files(folder, "*.program")}
+    return programs | {file: file.stat().st_mtime_ns for file in files(folder, "*-cache")}
+
+
+def test_an_edit_compiles_a_program_again_only_if_it_changes_it(folder, monkeypatch):
+    def after_an_edit(source):
+        """What the function in this source gives, and the files of machine code so far."""
+        names = {}
+        exec(compile(source, keys.__file__, "exec"), names)
+        monkeypatch.setattr(keys, "_read_source", lambda: (source, [Path(keys.__file__)]))
+        result = compiled()(names["scaled"])(3.0)
+        return result, {file: file.stat().st_mtime_ns for file in folder.glob("jit_scaled*")}
+
+    result, code = after_an_edit("def scaled(x):\n    return 2 * x")
+    assert (result, len(code)) == (6, 1)
+    assert after_an_edit("def scaled(x):\n    # A comment.\n    return 2 * x") == (6, code)
+    result, code = after_an_edit("def scaled(x):\n    return 5 * x")
+    assert (result, len(code)) == (15, 2)
+    assert len(list(folder.glob("scaled*.program"))) == 3
 
 
 class Trap:
@@ -157,6 +180,7 @@ def test_the_programs_used_longest_ago_go_first(folder):
     size = sum(file.stat().st_size for file in first)
     jp.enable_cache(folder, megabytes=1.2 * size / 1e6)
     assert sorted(folder.iterdir()) == sorted([*first, folder / "notes.program"])
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     solve(1)
     assert not set(first) & set(files(folder))
 
