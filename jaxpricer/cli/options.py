@@ -1,7 +1,6 @@
 """`option` and `vix`: options and futures under one model."""
 
 from dataclasses import dataclass
-from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any
@@ -146,22 +145,18 @@ def _price(
     """One row for each contract."""
     import jax
 
-    from jaxpricer.compilation.programs import compiled_together
     from jaxpricer.pricing.options.smiles import model_smile
+    from jaxpricer.pricing.sensitivities import prepared_greeks
 
     numerics = jp.Numerics("closed_form", asked.rtol)
     columns: dict[str, Any] = {"maturity": contracts.maturity}
-    find_greeks = partial(jp.greeks, *market, contracts, numerics, spot=spot)
-    with compiled_together(*[find_greeks] * asked.greeks):
-        if isinstance(contracts, jp.VixFuture):
-            columns["price"] = jp.vix_future(*market, contracts.maturity, numerics).tolist()
-        else:
-            price, _, volatility = model_smile(*market, contracts, spot, numerics)
-            columns |= {
-                "strike": contracts.strike,
-                "price": price,
-                "implied_volatility": volatility,
-            }
+    if asked.greeks:  # They compile while the prices are found.
+        prepared_greeks(*market, contracts, numerics, order=1, spot=spot)
+    if isinstance(contracts, jp.VixFuture):
+        columns["price"] = jp.vix_future(*market, contracts.maturity, numerics).tolist()
+    else:
+        price, _, volatility = model_smile(*market, contracts, spot, numerics)
+        columns |= {"strike": contracts.strike, "price": price, "implied_volatility": volatility}
     if asked.paths is not None:
         with progress_bar("simulating") as update:
             check = jp.simulate_price(
@@ -169,7 +164,8 @@ def _price(
             )
         columns |= {"simulated": check.value, "standard_error": check.standard_error}
     if asked.greeks:
-        batch, count = find_greeks(), len(contracts.maturity)
+        batch = jp.greeks(*market, contracts, numerics, spot=spot)
+        count = len(contracts.maturity)
         columns["greeks"] = [jax.tree.map(itemgetter(i), batch) for i in range(count)]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 

@@ -1,14 +1,14 @@
 """`jax.jit` for our own programs, with control over when and how each one compiles.
 
 A first call traces a function, lowers it to StableHLO, and has XLA compile that. The first two
-steps are Python. The third is the longest, and needs no Python, so `compiled_together` runs it for
-several programs at once.
+steps are Python. The third is the longest, and needs no Python, so it can go on in the background
+while the caller prepares its next program.
 """
 
 import os
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, cached_property, partial, update_wrapper
 from typing import Any, Generic, TypeVar
@@ -27,8 +27,6 @@ Result = TypeVar("Result")
 
 _MOST_AT_ONCE = 4  # Compiling a large program takes a few hundred megabytes.
 _compilers = threading.Semaphore(min(usable_cores(), _MOST_AT_ONCE))
-_needed_soon = ContextVar[tuple[Callable[[], object], ...]]("needed_soon", default=())
-_is_rehearsal = ContextVar("is_rehearsal", default=False)
 _is_quick = ContextVar("is_quick", default=False)
 
 
@@ -46,28 +44,29 @@ class Compiled(Generic[Result]):
     def __call__(self, *args: Any) -> Result:
         return self.prepared(*args)()
 
-    def prepared(self, *args: Any) -> Callable[[], Result]:
-        """The call, compiled if need be, but not yet run."""
+    def prepared(self, *args: Any, wait: bool = True) -> Callable[[], Result]:
+        """The call, compiled if need be, but not yet run.
+
+        Without `wait` it compiles in the background, and the call waits for that.
+        """
         static = {i: args[i] for i in self._static}
         leaves, tree = jax.tree.flatten([None if i in static else x for i, x in enumerate(args)])
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
-            _end_any_rehearsal()
             return partial(call_across_devices, self._nested, args, self._static)
         if _needs_jit(leaves):
-            _end_any_rehearsal()
             return partial(jax.core.eval_context()(self._through_jit), *args)
 
         key = self, *static.values(), tree, *map(_kind_of, leaves), *_settings()
         if key not in (programs := _programs()):
-            _rehearse_what_is_needed_soon()
-            # The function may call others of ours, and those calls are not rehearsals.
-            with self._lowering, _setting(_is_rehearsal, False), jax.core.eval_context():
+            with self._lowering, jax.core.eval_context():
                 if key not in programs:
                     programs[key] = _Program(self._function, static, tree, leaves, self._kernels)
-        if _is_rehearsal.get():
-            programs[key].compile_in_background()
-            _end_any_rehearsal()
-        return partial(programs[key].executable(), *leaves)
+                    if not wait:
+                        programs[key].compile_in_background()
+        program = programs[key]
+        if wait:
+            program.executable()
+        return lambda: program.executable()(*leaves)
 
     @cached_property
     def _through_jit(self) -> Callable[..., Result]:
@@ -85,22 +84,18 @@ def compiled(
     return lambda function: Compiled(function, static_argnums, kernels)
 
 
-def compiled_together(*calls: Callable[[], object]) -> AbstractContextManager[None]:
-    """If anything in the block has to compile, compile the programs of these calls beside it.
-
-    Each call is then rehearsed: it runs as far as its first compiled function, and stops once that
-    has started to compile. Only the shapes of its numbers matter. List the slowest first.
-    """
-    return _setting(_needed_soon, _needed_soon.get() + calls)
-
-
-def quick_compilation(is_wanted: bool = True) -> AbstractContextManager[None]:
+@contextmanager
+def quick_compilation(is_wanted: bool = True) -> Iterator[None]:
     """In this block, programs compile in about half the time and run several times more slowly.
 
     It suits a process that makes a few small calls. The results differ by rounding, so the choice
     must follow from the inputs, and never from a clock or from what the cache holds.
     """
-    return _setting(_is_quick, is_wanted)
+    token = _is_quick.set(is_wanted)
+    try:
+        yield
+    finally:
+        _is_quick.reset(token)
 
 
 class _Program:
@@ -127,7 +122,7 @@ class _Program:
         name = function.__name__.removesuffix("_batch").replace("_", " ").strip()
         self._busy = partial(doing, verb, name)
         with self._busy():
-            from_cache = file and kept(file, merged, leaves)
+            from_cache = kept(file, merged, leaves) if file else None
             program, self._code = from_cache or (merged, None)
             self._lowered: Any = jax.jit(program, compiler_options=options).lower(*leaves)
         self._executable: Callable[..., Any] | None = None
@@ -145,13 +140,12 @@ class _Program:
 
     def compile_in_background(self) -> None:
         def compile_in_turn() -> None:
-            # A call that needs the program tries again, and so reports any error.
-            with _compilers, suppress(Exception):
+            # The call that needs the program tries again, and so reports XLA's error.
+            with _compilers, suppress(jax.errors.JaxRuntimeError):
                 if threading.main_thread().is_alive():  # Or else the process is ending.
                     self.executable()
 
-        if self._executable is None:
-            threading.Thread(target=compile_in_turn).start()
+        threading.Thread(target=compile_in_turn).start()
 
 
 @cache
@@ -161,32 +155,6 @@ def _programs() -> dict[Hashable, _Program]:
 
 
 register_backend_cache(_programs, "jaxpricer's programs")
-
-
-class _EndOfRehearsal(Exception):
-    pass
-
-
-def _rehearse_what_is_needed_soon() -> None:
-    calls = _needed_soon.get()
-    with _setting(_is_rehearsal, True), _setting(_needed_soon, ()):
-        for call in calls:
-            with suppress(Exception):  # The real call reports bad input, in its proper order.
-                call()
-
-
-def _end_any_rehearsal() -> None:
-    if _is_rehearsal.get():
-        raise _EndOfRehearsal
-
-
-@contextmanager
-def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
 
 
 def _needs_jit(leaves: Sequence[Any]) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxpricer.compilation.programs import compiled_together
 from jaxpricer.contracts.contract import Contract, Swap
 from jaxpricer.dynamics.jumps import Jumps
 from jaxpricer.dynamics.model import Model, ModelShape
@@ -187,10 +186,7 @@ def greeks(
         xp = jnp if is_traced(value) else np
         flat = xp.concatenate([xp.asarray(value)[..., None], slopes], axis=-1)
     else:
-        formulas = [_to_inputs(formula, order), *[_to_spot(formula)] * swap.needs_spot]
-        calls = [partial(each, model, state, swap, numerics, spot) for each in formulas]
-        with compiled_together(*calls):
-            parts = [call() for call in calls]
+        parts = [call() for call in prepared_greeks(model, state, swap, numerics, order, spot)]
         flat = (jnp if is_traced(parts) else np).concatenate(parts, axis=-1)
     # Along its last axis: the value, the model's vector, the state's factors, any rows of the
     # Hessian, and any delta and gamma.
@@ -212,6 +208,21 @@ def greeks(
         regime_names=model.regime_names,
         unit=swap.unit,
     )
+
+
+def prepared_greeks(
+    model: Model,
+    state: State,
+    contract: Contract,
+    numerics: Numerics | None,
+    order: int,
+    spot: Numbers,
+) -> list[Callable[[], Array]]:
+    """The calls of `greeks` in forward mode, whose programs are then compiling."""
+    formulas = [_to_inputs(formula_of(contract), order)]
+    if contract.needs_spot:
+        formulas.append(_to_spot(formula_of(contract)))
+    return [formula.prepared(model, state, contract, numerics, spot) for formula in formulas]
 
 
 def input_names(shape: ModelShape, names: Sequence[str] | None) -> list[str]:

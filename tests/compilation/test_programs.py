@@ -1,7 +1,6 @@
 import subprocess
 import sys
 import threading
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxpricer.compilation import programs
-from jaxpricer.compilation.programs import compiled, compiled_together, quick_compilation
+from jaxpricer.compilation.programs import compiled, quick_compilation
 from jaxpricer.pricing.engine.parallel import map_chunks
 
 
@@ -47,43 +46,36 @@ def test_it_is_jit_inside_a_transformation_on_a_chosen_device_and_for_debugging(
         power(-1.0, 0.5)
 
 
-def test_programs_are_compiled_together_only_when_one_has_to_compile():
-    traces, finished = [], []
-    first, second = counted(traces, "first"), counted(traces, "second")
+def test_a_call_that_does_not_wait_compiles_once_in_the_background(monkeypatch):
+    traces, may_compile, threads = [], threading.Event(), []
+    usual = jax.stages.Lowered.compile
 
-    def later():
-        finished.append(second(np.zeros(2)))
+    def held_back(lowered):
+        threads.append(threading.current_thread())
+        assert may_compile.wait(30)
+        return usual(lowered)
 
-    with compiled_together(later):
-        assert first(3.0) == 9
-    assert (traces, finished) == (["second", "first"], [])
-    assert second(np.full(2, 3.0)).tolist() == [9, 9]
-    with compiled_together(lambda: traces.append("rehearsed")):
-        first(4.0)
-    assert traces == ["second", "first"]
-
-
-def test_a_rehearsal_includes_what_its_own_call_would_compile_together():
-    traces = []
-    first, second, third = (partial(counted(traces, name), 1.0) for name in "abc")
-
-    def both():
-        with compiled_together(first, second):
-            return first() + second()
-
-    with compiled_together(both):
-        third()
-    assert traces == ["a", "b", "c"]
-
-
-def test_a_rehearsal_neither_raises_nor_stops_inside_a_program():
-    traces = []
     inner = counted(traces, "inner")
     outer = compiled()(lambda x: traces.append("outer") or inner(x) + 1)
-    with compiled_together(lambda: 1 / 0, lambda: outer(0.0)):
-        assert counted([], "other")(3.0) == 9
-    assert outer(3.0) == 10
+    programs.compiler_options()  # Its first call compiles a probe.
+    monkeypatch.setattr(jax.stages.Lowered, "compile", held_back)
+    calls = [outer.prepared(x, wait=False) for x in (3.0, 4.0)]
     assert traces == ["outer", "inner"]
+    may_compile.set()
+    assert [call() for call in calls] == [10, 17]
+    assert (traces, len(threads)) == (["outer", "inner"], 1)
+
+
+def test_an_error_in_a_prepared_call_is_never_hidden():
+    with pytest.raises(ZeroDivisionError):
+        compiled()(lambda x: x + 1 / 0).prepared(1.0, wait=False)
+
+
+def test_chunks_start_to_compile_before_their_results_are_asked_for():
+    traces = []
+    results = map_chunks(lambda x: traces.append("traced") or 2 * x, (), np.ones((3, 1)), None)
+    assert traces == ["traced"]
+    assert ([x.item() for x in results], traces) == ([2, 2, 2], ["traced"])
 
 
 def test_only_light_work_is_compiled_quickly(monkeypatch):

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxpricer.compilation.programs import compiled, compiled_together
+from jaxpricer.compilation.programs import Compiled, compiled
 from jaxpricer.contracts.contract import Contract, Layout
 from jaxpricer.dynamics.model import Model, ModelShape
 from jaxpricer.dynamics.state import PricingState, State
@@ -23,7 +23,7 @@ from jaxpricer.numerics.shapes import Batch
 from jaxpricer.pricing.engine.batches import map_over_batch
 from jaxpricer.pricing.engine.checks import chosen, prepare_batch, raise_on_failure
 from jaxpricer.pricing.engine.plain_grad import is_under_plain_grad, price_under_grad
-from jaxpricer.pricing.engine.surfaces import price_surface, price_valid_rows
+from jaxpricer.pricing.engine.surfaces import prepared_surface, price_valid_rows
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import Numbers, check_type, require_float64
@@ -70,33 +70,45 @@ class Formula:
         spot: Numbers = None,
     ) -> Batch:
         """The function's result, after the axes of any batch of states, contracts and spots."""
+        return self.prepared(model, state, contract, numerics, spot, wait=True)()
+
+    def prepared(
+        self,
+        model: Model,
+        state: State,
+        contract: Contract,
+        numerics: Numerics | None,
+        spot: Numbers = None,
+        wait: bool = False,
+    ) -> Callable[[], Batch]:
+        """The call, checked but not yet run. Calls that are prepared in turn compile together."""
         numerics = chosen(numerics, self.numerics)
         contract.check_spot(spot)
         require_float64()
         check_type("model", model, Model)
         check_type("state", state, State)
+        of_batch = partial(self.of_batch.prepared, wait=wait)
         if self.batching == "surface":
-            result = price_surface(self.of_batch, model, state, contract, numerics, spot)
+            call = prepared_surface(of_batch, model, state, contract, numerics, spot)
         elif self.to_terms is not None:
             model, states, contracts = prepare_batch(model, state, contract)
-            result = self.of_batch(model, states, self.to_terms(contracts), numerics)
+            call = of_batch(model, states, self.to_terms(contracts), numerics)
         elif model.packed is not None and state.packed is not None and contract.packed is not None:
             vector = np.concatenate((model.packed, state.packed_for(model), contract.packed))
-            result = self._of_vector(vector, model.vector_shape, contract.packed_layout, numerics)
+            shapes = model.vector_shape, contract.packed_layout
+            call = self._of_vector.prepared(vector, *shapes, numerics, wait=wait)
         elif self.has_slopes(state, contract) and is_under_plain_grad(model, state, contract):
-            result = price_under_grad(self, numerics, model, state, contract)
+            call = partial(price_under_grad, self, numerics, model, state, contract)
         else:
-            result = self.of_batch(*prepare_batch(model, state, contract), numerics)
-        return raise_on_failure(result, self.quantity, self.unresolved)
+            call = of_batch(*prepare_batch(model, state, contract), numerics)
+        return lambda: raise_on_failure(call(), self.quantity, self.unresolved)
 
     def with_slopes(
         self, model: Model, state: State, contract: Contract, numerics: Numerics | None
     ) -> tuple[Batch, Float[Array, "*batch inputs"]]:
         """The value, and `gradient` as one vector. Both solvers use the closed form's gradient."""
-        value = partial(self, model, state, contract, numerics)
-        slopes = partial(self._slopes, model, state, contract, chosen(numerics).in_closed_form)
-        with compiled_together(slopes, value):
-            return value(), slopes()
+        slopes = self._slopes.prepared(model, state, contract, chosen(numerics).in_closed_form)
+        return self(model, state, contract, numerics), slopes()
 
     def has_slopes(self, states: State | PricingState, contract: Contract) -> bool:
         """Whether `gradient` is used. A batch of states would need a reverse pass for each."""
@@ -104,7 +116,7 @@ class Formula:
         return not (self.gradient is None or np.ndim(states.variance) or has_times)
 
     @cached_property
-    def of_batch(self) -> Callable[..., Array]:
+    def of_batch(self) -> Compiled[Array]:
         """The compiled function of a prepared model, states and contracts, and the numerics."""
 
         def of_batch(*arguments: Any) -> Array:
@@ -117,7 +129,7 @@ class Formula:
         return compiled(3)(of_batch)
 
     @cached_property
-    def _of_vector(self) -> Callable[..., Array]:
+    def _of_vector(self) -> Compiled[Array]:
         """For a plain call, with all numbers packed into one vector."""
 
         def of_vector(

@@ -37,9 +37,10 @@ def map_chunks(
 ) -> Iterator[np.ndarray]:
     """Yield kernel(chunk, *static) for each chunk, in order, holding only a few at a time.
 
-    Chunks are pytrees of NumPy arrays with one shape. A result depends on its chunk alone, and so
-    not on the devices. Under `jax.distributed`, every process must make the same call. Only a
-    kernel that `is_light`, at some tens of milliseconds a chunk, follows `quick_compilation`.
+    Chunks are pytrees of NumPy arrays with one shape. On one device their program starts to compile
+    at once, before any result is asked for. A result depends on its chunk alone, and so not on the
+    devices. Under `jax.distributed`, every process must make the same call. Only a kernel that
+    `is_light`, at some tens of milliseconds a chunk, follows `quick_compilation`.
     """
     devices = tuple(jax.devices() if devices is None else devices)
     if not devices:
@@ -70,7 +71,7 @@ def on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator
     pool, running = ThreadPoolExecutor(workers), deque[Future[Any]]()
     try:
         for item in chain(first_few, items):
-            # The caller's context says how to compile, and whether this is a rehearsal.
+            # The caller's context says how to compile.
             running.append(pool.submit(copy_context().run, run, item))
             if len(running) > 2 * workers:
                 yield running.popleft().result()
@@ -108,17 +109,20 @@ def _on_one_device(
     device: Any,
     is_light: bool,
 ) -> Iterator[np.ndarray]:
-    def prepared(chunk: Any) -> Callable[[], Array]:
-        effort = nullcontext() if is_light else quick_compilation(False)
+    def prepared(chunk: Any, wait: bool = True) -> Callable[[], Array]:
+        effort = nullcontext() if is_light else quick_compilation(is_wanted=False)
         with jax.default_device(device), jax.enable_x64(True), effort:
-            return _compiled(kernel).prepared(static, chunk)
+            return _compiled(kernel).prepared(static, chunk, wait=wait)
 
     def run(call: Callable[[], Array]) -> np.ndarray:
         with jax.default_device(device), jax.enable_x64(True):
             return np.asarray(call())
 
-    # Any compilation stays on the caller's thread, where Ctrl-C can end the wait.
-    return on_threads(run, map(prepared, chunks))
+    if (first := next(chunks, None)) is None:
+        return iter(())
+    prepared(first, wait=False)
+    # The wait for it stays on the caller's thread, where Ctrl-C can end it.
+    return on_threads(run, map(prepared, chain([first], chunks)))
 
 
 def _on_mesh(

@@ -45,15 +45,15 @@ class OptionRows(NamedTuple):
 SurfaceFunction = Callable[[Model, PricingState, OptionRows, Numerics], Float[Array, "rows ..."]]
 
 
-def price_surface(
-    of_rows: Callable[..., Array],
+def prepared_surface(
+    of_rows: Callable[..., Callable[[], Array]],
     model: Model,
     state: State,
     contract: Contract,
     numerics: Numerics,
     spot: Numbers,
-) -> Batch:
-    """The result of a compiled function of rows, after the axes of the states and the options."""
+) -> Callable[[], Batch]:
+    """`of_rows` prepares the call for one block. The result has the states' and options' axes."""
     model, states = prepare(model, state)
     rows = _rows_of(contract, spot)
     shape = common_shape(
@@ -81,11 +81,16 @@ def price_surface(
     rows = OptionRows(*map(by_row, rows))
     rows = rows._replace(maturity=rows.maturity * (np.arange(len(padded)) >= padding))
     blocks = (itemgetter(slice(at, at + size)) for at in range(0, len(padded), size))
-    pieces = [of_rows(model, *jax.tree.map(block, (states, rows)), numerics) for block in blocks]
-    xp = jnp if is_traced(pieces) else np
-    results = xp.concatenate(pieces)[padding + sorter.argsort(order)]
-    results = results.reshape(shape + results.shape[1:])
-    return results if xp is jnp else jax.device_put(results)
+    calls = [of_rows(model, *jax.tree.map(block, (states, rows)), numerics) for block in blocks]
+
+    def run() -> Batch:
+        pieces = [call() for call in calls]
+        xp = jnp if is_traced(pieces) else np
+        results = xp.concatenate(pieces)[padding + sorter.argsort(order)]
+        results = results.reshape(shape + results.shape[1:])
+        return results if xp is jnp else jax.device_put(results)
+
+    return run
 
 
 def _rows_of(contract: Contract, spot: Numbers) -> OptionRows:

@@ -8,6 +8,7 @@ trade has the same value in any book.
 
 from collections.abc import Iterator
 from functools import partial
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 import jax
@@ -69,9 +70,26 @@ class Remainders(NamedTuple):
     error_scale: Numbers
 
 
+class Form(NamedTuple):
+    """Which of the payoffs is meant. Each has its own compiled programs."""
+
+    returns: Returns
+    with_roots: bool
+    with_limits: bool
+
+
+class _Shared(NamedTuple):
+    """What the contracts of one chunk have in common. `scale` is that of their limits."""
+
+    first: Numbers
+    move: Numbers
+    scale: Numbers
+    outline: Outline
+
+
 class _Chunk(NamedTuple):
     model: Model
-    shared: Numbers  # The first period, its move and the scale, then the fields of `Outline`.
+    shared: _Shared
     rows: Remainders
     states: PricingState
 
@@ -80,9 +98,7 @@ def expected_payoffs(
     model: Model,
     states: PricingState,
     rows: Remainders,
-    returns: Returns,
-    with_roots: bool,
-    with_limits: bool,
+    form: Form,
     output: Output,
     devices: Devices,
     together: int = 1,
@@ -96,44 +112,54 @@ def expected_payoffs(
     states that are close together. All use the outline and matrix powers of the group's first row,
     so the others cost little.
     """
-    is_far = with_limits & (rows.limit > MOST_LIMIT * rows.target)
+    is_far = form.with_limits & (rows.limit > MOST_LIMIT * rows.target)
     rows = rows._replace(limit=np.minimum(rows.limit, MOST_LIMIT * rows.target))
-    shared, which = np.unique(_rounded(rows, states, with_limits)[::together], False, True, axis=0)
-    which = np.repeat(which.ravel(), together)
-    size = _IN_CHUNK * together
-    order = np.argsort(which, kind="stable")
-    groups = np.split(order, np.cumsum(np.bincount(which))[:-1])
-    pieces = [
-        (outline, block)
-        for outline, group in zip(shared, groups, strict=True)
-        for block in in_blocks(group, size)
-    ]
-
-    def chunks() -> Iterator[_Chunk]:
-        for outline, some in pieces:
-            take = partial(np.take, indices=np.resize(some, size), axis=0)
-            yield _Chunk(
-                model, outline, Remainders(*map(take, rows)), PricingState(*map(take, states))
-            )
-
-    static = returns, with_roots, with_limits, output
-    found = map_chunks(_caps_and_roots, static, chunks(), devices, is_light=output != "gradient")
-    blocks = [block[: len(some)] for (_, some), block in zip(pieces, found, strict=True)]
-    results = np.concatenate(blocks)[np.argsort(order)]
+    blocks, found = _in_chunks(model, states, rows, form, output, devices, together)
+    in_order = np.concatenate([x[: len(block)] for block, x in zip(blocks, found, strict=True)])
+    results = in_order[np.argsort(np.concatenate(blocks))]
     # A far limit was lowered, and with rare large jumps that can matter. This is the most it can.
-    lost = (
-        rows.target / np.sqrt(4 * (rows.shift + rows.limit))
-        if with_roots
-        else rows.target - results[:, 0]
-    )
+    lost = rows.target - results[:, 0]
+    if form.with_roots:
+        lost = rows.target / np.sqrt(4 * (rows.shift + rows.limit))
     results[is_far & (lost > DISCRETE.tolerance / 10 * rows.error_scale), 0] = np.nan
     return results
 
 
-def _rounded(
-    rows: Remainders, states: PricingState, with_limits: bool
-) -> Float[np.ndarray, "contracts fields"]:
-    """Each contract's `_Chunk.shared`. What only chooses the basis is rounded coarsely."""
+def start_compiling(
+    model: Model, states: PricingState, form: Form, output: Output, devices: Devices
+) -> None:
+    """Begin the program of `expected_payoffs` for groups of these states. No number matters."""
+    together = len(states.variance)
+    rows = Remainders(*np.ones((len(Remainders._fields), together)))
+    _in_chunks(model, states, rows, form, output, devices, together)
+
+
+def _in_chunks(
+    model: Model,
+    states: PricingState,
+    rows: Remainders,
+    form: Form,
+    output: Output,
+    devices: Devices,
+    together: int,
+) -> tuple[list[np.ndarray], Iterator[np.ndarray]]:
+    """Blocks of rows that share an outline, and the results of each as they come."""
+    shared, size = _rounded(rows, states, form.with_limits), _IN_CHUNK * together
+    table = np.column_stack(jax.tree.leaves(shared))[::together]
+    which = np.repeat(np.unique(table, return_inverse=True, axis=0)[1].ravel(), together)
+    groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+    blocks = [block for group in groups for block in in_blocks(group, size)]
+
+    def chunk(block: np.ndarray) -> _Chunk:
+        padded = jax.tree.map(itemgetter(np.resize(block, size)), (rows, states))
+        return _Chunk(model, jax.tree.map(itemgetter(block[0]), shared), *padded)
+
+    chunks, is_light = map(chunk, blocks), output != "gradient"
+    return blocks, map_chunks(_caps_and_roots, (*form, output), chunks, devices, is_light)
+
+
+def _rounded(rows: Remainders, states: PricingState, with_limits: bool) -> _Shared:
+    """With an entry for each contract. What only chooses the basis is rounded coarsely."""
 
     def nearest(x: np.ndarray, ratio: float) -> np.ndarray:
         """The nearest power of the ratio."""
@@ -154,14 +180,14 @@ def _rounded(
     kink = np.maximum(rows.limit * rows.mean / rows.target, least_scale(rows.mean, rows.count + 1))
     # Rounded up, so that the kink lies between two thirds of the scale and the scale.
     scale = nearest(kink * 1.5**0.5, 1.5) if with_limits else 0 * kink
-    return np.column_stack([rows.first, rows.move, scale, *outline])
+    return _Shared(rows.first, rows.move, scale, outline)
 
 
 def _caps_and_roots(
     chunk: _Chunk, returns: Returns, with_roots: bool, with_limits: bool, output: Output
 ) -> Float[Array, "contracts outputs"]:
-    (first, move, scale, *fields), variances = jnp.split(chunk.shared, [2 + len(Outline._fields)])
-    outline, rows = Outline._make([*fields, variances]), chunk.rows
+    first, move, scale, outline = chunk.shared
+    rows = chunk.rows
     points = LaplacePoints.of(
         DISCRETE.resolution, outline.mean, with_roots, scale if with_limits else None
     )

@@ -19,19 +19,24 @@ left, or whose limit is not above zero, is already decided and needs no model. O
 formula cannot price goes to `fallback.py`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxpricer.contracts.sampling import RETURNS, Returns
+from jaxpricer.contracts.sampling import RETURNS
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS, TINY
-from jaxpricer.pricing.realised.running import Output, Remainders, expected_payoffs
+from jaxpricer.pricing.realised.running import (
+    Form,
+    Output,
+    Remainders,
+    expected_payoffs,
+    start_compiling,
+)
 from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.errors import ResolutionError
@@ -153,18 +158,12 @@ class NonlinearPart:
         found = self._in_states(model, states, own, "value", together=len(states.variance))
         return found._replace(values=found.values[..., 0])
 
-    def rehearsals(
-        self, model: Model, state: PricingState, output: Output, together: int = 1
-    ) -> list[Callable[[], object]]:
-        """For `compiled_together`, a call for each program that this output needs."""
-        states = PricingState(*(np.tile(field, (together, 1)) for field in state))
-        rows = Remainders(*np.ones((len(Remainders._fields), together)))
-        return [
-            partial(expected_payoffs, model, states, rows, *kind, output, self._devices, together)
-            for kind, _ in self._by_program()
-        ]
+    def start_compiling(self, model: Model, states: PricingState, output: Output) -> None:
+        """Begin the programs that this output needs, for these states together."""
+        for form, _ in self._by_program():
+            start_compiling(model, states, form, output, self._devices)
 
-    def _by_program(self) -> Iterator[tuple[tuple[Returns, bool, bool], np.ndarray]]:
+    def _by_program(self) -> Iterator[tuple[Form, np.ndarray]]:
         """The trades that the formula must price, by their returns, root and limit.
 
         Each such kind has a compiled program of its own. Those with a root are the slowest.
@@ -174,7 +173,7 @@ class NonlinearPart:
             is_like = (self._is_root == is_root) & (np.isfinite(at.level) == is_limited)
             is_like &= at.returns == RETURNS.index(returns)
             if len(some := np.flatnonzero(is_like & needs_formula)):
-                yield (returns, is_root, is_limited), some
+                yield Form(returns, is_root, is_limited), some
 
     def _in_states(
         self,
@@ -190,11 +189,11 @@ class NonlinearPart:
         width = {"value": 1, "slopes": 4, "gradient": 1 + len(inputs)}[output]
         found, errors = np.full((*shape, width), np.nan), np.zeros(shape)
         rows = [np.broadcast_to(field, shape) for field in self._remainders(model, own)]
-        for kind, some in self._by_program():
+        for form, some in self._by_program():
             repeated = PricingState(*(np.concatenate([field] * len(some)) for field in states))
             chosen = Remainders(*(field[some].ravel() for field in rows))
             expected = expected_payoffs(
-                model, repeated, chosen, *kind, output, self._devices, together
+                model, repeated, chosen, form, output, self._devices, together
             )
             found[some] = expected.reshape(len(some), -1, width)
 

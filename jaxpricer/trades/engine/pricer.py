@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpricer.compilation.programs import compiled_together
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.checks import prepare_model, raise_on_failure
@@ -15,7 +14,7 @@ from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import SECOND_MOMENT
 from jaxpricer.trades.engine.book import Standings
 from jaxpricer.trades.engine.nonlinear import LinearResults, NonlinearPart, Priced
-from jaxpricer.trades.engine.runs import FEW_RUNS, BookRuns, price_runs, rehearsals_of_runs
+from jaxpricer.trades.engine.runs import FEW_RUNS, BookRuns, price_runs
 from jaxpricer.trades.engine.spot_risk import with_bumps
 from jaxpricer.trades.marks import Marked, Marks
 from jaxpricer.trades.positions import describe
@@ -61,12 +60,11 @@ class BookPricer(NamedTuple):
         book, bumps = with_bumps(book, at)
         # For a few runs, a gradient that is thrown away costs less than compiling more programs.
         of_runs = gradient or (self.has_gradient_programs and len(book.runs) <= FEW_RUNS)
-        with compiled_together(
-            *(part.rehearsals(self.model, self.state, "gradient") if gradient else ()),
-            *part.rehearsals(self.model, self.state, "slopes"),
-            *rehearsals_of_runs(self.model, self.state, book, self.numerics, self.devices, of_runs),
-        ):
-            by_run = self.price_runs(book, of_runs)[..., : None if gradient else 1]
+        today = PricingState(*(field[None] for field in self.state))
+        if gradient:
+            part.start_compiling(self.model, today, "gradient")
+        part.start_compiling(self.model, today, "slopes")
+        by_run = self.price_runs(book, of_runs)[..., : None if gradient else 1]
         (squares, bonds), slopes = book.expectations(by_run), bumps.slopes(at, by_run)
         marked, gaps, of_jumps, discounts, ratios = self.mark(
             book, at, marks, by_run, sessions_later

@@ -4,10 +4,10 @@ A run is a stretch of consecutive periods of one length. A daily trade is one ru
 cut a weekly one into several. Runs that trades share are priced once.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise, product
-from typing import NamedTuple
+from itertools import chain, pairwise, product, starmap
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -132,23 +132,6 @@ def price_runs(
     return priced
 
 
-def rehearsals_of_runs(
-    model: Model,
-    state: PricingState,
-    book: BookRuns,
-    numerics: Numerics,
-    devices: Devices,
-    gradient: bool,
-) -> list[Callable[[], object]]:
-    """For `compiled_together`, a call for each program of `price_runs`. The slowest is first."""
-
-    def price_kind(position: int) -> np.ndarray:
-        own = book._replace(runs=book.runs[book.runs[:, -1] == position])
-        return price_runs(model, state, own, numerics, devices, gradient)
-
-    return [partial(price_kind, position) for position in reversed(range(len(_RUN_KINDS)))]
-
-
 def expectations_in_states(
     model: Model,
     states: PricingState,
@@ -197,23 +180,23 @@ def _blocks(
     gradient: bool,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     state_groups, state_size = _split(np.arange(len(states.variance)), _STATES_IN_CHUNK)
-    for position, kind in enumerate(_RUN_KINDS):
+
+    def chunk(run_size: int, runs: np.ndarray, rows: np.ndarray) -> tuple[Any, ...]:
+        some = PricingState(*(field[np.resize(rows, state_size)] for field in states))
+        return model, some, book.runs[np.resize(runs, run_size), :-1]
+
+    jobs = []  # All are listed first, so that their programs compile together, the slowest first.
+    for position, kind in reversed(list(enumerate(_RUN_KINDS))):
         of_kind = np.flatnonzero(book.runs[:, -1] == position)
         # Runs of like length take a like number of steps, so none waits for another.
         in_order = of_kind[np.argsort(book.runs[of_kind, 3], kind="stable")]
         run_groups, run_size = _split(in_order, _RUNS_IN_CHUNK, FEW_RUNS if gradient else 8)
-        chunks = (
-            (
-                model,
-                PricingState(*(field[np.resize(rows, state_size)] for field in states)),
-                book.runs[np.resize(runs, run_size), :-1],
-            )
-            for runs, rows in product(run_groups, state_groups)
-        )
+        chunks = starmap(partial(chunk, run_size), product(run_groups, state_groups))
         static = *kind, numerics, gradient
         results = map_chunks(_linear_parts, static, chunks, devices, is_light=not gradient)
-        for (runs, rows), block in zip(product(run_groups, state_groups), results, strict=True):
-            yield runs, rows, block[: len(runs), : len(rows)]
+        jobs.append(zip(product(run_groups, state_groups), results, strict=True))
+    for (runs, rows), block in chain(*jobs):
+        yield runs, rows, block[: len(runs), : len(rows)]
 
 
 def _split(rows: np.ndarray, sizes: tuple[int, ...], most: int = 8) -> tuple[list[np.ndarray], int]:

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from jaxpricer.compilation.programs import compiled_together
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.parallel import Devices
@@ -119,9 +118,8 @@ def _in_states(
     """By position and state."""
     book, at = make_book(positions)
     part = NonlinearPart(at, [position.trade for position in positions], devices)
-    today = PricingState(*(field[0] for field in states))
-    with compiled_together(*part.rehearsals(model, today, "value", len(states.variance))):
-        discounted, bonds = book.gather(runs_in_states(model, states, book, numerics, devices))
+    part.start_compiling(model, states, "value")
+    discounted, bonds = book.gather(runs_in_states(model, states, book, numerics, devices))
     values = book.per_square[:, None] * discounted + book.fixed[:, None] * bonds
     own = part.trades
     extra = part.in_near_states(model, states, discounted[own] / bonds[own], bonds[own])

@@ -1,20 +1,23 @@
 """The listed instruments that a hedge may use, and what each is worth after one day."""
 
 import datetime
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxpricer.contracts.options import EuropeanOption
+from jaxpricer.contracts.options import EuropeanOption, VixFuture
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.market.options.futures import VixFutures
 from jaxpricer.market.options.model_time import TimedExpiry, future_years
+from jaxpricer.pricing.engine.formula import formula_of
 from jaxpricer.pricing.engine.parallel import on_threads
-from jaxpricer.pricing.options.prices import option_price, vix_future
+from jaxpricer.pricing.settings import CLOSED_FORM
 from jaxpricer.support.clock import CALENDAR_DAYS
+from jaxpricer.support.validation import Numbers
 from jaxpricer.trades.hedging.outcomes import Outcomes
 
 LEAST_SESSIONS = 2
@@ -95,29 +98,31 @@ def listed_futures(
         yield Instrument("vix_future", day, years, np.nan, price, _OF_VIX_FUTURE, is_morning=True)
 
 
-def prices_after(
+def prepared_prices(
     model: Model, outcomes: Outcomes, spot: float, instruments: pd.DataFrame
-) -> np.ndarray:
-    """The model's prices, by outcome and instrument. The rows of the frame are `Instrument`s."""
-    (factors, probabilities), names = outcomes.states, model.vector_shape.factor_names
-    columns = dict(zip(names, factors.T[..., None], strict=True))
-    states = State(**columns, regime=probabilities[:, None])
+) -> Callable[[], np.ndarray]:
+    """A call for the model's prices, by outcome and instrument. Its programs start to compile.
+
+    The rows of the frame are `Instrument`s.
+    """
+    names = model.vector_shape.factor_names
+    columns = dict(zip(names, outcomes.states.factors.T[..., None], strict=True))
+    states = State(**columns, regime=outcomes.states.probabilities[:, None])
     spots = spot * np.exp(outcomes.moves)[:, None]
 
-    def price(rows: pd.DataFrame) -> np.ndarray:
+    def prepared(rows: pd.DataFrame) -> Callable[[], Numbers]:
         kinds, years = rows["instrument"].tolist(), rows["years"].to_numpy() - outcomes.years
         if kinds[0] == "index":
-            return spots
+            return lambda: spots
         if kinds[0] == "vix_future":
-            return np.asarray(vix_future(model, states, years))
+            futures = VixFuture(years)
+            return formula_of(futures).prepared(model, states, futures, CLOSED_FORM)
         options = EuropeanOption(rows["strike"].to_numpy(), years, kinds)
-        return np.asarray(option_price(model, states, options, spot=spots))
+        return formula_of(options).prepared(model, states, options, CLOSED_FORM, spots)
 
     # An expiry's options make one piece of work, and all futures another.
     options = instruments.dropna(subset="strike")
     pieces = [rows for _, rows in instruments.drop(options.index).groupby("instrument")]
     pieces += [rows for _, rows in options.groupby("years")]
-    prices = np.zeros((len(spots), len(instruments)))
-    for rows, found in zip(pieces, on_threads(price, pieces), strict=True):
-        prices[:, rows.index] = found
-    return prices
+    calls, order = list(map(prepared, pieces)), np.argsort(pd.concat(pieces).index)
+    return lambda: np.hstack(list(on_threads(operator.call, calls)))[:, order]

@@ -2,13 +2,11 @@
 
 import warnings
 from collections.abc import Iterable
-from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from jaxpricer.compilation.programs import compiled_together
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.market.calendars import sessions_a_year
@@ -28,7 +26,7 @@ from jaxpricer.trades.hedging.instruments import (
     index_at,
     liquid_options,
     listed_futures,
-    prices_after,
+    prepared_prices,
 )
 from jaxpricer.trades.hedging.market import (
     agreed_spot,
@@ -114,9 +112,8 @@ def hedge(
     outcomes = one_day(prepared, start, session)
     tomorrow = list(ValuationDay(date, closes, day.facts, next_day=True).positions(trades))
     numerics = chosen(numerics, CLOSED_FORM)
-    of_instruments = partial(prices_after, model, outcomes, spot, candidates)
-    with compiled_together(of_instruments):
-        book = values_after(prepared, outcomes, today, tomorrow, numerics, devices)
+    of_instruments = prepared_prices(model, outcomes, spot, candidates)
+    book = values_after(prepared, outcomes, today, tomorrow, numerics, devices)
     notes += warn_of_simulation(book.is_simulated, book.errors.max(), trades)
     prices = of_instruments()
 
