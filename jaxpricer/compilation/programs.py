@@ -121,10 +121,11 @@ class _Program:
         verb = "loading" if file and os.path.isfile(file.path) else "compiling"
         name = function.__name__.removesuffix("_batch").replace("_", " ").strip()
         self._busy = partial(doing, verb, name)
+        self._code = None
         with self._busy():
-            from_cache = kept(file, merged, leaves) if file else None
-            program, self._code = from_cache or (merged, None)
-            self._lowered: Any = jax.jit(program, compiler_options=options).lower(*leaves)
+            if file and (from_cache := kept(file, merged, leaves)):
+                merged, self._code = from_cache
+            self._lowered: Any = jax.jit(merged, compiler_options=options).lower(*leaves)
         self._executable: Callable[..., Any] | None = None
         self._compiling = threading.Lock()
 

@@ -20,7 +20,7 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import POSITIVE, as_date, check_choice, check_type, one_number
 from jaxpricer.trades.exchange import Exchange, MarketFacts, list_days, open_exchange
 from jaxpricer.trades.fixings import payment_day, scheduled_fixings, undisrupted_fixings
-from jaxpricer.trades.trade import OBSERVATIONS_A_YEAR, Trade
+from jaxpricer.trades.trade import OBSERVATIONS_A_YEAR, Trade, payoff_of
 
 Status = Literal["not started", "running", "awaiting payment", "paid"]
 
@@ -94,7 +94,7 @@ class Position:
         if not self.remaining:
             return None
         lag = max(self.payment - times[-1], 0)
-        kind = GammaSwap if self.trade.kind == "gamma" else VarianceSwap
+        kind = GammaSwap if payoff_of(self.trade).is_weighted else VarianceSwap
         if np.ptp(np.diff(times)) < 1e-12:
             return kind(times[-1], self.remaining, returns, times[0], lag)
         return kind.from_times(times, returns, lag)
@@ -107,7 +107,7 @@ class Position:
         growth = math.exp(log_return)
         if self.status != "running":
             return dataclasses.replace(self, spot=self.spot * growth)
-        weight = self.weight * (growth if self.trade.kind == "gamma" else 1)
+        weight = self.weight * (growth if payoff_of(self.trade).is_weighted else 1)
         return dataclasses.replace(
             self, move=self.move + log_return, spot=self.spot * growth, weight=weight
         )
@@ -314,7 +314,7 @@ def _position(
     # Until time has passed since the first fixing, its level does not matter.
     if now - exchange.is_next_day > fixings[0]:
         accrued, move = _returns_so_far(trade, exchange, fixings[:done], status)
-        if trade.kind == "gamma" and status == "running":
+        if payoff_of(trade).is_weighted and status == "running":
             weight = float(exchange.spot / exchange.prices[fixings[0]])
     observed, yearly = max(done - 1, 0), _yearly_points(trade)
     disrupted = () if fixings is scheduled else scheduled[exchange.is_disrupted[scheduled]]
@@ -346,7 +346,7 @@ def _returns_so_far(
     if exchange.paid[-1] and ((before <= 0).any() or (is_between and since <= 0)):
         raise InputError("a dividend is as large as the price. Give it for one share, in money")
     squares = squared_moves(before, after, trade.returns)
-    if trade.kind == "gamma":
+    if payoff_of(trade).is_weighted:
         squares = squares * after / exchange.prices[fixed[0]]
     accrued = float(squares.sum())
     if is_between:

@@ -1,7 +1,7 @@
 """A trade on realised variance, as its term sheet has it."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,9 +18,8 @@ from jaxpricer.support.validation import (
     one_number,
     whole_number,
 )
+from jaxpricer.trades.payoffs import CAPPED, PAYOFFS, Payoff
 
-Kind = Literal["variance", "volatility", "gamma", "call", "put"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
 OBSERVATIONS_A_YEAR = {"daily": TRADING_DAYS, "weekly": 52, "monthly": 12}
 
 _STRIKE = Range(1.0, 1000.0, "lie between 1 and 1000 volatility points (20% is 20)")
@@ -76,7 +75,7 @@ class Trade:
     expected_observations: int | None = None
     settlement_lag: int = 0
     name: str = ""
-    kind: Kind = "variance"
+    kind: str = "variance"
     cap: float | None = None
 
     def __post_init__(self) -> None:
@@ -93,15 +92,15 @@ class Trade:
         check_choice("side", self.side, ("long", "short"))
         check_choice("returns", self.returns, RETURNS)
         check_choice("frequency", self.frequency, OBSERVATIONS_A_YEAR)
-        check_choice("kind", self.kind, KINDS)
+        check_choice("kind", self.kind, PAYOFFS)
         check_type("calendar", self.calendar, str)
         check_type("name", self.name, str)
         if (self.vega_notional is None) == (self.variance_notional is None):
             raise InputError("give exactly one of vega_notional and variance_notional")
-        if self.kind == "volatility" and self.vega_notional is None:
-            raise InputError("a volatility swap needs vega_notional, not variance_notional")
-        if self.cap is not None and self.kind not in ("variance", "volatility"):
-            raise InputError(f"kind is {self.kind!r}, but only variance and volatility take a cap")
+        if self.cap is not None and self.kind not in CAPPED:
+            raise InputError(f"kind is {self.kind!r}, but only {' and '.join(CAPPED)} take a cap")
+        if payoff_of(self).is_root and self.vega_notional is None:
+            raise InputError(f"a {self.kind} swap needs vega_notional, not variance_notional")
         optional = {
             "cap": _CAP,
             "vega_notional": _NOTIONAL,
@@ -120,17 +119,21 @@ class Trade:
     @property
     def exposure(self) -> float:
         """Money for each point in the payoff's variance or volatility. Negative for a short."""
-        per_vega = 1 if self.kind == "volatility" else 2 * self.strike
+        per_vega = 1 if payoff_of(self).is_root else 2 * self.strike
         notional = self.variance_notional or (self.vega_notional or 0) / per_vega
         return notional if self.side == "long" else -notional
 
     @property
     def level(self) -> float:
         """The realised variance at which the payoff has a kink, in variance points, or inf."""
-        multiple = 1 if self.kind in ("call", "put") else self.cap or np.inf
+        multiple = 1 if payoff_of(self).is_option else self.cap or np.inf
         return (multiple * self.strike) ** 2
 
     @property
     def is_linear(self) -> bool:
         """Whether the payoff is linear in the sum of squares, so that its mean is enough."""
-        return self.cap is None and self.kind in ("variance", "gamma")
+        return not payoff_of(self).of_limited
+
+
+def payoff_of(trade: Trade) -> Payoff:
+    return (PAYOFFS if trade.cap is None else CAPPED)[trade.kind]

@@ -1,13 +1,7 @@
 """What caps, square roots and options add to the linear part of a book's value.
 
-Let RV be a trade's final realised variance, K its strike, and L = min(RV, level). For each unit of
-exposure, its payoff is a part that `book.py` and `runs.py` price, and a part in L:
-
-                            level         linear part    part in L
-    capped variance swap    (cap K)^2     -K^2           L
-    volatility swap         (cap K)^2     -K             sqrt(L)
-    call                    K^2           RV             -L
-    put                     K^2           K^2            -L
+That is the part in L = min(RV, level), where RV is a trade's final realised variance. The table in
+`trades/payoffs.py` gives it for each kind of trade.
 
 Some of RV is already fixed. With Y the model's sum of the squared returns still to come,
 
@@ -88,16 +82,15 @@ class NonlinearPart:
         devices: Devices,
         is_wanted: np.ndarray | bool = True,
     ) -> None:
-        self.trades = np.flatnonzero(is_wanted & ~at.is_linear & (at.status != "paid"))
+        self.trades = np.flatnonzero(is_wanted & (at.of_limited != 0) & (at.status != "paid"))
         self._listed, self._devices = listed, devices
         self._at = at = Standings(*(field[self.trades] for field in at))
-        self._is_root, points = at.is_kind("volatility"), at.points_to_come
+        self._is_root, points = at.is_root, at.points_to_come
         self._shift = at.accrued * at.points_per_square / points
         self._limit = at.level / points - self._shift
         self._is_open = (at.remaining > 0) & (self._limit > 0)
         # What turns shift + min(Y, limit), or its square root, into money.
-        sign = np.where(at.is_kind("call", "put"), -1, 1)
-        self._money = sign * at.exposure * np.where(self._is_root, np.sqrt(points), points)
+        self._money = at.of_limited * at.exposure * np.where(self._is_root, np.sqrt(points), points)
 
         self._is_too_short = at.observed + at.remaining < MIN_OBSERVATIONS
 
@@ -171,7 +164,7 @@ class NonlinearPart:
         at, needs_formula = self._at, self._is_open & ~self._is_too_short
         for is_root, is_limited, returns in product((True, False), (True, False), RETURNS):
             is_like = (self._is_root == is_root) & (np.isfinite(at.level) == is_limited)
-            is_like &= at.returns == RETURNS.index(returns)
+            is_like &= at.is_log == (returns == "log")
             if len(some := np.flatnonzero(is_like & needs_formula)):
                 yield Form(returns, is_root, is_limited), some
 
@@ -200,7 +193,12 @@ class NonlinearPart:
         is_lost = self._is_open[:, None] & ~np.isfinite(found).all(axis=2)
         for i, j in np.argwhere(is_lost):
             state, row = PricingState(*(x[j] for x in states)), Remainders(*(x[i, j] for x in rows))
-            terms = at.times[i], RETURNS[int(at.returns[i])], self._is_root[i], self._devices
+            terms = (
+                at.times[i],
+                RETURNS[int(at.is_log[i])],
+                self._is_root[i],
+                self._devices,
+            )
             found[i, j], errors[i, j] = SimulatedTrade(model, state, row, *terms).expected_payoff(
                 output
             )
@@ -229,7 +227,7 @@ class NonlinearPart:
         return Remainders(
             wait=at.first,
             first=first,
-            move=unscaled_move(at.move, at.variance_scale, at.returns),
+            move=unscaled_move(at.move, at.variance_scale, at.is_log),
             count=count,
             period=np.where(count > 0, rest / np.maximum(count, 1), first).round(12),
             lag=at.payment - at.last,

@@ -92,7 +92,7 @@ class BookPricer(NamedTuple):
             values[:, 1:] += (ratios * (through_runs + held_mean)).T
 
         # A gamma swap's squares to come are also weighted by the price.
-        weighted = at.is_kind("gamma") & (at.status == "running")
+        weighted = at.is_weighted & (at.status == "running")
         slopes += weighted * np.array([squares + gaps, squares + gaps + 2 * slopes[0]])
         return PricedBook(  # Adding 0.0 turns a -0.0 into 0.0, for the sake of printing.
             values=values[:, 0] + 0.0,

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.contracts.sampling import RETURNS, Returns
+from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.checks import raise_on_failure
@@ -27,6 +27,7 @@ from jaxpricer.pricing.sweep import mix
 from jaxpricer.support.padding import block_size, in_blocks
 from jaxpricer.support.validation import Numbers
 from jaxpricer.trades.positions import Position
+from jaxpricer.trades.trade import payoff_of
 
 FEW_RUNS = 100
 """The gradients of this many runs take under a second, and are taken one by one."""
@@ -34,7 +35,9 @@ FEW_RUNS = 100
 _RUNS_IN_CHUNK = (1, 32)
 _STATES_IN_CHUNK = (1, 128, 512)
 _MOST_ROWS = 100_000  # Of trades times states, at once.
-_RUN_KINDS = [(returns, is_weighted) for is_weighted in (False, True) for returns in RETURNS]
+_RUN_KINDS = [
+    (returns, is_weighted) for is_weighted in (False, True) for returns in ("simple", "log")
+]
 
 
 class BookRuns(NamedTuple):
@@ -86,33 +89,33 @@ class BookRuns(NamedTuple):
 
 def runs_of(at: Position) -> list[tuple[float, ...]]:
     """Rows for `BookRuns.runs`."""
-    is_gamma, returns = at.trade.kind == "gamma", RETURNS.index(at.trade.returns)
+    is_gamma, is_log = payoff_of(at.trade).is_weighted, at.trade.returns == "log"
     if not at.remaining:
         # A period of no length, for the sake of its discount factor.
-        return [] if at.status == "paid" else [(0, 0, 1, at.payment, 0, 0, returns)]
+        return [] if at.status == "paid" else [(0, 0, 1, at.payment, 0, 0, run_kind(is_log, False))]
     lengths = (at.times[1:] - at.times[:-1]).round(13)
     ends_run = lengths[1:] != lengths[:-1]
     move = 0.0
     if at.move:  # It belongs to the first period alone.
-        ends_run[:1], move = True, float(unscaled_move(at.move, at.variance_scale, returns))
+        ends_run[:1], move = True, float(unscaled_move(at.move, at.variance_scale, is_log))
     cuts = [0, *(end + 1 for end in ends_run.nonzero()[0].tolist()), at.remaining]
-    common = (at.times[0] * is_gamma, run_kind(returns, is_gamma))
+    common = (at.times[0] * is_gamma, run_kind(is_log, is_gamma))
     return [
         (at.times[first], lengths[first], last - first, at.payment, move * (first == 0), *common)
         for first, last in pairwise(cuts)
     ]
 
 
-def run_kind(returns: Numbers, is_weighted: Numbers) -> Numbers:
-    """An index into `_RUN_KINDS`, from an index into `RETURNS` and whether it is a gamma swap."""
-    return returns + len(RETURNS) * is_weighted
+def run_kind(is_log: Numbers, is_weighted: Numbers) -> Numbers:
+    """An index into `_RUN_KINDS`."""
+    return is_log + 2 * is_weighted
 
 
-def unscaled_move(move: Numbers, variance_scale: Numbers, returns: Numbers) -> np.ndarray:
+def unscaled_move(move: Numbers, variance_scale: Numbers, is_log: Numbers) -> np.ndarray:
     """The move whose square, times `variance_scale`, is that of the move already made."""
     root = np.sqrt(variance_scale)
     simple = np.log1p(np.maximum(np.expm1(move) / root, -1 + 1e-12))
-    return np.where((returns == RETURNS.index("log")) | (root == 1), move / root, simple)
+    return np.where(is_log | (root == 1), move / root, simple)
 
 
 def price_runs(

@@ -6,13 +6,14 @@ from difflib import get_close_matches
 from jaxpricer.reading import cells
 from jaxpricer.reading.table import Table
 from jaxpricer.support.errors import InputError
-from jaxpricer.trades.trade import KINDS
+from jaxpricer.trades.payoffs import PAYOFFS
 
 PRODUCT = {"product", "payoff", "structure", "instrument", "contract", "type", "kind", "style"}
 NONE = {"no", "n", "false", "0", "uncapped", "no cap", "inf"}
 
 _SWAPS = {"variance": ("variance", "var"), "volatility": ("volatility", "vol"), "gamma": ("gamma",)}
 _NAMES = {
+    **{kind: kind for kind in PAYOFFS},
     **{
         name + end: kind for kind, names in _SWAPS.items() for name in names for end in ("", "swap")
     },
@@ -49,7 +50,7 @@ def kind_column(table: Table, free: list[int]) -> int | None:
 def read_kind(table: Table, row: int, column: int, cap_column: int | None) -> str:
     text = table.text(row, column)
     if (kind := kind_of(text)) is None:
-        raise table.fault(row, column, f"is not one of {', '.join(KINDS)}")
+        raise table.fault(row, column, f"is not one of {', '.join(PAYOFFS)}")
     words = cells.words(text).split()
     has_cap = cap_column is not None and not _is_uncapped(table.text(row, cap_column))
     if ("uncapped" if has_cap else "capped") in words:

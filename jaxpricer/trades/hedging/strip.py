@@ -26,8 +26,9 @@ from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import POSITIVE, Numbers, as_date, check_type, one_number
+from jaxpricer.trades.payoffs import PAYOFFS
 from jaxpricer.trades.positions import resolve
-from jaxpricer.trades.trade import Trade
+from jaxpricer.trades.trade import Trade, payoff_of
 
 _MOST_LISTED = 6
 _MORNING = "These options settle at the opening, so they do not cover the last session."
@@ -194,8 +195,8 @@ def _unit_strip(expiry: Expiry) -> tuple[pd.DataFrame, float]:
 
 
 def _money_per_square(trade: Trade, date: datetime.date | None) -> float:
-    if trade.kind != "variance" or trade.cap is not None:
-        what = "a cap" if trade.kind == "variance" else f"kind {trade.kind!r}"
+    if payoff_of(trade) != PAYOFFS["variance"]:
+        what = f"kind {trade.kind!r}" if trade.cap is None else "a cap"
         raise InputError(f"the trade has {what}, which no strip replicates. Use hedge")
     if date is not None and trade.start > date:
         raise InputError(
