@@ -42,6 +42,8 @@ MOVED = {
     "jaxpricer.trades.book_checks": "jaxpricer.trades.files.checks",
     "jaxpricer.trades.book_headings": "jaxpricer.trades.files.headings",
     "jaxpricer.trades.book_kinds": "jaxpricer.trades.files.kinds",
+    "jaxpricer.trades.engine.floors": "jaxpricer.trades.engine.linear",
+    "jaxpricer.trades.engine.shocked": "jaxpricer.trades.engine.pricer",
 }
 
 RENAMED = {"jaxpricer.fitting.markets": {"Rows": "MarketQuotes"}}

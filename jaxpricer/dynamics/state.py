@@ -196,6 +196,13 @@ class PricingState(NamedTuple):
         middle, end = shape.factors, shape.factors + shape.regimes
         return cls(vector[..., :middle], vector[..., middle:end]), vector[..., end:]
 
+    def take(self, rows: Any) -> "PricingState":
+        """These states of a batch, or this one."""
+        return PricingState(self.factors[rows], self.probabilities[rows])
+
+    def as_batch(self) -> "PricingState":
+        return self if self.factors.ndim > 1 else self.take(np.newaxis)
+
     @property
     def variance(self) -> Numbers:
         return self.factors[..., 0]

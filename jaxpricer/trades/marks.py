@@ -23,7 +23,6 @@ from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_type
 from jaxpricer.trades.engine.book import Standings
-from jaxpricer.trades.engine.runs import BookRuns
 from jaxpricer.trades.positions import ValuationDay, describe_some
 from jaxpricer.trades.quoted_variance import Nodes, place_quotes
 from jaxpricer.trades.trade import Trade
@@ -33,7 +32,7 @@ _HALF_DAY_HOURS = 3.25  # A half day's close is nearly this early, and must not 
 
 
 class Marked(NamedTuple):
-    """A book adjusted so that pricing it under the model gives its marked value.
+    """What one day's quotes and yields change, for each trade.
 
     Attributes:
         gaps: What the quotes add to each trade's expected squared returns.
@@ -41,7 +40,6 @@ class Marked(NamedTuple):
         discounts: The market's discount factors, and `ratios` those over the model's.
     """
 
-    book: BookRuns
     gaps: np.ndarray
     of_jumps: np.ndarray
     discounts: np.ndarray
@@ -93,12 +91,7 @@ class Marks:
             self._zero_curve = years, zero_rates(years, percents[~np.isnan(percents)], yields.kind)
 
     def apply(
-        self,
-        book: BookRuns,
-        at: Standings,
-        bonds: np.ndarray,
-        of_jumps: np.ndarray,
-        sessions_later: int,
+        self, at: Standings, bonds: np.ndarray, of_jumps: np.ndarray, sessions_later: int
     ) -> Marked:
         """`bonds` are the model's discount factors, and `of_jumps` the jump adjustment's squares.
 
@@ -110,13 +103,11 @@ class Marks:
             gaps[nodes.trades] = nodes.scales(at) * (shares @ nodes.totals) - shares @ nodes.own
         if not self.adds_jumps:
             gaps, of_jumps = gaps - of_jumps, 0 * of_jumps
-        factors = (
-            bonds
-            if self._zero_curve is None
-            else discounts(at.payment, *self._zero_curve) * (bonds > 0)
-        )
+        factors = bonds
+        if self._zero_curve is not None:
+            factors = discounts(at.payment, *self._zero_curve) * (bonds > 0)
         ratios = np.divide(factors, bonds, out=np.ones_like(bonds), where=bonds > 0)
-        return Marked(book.marked(gaps, ratios), gaps, of_jumps, factors, ratios)
+        return Marked(gaps, of_jumps, factors, ratios)
 
     def vegas(self, at: Standings, per_square: np.ndarray) -> dict[str, np.ndarray]:
         """By tenor or expiry, each trade's gain if that quote rises by one volatility point.

@@ -17,17 +17,17 @@ from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.pricing.engine.checks import chosen, prepare_model, prepare_one
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
-from jaxpricer.support.errors import InputError
+from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
 from jaxpricer.support.validation import FINITE, NON_NEGATIVE, POSITIVE, checked
-from jaxpricer.trades.engine.book import make_book
-from jaxpricer.trades.engine.pricer import BookPricer
-from jaxpricer.trades.engine.shocked import ShockedBook
+from jaxpricer.trades.engine.book import Book, make_book
+from jaxpricer.trades.engine.parts import Priced, summed
+from jaxpricer.trades.engine.pricer import MarkedBook, parts_of
 from jaxpricer.trades.exchange import MarketFacts
-from jaxpricer.trades.marks import Marks
+from jaxpricer.trades.marks import Marked, Marks
 from jaxpricer.trades.positions import Position, ValuationDay
 from jaxpricer.trades.quoted_variance import last_expiry
 from jaxpricer.trades.trade import Trade
-from jaxpricer.trades.valuation import as_trades, warn_of_marks, warn_of_simulation
+from jaxpricer.trades.valuation import as_trades, warn_of_simulation
 
 Shocks = Mapping[str, Sequence[Any] | np.ndarray] | None
 
@@ -156,36 +156,38 @@ def scenarios(
     positions = list(day.positions(trades))
     moves = _moves(positions, *of_spot) if of_spot else [None]
     notes, numerics = day.warn(), chosen(numerics, CLOSED_FORM)
-    gaps, ratios = np.zeros(len(trades)), np.ones(len(trades))
+    book, zeros = make_book(positions, numerics, devices), np.zeros(len(trades))
+    marked = Marked(gaps=zeros, of_jumps=zeros, discounts=zeros, ratios=zeros + 1)
     if quotes is not None or yields is not None:
         marks = Marks(model, state, day, quotes, yields, numerics, jump_adjustment)
-        pricer = BookPricer(prepared, unshocked, trades, numerics, devices)
-        runs, at = make_book(positions)
-        by_run = pricer.price_runs(runs, False)
-        _, gaps, of_jumps, _, ratios = pricer.mark(runs, at, marks, by_run)
-        notes += warn_of_marks(marks, at, runs.expectations(by_run)[0] + gaps, of_jumps, trades)
+        today = MarkedBook(book, prepared, unshocked, marks)
+        marked = today.marked
+        notes += today.warn()
 
-    book = ShockedBook(positions, gaps, ratios, numerics, devices)
-    base, shocked = book.totals(prepared, _shocked_states(model, unshocked, [])), []
+    base, shocked = _totals(book, prepared, unshocked.as_batch(), marked), []
     for by_trade in moves:
         if by_trade is not None:
-            moved = map(Position.moved, positions, by_trade)
-            book = ShockedBook(moved, gaps, ratios, numerics, devices)
-        shocked += [
-            book.totals(_shocked_model(model, of_model, points), states, _label(of_model, points))
-            for points in combinations
-        ]
-    computed = (*of_spot, *of_model, *of_state)
-    shape, order = (
-        [len(a.points) for a in computed],
-        [[a.name for a in computed].index(n) for n in names],
-    )
-    values, errors = (
-        np.reshape([found[i] for found in shocked], shape).transpose(order) for i in (0, 1)
-    )
+            book = make_book(map(Position.moved, positions, by_trade), numerics, devices)
+        for points in combinations:
+            other = _shocked_model(model, of_model, points)
+            shocked.append(_totals(book, other, states, marked, _label(of_model, points)))
+    computed = {axis.name: len(axis.points) for axis in (*of_spot, *of_model, *of_state)}
+    shape, order = list(computed.values()), list(map(list(computed).index, names))
+    values = np.reshape([found.values for found in shocked], shape).transpose(order)
+    errors = np.reshape([found.errors for found in shocked], shape).transpose(order)
     is_simulated = np.any([found.is_simulated for found in (base, *shocked)], axis=0)
     notes += warn_of_simulation(is_simulated, max(errors.max(), *base.errors), trades)
     return Scenarios(tuple(axes), values, float(base.values[0]), errors, tuple(notes))
+
+
+def _totals(
+    book: Book, model: Model, states: PricingState, marked: Marked, label: str = ""
+) -> Priced:
+    """`label` opens the message of any error."""
+    try:
+        return summed(part.totals(model, states, marked) for part in parts_of(book))
+    except (InfiniteMomentError, ResolutionError) as error:
+        raise type(error)(f"{label}{error}") from None
 
 
 def _axis(model: Model, name: str, kind: str, points: Any) -> Axis:

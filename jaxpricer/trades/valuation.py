@@ -17,8 +17,8 @@ from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
-from jaxpricer.trades.engine.book import Standings, make_book
-from jaxpricer.trades.engine.pricer import BookPricer
+from jaxpricer.trades.engine.book import make_book
+from jaxpricer.trades.engine.pricer import price_with_risks
 from jaxpricer.trades.engine.spot_risk import cash_greeks
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.marks import Marks
@@ -105,16 +105,17 @@ def value(
                 for i, pair in enumerate(_paired(model, state))
             ]
         )
-    pricer = BookPricer(*prepare_one(model, state), listed, chosen(numerics, CLOSED_FORM), devices)
+    prepared, numerics = prepare_one(model, state), chosen(numerics, CLOSED_FORM)
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
-    book, at = make_book(day.positions(listed))
+    book = make_book(day.positions(listed), numerics, devices)
     notes = (*day.notes(), *day.warn())
-    marks = Marks(model, state, day, quotes, yields, pricer.numerics, jump_adjustment)
-    found = pricer.price(book, at, marks, greeks)
-    notes += tuple(warn_of_marks(marks, at, found.squares, found.of_jumps, listed))
-    notes += warn_of_simulation(found.is_simulated, found.standard_errors.sum(), listed)
+    marks = Marks(model, state, day, quotes, yields, numerics, jump_adjustment)
+    today, risks = price_with_risks(book, *prepared, marks, greeks)
+    at, priced = book.at, risks.priced
+    notes += tuple(today.warn())
+    notes += warn_of_simulation(priced.is_simulated, priced.errors.sum(), listed)
     # The remaining strike is sqrt(VARIANCE_POINTS * squares / years), so d squares / d strike is:
-    unfixed = np.maximum(found.squares - at.move**2 / at.variance_scale, 0)
+    unfixed = np.maximum(today.squares - at.move**2 / at.variance_scale, 0)
     squares_per_point = 2 * np.sqrt(unfixed * (at.last - at.first) / VARIANCE_POINTS)
 
     columns = {
@@ -123,26 +124,26 @@ def value(
         "observed": at.observed.astype(int),
         "remaining": at.remaining.astype(int),
         "realised_variance": at.realised_variance,
-        "expected_variance": at.points_per_square * at.accrued + at.points_to_come * found.squares,
-        "discount_factor": np.where(at.status == "paid", np.nan, found.discounts),
-        "value": found.values,
-        "vega": found.per_square * squares_per_point + 0.0,
-        **cash_greeks(found.to_spot, at.spot),
-        "method": np.where(found.is_simulated, "simulation", "formula").astype(object),
-        "standard_error": found.standard_errors,
+        "expected_variance": at.points_per_square * at.accrued + at.points_to_come * today.squares,
+        "discount_factor": np.where(at.status == "paid", np.nan, today.marked.discounts),
+        "value": priced.values,
+        "vega": risks.per_square * squares_per_point + 0.0,
+        **cash_greeks(risks.to_spot, at.spot),
+        "method": np.where(priced.is_simulated, "simulation", "formula").astype(object),
+        "standard_error": priced.errors,
     }
     if quotes is not None or yields is not None:
-        columns["model_value"] = found.model_values
+        columns["model_value"] = risks.model_values
     if quotes is not None and quotes.log_contract:
-        columns["jump_adjustment"] = found.jump_adjustments
-    sensitivities, vegas = {}, marks.vegas(at, found.per_square)
-    if greeks:
+        columns["jump_adjustment"] = risks.jump_adjustments
+    sensitivities, vegas = {}, marks.vegas(at, risks.per_square)
+    if risks.gradient is not None:
         tomorrow = ValuationDay(date, closes, day.facts, next_day=True)
-        pricer = pricer._replace(has_gradient_programs=True)
-        later = pricer.price(*make_book(tomorrow.positions(listed)), marks, False, sessions_later=1)
+        book = make_book(tomorrow.positions(listed), numerics, devices)
+        _, later = price_with_risks(book, *prepared, marks, gradient=False, is_next_day=True)
         names = input_names(model.vector_shape, model.regime_names)
-        sensitivities["decay"] = later.values - found.values
-        sensitivities |= dict(zip(names, found.gradient.T, strict=True))
+        sensitivities["decay"] = later.priced.values - priced.values
+        sensitivities |= dict(zip(names, risks.gradient, strict=True))
     if isinstance(trades, Trade):
         columns, sensitivities, vegas = (
             {name: column.tolist()[0] for name, column in fields.items()}
@@ -170,15 +171,6 @@ def _with_spread(results: list[Valuation]) -> Valuation:
         totals=tuple(result.total for result in results),
         notes=tuple(dict.fromkeys(note for result in results for note in result.notes)),
     )
-
-
-def warn_of_marks(
-    marks: Marks, at: Standings, squares: np.ndarray, of_jumps: np.ndarray, trades: list[Trade]
-) -> list[str]:
-    marks.check(at, squares, of_jumps, trades)
-    for doubt in marks.doubts:
-        warnings.warn(doubt, stacklevel=3)
-    return marks.doubts
 
 
 def warn_of_simulation(

@@ -11,7 +11,8 @@ import jaxpricer as jp
 from jaxpricer.pricing.engine.checks import prepare
 from jaxpricer.trades.engine.book import make_book
 from jaxpricer.trades.engine.nonlinear import NonlinearPart
-from jaxpricer.trades.engine.runs import runs_in_states
+from jaxpricer.trades.engine.parts import Outlook
+from jaxpricer.trades.marks import Marked
 
 TODAY, CLOSED = "2020-03-31", jp.Numerics("closed_form")
 CLOSES = jp.read_closes(EXAMPLES / "synthetic_closes.csv")
@@ -211,10 +212,12 @@ def test_a_cap_far_above_a_narrow_law_changes_nothing():
 @pytest.mark.slow
 def test_near_states_are_priced_together_as_they_are_apart():
     trades, variances = [CAPPED, replace(CAPPED, start="2020-04-07")], [0.09, 0.06, 0.1, 0.14]
-    book, at = make_book(jp.resolve(trade, TODAY, CLOSES) for trade in trades)
+    book = make_book([jp.resolve(trade, TODAY, CLOSES) for trade in trades], CLOSED, None)
     model, states = prepare(MODEL, jp.State(variances, 0.05, [0, 0, 1, 2]))
-    discounted, bonds = book.gather(runs_in_states(model, states, book, CLOSED, None))
-    part = NonlinearPart(at, trades, None)
-    together = bonds * part.in_near_states(model, states, discounted / bonds, bonds).values
-    apart = part.totals(model, states, book, np.zeros(2), np.ones(2), CLOSED).values
-    np.testing.assert_allclose(together.sum(axis=0), apart, atol=0.1 * DOCUMENTED_ERROR)
+    outlook, part = (
+        Outlook(model, states, *book.in_states(model, states)),
+        NonlinearPart(book, True),
+    )
+    together = outlook.bonds * part.values(outlook).values
+    apart = part.totals(model, states, Marked(np.zeros(2), None, None, np.ones(2))).values
+    np.testing.assert_allclose(together.sum(axis=1), apart, atol=0.1 * DOCUMENTED_ERROR)

@@ -2,12 +2,12 @@
 
 In reading order:
 
-    book        lays the trades' positions out as arrays
-    runs        prices the expected squared returns, which is all that a plain swap needs
-    floors      keeps their marked mean above zero in a scenario
-    nonlinear   adds what caps, square roots and options pay beyond that
+    runs        prices the expected squared returns of many trades at once
+    book        lays the trades' positions out as arrays and runs
+    parts       says what a part of a book's value must provide
+    linear      the part that is linear in the squared returns, which is all of a plain swap
+    nonlinear   what caps, square roots and options pay beyond that
     fallback    simulates that part where its formula cannot price it
-    spot_risk   finds how both move with the price
-    pricer      puts them together, with any marks
-    shocked     does so for a batch of states, and keeps only the totals
+    spot_risk   finds how the squared returns move with the price
+    pricer      lists the parts, adds them up, and applies any marks
 """

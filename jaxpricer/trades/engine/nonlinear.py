@@ -13,16 +13,14 @@ left, or whose limit is not above zero, is already decided and needs no model. O
 formula cannot price goes to `fallback.py`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxpricer.contracts.sampling import RETURNS
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
-from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS, TINY
 from jaxpricer.pricing.realised.running import (
     Form,
@@ -32,198 +30,118 @@ from jaxpricer.pricing.realised.running import (
     start_compiling,
 )
 from jaxpricer.pricing.sensitivities import input_names
-from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.errors import ResolutionError
-from jaxpricer.support.validation import Numbers
-from jaxpricer.trades.engine.book import Standings
+from jaxpricer.trades.engine.book import Book, Standings
 from jaxpricer.trades.engine.fallback import SimulatedTrade
-from jaxpricer.trades.engine.floors import marked_mean
-from jaxpricer.trades.engine.runs import BookRuns, expectations_in_states, unscaled_move
+from jaxpricer.trades.engine.parts import Outlook, Priced, Slopes, marked_mean
+from jaxpricer.trades.engine.runs import unscaled_move
+from jaxpricer.trades.marks import Marked
 from jaxpricer.trades.positions import describe_some
-from jaxpricer.trades.trade import Trade
-
-
-class LinearResults(NamedTuple):
-    """What pricing the linear part has found, by trade and perhaps by state.
-
-    Attributes:
-        squares: The model's mean of Y.
-        bonds: The model's discount factor to the payment date.
-        gaps: What marking to the market adds to that mean.
-        slope: The mean's first derivative to ln(price), and `curvature` the second.
-    """
-
-    squares: np.ndarray
-    bonds: np.ndarray
-    gaps: np.ndarray
-    slope: Numbers = 0.0
-    curvature: Numbers = 0.0
-
-
-class Priced(NamedTuple):
-    """Values, their standard errors, and for each trade whether it was simulated at all."""
-
-    values: np.ndarray
-    errors: np.ndarray
-    is_simulated: np.ndarray
 
 
 class NonlinearPart:
-    """The part in L of every trade in a book.
-
-    Attributes:
-        trades: The positions in the book of the wanted, unpaid trades that have such a part.
-    """
-
-    def __init__(
-        self,
-        at: Standings,
-        listed: Sequence[Trade],
-        devices: Devices,
-        is_wanted: np.ndarray | bool = True,
-    ) -> None:
-        self.trades = np.flatnonzero(is_wanted & (at.of_limited != 0) & (at.status != "paid"))
-        self._listed, self._devices = listed, devices
-        self._at = at = Standings(*(field[self.trades] for field in at))
-        self._is_root, points = at.is_root, at.points_to_come
+    def __init__(self, book: Book, is_wanted: np.ndarray | bool) -> None:
+        has_part = is_wanted & (book.at.of_limited != 0) & (book.at.status != "paid")
+        self._book, self._trades = book, np.flatnonzero(has_part)
+        self._at = at = Standings._make(field[self._trades] for field in book.at)
+        points = at.points_to_come
         self._shift = at.accrued * at.points_per_square / points
         self._limit = at.level / points - self._shift
         self._is_open = (at.remaining > 0) & (self._limit > 0)
         # What turns shift + min(Y, limit), or its square root, into money.
-        self._money = at.of_limited * at.exposure * np.where(self._is_root, np.sqrt(points), points)
-
-        self._is_too_short = at.observed + at.remaining < MIN_OBSERVATIONS
-
-    def forward_values(
-        self, model: Model, state: PricingState, linear: LinearResults, output: Output
-    ) -> Priced:
-        """The columns of `expected_payoffs` in undiscounted money, for every trade of the book."""
-        own = LinearResults(*(field[self.trades, None] for field in linear))
-        priced = self._in_states(model, PricingState(*(x[None] for x in state)), own, output)
-        found = priced.values[:, 0]
-        if output == "slopes":
-            # Before the first fixing the level of the price does not matter.
-            found[:, 2:] *= (self._at.status == "running")[:, None]
-            # The model saw each move divided by the root of `variance_scale`.
-            found[:, 2:] /= self._at.variance_scale[:, None] ** np.array([0.5, 1])
-        values = np.zeros((len(linear.squares), found.shape[1]))
-        errors, is_simulated = np.zeros(len(values)), np.zeros(len(values), bool)
-        values[self.trades], errors[self.trades] = found, priced.errors[:, 0]
-        is_simulated[self.trades] = priced.is_simulated
-        return Priced(values, errors, is_simulated)
-
-    def totals(
-        self,
-        model: Model,
-        states: PricingState,
-        book: BookRuns,
-        gaps: np.ndarray,
-        ratios: np.ndarray,
-        numerics: Numerics,
-    ) -> Priced:
-        """The sum over trades in each of a batch of states.
-
-        `ratios` are the market's discount factors over the model's. Trades share their random
-        numbers, so their standard errors are added, which gives an upper bound.
-        """
-        (totals, errors), is_simulated = (
-            np.zeros((2, len(states.variance))),
-            np.zeros(len(gaps), bool),
-        )
-        batches = expectations_in_states(model, states, book, self.trades, numerics, self._devices)
-        for rows, squares, bonds in batches:
-            some = PricingState(*(field[rows] for field in states))
-            own = LinearResults(squares, bonds, gaps[self.trades, None])
-            found, discounts = (
-                self._in_states(model, some, own, "value"),
-                ratios[self.trades, None] * bonds,
-            )
-            totals[rows] = np.sum(discounts * found.values[..., 0], axis=0)
-            errors[rows] = np.sum(discounts * found.errors, axis=0)
-            is_simulated[self.trades] |= found.is_simulated
-        return Priced(totals, errors, is_simulated)
-
-    def in_near_states(
-        self, model: Model, states: PricingState, squares: np.ndarray, bonds: np.ndarray
-    ) -> Priced:
-        """Undiscounted money by `trades` and state, for states within a day's move of the first."""
-        own = LinearResults(squares, bonds, np.zeros(()))
-        found = self._in_states(model, states, own, "value", together=len(states.variance))
-        return found._replace(values=found.values[..., 0])
+        self._money = at.of_limited * at.exposure * np.where(at.is_root, np.sqrt(points), points)
 
     def start_compiling(self, model: Model, states: PricingState, output: Output) -> None:
-        """Begin the programs that this output needs, for these states together."""
         for form, _ in self._by_program():
-            start_compiling(model, states, form, output, self._devices)
+            start_compiling(model, states.as_batch(), form, output, self._book.devices)
+
+    def values(self, outlook: Outlook) -> Priced:
+        found = self._of_all_trades(outlook, "value")
+        return found._replace(values=found.values[0])
+
+    def slopes(self, outlook: Outlook) -> Slopes:
+        found, at = self._of_all_trades(outlook, "slopes"), self._book.at
+        values, to_mean, slope, curvature = found.values
+        # The model saw each move divided by the root of `variance_scale`.
+        to_spot = np.array([slope / np.sqrt(at.variance_scale), curvature / at.variance_scale])
+        # Before the first fixing the level of the price does not matter.
+        return Slopes(found._replace(values=values), to_mean, to_spot * (at.status == "running"))
+
+    def gradient(self, outlook: Outlook) -> np.ndarray:
+        return self._of_all_trades(outlook, "gradient").values[1:]
+
+    def totals(self, model: Model, states: PricingState, marked: Marked) -> Priced:
+        """Trades share their random numbers, so adding their errors gives an upper bound."""
+        totals, errors = np.zeros((2, len(states.variance)))
+        is_simulated = np.zeros(len(marked.gaps), bool)
+        for rows, squares, bonds in self._book.expectations(model, states, self._trades):
+            own = Outlook(model, states.take(rows), squares, bonds, marked.gaps[self._trades])
+            found = self._priced(own, "value").times(marked.ratios[self._trades] * bonds)
+            totals[rows] = found.values[0].sum(axis=1)
+            errors[rows] = found.errors.sum(axis=1)
+            is_simulated[self._trades] |= found.is_simulated
+        return Priced(totals, errors, is_simulated)
+
+    def _of_all_trades(self, outlook: Outlook, output: Output) -> Priced:
+        """`_priced` for the whole book, with an axis of states only if the outlook has one."""
+        model, states, *by_trade = outlook
+        shape, states = outlook.squares.shape, states.as_batch()
+        own = (np.atleast_2d(np.broadcast_to(x, shape)[..., self._trades]) for x in by_trade)
+        found = self._priced(Outlook(model, states, *own), output, together=len(states.variance))
+        values, errors = np.zeros((len(found.values), *shape)), np.zeros(shape)
+        is_simulated = np.zeros(shape[-1], bool)
+        for whole, part in zip((values, errors, is_simulated), found, strict=True):
+            whole[..., self._trades] = part.reshape(*whole.shape[:-1], len(self._trades))
+        return Priced(values, errors, is_simulated)
 
     def _by_program(self) -> Iterator[tuple[Form, np.ndarray]]:
-        """The trades that the formula must price, by their returns, root and limit.
-
-        Each such kind has a compiled program of its own. Those with a root are the slowest.
-        """
-        at, needs_formula = self._at, self._is_open & ~self._is_too_short
+        """The trades that the formula must price, by their form. The slowest has a root."""
+        at = self._at
+        needs_formula = self._is_open & (at.observed + at.remaining >= MIN_OBSERVATIONS)
         for is_root, is_limited, returns in product((True, False), (True, False), RETURNS):
-            is_like = (self._is_root == is_root) & (np.isfinite(at.level) == is_limited)
+            is_like = (at.is_root == is_root) & (np.isfinite(at.level) == is_limited)
             is_like &= at.is_log == (returns == "log")
             if len(some := np.flatnonzero(is_like & needs_formula)):
                 yield Form(returns, is_root, is_limited), some
 
-    def _in_states(
-        self,
-        model: Model,
-        states: PricingState,
-        own: LinearResults,
-        output: Output,
-        together: int = 1,
-    ) -> Priced:
-        """Undiscounted money, of shape (trades, states, outputs). The errors lack the last axis."""
-        at, shape = self._at, own.squares.shape
-        inputs = input_names(model.vector_shape, None)
+    def _priced(self, own: Outlook, output: Output, together: int = 1) -> Priced:
+        """Undiscounted money as (outputs, states, own trades). The errors lack the first axis."""
+        at, model, devices = self._at, own.model, self._book.devices
+        count, inputs = len(own.squares), input_names(model.vector_shape, None)
         width = {"value": 1, "slopes": 4, "gradient": 1 + len(inputs)}[output]
-        found, errors = np.full((*shape, width), np.nan), np.zeros(shape)
-        rows = [np.broadcast_to(field, shape) for field in self._remainders(model, own)]
+        found, errors = np.full((width, *own.squares.shape), np.nan), np.zeros(own.squares.shape)
+        rows = np.broadcast_arrays(*self._remainders(own))
         for form, some in self._by_program():
-            repeated = PricingState(*(np.concatenate([field] * len(some)) for field in states))
-            chosen = Remainders(*(field[some].ravel() for field in rows))
-            expected = expected_payoffs(
-                model, repeated, chosen, form, output, self._devices, together
-            )
-            found[some] = expected.reshape(len(some), -1, width)
+            states = own.states.take(np.tile(np.arange(count), len(some)))
+            chosen = Remainders._make(field[:, some].T.ravel() for field in rows)
+            expected = expected_payoffs(model, states, chosen, form, output, devices, together)
+            found[..., some] = expected.reshape(len(some), count, width).T
 
-        is_lost = self._is_open[:, None] & ~np.isfinite(found).all(axis=2)
+        is_lost = self._is_open & ~np.isfinite(found).all(axis=0)
         for i, j in np.argwhere(is_lost):
-            state, row = PricingState(*(x[j] for x in states)), Remainders(*(x[i, j] for x in rows))
-            terms = (
-                at.times[i],
-                RETURNS[int(at.is_log[i])],
-                self._is_root[i],
-                self._devices,
-            )
-            found[i, j], errors[i, j] = SimulatedTrade(model, state, row, *terms).expected_payoff(
-                output
-            )
+            row, trade = Remainders._make(x[i, j] for x in rows), self._book.trades[self._trades[j]]
+            terms = at.times[j], trade.returns, at.is_root[j]
+            simulated = SimulatedTrade(model, own.states.take(i), row, *terms, devices)
+            found[:, i, j], errors[i, j] = simulated.expected_payoff(output)
 
         # What is decided is the fixed part, or the level if that has been reached. E[min(Y, limit)]
         # adds to it, but the expectation of a root already includes it.
-        found[~self._is_open], settled = 0, self._shift + np.minimum(self._limit, 0)
-        found[..., 0] += np.where(self._is_root, np.sqrt(settled) * ~self._is_open, settled)[
-            :, None
-        ]
-        if len(failed := self.trades[~np.isfinite(found).all(axis=(1, 2))]):
-            names = describe_some(self._listed, failed)
+        settled = self._shift + np.minimum(self._limit, 0)
+        found[..., ~self._is_open] = 0
+        found[0] += np.where(at.is_root, np.sqrt(settled) * ~self._is_open, settled)
+        if len(failed := self._trades[~np.isfinite(found).all(axis=(0, 1))]):
+            names = describe_some(self._book.trades, failed)
             raise ResolutionError(f"for {names}, the simulated returns overflow")
-        money = self._money[:, None]
-        return Priced(money[..., None] * found, np.abs(money) * errors, is_lost.any(axis=1))
+        return Priced(self._money * found, np.abs(self._money) * errors, is_lost.any(axis=0))
 
-    def _remainders(self, model: Model, own: LinearResults) -> Remainders:
-        """Fields that broadcast to (trades, states)."""
-        at = Standings(*(field[:, None] for field in self._at))
-        squares, bonds, gaps, slope, curvature = own
+    def _remainders(self, own: Outlook) -> Remainders:
+        """Fields that broadcast to (states, own trades)."""
+        at = self._at
         # Even periods stand in for those after the first. Their count matches the sum of squared
         # lengths, and so the sampling noise. Rounding lets trades with equal periods share work.
         first, rest = (at.next - at.first).round(13), at.last - at.next
         count = np.round(rest**2 / (at.squared_lengths + TINY))
-        points, mean = at.points_to_come, squares + TINY
+        points, mean = at.points_to_come, own.squares + TINY
         return Remainders(
             wait=at.first,
             first=first,
@@ -231,14 +149,14 @@ class NonlinearPart:
             count=count,
             period=np.where(count > 0, rest / np.maximum(count, 1), first).round(12),
             lag=at.payment - at.last,
-            carry=-np.log(bonds) / (at.payment + TINY) - model.dividend_yield,
+            carry=-np.log(own.bonds) / (at.payment + TINY) - own.model.dividend_yield,
             mean=mean,
-            target=marked_mean(mean, gaps),
-            slope=slope * np.sqrt(at.variance_scale),
-            curvature=curvature * at.variance_scale,
-            shift=self._shift[:, None],
-            limit=self._limit[:, None],
-            volatility=np.sqrt(points * (self._shift[:, None] + mean)),
+            target=marked_mean(mean, own.gaps),
+            slope=own.slope * np.sqrt(at.variance_scale),
+            curvature=own.curvature * at.variance_scale,
+            shift=self._shift,
+            limit=self._limit,
+            volatility=np.sqrt(points * (self._shift + mean)),
             # One volatility point is 1 / sqrt(points) in the root, and 2 K / points in the sum.
-            error_scale=np.where(self._is_root[:, None], points**-0.5, 2 * at.strike / points),
+            error_scale=np.where(at.is_root, points**-0.5, 2 * at.strike / points),
         )

@@ -1,136 +1,135 @@
-"""A book's value in one state: its linear part, the rest, and the marks on both."""
+"""A book's value: the sum of its parts, discounted and marked."""
 
-from collections.abc import Sequence
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
-from jaxpricer.pricing.engine.checks import prepare_model, raise_on_failure
-from jaxpricer.pricing.engine.parallel import Devices
-from jaxpricer.pricing.realised.running import Output
-from jaxpricer.pricing.settings import Numerics
-from jaxpricer.pricing.strikes import SECOND_MOMENT
-from jaxpricer.trades.engine.book import Standings
-from jaxpricer.trades.engine.nonlinear import LinearResults, NonlinearPart, Priced
-from jaxpricer.trades.engine.runs import FEW_RUNS, BookRuns, price_runs
+from jaxpricer.pricing.engine.checks import prepare_model
+from jaxpricer.trades.engine.book import Book
+from jaxpricer.trades.engine.linear import LinearPart
+from jaxpricer.trades.engine.nonlinear import NonlinearPart
+from jaxpricer.trades.engine.parts import Outlook, Part, Priced, summed
+from jaxpricer.trades.engine.runs import FEW_RUNS
 from jaxpricer.trades.engine.spot_risk import with_bumps
 from jaxpricer.trades.marks import Marked, Marks
-from jaxpricer.trades.positions import describe
-from jaxpricer.trades.trade import Trade
 
 
-class PricedBook(NamedTuple):
-    """One entry for each trade. All but `model_values` are marked to any quotes and yields.
+def parts_of(book: Book, is_wanted: np.ndarray | bool = True) -> list[Part]:
+    """Every part of a book's value. A trade that is not wanted counts for nothing."""
+    return [LinearPart(book, is_wanted), NonlinearPart(book, is_wanted)]
+
+
+class MarkedBook:
+    """A book in one state, marked to one day's quotes and yields.
 
     Attributes:
-        squares: The expected sum of the remaining squared returns, after marking.
-        of_jumps: The part of that sum from the jump adjustment, and `jump_adjustments` its worth.
-        per_square: The value's derivative to that sum.
-        to_spot: Two rows: the value's first and second derivative to ln(price).
-        gradient: The value's derivative to each input, if asked for.
+        by_run: From `Book.price_runs`, with derivatives if `gradient` is set.
+        outlook: What the model alone expects.
+        squares: The expected sum of each trade's remaining squared returns, after marking.
     """
 
-    values: np.ndarray
+    def __init__(
+        self,
+        book: Book,
+        model: Model,
+        state: PricingState,
+        marks: Marks,
+        gradient: bool = False,
+        sessions_later: int = 0,
+    ) -> None:
+        self.book, self.marks = book, marks
+        self.by_run = book.price_runs(model, state, gradient)
+        squares, bonds = book.runs.expectations(self.by_run[..., 0])
+        self.outlook = Outlook(model, state, squares, bonds)
+        self._of_jumps = np.zeros(len(squares))  # What the log contract lacks of `squares`.
+        if marks.log_model is not None:
+            as_log_contract = book.price_runs(prepare_model(marks.log_model), state)
+            self._of_jumps = squares - book.runs.expectations(as_log_contract[..., 0])[0]
+        self.marked = self.mark(marks, sessions_later)
+        self.squares = squares + self.marked.gaps
+
+    def mark(self, marks: Marks, sessions_later: int = 0) -> Marked:
+        """Other marks must be of the same kind, and for this model."""
+        return marks.apply(self.book.at, self.outlook.bonds, self._of_jumps, sessions_later)
+
+    def values(self, marked: Marked | None = None, is_wanted: np.ndarray | bool = True) -> Priced:
+        marked = marked or self.marked
+        outlook = self.outlook._replace(gaps=marked.gaps)
+        found = summed(part.values(outlook) for part in parts_of(self.book, is_wanted))
+        return found.times(marked.discounts)
+
+    def warn(self) -> list[str]:
+        """Warn the user's caller of any doubts about the marks, and return them."""
+        self.marks.check(self.book.at, self.squares, self.marked.of_jumps, self.book.trades)
+        for doubt in self.marks.doubts:
+            warnings.warn(doubt, stacklevel=3)
+        return self.marks.doubts
+
+
+class Risks(NamedTuple):
+    """One entry for each trade, in today's money. All but `model_values` are marked.
+
+    Attributes:
+        jump_adjustments: The worth of the squared returns that the jump adjustment adds.
+        per_square: The value's derivative to the expected sum of the squared returns to come.
+        to_spot: Two rows: the value's first and second derivative to ln(price).
+        gradient: A row for the value's derivative to each input, if asked for.
+    """
+
+    priced: Priced
     model_values: np.ndarray
-    discounts: np.ndarray
-    squares: np.ndarray
-    of_jumps: np.ndarray
     jump_adjustments: np.ndarray
     per_square: np.ndarray
     to_spot: np.ndarray
-    gradient: np.ndarray
-    standard_errors: np.ndarray
-    is_simulated: np.ndarray
+    gradient: np.ndarray | None
 
 
-class BookPricer(NamedTuple):
-    model: Model
-    state: PricingState
-    trades: Sequence[Trade]
-    numerics: Numerics
-    devices: Devices
-    has_gradient_programs: bool = False
-
-    def price(
-        self, book: BookRuns, at: Standings, marks: Marks, gradient: bool, sessions_later: int = 0
-    ) -> PricedBook:
-        part = NonlinearPart(at, self.trades, self.devices)
-        book, bumps = with_bumps(book, at)
-        # For a few runs, a gradient that is thrown away costs less than compiling more programs.
-        of_runs = gradient or (self.has_gradient_programs and len(book.runs) <= FEW_RUNS)
-        today = PricingState(*(field[None] for field in self.state))
+def price_with_risks(
+    book: Book,
+    model: Model,
+    state: PricingState,
+    marks: Marks,
+    gradient: bool,
+    is_next_day: bool = False,
+) -> tuple[MarkedBook, Risks]:
+    """`is_next_day` is for the decay, which follows a call with `gradient`."""
+    parts = parts_of(book)
+    for part in parts:
         if gradient:
-            part.start_compiling(self.model, today, "gradient")
-        part.start_compiling(self.model, today, "slopes")
-        by_run = self.price_runs(book, of_runs)[..., : None if gradient else 1]
-        (squares, bonds), slopes = book.expectations(by_run), bumps.slopes(at, by_run)
-        marked, gaps, of_jumps, discounts, ratios = self.mark(
-            book, at, marks, by_run, sessions_later
-        )
+            part.start_compiling(model, state, "gradient")
+        part.start_compiling(model, state, "slopes")
+    book, bumps = with_bumps(book)
+    # For a few runs, a gradient that is thrown away costs less than compiling more programs.
+    of_runs = gradient or (is_next_day and book.runs.size <= FEW_RUNS)
+    today = MarkedBook(book, model, state, marks, of_runs, sessions_later=int(is_next_day))
+    gaps, of_jumps, discounts, ratios = today.marked
+    slope, curvature = bumps.slopes(book.at, today.by_run)
+    outlook = today.outlook._replace(gaps=gaps, slope=slope, curvature=curvature)
+    priced, to_mean, to_spot = summed(part.slopes(outlook) for part in parts)
 
-        def nonlinear(gaps: np.ndarray, output: Output) -> Priced:
-            linear = LinearResults(squares, bonds, gaps, *slopes)
-            return part.forward_values(self.model, self.state, linear, output)
+    def without(marking: np.ndarray) -> np.ndarray:
+        """The undiscounted values with less in the gaps. `slopes` saves compiling `values`."""
+        if not marking.any():
+            return priced.values
+        other = outlook._replace(gaps=gaps - marking)
+        return summed(part.slopes(other) for part in parts).priced.values
 
-        # `extra` is the undiscounted nonlinear part, and `to_mean` its derivative to `squares`.
-        priced = nonlinear(gaps, "slopes")
-        extra, to_mean, *to_spot = priced.values.T
-        unmarked = nonlinear(0 * gaps, "slopes").values[:, 0] if gaps.any() else extra
-        without_jumps = (
-            nonlinear(gaps - of_jumps, "slopes").values[:, 0] if of_jumps.any() else extra
-        )
-        values = marked.values(by_run)
-        values[:, 0] += discounts * extra
-        if gradient:
-            # An input moves bond * extra in three ways: through the bond, through the mean (which
-            # is discounted / bond), and through the shape of the law with that mean held.
-            discounted, of_bonds = (x[:, 1:].T for x in book.gather(by_run))
-            through_runs = extra * of_bonds + to_mean * (discounted - squares * of_bonds)
-            held_mean = bonds * nonlinear(gaps, "gradient").values[:, 1:].T
-            values[:, 1:] += (ratios * (through_runs + held_mean)).T
-
-        # A gamma swap's squares to come are also weighted by the price.
-        weighted = at.is_weighted & (at.status == "running")
-        slopes += weighted * np.array([squares + gaps, squares + gaps + 2 * slopes[0]])
-        return PricedBook(  # Adding 0.0 turns a -0.0 into 0.0, for the sake of printing.
-            values=values[:, 0] + 0.0,
-            model_values=book.values(by_run)[:, 0] + bonds * unmarked + 0.0,
-            discounts=discounts,
-            squares=squares + gaps,
-            of_jumps=of_jumps,
-            jump_adjustments=discounts * (book.per_square * of_jumps + extra - without_jumps) + 0.0,
-            per_square=discounts * (book.per_square + to_mean),
-            to_spot=discounts * (book.per_square * slopes + to_spot),
-            gradient=values[:, 1:] + 0.0,
-            standard_errors=discounts * priced.errors,
-            is_simulated=priced.is_simulated,
-        )
-
-    def mark(
-        self,
-        book: BookRuns,
-        at: Standings,
-        marks: Marks,
-        by_run: np.ndarray,
-        sessions_later: int = 0,
-    ) -> Marked:
-        """`by_run` is what `price_runs` gives for the book."""
-        squares, bonds = book.expectations(by_run)
-        return marks.apply(book, at, bonds, self.of_jumps(book, marks, squares), sessions_later)
-
-    def of_jumps(self, book: BookRuns, marks: Marks, squares: np.ndarray) -> np.ndarray:
-        """The part of each trade's expected `squares` that the log contract lacks."""
-        if marks.log_model is None:
-            return np.zeros(len(squares))
-        as_log_contract = self._replace(model=prepare_model(marks.log_model))
-        return squares - book.expectations(as_log_contract.price_runs(book, False))[0]
-
-    def price_runs(self, book: BookRuns, gradient: bool) -> np.ndarray:
-        """`price_runs`, with an error that names the trades that fail."""
-        by_run = price_runs(self.model, self.state, book, self.numerics, self.devices, gradient)
-        failed = np.unique(book.links[~np.isfinite(by_run).all(axis=(1, 2))[book.links[:, 1]], 0])
-        names = ", ".join(describe(self.trades[i], i + 1) for i in failed)
-        raise_on_failure(by_run, f"for {names}, {SECOND_MOMENT}")
-        return by_run
+    to_inputs = None
+    if gradient:
+        # An input moves bond * value in three ways: through the bond, through the mean (which is
+        # discounted / bond), and through the shape of the law with that mean held.
+        of_discounted, of_bonds = book.runs.gather(today.by_run[..., 1:])
+        through_mean = to_mean * (of_discounted - outlook.squares * of_bonds)
+        held_mean = outlook.bonds * summed(part.gradient(outlook) for part in parts)
+        to_inputs = ratios * (priced.values * of_bonds + through_mean + held_mean) + 0.0
+    return today, Risks(  # Adding 0.0 turns a -0.0 into 0.0, for the sake of printing.
+        priced=priced.times(discounts),
+        model_values=outlook.bonds * without(gaps) + 0.0,
+        jump_adjustments=discounts * (priced.values - without(of_jumps)) + 0.0,
+        per_square=discounts * to_mean,
+        to_spot=discounts * to_spot,
+        gradient=to_inputs,
+    )

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpricer.trades.engine.book import Standings
-from jaxpricer.trades.engine.runs import BookRuns, run_kind, unscaled_move
+from jaxpricer.trades.engine.book import Book, Standings
+from jaxpricer.trades.engine.runs import Run, unscaled_move
 
 _BUMP = 0.01
 
@@ -30,21 +30,27 @@ class Bumps(NamedTuple):
         return slopes
 
 
-def with_bumps(book: BookRuns, at: Standings) -> tuple[BookRuns, Bumps]:
+def with_bumps(book: Book) -> tuple[Book, Bumps]:
     """The book with three more runs for each running trade, used for these derivatives only."""
-    trades = np.flatnonzero(at.status == "running")
-    by_trade = (at.next.round(13), at.move, at.variance_scale, at.is_log, at.is_weighted)
-    length, move, scale, is_log, is_gamma = (field[trades, None] for field in by_trade)
+    trades = np.flatnonzero(book.at.status == "running")
+    at = Standings._make(field[trades, None] for field in book.at)
     steps = _BUMP * np.array([-1, 0, 1])
-    moves = move + np.where(is_log, steps, np.log1p(steps))
+    moves = at.move + np.where(at.is_log, steps, np.log1p(steps))
     # Each run is the current period alone. It is paid when that ends, so that trades can share it.
     # The payment date has almost no effect on these derivatives.
-    kind = run_kind(is_log, is_gamma)
-    fields = (0, length, 1, length, unscaled_move(moves, scale, is_log), 0, kind)
-    rows = np.stack(np.broadcast_arrays(*fields), axis=-1).reshape(-1, len(fields))
-    runs, which = np.unique(rows, False, True, axis=0)
-    bumps = Bumps(trades, len(book.runs) + which.reshape(-1, 3))
-    return book._replace(runs=np.vstack([book.runs, runs])), bumps
+    bumped = Run(
+        start=0,
+        length=at.next.round(13),
+        number=1,
+        payment=at.next.round(13),
+        move=unscaled_move(moves, at.variance_scale, at.is_log),
+        is_log=at.is_log,
+        is_weighted=at.is_weighted,
+    )
+    table = np.stack(np.broadcast_arrays(*bumped), axis=-1).reshape(-1, len(bumped))
+    added, which = np.unique(table, return_inverse=True, axis=0)
+    runs = book.runs._replace(distinct=Run._make(np.hstack([book.runs.distinct, added.T])))
+    return book._replace(runs=runs), Bumps(trades, book.runs.size + which.reshape(-1, 3))
 
 
 def cash_greeks(slopes: np.ndarray, spot: np.ndarray) -> dict[str, np.ndarray]:

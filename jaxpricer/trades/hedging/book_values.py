@@ -15,9 +15,9 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.padding import in_blocks
-from jaxpricer.trades.engine.book import make_book
-from jaxpricer.trades.engine.nonlinear import NonlinearPart, Priced
-from jaxpricer.trades.engine.runs import runs_in_states
+from jaxpricer.trades.engine.book import Book, make_book
+from jaxpricer.trades.engine.parts import Outlook, Priced, summed
+from jaxpricer.trades.engine.pricer import parts_of
 from jaxpricer.trades.hedging.outcomes import Outcomes
 from jaxpricer.trades.positions import Position
 
@@ -43,7 +43,8 @@ def values_after(
     # Today's state goes first, as the others are priced as its neighbours.
     rows, columns = np.vstack([vectors[outcomes.unchanged_row], distinct]), 1 + which.ravel()
     states, _ = PricingState.split_vector(rows, model.vector_shape)
-    (totals, errors), is_simulated = np.zeros((2, len(columns))), np.zeros(len(today), bool)
+    totals, errors = np.zeros((2, len(columns)))
+    is_simulated = np.zeros(len(today), bool)
     for trades in in_blocks(np.arange(len(today)), _TRADES_AT_ONCE):
         moves = [_moves(today[trade], outcomes) for trade in trades]
         positions: list[Position] = []
@@ -51,11 +52,11 @@ def values_after(
             _add_positions(positions, today[trade], tomorrow[trade], own)
             for trade, own in zip(trades, moves, strict=True)
         ]
-        priced = _in_states(model, states, positions, numerics, devices)
+        priced = _in_states(model, states, make_book(positions, numerics, devices))
         for trade, own_moves, own in zip(trades, moves, places, strict=True):
             shares = CubicSpline(own_moves, np.eye(len(own)))(outcomes.moves)
-            totals += np.sum(shares.T * priced.values[own][:, columns], axis=0)
-            errors += priced.errors[own].max()
+            totals += np.sum(shares * priced.values[:, own][columns], axis=1)
+            errors += priced.errors[:, own].max()
             is_simulated[trade] = priced.is_simulated[own].any()
     return Priced(totals, errors, is_simulated)
 
@@ -108,22 +109,10 @@ def _moves(today: Position, outcomes: Outcomes) -> np.ndarray:
     return np.sort([*sides[0], 0, *sides[1]]) - today.move
 
 
-def _in_states(
-    model: Model,
-    states: PricingState,
-    positions: Sequence[Position],
-    numerics: Numerics,
-    devices: Devices,
-) -> Priced:
-    """By position and state."""
-    book, at = make_book(positions)
-    part = NonlinearPart(at, [position.trade for position in positions], devices)
-    part.start_compiling(model, states, "value")
-    discounted, bonds = book.gather(runs_in_states(model, states, book, numerics, devices))
-    values = book.per_square[:, None] * discounted + book.fixed[:, None] * bonds
-    own = part.trades
-    extra = part.in_near_states(model, states, discounted[own] / bonds[own], bonds[own])
-    errors, is_simulated = np.zeros_like(values), np.zeros(len(values), bool)
-    values[own] += bonds[own] * extra.values
-    errors[own], is_simulated[own] = extra.errors, extra.is_simulated
-    return Priced(values, errors, is_simulated)
+def _in_states(model: Model, states: PricingState, book: Book) -> Priced:
+    """By state and position."""
+    parts = parts_of(book)
+    for part in parts:
+        part.start_compiling(model, states, "value")
+    outlook = Outlook(model, states, *book.in_states(model, states))
+    return summed(part.values(outlook) for part in parts).times(outlook.bonds)

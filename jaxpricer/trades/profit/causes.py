@@ -14,17 +14,17 @@ from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_type
-from jaxpricer.trades.engine.nonlinear import Priced
+from jaxpricer.trades.engine.parts import Priced
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.positions import Position, ValuationDay, describe, missing_closes
 from jaxpricer.trades.profit.expected import expected_positions
 from jaxpricer.trades.profit.market_day import MarketDay
 from jaxpricer.trades.profit.quote_steps import after_each_quote, are_of_one_kind
 from jaxpricer.trades.profit.result import Profit
-from jaxpricer.trades.profit.revaluation import Method, Revaluation
+from jaxpricer.trades.profit.revaluation import Method
 from jaxpricer.trades.quoted_variance import last_expiry
 from jaxpricer.trades.trade import Trade
-from jaxpricer.trades.valuation import as_trades, names_of, warn_of_marks, warn_of_simulation
+from jaxpricer.trades.valuation import as_trades, names_of, warn_of_simulation
 
 
 def explain(
@@ -83,15 +83,14 @@ def explain(
     later, is_paid = _with_payments(earlier, last_day)
     notes = [*last_day.notes(), *last_day.warn()]
 
-    opening = Revaluation(earlier, first_day, before, method)
-    closing = Revaluation(later, last_day, after, method)
-    for end in (opening, closing):
-        notes += warn_of_marks(end.marks, end.at, end.squares, end.marked.of_jumps, book)
+    opening = method.book(earlier, first_day, before)
+    closing = method.book(later, last_day, after)
+    notes += opening.warn() + closing.warn()
     held = before.held_until(after.date)
     as_expected = expected_positions(earlier, later, first_day, before, method)
     steps = {
         "opening": opening.values(),
-        "time": Revaluation(as_expected, last_day, held, method).values(),
+        "time": method.book(as_expected, last_day, held).values(),
         **dict(_market_steps(later, last_day, held, after, method)),
         "parameters": closing.values(),
     }
@@ -124,9 +123,9 @@ def _market_steps(
     """Change `market` into `after` as far as the rates, yielding each cause and the values."""
 
     def revalued(market: MarketDay) -> Priced:
-        return Revaluation(positions, day, market, method).values()
+        return method.book(positions, day, market).values()
 
-    current = Revaluation(positions, day, market, method)
+    current = method.book(positions, day, market)
     yield "realised", (priced := current.values())
 
     old_quotes, market = market.quotes, replace(market, quotes=after.quotes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxpricer.trades.positions import Position, ValuationDay
 from jaxpricer.trades.profit.market_day import MarketDay
-from jaxpricer.trades.profit.revaluation import Method, Revaluation
+from jaxpricer.trades.profit.revaluation import Method
 
 
 def expected_positions(
@@ -19,7 +19,7 @@ def expected_positions(
 ) -> list[Position]:
     """`later`, with the variance that was expected on `day` in place of what was realised."""
     spans = [_until(old, new) for old, new in zip(earlier, later, strict=True)]
-    expected = np.maximum(Revaluation(spans, day, market, method).squares, 0)
+    expected = np.maximum(method.book(spans, day, market).squares, 0)
     return [
         replace(
             new,

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxpricer.market.curves import Quotes
-from jaxpricer.trades.engine.nonlinear import Priced
+from jaxpricer.trades.engine.parts import Priced
+from jaxpricer.trades.engine.pricer import MarkedBook
 from jaxpricer.trades.marks import Marks
-from jaxpricer.trades.profit.revaluation import Revaluation
 from jaxpricer.trades.quoted_variance import Nodes
 
 
@@ -20,7 +20,7 @@ def are_of_one_kind(old: Quotes | None, new: Quotes | None) -> bool:
     return old.log_contract == new.log_contract and (old.expiries is None) == (new.expiries is None)
 
 
-def after_each_quote(book: Revaluation, priced: Priced, new: Marks) -> Iterator[tuple[str, Priced]]:
+def after_each_quote(book: MarkedBook, priced: Priced, new: Marks) -> Iterator[tuple[str, Priced]]:
     """For each quote in turn, the name of its part and the trades' values once it is replaced.
 
     `priced` holds their values under the old quotes.
@@ -30,7 +30,7 @@ def after_each_quote(book: Revaluation, priced: Priced, new: Marks) -> Iterator[
         # A trade rests on the few quotes around its ends, so most need no new price.
         marked = book.mark(marks)
         has_moved, gaps = marked.gaps != gaps, marked.gaps
-        again = book.values_of(has_moved, marked)
+        again = book.values(marked, is_wanted=has_moved)
         priced = Priced(*(np.where(has_moved, *pair) for pair in zip(again, priced, strict=True)))
         yield f"quote[{label}]", priced
 
