@@ -6,9 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpricer.dynamics.layout import check_numbers
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.records import Record
-from jaxpricer.support.validation import FINITE, NON_NEGATIVE, Numbers, as_numbers
+from jaxpricer.support.validation import Numbers, as_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +48,6 @@ class Jumps(Record):
         return jnp.expm1(self.mean + self.volatility**2 / 2)
 
     def check(self) -> None:
-        for name, most, rule in (
-            ("intensity", 1, " a regime"),
-            ("mean", 0, ""),
-            ("volatility", 0, ""),
-        ):
-            if len(shape := np.shape(getattr(self, name))) > most:
-                raise InputError(f"jumps.{name} has shape {shape}, but must be one number{rule}")
-        NON_NEGATIVE.check("jumps.intensity", self.intensity)
-        FINITE.check("jumps.mean", self.mean)
-        NON_NEGATIVE.check("jumps.volatility", self.volatility)
+        if len(shape := np.shape(self.intensity)) > 1:
+            raise InputError(f"jumps.intensity has shape {shape}, but must be one number a regime")
+        check_numbers(self, "jumps")

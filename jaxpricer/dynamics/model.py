@@ -1,21 +1,29 @@
 """The regime-switching Heston-CIR model."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from operator import attrgetter
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxpricer.dynamics.jumps import Jumps
-from jaxpricer.dynamics.variance_factor import RANGES, VarianceFactor
+from jaxpricer.dynamics.layout import (
+    PARAMETERS,
+    ModelShape,
+    check_numbers,
+    field_of,
+    parameter_names,
+    places,
+)
+from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.records import Record
 from jaxpricer.support.validation import (
-    CORRELATION,
     FINITE,
-    NON_NEGATIVE,
     POSITIVE,
     ROUNDING,
     Numbers,
@@ -29,31 +37,8 @@ from jaxpricer.support.validation import (
 MAX_REGIMES = 32
 _TINY_JUMP = 0.01
 
-SCALARS = {
-    "kappa": NON_NEGATIVE,
-    "sigma": NON_NEGATIVE,
-    "rho": CORRELATION,
-    "alpha": NON_NEGATIVE,
-    "eta": NON_NEGATIVE,
-    "dividend_yield": FINITE,
-}
-
-
-class ModelShape(NamedTuple):
-    """What fixes the layout of a model's vector. Each shape compiles once."""
-
-    regimes: int
-    has_jumps: bool
-    has_second_factor: bool = False
-
-    @property
-    def factor_names(self) -> tuple[str, ...]:
-        """The fields of a `State` that move continuously. Each has a Riccati equation."""
-        return ("variance", *["second_variance"] * self.has_second_factor, "rate")
-
-    @property
-    def factors(self) -> int:
-        return len(self.factor_names)
+_OWN = tuple(name for name in PARAMETERS if "." not in name)
+_PARTS: dict[str, type[Record]] = {"jumps": Jumps, "second_factor": VarianceFactor}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,15 +94,16 @@ class Model(Record):
     jumps: Jumps | None = None
     second_factor: VarianceFactor | None = None
 
-    leaf_names = (*SCALARS, "theta", "beta", "generator", "jumps", "second_factor")
+    leaf_names = (*_OWN, *_PARTS)
     static_names = ("regime_names",)
 
     def __post_init__(self) -> None:
         theta, beta = (_by_regime(name, getattr(self, name)) for name in ("theta", "beta"))
         if self.generator is None and len(theta) > 1:
             raise InputError(f"generator is missing, but theta has {len(theta)} regimes")
+        scalars = (name for name in _OWN if PARAMETERS[name].one_for_each == "model")
         self.set_fields(
-            **{name: as_numbers(name, getattr(self, name)) for name in SCALARS},
+            **{name: as_numbers(name, getattr(self, name)) for name in scalars},
             theta=theta,
             beta=beta,
             generator=as_numbers("generator", [[0]] if self.generator is None else self.generator),
@@ -167,7 +153,7 @@ class Model(Record):
     @property
     def variance_factors(self) -> tuple[VarianceFactor, ...]:
         """The parameters of v, and of any w. Here each has a theta for every regime."""
-        first = VarianceFactor.unchecked(**{name: getattr(self, name) for name in RANGES})
+        first = VarianceFactor.unchecked(**{n: getattr(self, n) for n in VarianceFactor.leaf_names})
         if (second := self.second_factor) is None:
             return (first,)
         return first, second.with_leaves(theta=second.theta * np.ones(self.regimes))
@@ -182,13 +168,7 @@ class Model(Record):
         return super().replace(**{"generator": balanced_generator(self.generator), **changes})
 
     def check(self) -> None:
-        for name, allowed in SCALARS.items():
-            if np.ndim(getattr(self, name)) != 0:
-                raise InputError(
-                    f"{name} has shape {np.shape(getattr(self, name))}, but must be one number. "
-                    "Use jax.vmap for a batch of models"
-                )
-            allowed.check(name, getattr(self, name))
+        check_numbers(self, hint=". Use jax.vmap for a batch of models")
         n = self.regimes
         if not 1 <= n <= MAX_REGIMES:
             raise InputError(f"theta has {n} regimes, but must have from 1 to {MAX_REGIMES}")
@@ -205,8 +185,6 @@ class Model(Record):
                     f"{name} has shape {np.shape(value)}, but must have shape {shape}, as theta "
                     f"has length {n}"
                 )
-        NON_NEGATIVE.check("theta", self.theta)
-        NON_NEGATIVE.check("beta", self.beta)
         FINITE.check("generator", self.generator)
         allowed_rates = (self.generator >= 0) | np.eye(n, dtype=bool)
         require(
@@ -215,50 +193,33 @@ class Model(Record):
 
     def is_valid(self) -> Array:
         """`check` for traced values, which cannot raise."""
-        vector, n = self.to_vector(), self.regimes
-        rules = [*SCALARS.values()] + [NON_NEGATIVE] * (n + n * n)
-        if self.jumps is not None:
-            rules += [NON_NEGATIVE] * n + [FINITE, NON_NEGATIVE]
-        if self.second_factor is not None:
-            rules += RANGES.values()
-        low, high = np.array([(rule.low, rule.high) for rule in rules]).T
-        return jnp.all((vector >= low) & (vector <= high) & jnp.isfinite(vector))
+        rules = [PARAMETERS[field_of(name)].allowed for name in parameter_names(self.vector_shape)]
+        vector, ranges = self.to_vector(), np.array([(rule.low, rule.high) for rule in rules])
+        return jnp.all((vector >= ranges[:, 0]) & (vector <= ranges[:, 1]) & jnp.isfinite(vector))
 
     def to_vector(self) -> Numbers:
-        """The free parameters in the order of `parameters.parameter_names`."""
+        """The free parameters in the order of `layout.parameter_names`."""
         xp = jnp if is_traced(self) else np
-        scalars = xp.array([getattr(self, name) for name in SCALARS], dtype=float)
-        rates = xp.asarray(self.generator)[~np.eye(self.regimes, dtype=bool)]
-        parts = [scalars, self.theta, self.beta, rates]
-        if (jumps := self.jumps) is not None:
-            parts += [jumps.intensity, xp.array([jumps.mean, jumps.volatility])]
-        if self.second_factor is not None:
-            parts.append(xp.array([getattr(self.second_factor, name) for name in RANGES]))
-        return xp.concatenate(parts, dtype=float)
+        fields = {name: xp.asarray(attrgetter(name)(self)) for name in places(self.vector_shape)}
+        fields["generator"] = fields["generator"][~np.eye(self.regimes, dtype=bool)]
+        return xp.concatenate([field.ravel() for field in fields.values()], dtype=float)
 
     @classmethod
     def split_vector(cls, vector: Numbers, shape: ModelShape) -> tuple[Self, Numbers]:
         """The model at the head of a vector, with a zero diagonal, and the rest of the vector."""
-        n, head = shape.regimes, len(SCALARS)
-        jumps, second, rest = None, None, vector[..., head + n + n * n :]
-        if shape.has_jumps:
-            sizes = {"mean": rest[..., n][()], "volatility": rest[..., n + 1][()]}
-            jumps, rest = Jumps.unchecked(intensity=rest[..., :n], **sizes), rest[..., n + 2 :]
-        if shape.has_second_factor:
-            own = {name: rest[..., i][()] for i, name in enumerate(RANGES)}
-            second, rest = VarianceFactor.unchecked(**own), rest[..., len(own) :]
-        off_diagonal = ~np.eye(n, dtype=bool)
-        positions = head + 2 * n - 1 + np.cumsum(off_diagonal).reshape(n, n)
-        model = cls.unchecked(
-            **{name: vector[..., i][()] for i, name in enumerate(SCALARS)},
-            theta=vector[..., head : head + n],
-            beta=vector[..., head + n : head + 2 * n],
-            generator=vector[..., positions] * off_diagonal,
-            regime_names=None,
-            jumps=jumps,
-            second_factor=second,
-        )
-        return model, rest
+        fields: dict[str, dict[str, Numbers]] = defaultdict(dict)
+        for name, place in places(shape).items():
+            part, _, field = name.rpartition(".")
+            if PARAMETERS[name].one_for_each == "switch":
+                is_rate = ~np.eye(shape.regimes, dtype=bool)
+                positions = place.start - 1 + np.cumsum(is_rate).reshape(is_rate.shape)
+                fields[part][field] = vector[..., positions] * is_rate
+            elif PARAMETERS[name].one_for_each == "regime":
+                fields[part][field] = vector[..., place]
+            else:
+                fields[part][field] = vector[..., place.start][()]
+        parts = {n: _PARTS[n].unchecked(**fields[n]) if n in fields else None for n in _PARTS}
+        return cls.unchecked(**fields[""], **parts, regime_names=None), vector[..., place.stop :]
 
 
 def as_log_contract(model: Model) -> Model:

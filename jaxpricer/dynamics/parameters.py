@@ -1,53 +1,15 @@
 """Names for a model's numbers, shared by Greeks, calibration and scenarios."""
 
 import re
-from collections.abc import Sequence
-from itertools import chain, permutations
+from itertools import chain
 
-from jaxpricer.dynamics.model import SCALARS, Model, ModelShape
-from jaxpricer.dynamics.variance_factor import VarianceFactor
+from jaxpricer.dynamics.layout import PARAMETERS, field_of, parameter_names
+from jaxpricer.dynamics.model import Model
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import Numbers, check_choice
 
-UNITS = {
-    "kappa": "1/year",
-    "sigma": "vol of variance",
-    "rho": "correlation",
-    "alpha": "1/year",
-    "eta": "vol of rate",
-    "dividend_yield": "decimal rate",
-    "theta": "decimal variance",
-    "beta": "decimal rate",
-    "generator": "switches/year",
-    "jumps.intensity": "jumps/year",
-    "jumps.mean": "log return",
-    "jumps.volatility": "log return",
-    "second_factor.kappa": "1/year",
-    "second_factor.theta": "decimal variance",
-    "second_factor.sigma": "vol of variance",
-    "second_factor.rho": "correlation",
-    "variance": "decimal variance",
-    "second_variance": "decimal variance",
-    "rate": "decimal rate",
-}
-
-
-def parameter_names(shape: ModelShape, names: Sequence[str] | None = None) -> list[str]:
-    """One name for each entry of a model's vector: "kappa", "theta[0]", "generator[0,1]"."""
-    labels = names or range(shape.regimes)
-    jumps = [*(f"jumps.intensity[{label}]" for label in labels), "jumps.mean", "jumps.volatility"]
-    return [
-        *SCALARS,
-        *(f"{level}[{label}]" for level in ("theta", "beta") for label in labels),
-        *(f"generator[{origin},{target}]" for origin, target in permutations(labels, 2)),
-        *jumps * shape.has_jumps,
-        *[f"second_factor.{name}" for name in VarianceFactor.leaf_names] * shape.has_second_factor,
-    ]
-
-
-def field_of(name: str) -> str:
-    """The field that a name such as "theta[0]" belongs to."""
-    return name.partition("[")[0]
+UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items()}
+UNITS |= {"variance": UNITS["theta"], "second_variance": UNITS["theta"], "rate": UNITS["beta"]}
 
 
 def indices_of(model: Model, what: str, name: str) -> list[int]:

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.dynamics.model import Model, ModelShape
+from jaxpricer.dynamics.layout import ModelShape
+from jaxpricer.dynamics.model import Model
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.records import Record
 from jaxpricer.support.validation import (

@@ -2,13 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from jaxpricer.support.errors import InputError
+from jaxpricer.dynamics.layout import check_numbers
 from jaxpricer.support.records import Record
-from jaxpricer.support.validation import CORRELATION, NON_NEGATIVE, Numbers, as_numbers
-
-RANGES = {"kappa": NON_NEGATIVE, "theta": NON_NEGATIVE, "sigma": NON_NEGATIVE, "rho": CORRELATION}
+from jaxpricer.support.validation import Numbers, as_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +38,12 @@ class VarianceFactor(Record):
     sigma: Numbers
     rho: Numbers
 
-    leaf_names = tuple(RANGES)
+    leaf_names = ("kappa", "theta", "sigma", "rho")
 
     def __post_init__(self) -> None:
-        self.set_fields(**{n: as_numbers(f"second_factor.{n}", getattr(self, n)) for n in RANGES})
+        for name in self.leaf_names:
+            self.set_fields(**{name: as_numbers(f"second_factor.{name}", getattr(self, name))})
         self.check()
 
     def check(self) -> None:
-        for name, allowed in RANGES.items():
-            if shape := np.shape(getattr(self, name)):
-                raise InputError(
-                    f"second_factor.{name} has shape {shape}, but must be one number. The second "
-                    "factor is the same in every regime"
-                )
-            allowed.check(f"second_factor.{name}", getattr(self, name))
+        check_numbers(self, "second_factor", ". The second factor is the same in every regime")

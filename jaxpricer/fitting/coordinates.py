@@ -19,58 +19,24 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpricer.dynamics.model import Model, ModelShape
-from jaxpricer.dynamics.parameters import field_of, from_vector, indices_of, parameter_names
+from jaxpricer.dynamics.layout import PARAMETERS, ModelShape, field_of, parameter_names
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.parameters import from_vector, indices_of
 from jaxpricer.fitting.options.markets import VIX_OPTIONS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import FINITE, Numbers, checked, is_traced
 
 Bounds = Mapping[str, tuple[float, float]]
 
-# Lower bound, upper bound and offset. A step in w multiplies a parameter that is well above its
-# offset, and adds to one that is below it.
-_DEFAULTS = {
-    "kappa": (0.0, 50.0, 0.1),
-    "sigma": (0.0, 2.0, 0.1),
-    "rho": (-1.0, 1.0, 2.0),
-    "alpha": (0.0, 5.0, 0.05),
-    "eta": (0.0, 0.5, 0.02),
-    "dividend_yield": (-0.2, 0.2, 1.0),
-    "theta": (0.0, 10.0, 0.005),
-    "beta": (0.0, 0.5, 0.01),
-    "generator": (0.0, 50.0, 0.05),
-    "jumps.intensity": (0.0, 50.0, 0.02),
-    "jumps.mean": (-1.0, 0.5, 1.1),
-    "jumps.volatility": (0.0, 1.0, 0.05),
-    "second_factor.kappa": (0.0, 50.0, 0.1),
-    "second_factor.theta": (0.0, 10.0, 0.005),
-    "second_factor.sigma": (0.0, 10.0, 0.1),
-    "second_factor.rho": (-0.99, 0.99, 2.0),
-}
-# How far a user may widen the bounds of the parameters that can be negative.
-_SIGNED = {"dividend_yield": (-0.9, 1)} | dict.fromkeys(
-    ("rho", "second_factor.rho", "jumps.mean"), (-1, 1)
-)
-
 STRIKE_PARAMETERS = ("kappa", "theta", "generator")
 YIELD_PARAMETERS = ("alpha", "beta", "eta")
 
-
-# In a fit to options. They can identify a larger sigma, and are slow to price at a rho of -1 or 1
-# and with jumps of one size. Jumps are held to the sizes that history shows, as larger ones would
-# move swaps without moving any quote. The S&P 500's worst day, in 1987, was a log return of -0.23.
-_WITH_OPTIONS = {
-    "sigma": (0.0, 5.0, 0.1),
-    "rho": (-0.99, 0.99, 2.0),
-    "jumps.mean": (-0.3, 0.3, 1.1),
-    "jumps.volatility": (0.005, 0.2, 0.05),
-}
 # Beside a second factor, tiny jumps add nothing. Large ones of nearly one size are slow to price.
-_WITH_TWO_FACTORS = {"jumps.volatility": (0.04, 0.2, 0.05)}
+_WITH_TWO_FACTORS = {"jumps.volatility": (0.04, 0.2)}
 # Either factor could be the one that bursts. Only VIX options tell the two ways apart, but they
 # price a cap differently. So without those a fit would flip between them from day to day.
-_WITH_A_MILD_FIRST_FACTOR = {"sigma": (0.0, 2.0, 0.1)}
-# The same three numbers for each part of a date's state.
+_WITH_A_MILD_FIRST_FACTOR = {"sigma": (0.0, 2.0)}
+# The lower bound, the upper bound and the offset of each part of a date's state.
 _STATE = {
     "variance": (1e-4, 10.0, 0.005),
     "second_variance": (0.0, 10.0, 0.005),
@@ -236,16 +202,19 @@ def make_space(
     """
     names = parameter_names(start.vector_shape, start.regime_names)
     vector = np.array(start.to_vector())
-    defaults = _DEFAULTS | (_WITH_OPTIONS if kinds else {})
+    defaults = {name: parameter.bounds for name, parameter in PARAMETERS.items()}
+    if kinds:
+        defaults |= {name: p.option_bounds for name, p in PARAMETERS.items() if p.option_bounds}
     if kinds and start.second_factor is not None:
         defaults |= _WITH_TWO_FACTORS | ({} if VIX_OPTIONS in kinds else _WITH_A_MILD_FIRST_FACTOR)
-    low, high, offset = np.array([defaults[field_of(name)] for name in names]).T
+    low, high = np.array([defaults[field_of(name)] for name in names]).T
+    offset = np.array([PARAMETERS[field_of(name)].offset for name in names])
     low, high = np.minimum(low, vector), np.maximum(high, vector)
     offset = np.where(low + offset > 0, offset, 1 - low)
     # A single entry's bounds override its field's, whichever is listed first.
     for name in sorted(bounds, key=len):
         pair = checked(f"bounds[{name!r}]", bounds[name], FINITE)
-        floor, ceiling = _SIGNED.get(name, (0, np.inf))
+        floor, ceiling = PARAMETERS[name].widest if name in PARAMETERS else (0, np.inf)
         if np.shape(pair) != (2,) or not floor <= pair[0] < pair[1] <= ceiling:
             raise InputError(
                 f"bounds[{name!r}] is {bounds[name]!r}, but must be (low, high) with "

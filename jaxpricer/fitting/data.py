@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxpricer.dynamics.model import ModelShape
+from jaxpricer.dynamics.layout import ModelShape
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.fitting.coordinates import state_parts
 from jaxpricer.fitting.options.settings import MARKET_WEIGHT

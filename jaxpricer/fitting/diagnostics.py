@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpricer.dynamics.parameters import field_of
+from jaxpricer.dynamics.layout import field_of
 from jaxpricer.fitting.coordinates import STRIKE_PARAMETERS, YIELD_PARAMETERS
 from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.fitting.options.markets import OPTIONS, QUOTE_KINDS, VIX_OPTIONS

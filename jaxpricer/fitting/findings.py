@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxpricer.dynamics.layout import parameter_names
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.parameters import parameter_names
 from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.objective import Objective, Point
 from jaxpricer.fitting.options.markets import QUOTE_KINDS

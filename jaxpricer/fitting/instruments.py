@@ -16,7 +16,8 @@ from jax import Array
 from jaxpricer.compilation.exports import exportable
 from jaxpricer.compilation.programs import compiled
 from jaxpricer.contracts.sampling import VARIANCE_POINTS, Returns
-from jaxpricer.dynamics.model import Model, ModelShape, as_log_contract
+from jaxpricer.dynamics.layout import ModelShape
+from jaxpricer.dynamics.model import Model, as_log_contract
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.market.discounting import coupon_times
 from jaxpricer.numerics.autodiff import along_each

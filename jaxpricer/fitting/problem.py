@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxpricer.dynamics.model import MAX_REGIMES, Model, ModelShape
+from jaxpricer.dynamics.layout import ModelShape
+from jaxpricer.dynamics.model import MAX_REGIMES, Model
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.fitting.coordinates import (
     STRIKE_PARAMETERS,

@@ -16,7 +16,7 @@ from jax import Array
 
 from jaxpricer.compilation.exports import exportable
 from jaxpricer.compilation.programs import compiled
-from jaxpricer.dynamics.model import ModelShape
+from jaxpricer.dynamics.layout import ModelShape
 from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, model_strikes, model_yields
 from jaxpricer.numerics.autodiff import along_each, value_and_jacobian

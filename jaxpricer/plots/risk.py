@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import StrMethodFormatter
 
-from jaxpricer.dynamics.parameters import UNITS, field_of
+from jaxpricer.dynamics.layout import field_of
+from jaxpricer.dynamics.parameters import UNITS
 from jaxpricer.plots.axes import labelled_axis, plain
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_choice

@@ -13,8 +13,9 @@ from jaxtyping import Array, Float
 
 from jaxpricer.contracts.contract import Contract, Swap
 from jaxpricer.dynamics.jumps import Jumps
-from jaxpricer.dynamics.model import Model, ModelShape
-from jaxpricer.dynamics.parameters import UNITS, field_of, parameter_names
+from jaxpricer.dynamics.layout import ModelShape, field_of, parameter_names
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.parameters import UNITS
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.numerics.autodiff import value_and_jacobian

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxpricer.dynamics.parameters import UNITS, field_of
+from jaxpricer.dynamics.layout import field_of
+from jaxpricer.dynamics.parameters import UNITS
 from jaxpricer.support.files import PathLike, write_table
 from jaxpricer.support.reports import Report, ReportTable
 

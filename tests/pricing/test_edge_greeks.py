@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import jaxpricer as jp
-from jaxpricer.dynamics.parameters import field_of, from_vector
+from jaxpricer.dynamics.layout import field_of
+from jaxpricer.dynamics.parameters import from_vector
 
 CLOSED, SPOT = jp.Numerics("closed_form"), 100.0
 CONTRACTS = {

@@ -14,7 +14,8 @@ from jax import Array
 
 from jaxpricer.compilation.programs import compiled
 from jaxpricer.dynamics.black import total_volatility
-from jaxpricer.dynamics.model import Model, ModelShape
+from jaxpricer.dynamics.layout import ModelShape
+from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.autodiff import along_each
 from jaxpricer.pricing.options.europeans import smile

@@ -16,7 +16,8 @@ from jaxtyping import Array, Float
 
 from jaxpricer.compilation.programs import Compiled, compiled
 from jaxpricer.contracts.contract import Contract, Layout
-from jaxpricer.dynamics.model import Model, ModelShape
+from jaxpricer.dynamics.layout import ModelShape
+from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.kernels import Kernels
 from jaxpricer.numerics.shapes import Batch

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxpricer.contracts.sampling import Returns
+from jaxpricer.dynamics.layout import field_of
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.parameters import field_of, from_vector
+from jaxpricer.dynamics.parameters import from_vector
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.market.closes import squared_moves
 from jaxpricer.pricing.engine.checks import prepare_model
