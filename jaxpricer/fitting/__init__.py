@@ -18,7 +18,8 @@ In reading order:
     instruments   prices every swap and bond once for a w, as functions of the state
     interpolation spares most of that where the maturities are many
     states        finds each date's best s[t] for that w
-    objective     joins those into residuals and their Jacobian in w alone
+    loss          holds the residuals at one w and their Jacobian, in named blocks
+    objective     lists those blocks, and computes them
     problem       builds that objective from the user's choices
     descent       minimises over w from one start, by default with the steps of `gauss_newton`
     search        chooses among several starts

@@ -16,7 +16,8 @@ from jaxpricer.fitting.diagnostics import diagnose
 from jaxpricer.fitting.fitted import fitted_fields
 from jaxpricer.fitting.interpolation import confirmed, interpolated
 from jaxpricer.fitting.interruption import FitInterrupted, noting_interrupts
-from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.loss import Point
+from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.options.selection import Chains, select
 from jaxpricer.fitting.options.settings import OptionSettings
 from jaxpricer.fitting.problem import Problem

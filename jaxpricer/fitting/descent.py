@@ -11,7 +11,8 @@ import numpy as np
 import optax
 from jax import Array
 
-from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.loss import Point
+from jaxpricer.fitting.objective import Objective
 
 Observer = Callable[[Point], None]
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxpricer.dynamics.layout import field_of
 from jaxpricer.fitting.coordinates import STRIKE_PARAMETERS, YIELD_PARAMETERS
-from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.loss import Point
+from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.options.markets import OPTIONS, QUOTE_KINDS, VIX_OPTIONS
 
 # Noise in volatility points: assumed where no quote is spare, and the least ever assumed.
@@ -38,7 +39,7 @@ def spare_quotes(objective: Objective) -> int:
 
 def noise(objective: Objective, point: Point) -> float:
     """The quotes' estimated noise in volatility points: sqrt(squared errors / spare quotes)."""
-    squares = np.sum(point.days.residuals[:, : objective.days.quoted.shape[1]] ** 2)
+    squares = np.sum(point.block("quotes").residuals ** 2)
     spare = spare_quotes(objective)
     return float(np.sqrt(squares / spare)) if spare > 0 else _UNKNOWN_NOISE
 
@@ -104,7 +105,7 @@ def _quote_covariance(
     """
     quote_noise = noise(objective, point)
     judged = max(quote_noise, _LEAST_NOISE)
-    inverse = _inverse_curvature(objective.of_quotes(bare, bare.jacobian), judged)
+    inverse = _inverse_curvature(bare.block("quotes").jacobian, judged)
     variances = quote_noise**2 * np.diag(inverse)
     if is_history:
         quotes = slice(objective.days.quoted.shape[1])
@@ -121,8 +122,9 @@ def _market_covariance(objective: Objective, bare: Point) -> tuple[np.ndarray, n
     So each kind of quote has its own noise in a sandwich estimate. Errors run together along a
     smile, so a second estimate takes each expiry as one observation, and the larger is kept.
     """
-    jacobian, residuals = (objective.of_quotes(bare, x) for x in (bare.jacobian, bare.residuals))
-    scales, days, spare = objective.scales, objective.days, spare_quotes(objective)
+    residuals, jacobian = bare.block(*objective.quote_scales)
+    scales = np.concatenate(list(objective.quote_scales.values()))
+    days, spare = objective.days, spare_quotes(objective)
     is_yield = np.tile(np.arange(days.scale.shape[1]) >= days.swaps.shape[1], len(days.scale))
     kinds = np.concatenate([len(QUOTE_KINDS) + is_yield, *(m.rows.kind for m in objective.markets)])
     squares, weights = (np.bincount(kinds, x**2) for x in (residuals, scales))
@@ -136,15 +138,8 @@ def _market_covariance(objective: Objective, bare: Point) -> tuple[np.ndarray, n
     # at one are included, so that this direction does not count as uncertainty.
     pinned = objective.space.states(bare.w).excess_slopes
     inverse = _inverse_curvature(np.vstack([jacobian, pinned]), judged)
-    spread = (
-        np.vstack(
-            [
-                (noises[kinds] * scales)[:, None] * jacobian,
-                judged**2 / _UNSEEN * np.eye(len(bare.w)),
-            ]
-        )
-        @ inverse
-    )
+    of_quotes = (noises[kinds] * scales)[:, None] * jacobian
+    spread = np.vstack([of_quotes, judged**2 / _UNSEEN * np.eye(len(bare.w))]) @ inverse
     covariance = spread.T @ spread
 
     expiries = [np.repeat(-1.0 - np.arange(len(days.scale)), days.scale.shape[1])]
@@ -154,11 +149,8 @@ def _market_covariance(objective: Objective, bare: Point) -> tuple[np.ndarray, n
     labels, groups = np.unique(np.concatenate(expiries), return_inverse=True)
     scores = np.zeros((len(labels), len(bare.w)))
     np.add.at(scores, groups, residuals[:, None] * jacobian)
-    return (
-        np.maximum(np.diag(covariance), np.sum((scores @ inverse) ** 2, axis=0)),
-        covariance,
-        judged,
-    )
+    by_expiry = np.sum((scores @ inverse) ** 2, axis=0)
+    return np.maximum(np.diag(covariance), by_expiry), covariance, judged
 
 
 def _visible(objective: Objective) -> set[str]:

@@ -10,7 +10,8 @@ import pandas as pd
 from jaxpricer.dynamics.layout import parameter_names
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
-from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.loss import Point
+from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.options.markets import QUOTE_KINDS
 from jaxpricer.fitting.tails import chain_warnings, tail_warnings
 from jaxpricer.market.curves import Yields
@@ -42,6 +43,9 @@ class Findings:
     def __setstate__(self, fields: dict[str, Any]) -> None:
         # Pickles from release 0.1.0 hold `optimum` with an underscore.
         vars(self).update({name.removeprefix("_"): value for name, value in fields.items()})
+        objective, point = self.optimum
+        if not point.rows:
+            vars(self)["optimum"] = objective, objective.with_rows(point)
 
     @property
     def dates(self) -> np.ndarray | None:

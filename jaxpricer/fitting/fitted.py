@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from jaxpricer.fitting.data import observe
-from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.loss import Point
+from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.options.markets import REPLICATED
 from jaxpricer.fitting.states import as_state
 from jaxpricer.market.curves import Quotes

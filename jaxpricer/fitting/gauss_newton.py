@@ -24,7 +24,7 @@ import numpy as np
 import optax
 from scipy.optimize import lsq_linear
 
-from jaxpricer.fitting.objective import Point
+from jaxpricer.fitting.loss import Point
 
 # The largest bend, as a share of the straight step. A larger one shows that r'' is unreliable.
 _MOST_BEND = 0.75

@@ -15,7 +15,8 @@ from jax import Array
 
 from jaxpricer.compilation.programs import compiled
 from jaxpricer.fitting.instruments import Instruments, PriceTerms
-from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.loss import Point
+from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.states import Day, constrained_inverse, fitted_values, residuals
 
 
@@ -43,7 +44,7 @@ def quote_sensitivities(
 
     own_move = inverse[row] @ to_state
     slope = space.directions(w) @ to_vector - own_move @ coupling[row]
-    hessian = reduced.sum(axis=0) + objective.pull**2 * np.eye(len(w))
+    hessian = reduced.sum(axis=0) + _penalties_hessian(objective, w)
     inside, shared_move = space.sides(w) == 0, np.zeros(len(w))
     shared_move[inside] = np.linalg.solve(hessian[np.ix_(inside, inside)], slope[inside])
 
@@ -51,6 +52,14 @@ def quote_sensitivities(
     state_moves[row] += own_move
     moves = np.hstack([np.broadcast_to(shared_move, (len(state_moves), len(w))), state_moves])
     return objective.days.scale**2 * np.einsum("dqk,dk->dq", to_quotes, moves)
+
+
+def _penalties_hessian(objective: Objective, w: np.ndarray) -> np.ndarray:
+    def gradient(w: Array) -> Array:
+        blocks = [penalty(w) for penalty in objective.penalties.values()]
+        return jnp.stack([block.residuals @ block.jacobian for block in blocks]).sum(axis=0)
+
+    return np.asarray(jax.jacfwd(gradient)(w))
 
 
 @compiled()

@@ -19,7 +19,8 @@ from scipy.linalg import qr, solve_triangular
 
 from jaxpricer.compilation.programs import compiled
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, model_strikes
-from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.loss import Point
+from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.search import Search
 
 MOST_PRICED = 32

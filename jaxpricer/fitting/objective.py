@@ -5,7 +5,6 @@ markets add their residuals, at the states that w holds for their dates.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +14,7 @@ from jax import Array
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.fitting.coordinates import Space
 from jaxpricer.fitting.instruments import Instruments, PriceTerms, terms_and_slopes, terms_curvature
+from jaxpricer.fitting.loss import Block, Penalty, Point, Pull
 from jaxpricer.fitting.options.markets import Market
 from jaxpricer.fitting.states import Day, Solved, nothing_to_solve, solve_days
 from jaxpricer.pricing.engine.parallel import on_threads
@@ -34,24 +34,6 @@ _STATE_STEPS = 80
 _BLOCK_SIZES = (1, 16, 256)
 
 
-class Point(NamedTuple):
-    """The objective at coordinates `w`. The last residuals are the pull towards the start."""
-
-    w: Numbers
-    residuals: Numbers
-    jacobian: Numbers
-    days: Solved
-    markets: tuple[Numbers, ...] = ()  # The model's value for each row of each market.
-
-    @property
-    def loss(self) -> Numbers:
-        return self.residuals @ self.residuals / 2
-
-    @property
-    def gradient(self) -> Numbers:
-        return self.residuals @ self.jacobian
-
-
 @dataclass(frozen=True)
 class Objective:
     """All that stays fixed while w is searched for.
@@ -60,7 +42,6 @@ class Objective:
         pick_best: Give each date the single regime that fits it best.
         pull: See `PULL`.
         slack: A factor on the pricer's tolerance, to compare starts cheaply.
-        markets: Their residuals follow those of the days.
         tether: A further pull on the parameters alone, which keeps a refit near its start.
         refinement: Divides the loose tolerance at which the search prices the markets.
     """
@@ -95,27 +76,34 @@ class Objective:
         return movable
 
     @property
-    def scales(self) -> np.ndarray:
-        """The root of the weight of each quote: the days' and then the markets'."""
-        return np.concatenate(
-            [self.days.scale.ravel(), *(np.sqrt(m.rows.weight) for m in self.markets)]
-        )
+    def quote_scales(self) -> dict[str, np.ndarray]:
+        """The blocks that hold quotes, each with the roots of their weights."""
+        of_markets = {_name_of(i): np.sqrt(m.rows.weight) for i, m in enumerate(self.markets)}
+        return {"quotes": self.days.scale.ravel(), **of_markets}
+
+    @property
+    def penalties(self) -> dict[str, Penalty]:
+        """The terms of the loss that depend on w alone. A new one needs only a line here."""
+        is_parameter = np.arange(len(self.space.low)) < len(self.space.free)
+        pull = Pull(np.hypot(self.pull, self.tether * is_parameter), self.space.anchor)
+        if self.space.outer is None:
+            return {"pull": pull}
+        return {"regime sums": self._regime_sums, "pull": pull}
+
+    def _regime_sums(self, w: Numbers) -> Block:
+        """The sum of a date's weights on the regimes does not matter, so it is held at one."""
+        outer = self.space.states(w)
+        return Block(outer.excess, outer.excess_slopes)
 
     @property
     def total_weight(self) -> float:
         """What divides the sum of squared residuals into a mean."""
-        return float(np.sum(self.scales**2) if self.markets else np.count_nonzero(self.days.scale))
-
-    def of_quotes(self, point: Point, by_residual: np.ndarray) -> np.ndarray:
-        """The quotes' rows of a point's residuals or Jacobian, in the order of `scales`."""
-        (dates, slots), quotes = point.days.residuals.shape, self.days.scale.shape[1]
-        of_days = np.flatnonzero(np.tile(np.arange(slots) < quotes, dates))
-        of_markets = dates * slots + np.arange(sum(len(m.rows.kind) for m in self.markets))
-        return by_residual[np.append(of_days, of_markets)]
+        scales = np.concatenate(list(self.quote_scales.values()))
+        return float(np.sum(scales**2) if self.markets else np.count_nonzero(scales))
 
     def error(self, point: Point) -> float:
-        """The weighted root-mean-square error, without the pulls."""
-        squares = np.sum(self.of_quotes(point, point.residuals) ** 2)
+        """The weighted root-mean-square error of the quotes."""
+        squares = sum(np.sum(point.residuals[point.rows[name]] ** 2) for name in self.quote_scales)
         return float(np.sqrt(squares / self.total_weight))
 
     @property
@@ -139,17 +127,27 @@ class Objective:
     def at(self, w: Numbers, guesses: Numbers = None, state_steps: int = _STATE_STEPS) -> Point:
         """Solve every date's state, from `guesses` if there are any. It can be traced."""
         guesses = self.days.anchor if guesses is None else guesses
-        xp = jnp if is_traced(w, guesses) else np
-        values, blocks = ((), []) if self.space.outer is None else self._market_blocks(w)
-        if self.space.outer is None:
-            days = self._solve_days(w, guesses, state_steps)
-        else:
-            days = self._solve_days_around_outer(w, guesses, state_steps)
-        of_days = days.residuals.ravel(), days.jacobian.reshape(days.residuals.size, len(w))
-        pulls = np.hypot(self.pull, self.tether * (np.arange(len(w)) < len(self.space.free)))
-        pull = pulls * (w - self.space.anchor), np.diag(pulls)
-        residuals, jacobians = zip(of_days, *blocks, pull, strict=True)
-        return Point(w, xp.concatenate(residuals), xp.vstack(jacobians), days, values)
+        solve = self._solve_days if self.space.outer is None else self._solve_days_around_outer
+        days = solve(w, guesses, state_steps)
+        priced = self.market_values(w) if self.markets else []
+        quotes = self.days.scale.shape[1]
+        blocks = {
+            "quotes": _of_slots(days, slice(quotes)),
+            "state pull": _of_slots(days, slice(quotes, None)),
+        }
+        for i, (market, pair) in enumerate(zip(self.markets, priced, strict=True)):
+            blocks[_name_of(i)] = Block(*market.rows.residuals(*pair))
+        blocks |= {name: penalty(w) for name, penalty in self.penalties.items()}
+        return Point.of(w, blocks, days, tuple(values for values, _ in priced))
+
+    def with_rows(self, point: Point) -> Point:
+        """A point from an older pickle, which had each date's quotes and pull side by side."""
+        by_date = np.arange(point.days.residuals.size).reshape(point.days.residuals.shape)
+        rows, end = {"quotes": by_date[:, : self.days.scale.shape[1]].ravel()}, by_date.size
+        for i, market in enumerate(self.markets):
+            start, end = end, end + len(market.rows.kind)
+            rows[_name_of(i)] = np.arange(start, end)
+        return point._replace(rows=rows)
 
     def _solve_days_around_outer(self, w: Numbers, guesses: Numbers, state_steps: int) -> Solved:
         """Quotes on a date with markets see that date's state in w, and so depend on it too."""
@@ -165,18 +163,12 @@ class Objective:
             response=xp.pad(days.response, wider) + to_w,
         )
 
-    def _market_blocks(self, w: Numbers) -> tuple[tuple[Numbers, ...], list[Any]]:
-        """The markets' values, and pairs of residuals and their Jacobian."""
-        priced, outer = self.market_values(w), self.space.states(w)
-        blocks = [m.rows.residuals(*pair) for m, pair in zip(self.markets, priced, strict=True)]
-        # The sum of a date's weights on the regimes does not matter, so it is held at one.
-        return tuple(values for values, _ in priced), [*blocks, (outer.excess, outer.excess_slopes)]
-
     def market_values(self, w: Numbers, is_exact: bool = False) -> list[tuple[Numbers, Numbers]]:
         """Each market's values and their Jacobian to w: exact, or as the search sees them."""
         assert self.space.outer is not None
         xp, count = jnp if is_traced(w) else np, len(self.space.free)
-        vector, (states, slopes, *_) = self.space.vector(w), self.space.states(w)
+        vector = self.space.vector(w)
+        states, slopes, *_ = self.space.states(w)
         moving = np.flatnonzero(self.space.outer.movable.any(axis=0))
         directions = xp.vstack(
             [
@@ -224,3 +216,13 @@ class Objective:
         fixed = jax.lax.stop_gradient(w)
         point = self.at(fixed, guesses)
         return point.loss + point.gradient @ (w - fixed)
+
+
+def _name_of(market: int) -> str:
+    return f"market {market}"
+
+
+def _of_slots(days: Solved, slots: slice) -> Block:
+    """These of each date's residuals."""
+    residuals, jacobian = days.residuals[:, slots].ravel(), days.jacobian[:, slots]
+    return Block(residuals, jacobian.reshape(len(residuals), jacobian.shape[-1]))

@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxpricer.contracts.contract import Contract
 from jaxpricer.contracts.sampling import Sampled
-from jaxpricer.fitting.objective import Objective, Point
+from jaxpricer.fitting.loss import Point
+from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.states import as_state
 from jaxpricer.pricing.engine.formula import evaluate, formula_of
 from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError

@@ -31,7 +31,8 @@ from jaxpricer.fitting.gauss_newton import (
     step_solver,
 )
 from jaxpricer.fitting.interruption import noting_interrupts
-from jaxpricer.fitting.objective import LEAST_PULL, Objective, Point
+from jaxpricer.fitting.loss import Block, Point
+from jaxpricer.fitting.objective import LEAST_PULL, Objective
 from jaxpricer.fitting.price_slopes import PriceOfFit
 from jaxpricer.pricing.engine.parallel import on_threads
 from jaxpricer.support.errors import ResolutionError
@@ -78,8 +79,9 @@ def search_range(
     error = objective.error(best)
     centre = Visited(price.at(objective, best), error, best)
     objective, start = _loosened(objective, best)
+    unmoved = End([centre], is_settled=True)
     if not len(start.w):
-        return objective, End([centre], True), End([centre], True)
+        return objective, unmoved, unmoved
 
     slopes = price.slopes(objective, start)
     if not np.isfinite(slopes).all():
@@ -92,7 +94,7 @@ def search_range(
     curvature = start.jacobian.T @ start.jacobian + allowance * np.eye(len(start.w))
     way = np.sqrt(allowance * slopes @ np.linalg.solve(curvature, slopes))
     if way == 0:  # Nothing that is fitted moves this price.
-        return objective, End([centre], True), End([centre], True)
+        return objective, unmoved, unmoved
 
     stop = Event()
 
@@ -124,12 +126,12 @@ def _loosened(objective: Objective, best: Point) -> tuple[Objective, Point]:
 
 @dataclass
 class _Walk:
-    """The search for one end. Its points have the price's pull as a last residual.
+    """The search for one end. Its points have one more block, named "price".
 
     Attributes:
         side: -1 for the low end, and 1 for the high.
         way: A first estimate of how far the price can go.
-        stiffness: The weight of that last residual, stiffness * (price - target).
+        stiffness: The scale of that block's one residual, stiffness * (price - target).
     """
 
     objective: Objective
@@ -188,13 +190,14 @@ class _Walk:
         best, space = state.best, self.objective.space
         assert best is not None
         step_for = step_solver(best, state.damping, space.low, space.high)
-        price = self.target + best.residuals[-1] / self.stiffness
+        price = self.target + best.block("price").residuals.item() / self.stiffness
         lead = self._lead(best, step_for, aim)
-        self.target, best = price + lead, self._led(best, lead)
+        self.target = price + lead
+        best = self._led(best, lead)
         step, promised = bent_step(step_for, best, state.other)
         trial = self._try(best.w + step, best)
         # A bend only offsets curvature, so the straight step is the one that predicts the price.
-        expected = price + best.jacobian[-1] @ step_for(best.residuals) / self.stiffness
+        expected = price + self._slopes(best) @ step_for(best.residuals)
         return after_trying(trial, state._replace(best=best, promised=promised)), expected
 
     def _lead(self, at: Point, step_for: StepSolver, aim: float) -> float:
@@ -216,7 +219,7 @@ class _Walk:
         point = self._at(w, best)
         price = self._visit(point)
         # New slopes are worth their cost only where the search will go on from.
-        trial = self._pulled(point, price, best.jacobian[-1] / self.stiffness)
+        trial = self._pulled(point, price, self._slopes(best))
         if trial.loss < best.loss:
             trial = self._pulled(point, price, self.price.slopes(self.objective, point))
         return trial
@@ -236,13 +239,20 @@ class _Walk:
         return price
 
     def _pulled(self, point: Point, price: float, slopes: np.ndarray) -> Point:
-        residuals = np.append(point.residuals, self.stiffness * (price - self.target))
-        jacobian = np.vstack([point.jacobian, self.stiffness * slopes])
-        return point._replace(residuals=residuals, jacobian=jacobian)
+        miss = np.array([price - self.target])
+        return point.with_block(
+            "price", Block(self.stiffness * miss, self.stiffness * slopes[None])
+        )
+
+    def _slopes(self, point: Point) -> np.ndarray:
+        """Those of the price, to w."""
+        return point.block("price").jacobian[0] / self.stiffness
 
     def _led(self, point: Point, lead: float) -> Point:
         """The same point, with the target at its price plus `lead`."""
-        return point._replace(residuals=np.append(point.residuals[:-1], -self.stiffness * lead))
+        residuals = point.residuals.copy()
+        residuals[point.rows["price"]] = -self.stiffness * lead
+        return point._replace(residuals=residuals)
 
     def _frontier(self, limit: float) -> list[Visited]:
         centre, *others = self.visited

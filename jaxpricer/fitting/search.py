@@ -17,7 +17,8 @@ import optax
 from jaxpricer.fitting.descent import Observer, descend, shortfall, within_bounds
 from jaxpricer.fitting.diagnostics import noise, spare_quotes
 from jaxpricer.fitting.gauss_newton import gauss_newton
-from jaxpricer.fitting.objective import LEAST_PULL, PULL, Objective, Point
+from jaxpricer.fitting.loss import Point
+from jaxpricer.fitting.objective import LEAST_PULL, PULL, Objective
 from jaxpricer.fitting.options.markets import Pricer, index_values, vix_values
 from jaxpricer.pricing.engine.parallel import on_threads
 from jaxpricer.support.errors import ResolutionError

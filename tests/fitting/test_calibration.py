@@ -9,6 +9,8 @@ from locations import ROOT
 import jaxpricer as jp
 from jaxpricer.fitting.data import observe, regime_labels
 from jaxpricer.fitting.interpolation import interpolated
+from jaxpricer.fitting.loss import Block
+from jaxpricer.fitting.objective import Objective
 
 SCRIPT = runpy.run_path(str(ROOT / "calibration" / "synthetic_history.py"))
 TRUTH, synthetic_history = SCRIPT["TRUTH"], SCRIPT["synthetic_history"]
@@ -163,14 +165,9 @@ def test_a_wide_spread_discounts_its_quote():
     assert fit.model.theta[0] == pytest.approx(0.05, rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("quotes", "initial"),
-    [(heston_quotes, HESTON), (lambda _: TRADED, TRUTH)],
-    ids=["history", "underdetermined"],
-)
-@pytest.mark.slow
-def test_quote_sensitivities_match_refitting(quotes, initial):
-    quotes, swap = quotes(0.5), jp.VarianceSwap(3, 36)
+def checked_sensitivity(quotes, initial):
+    """A long swap's slope to one quote, which must be that of fitting again."""
+    swap = jp.VarianceSwap(3, 36)
 
     def refit(bump):
         values = quotes.values.copy()
@@ -180,9 +177,24 @@ def test_quote_sensitivities_match_refitting(quotes, initial):
     up, down = (
         float(jp.fair_strike(fit.model, fit.state, swap)) for fit in map(refit, (0.05, -0.05))
     )
-    assert refit(0).quote_sensitivities(swap).quotes.iloc[0, 1] == pytest.approx(
-        (up - down) / 0.1, rel=0.01
-    )
+    slope = refit(0).quote_sensitivities(swap).quotes.iloc[0, 1]
+    assert slope == pytest.approx((up - down) / 0.1, rel=0.01)
+    return slope
+
+
+@pytest.mark.slow
+def test_quote_sensitivities_of_an_underdetermined_fit_match_refitting():
+    checked_sensitivity(TRADED, TRUTH)
+
+
+@pytest.mark.slow
+def test_quote_sensitivities_match_refitting_with_any_penalty(monkeypatch):
+    def curved(w):
+        return Block(5 * w[:1] ** 2, 10 * w[:1, None] * np.eye(1, len(w)))
+
+    usual, without = Objective.penalties.fget, checked_sensitivity(heston_quotes(0.5), HESTON)
+    monkeypatch.setattr(Objective, "penalties", property(lambda o: usual(o) | {"curved": curved}))
+    assert checked_sensitivity(heston_quotes(0.5), HESTON) != pytest.approx(without, rel=0.1)
 
 
 def test_named_labels_name_the_regimes():

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxpricer.fitting import gauss_newton as module
 from jaxpricer.fitting.gauss_newton import gauss_newton
-from jaxpricer.fitting.objective import Point
+from jaxpricer.fitting.loss import Point
 
 
 def valley(w):
