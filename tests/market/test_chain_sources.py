@@ -126,3 +126,17 @@ def test_deribits_prices_are_in_coin():
         assert (expiry.maturity, expiry.forward) == pytest.approx((YEARS, FORWARD))
         assert chain.variance_quotes().values.item() == pytest.approx(expected, abs=1e-4)
     assert str(*jp.read_chain(deribit(), date="2022-02-05").dates) == "2022-02-05"  # A Saturday
+
+
+@pytest.mark.parametrize(
+    ("columns", "calendar"),
+    [
+        ({"am_settlement": 0}, None),
+        ({"am_settlement": 0, "ticker": "DAX"}, None),
+        ({"secid": 108105}, "XNYS"),
+        ({"secid": 506496, "ticker": "DAX"}, None),
+    ],
+)
+def test_only_a_vendors_own_headings_put_a_table_on_its_calendar(columns, calendar):
+    table = long_table(date="2022-02-04", expiry="2022-04-29", **columns)
+    assert jp.read_chain(table).calendar == calendar

@@ -5,6 +5,7 @@ In reading order:
     columns       what each column of a table holds
     fields        reading those columns
     symbols       what an option's symbol says
+    venues        how each exchange and vendor is recognised, and its customs
     terms         which option each row is
     timestamps    dates and times, as they are written
     hours         when options trade and settle

@@ -9,17 +9,15 @@ import pandas as pd
 
 from jaxpricer.market.options.american import Exercise
 from jaxpricer.market.options.fields import SET_COLUMNS, Fields
-from jaxpricer.market.options.symbols import COINS, is_us_ticker
 from jaxpricer.market.options.terms import read_terms
 from jaxpricer.market.options.timestamps import Stamp
 from jaxpricer.market.options.timing import Timing, is_stamp
-from jaxpricer.support.clock import DEFAULT_CALENDAR
+from jaxpricer.market.options.venues import BLANK, US, Venue, vendor_of, venue_of
 from jaxpricer.support.errors import InputError
 
 Units = Literal["price", "vol", "vol_points", "coin"]
 Field = Literal["quotes", "last", "iv"]
 
-_OPTION_METRICS_BLANK = -99.99
 _PRICES = (None, "price", "coin")
 _EXERCISES = {name: style for style in get_args(Exercise) for name in (style, style[0])}
 _PAIRS = {
@@ -49,10 +47,11 @@ class Listing:
         frame["spot"] = self._if_readable(self._levels, "spot")
         frame["dividend_yield"] = self._if_readable(self._rates, "dividend_yield")
         frame = frame.join(read_terms(self.fields, self.underlying))
-        frame["exercise"] = self.exercise or self._stated_exercise(frame)
-        calendar = self.calendar or self._calendar_shown(frame)
-        timing = Timing(self.fields, self.stamp, calendar, self.field == "last")
-        frame = frame.assign(**timing.times(frame), calendar=timing.calendar)
+        venue = self._venue(frame[frame["is_picked"]].iloc[0])
+        stated = self.fields.each("exercise", lambda _, text: _EXERCISES.get(text.lower(), ""))
+        frame["exercise"] = self.exercise or venue.exercise or stated
+        timing = Timing(self.fields, self.stamp, venue, is_of_trades=self.field == "last")
+        frame = frame.assign(**timing.times(frame), calendar=venue.calendar)
         halves = [frame.assign(**quotes) for quotes in self._quotes(frame["sign"].to_numpy())]
         rows = pd.concat(halves, ignore_index=True)
         if self.field == "last" and self.fields.holds("last_trade", is_stamp):
@@ -75,8 +74,7 @@ class Listing:
     def _in_currency(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Coin is converted at the forward, where it is known, so nothing is left to discount."""
         fields = self.fields
-        # Deribit's underlying_price is each expiry's forward.
-        if "spot" not in fields.given and fields.table.named("underlying_price"):
+        if "spot" not in fields.given and vendor_of(fields.table).spot_is_forward:
             rows = rows.assign(forward=rows["forward"].fillna(rows["spot"]))
         level = rows["forward"].fillna(rows["spot"])
         if level.isna().any():
@@ -94,23 +92,18 @@ class Listing:
         is_old = [not trade or trade.date < day for trade, day in zip(trades, days, strict=True)]
         return rows.assign(is_old=is_old)
 
-    def _stated_exercise(self, terms: pd.DataFrame) -> np.ndarray:
-        """Blank where neither a column nor Deribit's symbol says."""
-        stated = self.fields.each("exercise", lambda _, text: _EXERCISES.get(text.lower(), ""))
-        return np.where(terms["is_deribit"], "european", stated)
-
-    def _calendar_shown(self, terms: pd.DataFrame) -> str | None:
-        first = terms[terms["is_picked"]].iloc[0]
-        if first["expiry"] and not first["is_deribit"]:  # It has a US option's symbol.
-            return DEFAULT_CALENDAR
-        if first["is_deribit"] or first["underlying"] in COINS:
-            return "24/7"
-        is_option_metrics = "morning" in self.fields or "security" in self.fields
-        return DEFAULT_CALENDAR if is_option_metrics or is_us_ticker(first["underlying"]) else None
+    def _venue(self, first: pd.Series) -> Venue:
+        """The one that the table shows, on the user's calendar if there is one."""
+        venue = venue_of(self.fields.table, first["symbol"], first["underlying"])
+        if self.calendar is not None:
+            last_quoted = US.last_quoted if self.calendar == US.calendar else None
+            return venue._replace(calendar=self.calendar, last_quoted=last_quoted)
+        is_timed = self.stamp is not None and self.stamp.moment is not None
+        return venue._replace(calendar=None) if venue.needs_a_time and not is_timed else venue
 
     def _levels(self, name: str) -> np.ndarray:
         values = self.fields.numbers(name)
-        values[values == _OPTION_METRICS_BLANK] = np.nan
+        values[values == BLANK] = np.nan
         self.fields.refuse(name, values <= 0, "is not positive")
         if name == "discount":
             self.fields.refuse(name, values > 1.5, "is not a discount factor")
@@ -160,7 +153,7 @@ class Listing:
     def _values(self, side: str, low: str, high: str, is_sided: Any) -> dict[str, Any]:
         bid, ask = (self.fields.numbers(side + name, ("%",)) for name in (low, high))
         for name, values in ((low, bid), (high, ask)):
-            values[values == _OPTION_METRICS_BLANK] = np.nan
+            values[values == BLANK] = np.nan
             self.fields.refuse(side + name, values < 0, "is negative. Leave a missing quote blank")
         units, percent = self.units, self.fields.is_percent(side + high)
         typical = np.median(ask[ask > 0]) if (ask > 0).any() else 0

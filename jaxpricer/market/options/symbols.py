@@ -18,8 +18,8 @@ INDICES = ("SPX", "XSP", "NDX", "RUT", "DJX", "OEX")
 COINS = ("BTC", "ETH")
 
 # Names that look like US tickers, and are not.
-_ABROAD = {*COINS, "NIFTY", "DAX", "ODAX", "OESX", "FTSE", "UKX", "SMI", "CAC", "AEX", "HSI", "NKY"}
-_ABROAD |= {"TOPIX", "KOSPI", "HSCEI", "XJO", "TXO"}
+ABROAD = {*COINS, "NIFTY", "DAX", "ODAX", "OESX", "FTSE", "UKX", "SMI", "CAC", "AEX", "HSI", "NKY"}
+ABROAD |= {"TOPIX", "KOSPI", "HSCEI", "XJO", "TXO"}
 _ALWAYS_MORNING = {"VIX", "VIXW"}
 _MORNING_MONTHLIES = {"SPX", "NDX", "RUT", "DJX"}
 
@@ -29,10 +29,9 @@ class Symbol(NamedTuple):
     expiry: datetime.date
     sign: int
     strike: float
-    is_deribit: bool = False
 
 
-def parse_symbol(text: str) -> Symbol | None:
+def us_symbol(text: str) -> Symbol | None:
     with suppress(ValueError):
         if found := _STANDARD.fullmatch(text):
             root, year, month, day, kind, strike = found.groups()
@@ -42,10 +41,15 @@ def parse_symbol(text: str) -> Symbol | None:
             is_put, months = divmod(ord(found[5]) - ord("A"), 12)
             expiry = datetime.date(2000 + int(found[3]), months + 1, int(found[4]))
             return Symbol(found[2] + (found[6] or ""), expiry, 1 - 2 * is_put, float(found[1]))
+    return None
+
+
+def deribit_symbol(text: str) -> Symbol | None:
+    with suppress(ValueError):
         if (found := _DERIBIT.fullmatch(text)) and (day := cells.date_fields(found[2])):
             expiry = datetime.date(2000 + day.year, day.first, day.second)
-            sign, strike = 1 if found[4] == "C" else -1, float(found[3].replace("d", "."))
-            return Symbol(found[1], expiry, sign, strike, is_deribit=True)
+            strike = float(found[3].replace("d", "."))
+            return Symbol(found[1], expiry, 1 if found[4] == "C" else -1, strike)
     return None
 
 
@@ -56,14 +60,13 @@ def underlying_of(root: str) -> str:
 
 
 def is_us_ticker(underlying: str) -> bool:
-    return bool(re.fullmatch(r"[A-Z]{1,5}([./][AB])?", underlying)) and underlying not in _ABROAD
+    return bool(re.fullmatch(r"[A-Z]{1,5}([./][AB])?", underlying)) and underlying not in ABROAD
 
 
 def is_european(underlying: str) -> bool:
     """Whether its options are known to be. Those on OEX, funds and stocks are American."""
-    return underlying in {*INDICES, *_ABROAD, "VIX", "XEO", "MRUT", "XND", "SX5E", "BANKNIFTY"} - {
-        "OEX"
-    }
+    others = {"VIX", "XEO", "MRUT", "XND", "SX5E", "BANKNIFTY"}
+    return underlying != "OEX" and underlying in {*INDICES, *ABROAD, *others}
 
 
 def is_monthly(day: datetime.date) -> bool:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from jaxpricer.market.options.columns import FIELDS, SIDES
 from jaxpricer.market.options.fields import SET_COLUMNS, Fields
-from jaxpricer.market.options.symbols import parse_symbol, underlying_of
+from jaxpricer.market.options.symbols import underlying_of
+from jaxpricer.market.options.venues import read_symbol, vendor_of
 from jaxpricer.support.errors import InputError
 
 _SIGNS = {
@@ -15,7 +16,7 @@ _SIGNS = {
     **dict.fromkeys(("p", "put", "puts", "pe"), -1),
 }
 _NO_SIGN = "is neither a call nor a put"
-_NO_SYMBOL = {"root": "", "expiry": None, "sign": 0, "strike": np.nan, "is_deribit": False}
+_NO_SYMBOL = {"root": "", "expiry": None, "sign": 0, "strike": np.nan}
 
 
 class SeveralUnderlyings(InputError):
@@ -23,7 +24,7 @@ class SeveralUnderlyings(InputError):
 
 
 def read_terms(fields: Fields, underlying: str | None) -> pd.DataFrame:
-    """The fields of `Symbol`, "underlying", and whether each row "is_picked" by the user's.
+    """The "symbol" and its fields, the "underlying", and whether the user's "is_picked".
 
     A column comes before what a symbol says. A sign of zero is either side.
     """
@@ -52,18 +53,18 @@ def _from_symbols(fields: Fields) -> pd.DataFrame:
 
     def read(_: int, text: str) -> dict[str, object]:
         is_ticker = len(counts) <= len(texts) / 4 or (text.isalpha() and counts[text] > 2)
-        symbol = parse_symbol(text)
+        symbol = read_symbol(text)
         return symbol._asdict() if symbol else _NO_SYMBOL | {"root": text if is_ticker else ""}
 
-    return pd.DataFrame(list(fields.each(name, read)))
+    return pd.DataFrame(list(fields.each(name, read))).assign(symbol=texts)
 
 
 def _strikes(fields: Fields) -> np.ndarray:
     strikes = fields.numbers("strike", ("%",))
     fields.refuse("strike", fields.is_percent("strike"), "is a percentage, not a strike")
     fields.refuse("strike", ~(strikes > 0), "is not a positive strike")
-    is_option_metrics = fields.table.named("exdate") and fields.table.named("strike_price")
-    return strikes / 1000 if is_option_metrics else strikes
+    headings = vendor_of(fields.table).thousandths
+    return strikes / 1000 if headings and all(map(fields.table.named, headings)) else strikes
 
 
 def _underlyings(

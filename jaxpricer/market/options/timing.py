@@ -8,7 +8,6 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,8 @@ import pandas as pd
 
 from jaxpricer.market.options import hours
 from jaxpricer.market.options.fields import SET_COLUMNS, Fields
-from jaxpricer.market.options.symbols import settles_in_the_morning
 from jaxpricer.market.options.timestamps import SET_DATE, Stamp, find_stamp, from_epoch, with_time
+from jaxpricer.market.options.venues import Venue, vendor_of
 from jaxpricer.market.tables.maturities import column_of_maturities, is_expiry_date
 from jaxpricer.reading import cells
 from jaxpricer.support.clock import CALENDAR_DAYS, DEFAULT_CALENDAR
@@ -29,8 +28,6 @@ _MORNING = {"1": True, "am": True, "true": True, "0": False, "pm": False, "false
 _YEARS_IN = {"years": 1, "days": 1 / CALENDAR_DAYS, "minutes": 1 / (CALENDAR_DAYS * 24 * 60)}
 _NAME_THE_UNIT = f"Head the column days or years, or {SET_COLUMNS} to take it as one of those"
 _FEWEST_TRADES = 10  # On the last day, to show that the chain was downloaded on it.
-_DERIBIT_SETTLES = "08:00 UTC"
-_NSE_FILE = re.compile(r"option-chain-[A-Z]+-.+-(\d\d-[A-Z][a-z]{2}-\d{4})")
 
 
 @dataclass
@@ -39,13 +36,12 @@ class Timing:
 
     Attributes:
         stamp: The user's `date`.
-        calendar: The user's, or that of the exchange which the table shows, or None.
         is_of_trades: The prices are the day's last trades, and not live quotes.
     """
 
     fields: Fields
     stamp: Stamp | None
-    calendar: str | None
+    venue: Venue
     is_of_trades: bool
 
     def times(self, contracts: pd.DataFrame) -> dict[str, Any]:
@@ -106,32 +102,30 @@ class Timing:
         return list(map(cache(with_time), (stamp.day for stamp in stamps), times))
 
     def _expiries(self, contracts: pd.DataFrame) -> list[Stamp]:
-        """From their column, the symbols, or the name of NSE's download. Empty if none shows."""
+        """From their column, the symbols, or the file's name. Empty if none shows."""
         table = self.fields.table
         if self.fields.holds("expiry", is_stamp):
             ends = self._column_of_stamps("expiry")
         elif contracts["expiry"].notna().all():
             ends = list(map(Stamp, contracts["expiry"]))
-        elif (named := _NSE_FILE.match(PurePath(table.name).name)) and not self._states_years:
-            self.fields.note(f"the expiry, {named[1]}, is taken from the file's name.")
-            ends = [Stamp(table.parse_date(named[1]))] * len(contracts)
-            if self.calendar is None and self.stamp and self.stamp.moment:
-                self.calendar = "XBOM"  # For its close, which is NSE's too.
+        elif (named := self.venue.expiry_in_name(table)) and not self._states_years:
+            self.fields.note(f"the expiry, {named}, is taken from the file's name.")
+            ends = [Stamp(table.parse_date(named))] * len(contracts)
         else:
             return []
-        if contracts["is_deribit"].all():
-            return [end if end.moment else with_time(end.day, _DERIBIT_SETTLES) for end in ends]
+        if self.venue.settles:
+            return [end if end.moment else with_time(end.day, self.venue.settles) for end in ends]
         # Until 2015 an option's official expiry was the Saturday after its last day.
-        is_official = bool(table.named("exdate"))
+        is_official = vendor_of(table).has_official_expiries
         last_days = {
-            end: Stamp(hours.last_session(end.day, self.calendar))
+            end: Stamp(hours.last_session(end.day, self.venue.calendar))
             for end in set(ends)
             if end.day.weekday() == 5 and not end.moment and (end.day.year <= 2015 or is_official)
         }
         return [last_days.get(end, end) for end in ends]
 
     def _mornings(self, roots: pd.Series, ends: list[Stamp]) -> list[bool]:
-        mornings: Any = list(map(cache(settles_in_the_morning), roots, (end.day for end in ends)))
+        mornings: Any = list(map(cache(self.venue.is_morning), roots, (end.day for end in ends)))
         for name in ("settlement", "morning"):
             if name == "morning" or not self.fields.holds(name, cells.is_number):
                 stated = self.fields.choices(name, _MORNING, "is neither AM nor PM")
@@ -152,11 +146,11 @@ class Timing:
         if given and given.moment:
             return [given] * len(contracts)
         title = live = find_stamp(self.fields.table.titles)
-        if title and title.moment and self.calendar == DEFAULT_CALENDAR:
+        if title and title.moment and self.venue.last_quoted:
             underlying = contracts["underlying"][contracts["is_picked"]].iloc[0]
             # In the evening, nearly all last trades are still those of the day's session.
             is_of_the_day = self.is_of_trades and title.moment.time() > hours.OPEN
-            moment = hours.last_quoted(title.moment, "" if is_of_the_day else underlying)
+            moment = self.venue.last_quoted(title.moment, "" if is_of_the_day else underlying)
             live = Stamp(moment.date(), moment)
         # A date alone leaves the time to a title of that day.
         if title and live and (given is None or given.day in (title.day, live.day)):
@@ -183,8 +177,8 @@ class Timing:
             last = max(trades, key=lambda trade: (trade.date, str(trade.moment)))
             if Counter(trade.date for trade in trades)[last.date] >= _FEWEST_TRADES:
                 stamp, source = last, "the latest trade"
-                if last.moment and self.calendar == DEFAULT_CALENDAR:
-                    stamp = Stamp(last.day, hours.last_quoted(last.moment, ""))
+                if last.moment and self.venue.last_quoted:
+                    stamp = Stamp(last.day, self.venue.last_quoted(last.moment, ""))
         if stamp is None:
             return []
         self.fields.note(f"the date is that of {source}. Set date to change it.")
@@ -206,14 +200,15 @@ class Timing:
         """A date alone means the close of its last session."""
         if stamp.moment:
             return stamp.moment
-        day = hours.last_session(stamp.day, self.calendar)
+        day = hours.last_session(stamp.day, self.venue.calendar)
         if day != stamp.day:
             self.fields.note("a date with no session means the close before it. Or set calendar.")
         return hours.close_of(day, self._closing_calendar(stamp))
 
     def _closing_calendar(self, quote: Stamp) -> str | None:
         """Between two bare dates, another exchange's closes would cancel, so 16:00 serves."""
-        return self.calendar if quote.moment or self.calendar == DEFAULT_CALENDAR else None
+        calendar = self.venue.calendar
+        return calendar if quote.moment or calendar == DEFAULT_CALENDAR else None
 
     def _years_until(self, quote: Stamp, end: Stamp, is_morning: bool) -> float:
         settles = hours.close_of(end.day, self._closing_calendar(quote))
@@ -227,7 +222,7 @@ class Timing:
             self.fields.note(
                 "the quotes have no time, so it is New York's close. Or set it in date."
             )
-        elif quote.moment and not end.moment and self.calendar is None:
+        elif quote.moment and not end.moment and self.venue.calendar is None:
             self.fields.note("options are taken to settle at 16:00 in New York. Or set calendar.")
 
     def _wanted(self, stamps: list[Stamp]) -> Any:

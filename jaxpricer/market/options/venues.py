@@ -1,0 +1,103 @@
+"""Where options trade, and who sells their prices: how each is recognised, and its customs.
+
+A new exchange or vendor is one more record here. Whatever a user or a column states comes first.
+"""
+
+import datetime
+import re
+from collections.abc import Callable
+from pathlib import PurePath
+from typing import NamedTuple
+
+from jaxpricer.market.options import hours, symbols
+from jaxpricer.reading.table import Table
+from jaxpricer.support.clock import DEFAULT_CALENDAR
+
+
+class Venue(NamedTuple):
+    """An exchange. The defaults are what is assumed of one that is not known.
+
+    Attributes:
+        read_symbol: Reads its options' symbols, and gives None for any other text.
+        lists: Whether an underlying's name shows that its options trade here.
+        file_name: Matches the name of its download, with the expiry as the first group.
+        needs_a_time: The calendar is used only if the user gives the time of the quotes.
+        settles: A time with its zone, in place of the calendar's close.
+        is_morning: Whether the options of a root and an expiry settle at the opening.
+        last_quoted: When the quotes of a download were last live, if its hours are known.
+    """
+
+    read_symbol: Callable[[str], symbols.Symbol | None] = lambda text: None
+    lists: Callable[[str], bool] = lambda underlying: False
+    file_name: re.Pattern[str] | None = None
+    calendar: str | None = None
+    needs_a_time: bool = False
+    exercise: str = ""
+    settles: str | None = None
+    is_morning: Callable[[str, datetime.date], bool] = symbols.settles_in_the_morning
+    last_quoted: Callable[[datetime.datetime, str], datetime.datetime] | None = None
+
+    def expiry_in_name(self, table: Table) -> str | None:
+        found = self.file_name and self.file_name.match(PurePath(table.name).name)
+        return found[1] if found else None
+
+
+US = Venue(
+    symbols.us_symbol,
+    symbols.is_us_ticker,
+    calendar=DEFAULT_CALENDAR,
+    last_quoted=hours.last_quoted,
+)
+DERIBIT = Venue(symbols.deribit_symbol, calendar="24/7", exercise="european", settles="08:00 UTC")
+OTHER_COINS = Venue(lists=lambda underlying: underlying in symbols.COINS, calendar="24/7")
+NSE = Venue(
+    file_name=re.compile(r"option-chain-[A-Z]+-.+-(\d\d-[A-Z][a-z]{2}-\d{4})"),
+    calendar="XBOM",  # It closes when NSE does.
+    needs_a_time=True,
+)
+VENUES = (US, DERIBIT, OTHER_COINS, NSE)
+
+
+class Vendor(NamedTuple):
+    """A source of option tables.
+
+    Attributes:
+        headings: Any one of these shows that a table is its own.
+        venue: Where its options trade, unless their symbols or their underlying say otherwise.
+        thousandths: A table with all of these headings has its strikes in thousandths.
+        has_official_expiries: Whatever the year, a Saturday expiry means the session before.
+        spot_is_forward: With prices in coin, the underlying's price is each expiry's forward.
+    """
+
+    headings: tuple[str, ...] = ()
+    venue: Venue = Venue()
+    thousandths: tuple[str, ...] = ()
+    has_official_expiries: bool = False
+    spot_is_forward: bool = False
+
+
+OPTION_METRICS = Vendor(
+    ("exdate", "secid"), US, thousandths=("exdate", "strike_price"), has_official_expiries=True
+)
+DERIBIT_SUMMARY = Vendor(("underlying_price",), spot_is_forward=True)
+VENDORS = (OPTION_METRICS, DERIBIT_SUMMARY)
+
+BLANK = -99.99
+"""OptionMetrics' mark for a missing number. It is no price, so it means that in any table."""
+
+
+def vendor_of(table: Table) -> Vendor:
+    return next((vendor for vendor in VENDORS if any(map(table.named, vendor.headings))), Vendor())
+
+
+def read_symbol(text: str) -> symbols.Symbol | None:
+    return next((symbol for venue in VENUES if (symbol := venue.read_symbol(text))), None)
+
+
+def venue_of(table: Table, symbol: str, underlying: str) -> Venue:
+    """An option's symbol tells most surely, then the underlying or the file's name."""
+    found = [venue for venue in VENUES if venue.read_symbol(symbol)]
+    found += [venue for venue in VENUES if venue.lists(underlying) or venue.expiry_in_name(table)]
+    if found:
+        return found[0]
+    return Venue() if underlying in symbols.ABROAD else vendor_of(table).venue
