@@ -26,6 +26,7 @@ MOVED = {
     "jaxpricer.market.book_file": "jaxpricer.trades.files.book_file",
     "jaxpricer.market.cells": "jaxpricer.reading.cells",
     "jaxpricer.market.options.clock": "jaxpricer.market.options.timestamps",
+    "jaxpricer.market.options.trading_time": "jaxpricer.market.clock",
     "jaxpricer.market.positions": "jaxpricer.trades.positions",
     "jaxpricer.market.selection": "jaxpricer.market.tables.value_columns",
     "jaxpricer.market.shocks": "jaxpricer.trades.scenarios",

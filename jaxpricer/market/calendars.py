@@ -33,6 +33,12 @@ class Schedule(NamedTuple):
     closes: np.ndarray
     opens: np.ndarray
 
+    @property
+    def announcements(self) -> np.ndarray:
+        """The days on which the schedule changed, in order."""
+        of_openings = _as_days([str(announced) for _, announced in _openings(self.calendar)])
+        return np.union1d(self.announced, of_openings)
+
     def unforeseen_sessions(self, known_on: datetime.date) -> list[datetime.date]:
         """Sessions that were still to be holidays when that day began."""
         return [day for day, announced in _openings(self.calendar) if known_on <= announced]
@@ -60,21 +66,6 @@ def schedule(calendar: str, first: Any, last: Any) -> Schedule:
     first, last = (np.datetime64(day, "D").item() for day in (first, last))
     # Whole decades, so that many calls share one calendar, which is slow to build.
     return _decades(calendar_name(calendar), (first.year - 1) // 10, (last.year + 1) // 10)
-
-
-def sessions_until(calendar: str, dates: np.ndarray, expiries: np.ndarray) -> np.ndarray:
-    """The sessions after each date up to its expiry, as they were scheduled on that date."""
-    both = np.concatenate([dates, expiries])
-    days = schedule(calendar, both.min(), both.max())
-    days.check_covers(both.min().item(), both.max().item())
-    count = days.sessions.searchsorted(expiries, "right") - days.sessions.searchsorted(
-        dates, "right"
-    )
-    for closure, announced in zip(days.closures, days.announced, strict=True):
-        count += (dates <= announced) & (dates < closure) & (closure <= expiries)
-    for opening, announced in _openings(days.calendar):
-        count -= (dates <= np.datetime64(announced)) & (np.datetime64(opening) <= expiries)
-    return count
 
 
 @cache

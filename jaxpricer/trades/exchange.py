@@ -8,13 +8,13 @@ from typing import Any, TypedDict
 import numpy as np
 
 from jaxpricer.market.calendars import Schedule
+from jaxpricer.market.clock import Clock, ordinals
 from jaxpricer.market.closes import Closes
 from jaxpricer.market.corporate_actions import by_ex_date, looks_like_split
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import POSITIVE, Range, as_date, one_number
 
 FRACTION = Range(0.0, 1.0, "lie between 0 and 1")
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _MOST_LISTED = 5
 
 
@@ -30,36 +30,28 @@ class MarketFacts(TypedDict, total=False):
 
 
 @dataclass
-class Exchange:
+class Exchange(Clock):
     """Arrays over the scheduled days. Money is for one share as it was before any split.
 
     Attributes:
-        days: Proleptic ordinals.
         prices: Closes, NaN where there are none, and `spot` after today.
         paid: The running total of dividends.
         is_shut: Scheduled days that were no session.
         is_disrupted: Those, and the sessions that the user has marked.
-        now: A position among the days, which is a whole number at a close.
         spot_paid: `paid` at the time of `spot`.
         shares: What one share has become by now.
         is_used: The days whose prices some trade depends on. Trades mark them.
     """
 
-    calendar: str
-    days: np.ndarray
     prices: np.ndarray
     paid: np.ndarray
     is_shut: np.ndarray
     is_disrupted: np.ndarray
-    now: float
     spot: float
     spot_paid: float
     shares: float
     is_next_day: bool
     is_used: np.ndarray
-
-    def dates(self, positions: Any) -> list[datetime.date]:
-        return list(map(datetime.date.fromordinal, self.days[positions]))
 
     def return_ends(self, fixings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The prices that each return starts and ends at, with dividends taken off the first."""
@@ -89,7 +81,7 @@ class Exchange:
         # A close that repeats the last one only fills a gap in the file, so ignoring it loses
         # nothing.
         is_new = np.diff(closes.prices, prepend=np.nan) != 0
-        is_off = ~_is_among(closes.dates.astype(int) + _EPOCH, self.days[~self.is_shut])
+        is_off = ~_is_among(ordinals(closes.dates), self.days[~self.is_shut])
         if len(off := closes.dates[is_within & is_new & is_off]):
             yield (
                 f"The closes of {list_days(off)} are not used, as calendar {self.calendar} has no "
@@ -137,7 +129,7 @@ def open_exchange(
     prices[last + 1 :], paid[last + 1 :] = spot, paid[spot_day]
     return Exchange(
         calendar=schedule.calendar,
-        days=days.astype(int) + _EPOCH,
+        days=ordinals(days),
         prices=prices,
         paid=paid,
         is_shut=is_shut,

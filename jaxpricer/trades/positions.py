@@ -246,7 +246,7 @@ class ValuationDay:
         year = sessions_a_year(trade.calendar)
         scale = year / (self.quoted_annualisation or _annualisation_of_quotes(trade, year))
         unforeseen = days.unforeseen_sessions(trade.start)
-        position = _position(trade, self._exchanges[key], year, scale, unforeseen)
+        position = _position(trade, self._exchanges[key], scale, unforeseen)
         self.exchange_of_trade.append(self._exchanges[key])
         if position.disrupted:
             self._disrupted.setdefault(trade.calendar, set()).update(position.disrupted)
@@ -293,11 +293,7 @@ def _yearly_points(trade: Trade) -> float:
 
 
 def _position(
-    trade: Trade,
-    exchange: Exchange,
-    year: int,
-    variance_scale: float,
-    unforeseen: list[datetime.date],
+    trade: Trade, exchange: Exchange, variance_scale: float, unforeseen: list[datetime.date]
 ) -> Position:
     scheduled, now = scheduled_fixings(trade, exchange.days), exchange.now
     expected = len(scheduled) - 1
@@ -305,10 +301,10 @@ def _position(
         expected -= len(set(unforeseen).intersection(exchange.dates(scheduled[1:-1])))
     fixings = undisrupted_fixings(scheduled, exchange)
     done = int(fixings.searchsorted(now, "right"))
-    payment = payment_day(int(fixings[-1]), trade.settlement_lag, exchange) - now
+    payment = payment_day(int(fixings[-1]), trade.settlement_lag, exchange)
     status: Status = "running" if done else "not started"
     if done == len(fixings):
-        status = "paid" if payment < -exchange.is_next_day else "awaiting payment"
+        status = "paid" if payment < now - exchange.is_next_day else "awaiting payment"
 
     accrued, move, weight = 0.0, 0.0, 1.0
     # Until time has passed since the first fixing, its level does not matter.
@@ -326,8 +322,8 @@ def _position(
         accrued=accrued,
         points_per_square=yearly / (trade.expected_observations or expected),
         move=move,
-        times=np.maximum(fixings[observed:] - now, 0) / year,
-        payment=max(payment, 0) / year,
+        times=exchange.years_until(fixings[observed:]),
+        payment=float(exchange.years_until(payment)),
         disrupted=tuple(exchange.dates(disrupted)) if len(disrupted) else (),
         variance_scale=variance_scale,
         spot=float(exchange.spot / exchange.shares),

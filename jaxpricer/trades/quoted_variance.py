@@ -13,11 +13,10 @@ import numpy as np
 
 from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.contracts.variance_swap import VarianceSwap
-from jaxpricer.market.calendars import sessions_a_year
+from jaxpricer.market.clock import Clock, ordinals
 from jaxpricer.market.curves import Quotes
 from jaxpricer.support.errors import InputError
 from jaxpricer.trades.engine.book import Standings
-from jaxpricer.trades.exchange import Exchange
 from jaxpricer.trades.positions import ValuationDay
 
 
@@ -84,30 +83,30 @@ def place_quotes(
         return
     dates = day.date if quotes.dates is None else quotes.dates[row].item(), day.date
     keys = np.array(list(map(id, day.exchange_of_trade)))
-    for key, exchange in {id(exchange): exchange for exchange in day.exchange_of_trade}.items():
-        kept, sessions, left = _sessions_until(exchange, quotes.expiries[row, quoted], *dates)
+    for key, clock in {id(exchange): exchange for exchange in day.exchange_of_trade}.items():
+        kept, ends, left = _expiries_ahead(clock, quotes.expiries[row, quoted], dates)
         if not len(kept):
             raise InputError(f"the quotes have no expiry after {day.date}")
-        session, columns = 1 / sessions_a_year(exchange.calendar), quoted[kept]
+        columns, times, trades = quoted[kept], clock.years_until(ends), np.flatnonzero(keys == key)
         # The model's side is sampled daily too, so that a daily swap gets just the quoted total.
-        times, trades = sessions * session, np.flatnonzero(keys == key)
-        own = of_model(times, np.ceil(sessions))
-        yield Nodes(trades, columns, labels[columns], times, left * totals[columns], own, session)
+        own = of_model(times, np.ceil(ends - clock.now))
+        market = left * totals[columns]
+        yield Nodes(trades, columns, labels[columns], times, market, own, clock.session)
 
 
-def _sessions_until(
-    exchange: Exchange, expiries: np.ndarray, quote_date: datetime.date, today: datetime.date
+def _expiries_ahead(
+    clock: Clock, expiries: np.ndarray, dates: tuple[datetime.date, datetime.date]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The expiries that count, the sessions until each, and the share of its sessions still left.
+    """The expiries that count, their positions, and the share of each one's sessions still left.
 
-    Of several in one session, the last on that very day counts: an afternoon's, not a morning's.
+    `dates` are the quotes' and today. Of several expiries in one session, the last on that very day
+    counts: an afternoon's, not a morning's.
     """
-    days = np.array([day.toordinal() for day in expiries.tolist()])
-    ends = exchange.days.searchsorted(days, "right") - 1
-    then, now = exchange.days.searchsorted([quote_date.toordinal(), today.toordinal()], "right") - 1
-    is_ahead = (ends > exchange.now) & (days <= exchange.days[-1]) & ((ends > then) | (then == now))
+    days, ends = ordinals(expiries), clock.close_of(expiries)
+    then, today = clock.close_of(dates)
+    is_ahead = (ends > clock.now) & (days <= clock.days[-1]) & ((ends > then) | (then == today))
     order = np.lexsort((-np.arange(len(days)), days))
     order = order[is_ahead[order]]
-    kept = order[np.unique(ends[order], return_index=True)[1]]
-    left = np.ones(len(kept)) if then == now else (ends[kept] - exchange.now) / (ends[kept] - then)
-    return kept, ends[kept] - exchange.now, left
+    ends, firsts = np.unique(ends[order], return_index=True)
+    left = np.ones(len(ends)) if then == today else (ends - clock.now) / (ends - then)
+    return order[firsts], ends, left

@@ -19,7 +19,6 @@ In reading order:
     replication   variance from a smile
     cboe_index    the same by Cboe's rule
     chain         the result, which `assembly` builds for `chain_file`, the reader
-    trading_time  the sessions until an expiry
     model_time    the time at which a model prices each expiry
     futures       VIX futures
 """

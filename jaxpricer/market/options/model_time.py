@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpricer.market.calendars import schedule, sessions_a_year
+from jaxpricer.market.clock import years_from
 from jaxpricer.market.options import hours
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.expiry import Expiry
 from jaxpricer.market.options.replication import Replicated
-from jaxpricer.market.options.trading_time import trading_years
+from jaxpricer.market.options.timestamps import NEW_YORK
 from jaxpricer.support.clock import CALENDAR_DAYS, DEFAULT_CALENDAR
 
 _SET_CALENDAR = "Set calendar (--calendar) for another exchange."
@@ -59,13 +60,14 @@ def future_years(maturities: np.ndarray, options: list[TimedExpiry]) -> np.ndarr
     close = hours.close_of(date, DEFAULT_CALENDAR)
     ends = [close + datetime.timedelta(CALENDAR_DAYS * years) for years in maturities]
     days, mornings = [end.date() for end in ends], [end.hour < 12 for end in ends]
-    return trading_years(DEFAULT_CALENDAR, close, days, mornings)
+    return years_from(DEFAULT_CALENDAR, close.replace(tzinfo=NEW_YORK), days, mornings)
 
 
 def _trading_years(of_date: list[Expiry], calendar: str) -> np.ndarray:
     quoted, days = of_date[0].quoted, [expiry.day for expiry in of_date if expiry.day]
     assert quoted is not None
-    return trading_years(calendar, quoted, days, [expiry.is_morning for expiry in of_date])
+    mornings = [expiry.is_morning for expiry in of_date]
+    return years_from(calendar, quoted.replace(tzinfo=NEW_YORK), days, mornings)
 
 
 def _reason_for_calendar_time(expiries: list[Expiry], calendar: str | None) -> str | None:

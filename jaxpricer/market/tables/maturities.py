@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxpricer.market.calendars import sessions_a_year, sessions_until
+from jaxpricer.market.calendars import sessions_a_year
+from jaxpricer.market.clock import years_between
 from jaxpricer.market.curves import as_years
 from jaxpricer.reading import cells
 from jaxpricer.reading.date_order import DATE_PATTERN
@@ -131,4 +132,4 @@ def _until(
         )
     if calendar is None:
         return (expiries - dates).astype(float) / CALENDAR_DAYS
-    return sessions_until(calendar, dates, expiries) / sessions_a_year(calendar)
+    return years_between(calendar, *np.broadcast_arrays(dates, expiries))
