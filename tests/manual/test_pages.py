@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import tutorial
 from locations import ROOT
-from pages import PAGES, PUBLIC, run_commands
+from pages import COMMAND, PAGES, PUBLIC, SHOWN, run_commands, run_python
 
 import jaxpricer as jp
 
@@ -17,26 +17,60 @@ def read(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", sorted({*PAGES} - {tutorial.PAGE}), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def blocks_on(page):
+    """The language and the text of each block that can be run."""
+    text = page.read_text(encoding="utf-8")
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    return [
+        (kind, code) for kind, code in blocks if kind in ("python", "toml") or COMMAND.search(code)
+    ]
+
+
+WITH_CODE = [page for page in PAGES if page != tutorial.PAGE and blocks_on(page)]
+
+
+def test_the_pages_with_examples_are_found():
+    names = "README calibration chains extending files hedging model numerics options"
+    names += " paper_to_code profit realised trades trust"
+    assert {page.stem for page in WITH_CODE} >= set(names.split())
+    assert sum(len(SHOWN.findall(code)) for page in WITH_CODE for _, code in blocks_on(page)) >= 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
+def test_examples_give_what_they_show(page, tmp_path, monkeypatch):
     for folder in ("examples", "calibration"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {}
-    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    names = {}
+    for language, block in blocks_on(page):
         if language == "python":
-            exec(block, names)
+            assert run_python(block, names) == len(SHOWN.findall(block))
         elif language == "toml":
             Path("example.toml").write_text(block)
             assert jp.load_model("example.toml") == jp.paper_example()
-        run_commands(block)
+        else:
+            assert all(run_commands(block))
+
+
+@pytest.mark.parametrize(
+    "stale", ["2 / 3  # 0.66", "print(1.0)  # 2 points", "[1, 2]  # 1 and 3", "[1]  # shape (2, 3)"]
+)
+def test_a_stale_output_is_noticed(stale):
+    assert run_python("x = 2\nx / 3  # 0.67\n[[1, 2]]  # shape (1, 2)\nx  # in points", {}) == 2
+    with pytest.raises(AssertionError):
+        run_python(stale, {})
 
 
 def test_links_lead_somewhere():
     """`make docs` also checks the headings that they point to."""
-    for page in PAGES:
-        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / link).exists(), f"{link} in {page.name}"
+    links = [
+        page.parent / link
+        for page in PAGES
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    ]
+    assert len(links) > 100
+    assert [link for link in links if not link.exists()] == []
 
 
 def test_the_reference_lists_each_public_name_once():

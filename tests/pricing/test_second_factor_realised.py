@@ -64,8 +64,12 @@ def test_two_like_factors_are_one(seed):
 
 
 @slow
-@pytest.mark.parametrize("share", [0.05, 0.1, 0.15, 0.3])
-def test_far_puts_on_two_constant_variances_follow_the_chi_square(share):
+@pytest.mark.parametrize(
+    ("share", "points"),
+    # The far puts are worth almost nothing. The others have the manual's accuracy for this corner.
+    [(0.05, 0.01), (0.1, 0.01), (0.15, 0.01), (0.3, 0.01), (0.7, 0.06), (0.85, 0.06), (1.0, 0.06)],
+)
+def test_puts_on_two_constant_variances_follow_the_chi_square(share, points):
     jumps = LIKE_A_FIT["jumps"] | {"intensity": 0.0}
     flat = {"kappa": 0.5, "theta": [0.09] * 3, "sigma": 0.0, "beta": [0.06] * 3, "eta": 0.0}
     _, market = as_two_factors(LIKE_A_FIT | flat | {"jumps": jumps}, jp.State(0.09, 0.06), 0.5)
@@ -73,7 +77,7 @@ def test_far_puts_on_two_constant_variances_follow_the_chi_square(share):
     strike, law = 900 * share, stats.chi2(21, scale=900 / 21)
     expected = math.exp(-0.06 / 12) * law.expect(lambda x: strike - x, ub=strike)
     found = jp.option_price(*market, jp.VarianceOption(strike, 1 / 12, 21, "put"))
-    assert found == pytest.approx(expected, abs=0.01 * 60)
+    assert found == pytest.approx(expected, abs=points * 60)
 
 
 @slow
