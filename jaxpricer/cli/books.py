@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import jaxpricer as jp
+from jaxpricer.cli.flags import Files, Texts, flag
 from jaxpricer.cli.readers import Sheets, TableFlags, file_flag
 from jaxpricer.cli.runtime import check_output, check_picture, saved_figure, show, to_json
 from jaxpricer.support.errors import InputError
@@ -20,15 +21,13 @@ if TYPE_CHECKING:
 Book = Annotated[
     Path, typer.Argument(metavar="BOOK.csv", help="One trade a row.", show_default=False)
 ]
-Out = Annotated[Path | None, typer.Option(help="Also write a .csv or a .json file.")]
-Plot = Annotated[Path | None, typer.Option(help="Save a picture, such as book.png.")]
+Out = Annotated[Path | None, flag("Also write a .csv or a .json file.")]
+Plot = Annotated[Path | None, flag("Save a picture, such as book.png.")]
 
-QuoteFiles = Annotated[
-    list[Path] | None, typer.Option(help="Mark to these strikes; may be repeated.")
-]
-YieldFiles = Annotated[list[Path] | None, typer.Option(help="Discount on these; may be repeated.")]
+QuoteFiles = Annotated[Files, flag("Mark to these strikes; may be repeated.")]
+YieldFiles = Annotated[Files, flag("Discount on these; may be repeated.")]
 JumpAdjustment = Annotated[
-    bool, typer.Option(help="Add to replicated strikes what the model's jumps add to a swap.")
+    bool, flag("Add to replicated strikes what the model's jumps add to a swap.")
 ]
 QuoteSheet = Annotated[str | None, file_flag("The quotes' sheet, in place of --sheet.")]
 
@@ -37,33 +36,23 @@ QuoteSheet = Annotated[str | None, file_flag("The quotes' sheet, in place of --s
 class BookFlags:
     """What fixes a book's returns so far, and how to read it."""
 
-    closes: Annotated[
-        Path | None, typer.Option(help="Closing prices, once a trade has started.")
-    ] = None
-    disrupted: Annotated[
-        list[str] | None, typer.Option(help="A day with no valid close; may be repeated.")
-    ] = None
-    spot: Annotated[
-        float | None, typer.Option(help="The price now, in place of the day's close.")
-    ] = None
-    day_fraction: Annotated[float, typer.Option(help="How much of the session has passed.")] = 1.0
-    dividends: Annotated[
-        list[str] | None, typer.Option(help="A file, or such as 2020-08-07=0.82; may be repeated.")
-    ] = None
-    splits: Annotated[
-        list[str] | None, typer.Option(help="A file, or such as 2020-08-31=4:1; may be repeated.")
-    ] = None
+    closes: Annotated[Path | None, flag("Closing prices, once a trade has started.")] = None
+    disrupted: Annotated[Texts, flag("A day with no valid close; may be repeated.")] = None
+    spot: Annotated[float | None, flag("The price now, in place of the day's close.")] = None
+    day_fraction: Annotated[float, flag("How much of the session has passed.")] = 1.0
+    dividends: Annotated[Texts, flag("A file, or such as 2020-08-07=0.82; may be repeated.")] = None
+    splits: Annotated[Texts, flag("A file, or such as 2020-08-31=4:1; may be repeated.")] = None
     quoted_annualisation: Annotated[
-        float | None, typer.Option(help="The sessions that the model's quotes counted as a year.")
+        float | None, flag("The sessions that the model's quotes counted as a year.")
     ] = None
     close_column: Annotated[str | None, file_flag("The heading of the closes.")] = None
     dividend_column: Annotated[str | None, file_flag("The heading of the dividends.")] = None
     split_column: Annotated[str | None, file_flag("The heading of the splits.")] = None
     book_column: Annotated[
-        list[str] | None, file_flag("A term's heading, such as side=Way; may be repeated.")
+        Texts, file_flag("A term's heading, such as side=Way; may be repeated.")
     ] = None
     ignore_column: Annotated[
-        list[str] | None, file_flag("A column of the book that does not matter; may be repeated.")
+        Texts, file_flag("A column of the book that does not matter; may be repeated.")
     ] = None
     close_sheet: Annotated[str | None, file_flag("The closes' sheet, in place of --sheet.")] = None
 
@@ -80,12 +69,12 @@ class BookReader:
     """Reads the files that `flags` name. `others` are the command's other tables."""
 
     def __init__(
-        self, flags: BookFlags, tables: TableFlags, sheet: list[str] | None, others: list[Path]
+        self, flags: BookFlags, tables: TableFlags, sheet: Texts, others: list[Path]
     ) -> None:
         self._flags, self._tables = flags, tables
         self._sheets = Sheets(sheet, *others, *flags.files)
 
-    def keywords(self, paths: list[Path] | None, own_sheet: str | None = None) -> dict[str, Any]:
+    def keywords(self, paths: Files, own_sheet: str | None = None) -> dict[str, Any]:
         """For any reader of these files."""
         return vars(self._tables) | {"sheet": own_sheet or self._sheets.of(paths)}
 
@@ -120,14 +109,14 @@ class BookReader:
         return self.facts() | {"spot": self._flags.spot, "day_fraction": self._flags.day_fraction}
 
 
-def _headings(pairs: list[str] | None) -> dict[str, str]:
+def _headings(pairs: Texts) -> dict[str, str]:
     for pair in pairs or ():
         if "=" not in pair:
             raise InputError(f"--book-column is {pair!r}, but must look like side=Way")
     return dict(pair.split("=", 1) for pair in pairs or ())
 
 
-def _events(flag: str, items: list[str] | None, read: Callable[[Path], Any]) -> dict[str, Any]:
+def _events(flag: str, items: Texts, read: Callable[[Path], Any]) -> dict[str, Any]:
     """Dividends or splits by ex-date, from files and from DATE=VALUE."""
     events: dict[str, Any] = {}
     for item in items or ():

@@ -12,6 +12,7 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import flags
+from jaxpricer.cli.flags import Files, Texts, flag
 from jaxpricer.cli.ranges import (
     Ranges,
     find_ranges,
@@ -33,15 +34,7 @@ from jaxpricer.cli.readers import (
     chain_flag,
     file_flag,
 )
-from jaxpricer.cli.runtime import (
-    check_apart,
-    check_output,
-    saved_figure,
-    show,
-    tell,
-    to_json,
-    warn,
-)
+from jaxpricer.cli.runtime import check_apart, check_output, saved_figure, show, tell, to_json, warn
 from jaxpricer.cli.waiting import progress_bar
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import make_folder
@@ -57,60 +50,43 @@ _PICTURES = (
 def calibrate(
     context: typer.Context,
     quote_files: Annotated[
-        list[Path] | None,
+        Files,
         typer.Argument(metavar="[QUOTES...]", help="Strikes, joined on date.", show_default=False),
     ] = None,
     *,
-    options: Annotated[
-        list[Path] | None, typer.Option(help="An index chain; may be repeated.")
-    ] = None,
-    vix_options: Annotated[
-        list[Path] | None, typer.Option(help="A VIX chain; may be repeated.")
-    ] = None,
-    vix_futures: Annotated[
-        list[Path] | None, typer.Option(help="Settlements; may be repeated.")
-    ] = None,
-    jumps: Annotated[
-        bool | None, typer.Option(help="Jumps in the price. By default, as --initial.")
-    ] = None,
+    options: Annotated[Files, flag("An index chain; may be repeated.")] = None,
+    vix_options: Annotated[Files, flag("A VIX chain; may be repeated.")] = None,
+    vix_futures: Annotated[Files, flag("Settlements; may be repeated.")] = None,
+    jumps: Annotated[bool | None, flag("Jumps in the price. By default, as --initial.")] = None,
     factors: Annotated[
-        int | None, typer.Option(help="2 adds a second variance. By default, as --initial, or 1.")
+        int | None, flag("2 adds a second variance. By default, as --initial, or 1.")
     ] = None,
     setting: Annotated[
-        list[str] | None,
-        typer.Option(help="A filter or weight for options, such as min_days=14; may be repeated."),
+        Texts, flag("A filter or weight for options, such as min_days=14; may be repeated.")
     ] = None,
-    yields: Annotated[
-        list[Path] | None, typer.Option(help="Yield curves; may be repeated.")
-    ] = None,
-    regimes: Annotated[int | None, typer.Option(help="By default 3.")] = None,
-    out: Annotated[Path | None, typer.Option(help="Save the model and its last state.")] = None,
-    plots: Annotated[Path | None, typer.Option(help="Save pictures in this folder.")] = None,
+    yields: Annotated[Files, flag("Yield curves; may be repeated.")] = None,
+    regimes: Annotated[int | None, flag("By default 3.")] = None,
+    out: Annotated[Path | None, flag("Save the model and its last state.")] = None,
+    plots: Annotated[Path | None, flag("Save pictures in this folder.")] = None,
     ranges: Annotated[
         bool,
-        typer.Option(
-            "--ranges",
-            help="Add how far one-year strikes can move among fits with up to 10% more error, and "
+        flag(
+            "Add how far one-year strikes can move among fits with up to 10% more error, and "
             "save the capped swap's two end models beside --out.",
+            "--ranges",
         ),
     ] = False,
-    initial: Annotated[Path | None, typer.Option(help="A model file to start from.")] = None,
-    free: Annotated[
-        str | None, typer.Option(help="Such as kappa,theta; or none, for the states alone.")
-    ] = None,
-    bound: Annotated[
-        list[str] | None, typer.Option(help="Such as theta=0.01:0.5; may be repeated.")
-    ] = None,
+    initial: Annotated[Path | None, flag("A model file to start from.")] = None,
+    free: Annotated[str | None, flag("Such as kappa,theta; or none, for the states alone.")] = None,
+    bound: Annotated[Texts, flag("Such as theta=0.01:0.5; may be repeated.")] = None,
     assignment: Annotated[
-        str, typer.Option(help="probabilities, best, or labels from a regime column.")
+        str, flag("probabilities, best, or labels from a regime column.")
     ] = "probabilities",
-    since: Annotated[str | None, typer.Option(help="The first date to fit, as YYYY-MM-DD.")] = None,
-    until: Annotated[str | None, typer.Option(help="The last date to fit.")] = None,
-    starts: Annotated[
-        int | None, typer.Option(help="By default 4; 6 for options; 1 for few quotes.")
-    ] = None,
+    since: Annotated[str | None, flag("The first date to fit, as YYYY-MM-DD.")] = None,
+    until: Annotated[str | None, flag("The last date to fit.")] = None,
+    starts: Annotated[int | None, flag("By default 4; 6 for options; 1 for few quotes.")] = None,
     seed: flags.Seed = 0,
-    max_steps: Annotated[int, typer.Option(help="For each stage of each start.")] = 300,
+    max_steps: Annotated[int, flag("For each stage of each start.")] = 300,
     json: flags.Json = False,
     quote_flags: QuoteFlags,
     date: Annotated[str | None, file_flag("The day of a table that has no dates.")] = None,
@@ -156,11 +132,9 @@ def calibrate(
             vix_futures, column=future_column, sheet=sheets.of(vix_futures), **by_day
         ),
     }
-    markets = {
-        n: data.between(since, until) if since or until else data
-        for n, data in markets.items()
-        if data
-    }
+    markets = {name: data for name, data in markets.items() if data}
+    if since or until:
+        markets = {name: data.between(since, until) for name, data in markets.items()}
     model, state = jp.load_model(initial) if initial else (None, None)
     choices: dict[str, Any] = {
         "yields": yield_flags.read(yields, sheet=yield_sheet or sheets.of(yields), **by_day),
@@ -234,8 +208,10 @@ def _print(fit: "jp.Fit", ranges: Ranges, json: bool) -> None:
 def _draw(fit: "jp.Fit", folder: Path) -> None:
     from jaxpricer.plots.fits import MOST_SMILES
 
-    names = ["regime_probabilities", *["fitted_curve", "residuals"] * (fit.quotes is not None)]
-    for name in names + ["fitted_futures"] * (fit.vix_future_rmse is not None):
+    names = ["regime_probabilities"]
+    names += [] if fit.quotes is None else ["fitted_curve", "residuals"]
+    names += [] if fit.vix_future_rmse is None else ["fitted_futures"]
+    for name in names:
         with saved_figure(folder / f"{name}.png") as (ax,):
             getattr(jp.plots, name)(fit, ax)
     for market, name in (("options", "fitted_smiles"), ("vix_options", "fitted_vix_smiles")):

@@ -8,6 +8,7 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import flags
+from jaxpricer.cli.flags import flag
 from jaxpricer.cli.readers import (
     CHAIN_UNITS,
     ChainFlags,
@@ -41,14 +42,14 @@ def replicate(
         ),
     ],
     *,
-    out: Annotated[Path | None, typer.Option(help="Save the strikes as a CSV of quotes.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Save a picture, such as curve.png.")] = None,
+    out: Annotated[Path | None, flag("Save the strikes as a CSV of quotes.")] = None,
+    plot: Annotated[Path | None, flag("Save a picture, such as curve.png.")] = None,
     json: flags.Json = False,
     strip: Annotated[
         str | None,
         typer.Option(metavar="EXPIRY", help="Add the options that hedge a swap to this date."),
     ] = None,
-    vega_notional: Annotated[float, typer.Option(help="That swap's size.")] = 100_000,
+    vega_notional: Annotated[float, flag("That swap's size.")] = 100_000,
     chain_units: Annotated[str | None, chain_flag(CHAIN_UNITS, "--chain-units", "--units")] = None,
     chain_flags: ChainFlags,
     date: Annotated[str | None, file_flag("The day, and any New York time, of the quotes.")] = None,
@@ -64,12 +65,10 @@ def replicate(
     if plot:
         check_picture(plot, *chain_files)
     check_apart({"--out": out, "--plot": plot})
-    reading: dict[str, Any] = vars(table_flags) | {
-        "date": date,
-        "calendar": calendar,
-        "sheet": Sheets(sheet, *chain_files).of(chain_files),
-    }
-    chain = chain_flags.read(chain_files, units=chain_units, **reading)
+    reading: Any = vars(table_flags) | {"sheet": Sheets(sheet, *chain_files).of(chain_files)}
+    chain = chain_flags.read(
+        chain_files, units=chain_units, date=date, calendar=calendar, **reading
+    )
     quotes = chain.variance_quotes()  # A chain that replicates nothing is an error.
     indices, hedge = _indices(chain), None
     if strip is not None:
@@ -112,17 +111,14 @@ def _indices(chain: "jp.Chain") -> dict[int, float]:
 
 
 def _as_quotes(chain: "jp.Chain", quotes: "jp.Quotes") -> str:
-    rows = (
-        chain.summary()
-        .assign(expiry=[str(e.last_day) for e in chain.expiries])
-        .dropna(subset="strike")
-    )
+    rows = chain.summary().assign(expiry=[str(e.last_day) for e in chain.expiries])
+    rows = rows.dropna(subset="strike")
     headings = {
         "maturity": "maturity (years)",
         "strike": "replicated strike (vol points)",
         "tail_share": "tail share",
     }
     optional = {"expiry": quotes.expiries, "bid": quotes.spreads, "ask": quotes.spreads}
-    columns = [*["date"] * (quotes.dates is not None), *headings]
+    columns = [*headings] if quotes.dates is None else ["date", *headings]
     columns += [name for name, known in optional.items() if known is not None]
     return rows[columns].rename(columns=headings).to_csv(index=False, lineterminator="\n")

@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 import jaxpricer as jp
+from jaxpricer.cli.flags import flag
 from jaxpricer.support.errors import InputError
 
 _SWAPS = {"variance": "VarianceSwap", "volatility": "VolatilitySwap", "gamma": "GammaSwap"}
@@ -15,27 +16,21 @@ _OPTIONS = ("call", "put")
 
 @dataclass(frozen=True)
 class ContractFlags:
-    contract: Annotated[
-        str, typer.Option(help="A variance, volatility or gamma swap; or a call or put.")
-    ] = "variance"
-    maturity: Annotated[float, typer.Option(help="Years to the last observation.")] = 1.0
+    contract: Annotated[str, flag("A variance, volatility or gamma swap; or a call or put.")] = (
+        "variance"
+    )
+    maturity: Annotated[float, flag("Years to the last observation.")] = 1.0
     observations: Annotated[
         float | None,
         typer.Option(metavar="N", help="The number of returns, or inf. By default 52 a year."),
     ] = None
     returns: Annotated[
-        str, typer.Option(help="simple or log.", show_default="simple for variance, else log")
+        str, flag("simple or log.", show_default="simple for variance, else log")
     ] = "simple"
-    start: Annotated[float, typer.Option(help="Years to the first observation.")] = 0.0
-    settlement_lag: Annotated[
-        float, typer.Option(help="Years from the last observation to payment.")
-    ] = 0.0
-    cap: Annotated[
-        float | None, typer.Option(help="A multiple of the volatility strike, such as 2.5.")
-    ] = None
-    strike: Annotated[float | None, typer.Option(help="For a call or put, in variance points.")] = (
-        None
-    )
+    start: Annotated[float, flag("Years to the first observation.")] = 0.0
+    settlement_lag: Annotated[float, flag("Years from the last observation to payment.")] = 0.0
+    cap: Annotated[float | None, flag("A multiple of the volatility strike, such as 2.5.")] = None
+    strike: Annotated[float | None, flag("For a call or put, in variance points.")] = None
 
 
 class Chosen(NamedTuple):
@@ -83,10 +78,10 @@ class Chosen(NamedTuple):
         what = f"A {self.name} swap" + ("" if cap is None else f", capped at {cap:g} times,")
         if self.is_option:
             what = f"A variance {self.name}, struck at {terms.strike:g},"
-        count = (
-            "continuously sampled" if math.isinf(terms.observations) else f"{terms.observations:,}"
-        )
-        lag = f", paid in year {terms.payment:g}" * (terms.settlement_lag > 0)
+        count = "continuously sampled"
+        if math.isfinite(terms.observations):
+            count = f"{terms.observations:,}"
+        lag = f", paid in year {terms.payment:g}" if terms.settlement_lag > 0 else ""
         years = f"from year {terms.start:g} to year {terms.maturity:g}"
         return f"{what} on {count} {terms.returns} returns, {years}{lag}."
 

@@ -1,26 +1,24 @@
 """`explain`: why a book's value moved between two days."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
-
-import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import books, flags
 from jaxpricer.cli.books import BookFlags, BookReader, Outputs, listed_files
+from jaxpricer.cli.flags import Files, flag
 from jaxpricer.cli.market import StateFlags, load_market
 from jaxpricer.cli.readers import QuoteFlags, Sheet, TableFlags, YieldFlags, YieldSheet
 
-
-def _earlier(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="The earlier day", show_default=False)
+_earlier = partial(flag, rich_help_panel="The earlier day", show_default=False)
 
 
 def explain(
     book: books.Book,
     *,
-    model: Annotated[Path, typer.Option(help="The later day's model file.")],
-    date: Annotated[str, typer.Option(help="The later day, as YYYY-MM-DD.")],
+    model: Annotated[Path, flag("The later day's model file.")],
+    date: Annotated[str, flag("The later day, as YYYY-MM-DD.")],
     book_flags: BookFlags,
     quotes: books.QuoteFiles = None,
     yields: books.YieldFiles = None,
@@ -30,8 +28,8 @@ def explain(
     json: flags.Json = False,
     date_before: Annotated[str, _earlier("As YYYY-MM-DD.")],
     model_before: Annotated[Path | None, _earlier("By default, the file of --model.")] = None,
-    quotes_before: Annotated[list[Path] | None, _earlier("By default, those of --quotes.")] = None,
-    yields_before: Annotated[list[Path] | None, _earlier("By default, those of --yields.")] = None,
+    quotes_before: Annotated[Files, _earlier("By default, those of --quotes.")] = None,
+    yields_before: Annotated[Files, _earlier("By default, those of --yields.")] = None,
     book_before: Annotated[Path | None, _earlier("If trades have joined or left since.")] = None,
     spot_before: Annotated[float | None, _earlier("In place of that day's close.")] = None,
     day_fraction_before: Annotated[float, _earlier("How much of its session had passed.")] = 1.0,
@@ -49,7 +47,7 @@ def explain(
     outputs.check(*tables, *book_flags.files, model, model_before)
     reader = BookReader(book_flags, table_flags, sheet, tables)
 
-    def curves(day: str, quotes: list[Path] | None, yields: list[Path] | None) -> dict[str, Any]:
+    def curves(day: str, quotes: Files, yields: Files) -> dict[str, Any]:
         return {
             "quotes": quote_flags.read(quotes, date=day, **reader.keywords(quotes, quote_sheet)),
             "yields": yield_flags.read(yields, date=day, **reader.keywords(yields, yield_sheet)),

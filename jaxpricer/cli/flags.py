@@ -9,19 +9,28 @@ from typing import Annotated, Any
 
 import typer
 
+Files = list[Path] | None
+Texts = list[str] | None
+
+
+def flag(text: str, *names: str, **settings: Any) -> Any:
+    """A flag with this help. By default it is named after its argument."""
+    return typer.Option(*names, help=text, **settings)
+
+
 ModelFile = Annotated[
     Path | None,
     typer.Argument(
         metavar="[MODEL.toml]", help="By default, the paper's example.", show_default=False
     ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]
-Seed = Annotated[int, typer.Option(help="The same seed repeats the result.")]
-Paths = Annotated[int, typer.Option(help="The number of simulated paths.")]
-Scheme = Annotated[str, typer.Option(help="qe, or the paper's euler.")]
+Json = Annotated[bool, flag("Print JSON for scripts.", "--json")]
+Seed = Annotated[int, flag("The same seed repeats the result.")]
+Paths = Annotated[int, flag("The number of simulated paths.")]
+Scheme = Annotated[str, flag("qe, or the paper's euler.")]
 
-Riccati = Annotated[str, typer.Option(help="diffrax or closed_form.")]
-Rtol = Annotated[float, typer.Option(help="The relative error to stay within.")]
+Riccati = Annotated[str, flag("diffrax or closed_form.")]
+Rtol = Annotated[float, flag("The relative error to stay within.")]
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

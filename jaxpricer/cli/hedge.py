@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import jaxpricer as jp
 from jaxpricer.cli import books, flags
 from jaxpricer.cli.books import BookFlags, BookReader, Outputs, listed_files
+from jaxpricer.cli.flags import Files, flag
 from jaxpricer.cli.readers import (
     CHAIN_UNITS,
     ChainFlags,
@@ -22,13 +21,11 @@ from jaxpricer.support.errors import InputError
 def hedge(
     book: books.Book,
     *,
-    model: Annotated[Path, typer.Option(help="The model file, fitted to this chain.")],
-    date: Annotated[str, typer.Option(help="The day of the hedge, as YYYY-MM-DD.")],
-    options: Annotated[list[Path], typer.Option(help="That day's chain; may be repeated.")],
-    vix_futures: Annotated[
-        list[Path] | None, typer.Option(help="Let the hedge use these too; may be repeated.")
-    ] = None,
-    most: Annotated[int, typer.Option(help="The most options and futures to hold.")] = 10,
+    model: Annotated[Path, flag("The model file, fitted to this chain.")],
+    date: Annotated[str, flag("The day of the hedge, as YYYY-MM-DD.")],
+    options: Annotated[list[Path], flag("That day's chain; may be repeated.")],
+    vix_futures: Annotated[Files, flag("Let the hedge use these too; may be repeated.")] = None,
+    most: Annotated[int, flag("The most options and futures to hold.")] = 10,
     book_flags: BookFlags,
     out: books.Out = None,
     plot: books.Plot = None,

@@ -2,16 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import jaxpricer as jp
+from jaxpricer.cli.flags import flag
 
-
-def _state_flag(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="State (by default, the model file's)")
+_state_flag = partial(flag, rich_help_panel="State (by default, the model file's)")
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import flags
+from jaxpricer.cli.flags import Texts, flag
 from jaxpricer.cli.market import (
     StateFlags,
     describe_market,
@@ -17,13 +18,7 @@ from jaxpricer.cli.market import (
     load_market,
     market_as_dict,
 )
-from jaxpricer.cli.runtime import (
-    check_picture,
-    saved_figure,
-    show,
-    small_job,
-    to_json,
-)
+from jaxpricer.cli.runtime import check_picture, saved_figure, show, small_job, to_json
 from jaxpricer.cli.waiting import progress_bar
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import ReportTable
@@ -34,24 +29,17 @@ _LISTS = "Repeat it, or list several with commas."
 @dataclass(frozen=True)
 class OptionFlags:
     strike: Annotated[
-        list[str] | None,
+        Texts,
         typer.Option(metavar="K", help=f"In the underlying's units. {_LISTS}", show_default=False),
     ] = None
     maturity: Annotated[
-        list[str] | None,
-        typer.Option(metavar="YEARS", help=f"Years to expiry. {_LISTS}", show_default=False),
+        Texts, typer.Option(metavar="YEARS", help=f"Years to expiry. {_LISTS}", show_default=False)
     ] = None
-    kind: Annotated[str, typer.Option(help="call or put.")] = "call"
-    greeks: Annotated[bool, typer.Option("--greeks", help="Add the derivative to every input.")] = (
-        False
-    )
-    paths: Annotated[int | None, typer.Option(help="Check against this many simulated paths.")] = (
-        None
-    )
+    kind: Annotated[str, flag("call or put.")] = "call"
+    greeks: Annotated[bool, flag("Add the derivative to every input.", "--greeks")] = False
+    paths: Annotated[int | None, flag("Check against this many simulated paths.")] = None
     seed: flags.Seed = 0
-    plot: Annotated[
-        Path | None, typer.Option(help="Save the smiles as a picture, such as smile.png.")
-    ] = None
+    plot: Annotated[Path | None, flag("Save the smiles as a picture, such as smile.png.")] = None
     rtol: flags.Rtol = 1e-6
 
 
@@ -68,7 +56,7 @@ _FORMATS = {
 def option(
     model_file: flags.ModelFile = None,
     *,
-    spot: Annotated[float, typer.Option(help="Today's price.")] = 100.0,
+    spot: Annotated[float, flag("Today's price.")] = 100.0,
     asked: OptionFlags,
     state_flags: StateFlags,
     json: flags.Json = False,
@@ -124,7 +112,7 @@ def vix(
     show(f"{describe_market(model_file, *market)}\n{describe_regime(*market)}")
 
 
-def _numbers(name: str, texts: list[str] | None) -> list[float]:
+def _numbers(name: str, texts: Texts) -> list[float]:
     parts = [part.strip() for text in texts or () for part in text.split(",")]
     try:
         numbers = list(map(float, parts))

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Annotated, Any, cast
 
-import typer
-
 from jaxpricer.cli import flags
+from jaxpricer.cli.flags import flag
 from jaxpricer.cli.runtime import saved_figure, show
 from jaxpricer.cli.waiting import progress_bar
 from jaxpricer.support.files import make_folder, write_text
@@ -13,7 +12,7 @@ from jaxpricer.support.reports import ReportTable
 
 
 def paper(
-    out: Annotated[Path, typer.Option(help="The folder for the pictures and their data.")],
+    out: Annotated[Path, flag("The folder for the pictures and their data.")],
     paths: flags.Paths = 200_000,
     seed: flags.Seed = 0,
     scheme: flags.Scheme = "qe",

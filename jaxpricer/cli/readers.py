@@ -2,28 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import jaxpricer as jp
+from jaxpricer.cli.flags import Files, Texts, flag
 from jaxpricer.support.errors import InputError
 
 CHAIN_UNITS = "vol or vol_points, if bids and asks are volatilities; or coin."
 
-
-def file_flag(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Reading files", show_default=False)
-
-
-def chain_flag(text: str, *names: str) -> Any:
-    panel = "Reading option chains"
-    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False)
-
+file_flag = partial(flag, rich_help_panel="Reading files", show_default=False)
+chain_flag = partial(flag, rich_help_panel="Reading option chains", show_default=False)
 
 Sheet = Annotated[
-    list[str] | None, file_flag("The sheet to read in each workbook that has it; may be repeated.")
+    Texts, file_flag("The sheet to read in each workbook that has it; may be repeated.")
 ]
 YieldSheet = Annotated[str | None, file_flag("The yields' sheet, in place of --sheet.")]
 FutureColumn = Annotated[str | None, file_flag("The heading of the futures' prices.")]
@@ -32,7 +25,7 @@ FutureColumn = Annotated[str | None, file_flag("The heading of the futures' pric
 class Sheets:
     """Shares out the names given to --sheet among a command's input files."""
 
-    def __init__(self, wanted: list[str] | None, *inputs: Path | None) -> None:
+    def __init__(self, wanted: Texts, *inputs: Path | None) -> None:
         from jaxpricer.reading.workbooks import sheet_names
         from jaxpricer.support.validation import check_choice
 
@@ -68,15 +61,15 @@ class TableFlags:
 class QuoteFlags:
     units: Annotated[str | None, file_flag("vol_points, vol, variance_points or variance.")] = None
     tenors: Annotated[str | None, file_flag("Each column's maturity, such as 1M,3M,1Y.")] = None
-    column: Annotated[
-        list[str] | None, file_flag("The heading of a column of quotes; may be repeated.")
-    ] = None
+    column: Annotated[Texts, file_flag("The heading of a column of quotes; may be repeated.")] = (
+        None
+    )
     returns: Annotated[str, file_flag("What the quotes are on: log (default) or simple.")] = "log"
     calendar: Annotated[str, file_flag("Counts sessions to a quote's expiry. By default XNYS.")] = (
         "XNYS"
     )
 
-    def read(self, paths: list[Path] | None, **others: Any) -> "jp.Quotes | None":
+    def read(self, paths: Files, **others: Any) -> "jp.Quotes | None":
         keywords: dict[str, Any] = vars(self) | {"column": self.column or None} | others
         return jp.read_quotes(paths, **keywords) if paths else None
 
@@ -86,9 +79,9 @@ class YieldFlags:
     yield_units: Annotated[str | None, file_flag("percent, decimal or basis_points.")] = None
     yield_kind: Annotated[str | None, file_flag("par or zero.")] = None
     yield_tenors: Annotated[str | None, file_flag("As --tenors, for the yields.")] = None
-    yield_column: Annotated[list[str] | None, file_flag("As --column, for the yields.")] = None
+    yield_column: Annotated[Texts, file_flag("As --column, for the yields.")] = None
 
-    def read(self, paths: list[Path] | None, **others: Any) -> "jp.Yields | None":
+    def read(self, paths: Files, **others: Any) -> "jp.Yields | None":
         keywords = {name.removeprefix("yield_"): value for name, value in vars(self).items()}
         keywords |= {"column": self.yield_column or None} | others
         return jp.read_yields(paths, **keywords) if paths else None
@@ -100,7 +93,7 @@ class ChainFlags:
         "quotes"
     )
     chain_column: Annotated[
-        list[str] | None,
+        Texts,
         chain_flag(
             "Such as strike=K; may be repeated. Or all in order, as strike,call_bid,call_ask."
         ),

@@ -8,6 +8,7 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli import contracts, flags
+from jaxpricer.cli.flags import flag
 from jaxpricer.cli.market import (
     StateFlags,
     describe_market,
@@ -65,7 +66,7 @@ def greeks(
     model_file: flags.ModelFile = None,
     *,
     contract_flags: contracts.ContractFlags,
-    order: Annotated[int, typer.Option(help="2 adds second derivatives.")] = 1,
+    order: Annotated[int, flag("2 adds second derivatives.")] = 1,
     state_flags: StateFlags,
     riccati: flags.Riccati = "diffrax",
     rtol: flags.Rtol = 1e-6,
@@ -95,7 +96,7 @@ def simulate(
     paths: flags.Paths = 200_000,
     seed: flags.Seed = 0,
     scheme: flags.Scheme = "qe",
-    steps_per_year: Annotated[float | None, typer.Option(help="By default 252 or more.")] = None,
+    steps_per_year: Annotated[float | None, flag("By default 252 or more.")] = None,
     state_flags: StateFlags,
     json: flags.Json = False,
 ) -> None:

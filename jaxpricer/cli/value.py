@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import jaxpricer as jp
 from jaxpricer.cli import books, flags
 from jaxpricer.cli.books import BookFlags, BookReader, Outputs, listed_files
+from jaxpricer.cli.flags import flag
 from jaxpricer.cli.market import StateFlags, load_market
 from jaxpricer.cli.readers import QuoteFlags, Sheet, TableFlags, YieldFlags, YieldSheet
 from jaxpricer.cli.runtime import small_job
@@ -20,18 +19,14 @@ def value(
     *,
     model_files: Annotated[
         list[Path],
-        typer.Option(
-            "--model", help="The model file. Repeat it to add the lowest and highest value."
-        ),
+        flag("The model file. Repeat it to add the lowest and highest value.", "--model"),
     ],
-    date: Annotated[str, typer.Option(help="The valuation date, as YYYY-MM-DD.")],
+    date: Annotated[str, flag("The valuation date, as YYYY-MM-DD.")],
     book_flags: BookFlags,
     quotes: books.QuoteFiles = None,
     yields: books.YieldFiles = None,
     jump_adjustment: books.JumpAdjustment = True,
-    greeks: Annotated[
-        bool, typer.Option("--greeks", help="Add the decay and all derivatives.")
-    ] = False,
+    greeks: Annotated[bool, flag("Add the decay and all derivatives.", "--greeks")] = False,
     out: books.Out = None,
     json: flags.Json = False,
     state_flags: StateFlags,
