@@ -33,7 +33,8 @@ def exercise_premiums(
 @compiled()
 def _on_a_tree(strikes: Array, totals: Array, growth: Array) -> Array:
     """For a forward of one. Each step goes up or down with equal chances."""
-    (interest, dividends), move = growth / _STEPS, totals / np.sqrt(_STEPS)
+    interest, dividends = growth / _STEPS
+    move = totals / np.sqrt(_STEPS)
     drift = interest - dividends - jnp.log(jnp.cosh(move))
     ups, signs = np.arange(_STEPS + 1)[:, None, None], np.array([[1], [-1]])
     at_expiry = jnp.exp((2 * ups - _STEPS) * move) / jnp.cosh(move) ** _STEPS

@@ -77,7 +77,7 @@ def save_model(path: PathLike, model: Model, state: State, *, comment: str = "")
     state.check_against(model)
     model = model.replace()
     parts = {name: part for name in _PARTS if (part := getattr(model, name)) is not None}
-    left_out = [*_PARTS, *["second_variance"] * (model.second_factor is None)]
+    left_out = [*_PARTS, "second_variance"] if model.second_factor is None else [*_PARTS]
     lines = [f"# {printable(line)}" for line in comment.splitlines()]
     lines.append(f"format_version = {max([1, *(_PARTS[name][1] for name in parts)])}")
     tables = {f"model.{name}": part for name, part in parts.items()}

@@ -167,7 +167,7 @@ class State(Record):
 
     def tree_flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
         keyed, static = super().tree_flatten()
-        leaves = [*self._given_factors(), *["regime"] * (self._regime_name is None)]
+        leaves = [*self._given_factors()] + (["regime"] if self._regime_name is None else [])
         return [(key, leaf if key.name in leaves else None) for key, leaf in keyed], static
 
     @classmethod

@@ -141,11 +141,8 @@ def calibrate(
     check_choice("assignment", assignment, ("probabilities", "best", "labels"))
 
     free, hold = None if free is None else _names(free), _names(hold)
-    rates_vary = (
-        yields is not None
-        or "beta" in str(free)
-        or (initial is not None and np.ptp(initial.beta) > 0)
-    )
+    starts_with_varied_rates = initial is not None and np.ptp(initial.beta) > 0
+    rates_vary = yields is not None or "beta" in str(free) or starts_with_varied_rates
     settings, quote_dates = settings or OptionSettings(), getattr(quotes, "dates", None)
     listed = select(options, vix_options, vix_futures, quote_dates, settings, rates_vary)
     data, names = observe(quotes, yields, listed.dates), initial and initial.regime_names
@@ -240,19 +237,24 @@ def _fit(
     elif unsettled:
         status = f"not converged: the state is unsettled on {unsettled} dates"
     data, yields, diagnostics = problem.data, problem.yields, diagnose(objective, point, converged)
-    movable, shape = np.asarray(objective.movable.any(axis=0)), objective.space.start.vector_shape
     return Fit(
         **fitted_fields(objective, point, problem.quotes, data.dates),
         yields=yields and replace(yields, values=data.yields, dates=data.dates),
         free=tuple(objective.space.names),
         **diagnostics._asdict(),
-        fitted_per_date=int(movable.sum() - movable[shape.factors :].any())
-        + (objective.pick_best and shape.regimes > 1),
+        fitted_per_date=_fitted_per_date(objective),
         converged=converged,
         status=status,
         notes=(*_notes(problem, objective, bool(diagnostics.not_identified)), *remarks),
         own_dates=data.dates,
     )
+
+
+def _fitted_per_date(objective: Objective) -> int:
+    factors, probabilities = np.split(objective.movable.any(axis=0), [objective.space.factors])
+    free_probabilities = max(probabilities.sum() - 1, 0)  # They add up to one.
+    picked_regimes = objective.pick_best and len(probabilities) > 1
+    return int(factors.sum() + free_probabilities + picked_regimes)
 
 
 def _notes(problem: Problem, objective: Objective, is_open: bool) -> Iterable[str]:

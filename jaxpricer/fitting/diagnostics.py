@@ -161,8 +161,10 @@ def _visible(objective: Objective) -> set[str]:
     kinds = {
         kind for market in objective.markets for kind in market.rows.kind[market.rows.weight > 0]
     }
-    if kinds & {OPTIONS, VIX_OPTIONS}:
-        return visible | {"sigma", *["rho", "jumps.mean", "jumps.volatility"] * (OPTIONS in kinds)}
+    if OPTIONS in kinds:
+        return visible | {"sigma", "rho", "jumps.mean", "jumps.volatility"}
+    if VIX_OPTIONS in kinds:
+        return visible | {"sigma"}
     return visible - {"generator"} if len(objective.days.scale) == 1 else visible
 
 

@@ -105,23 +105,17 @@ class Findings:
         `quoted`, `ask` and `fitted` are in points. `maturity` is in calendar years, as the
         volatilities are, and `years` is the time at which the model priced the row.
         """
-        (objective, point), parts = self.optimum, []
+        objective, point = self.optimum
+        parts = []
         columns = ["market", "date", "maturity", "strike", "forward"]
         columns += ["bid", "quoted", "ask", "fitted", "years"]
         for market, fitted in zip(objective.markets, point.markets, strict=True):
             assert objective.space.outer is not None
-            date = (
-                None if self.dates is None else self.dates[objective.space.outer.rows[market.date]]
-            )
-            own = {
-                "market": np.array(QUOTE_KINDS)[market.rows.kind],
-                "date": date,
-                "fitted": fitted,
-            }
-            parts.append(pd.DataFrame(market.rows.completed()._asdict() | own))
-        return (
-            pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
-        )
+            row = objective.space.outer.rows[market.date]
+            own = {"market": np.array(QUOTE_KINDS)[market.rows.kind], "fitted": fitted}
+            own["date"] = None if self.dates is None else self.dates[row]
+            parts.append(pd.DataFrame(market.rows.completed()._asdict() | own)[columns])
+        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -182,7 +176,7 @@ class Findings:
     def _standing(self, name: str) -> str:
         if name not in self.free:
             return "held"
-        flags = ["not identified"] * (name in self.not_identified)
+        flags = ["not identified"] if name in self.not_identified else []
         flags += [f"at {self.at_bounds[name]} bound"] if name in self.at_bounds else []
         return ", ".join(flags) or "fitted"
 

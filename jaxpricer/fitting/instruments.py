@@ -157,7 +157,8 @@ def _price_terms(
     if model.jumps is not None:
         choose = partial(jnp.where, instruments.is_log_contract)
         model = jax.tree.map(choose, as_log_contract(model), model)
-    (in_variance, in_rate), factors = _TERMS[returns], model.vector_shape.factors
+    in_variance, in_rate = _TERMS[returns]
+    factors = model.vector_shape.factors
     counts = (*[in_variance] * (factors - 1), in_rate)
     nodes = [_chebyshev_nodes(count) for count in counts]
     to_terms = [np.linalg.inv(np.vander(x, increasing=True)) for x in nodes]

@@ -170,12 +170,9 @@ class Objective:
         vector = self.space.vector(w)
         states, slopes, *_ = self.space.states(w)
         moving = np.flatnonzero(self.space.outer.movable.any(axis=0))
-        directions = xp.vstack(
-            [
-                xp.pad(self.space.directions(w), [(0, 0), (0, states.shape[1])]),
-                np.eye(len(vector) + states.shape[1])[len(vector) + moving],
-            ]
-        )
+        of_parameters = xp.pad(self.space.directions(w), [(0, 0), (0, states.shape[1])])
+        of_state = np.eye(len(vector) + states.shape[1])[len(vector) + moving]
+        directions = xp.vstack([of_parameters, of_state])
         settings = (self.space.start.vector_shape, self.numerics, is_exact, self.refinement)
 
         def of(market: Market) -> tuple[Numbers, Numbers]:

@@ -80,12 +80,8 @@ class Problem:
     def fixes_the_order(self) -> bool:
         """Whether any choice tells the regimes apart."""
         names_one = any("[" in name for name in (*(self.free or ()), *self.bounds))
-        return (
-            names_one
-            or "regime" in self.hold
-            or self.initial is not None
-            or self.labels is not None
-        )
+        is_given = self.initial is not None or self.labels is not None
+        return names_one or is_given or "regime" in self.hold
 
     def objective(self) -> Objective:
         for part in self.hold:
@@ -130,7 +126,8 @@ class Problem:
         if starts is None and space.outer is None:
             starts = 4 if spare_quotes(objective) > 0 else 1
         elif starts is None:
-            starts = 1 if space.start.vector_shape == ModelShape(1, False) else len(points)
+            is_heston = space.start.vector_shape == ModelShape(regimes=1, has_jumps=False)
+            starts = 1 if is_heston else len(points)
         starts = whole_number("starts", starts, 1, 1000)
         moves = np.random.default_rng(whole_number("seed", seed, 0, 2**53)).normal(
             size=(starts, len(space.low))
@@ -208,7 +205,8 @@ class Problem:
     def _default_free(self, start: Model) -> Iterable[str]:
         kinds = self._kinds
         yield from STRIKE_PARAMETERS + (() if self.yields is None else YIELD_PARAMETERS)
-        of_smiles = ["sigma"] * bool(kinds & {OPTIONS, VIX_OPTIONS}) + ["rho"] * (OPTIONS in kinds)
+        of_smiles = ["sigma"] if kinds & {OPTIONS, VIX_OPTIONS} else []
+        of_smiles += ["rho"] if OPTIONS in kinds else []
         yield from of_smiles
         if start.second_factor is not None:
             yield from (f"second_factor.{name}" for name in ("kappa", "theta", *of_smiles))

@@ -27,14 +27,11 @@ def fit_tables(fit: Findings) -> list[ReportTable]:
         (str(name), f"{value:.6g}", "" if np.isnan(error) else f"{error:.2g}", standing)
         for name, (value, error, standing) in fit.to_frame().iterrows()
     ]
-    tables = [
-        ReportTable("Calibration", (), "ll", list(_summary(fit))),
-        *[_market_table(fit)] * bool(len(fit.option_quotes)),
-        ReportTable(
-            "Parameters", ("parameter", "value", "std. error", "standing"), "lrrl", parameters
-        ),
-        _state_table(fit),
-    ]
+    tables = [ReportTable("Calibration", (), "ll", list(_summary(fit)))]
+    if len(fit.option_quotes):
+        tables.append(_market_table(fit))
+    headings = ("parameter", "value", "std. error", "standing")
+    tables += [ReportTable("Parameters", headings, "lrrl", parameters), _state_table(fit)]
     if fit.has_own_quotes:
         tables.append(_misfit_table("Strikes, in volatility points", fit.quotes, fit.fitted))
     tables += _expiry_table(fit, "Index", "options", "replicated", "strike")
@@ -42,7 +39,8 @@ def fit_tables(fit: Findings) -> list[ReportTable]:
     if fit.yields is not None and fit.fitted_yields is not None:
         tables.append(_misfit_table("Yields, in percent", fit.yields, fit.fitted_yields))
     for title, lines in (("Notes", fit.notes), ("Warnings", fit.warnings)):
-        tables += [ReportTable(title, (), "l", [(line,) for line in lines])] * bool(lines)
+        if lines:
+            tables.append(ReportTable(title, (), "l", [(line,) for line in lines]))
     return tables
 
 
@@ -51,7 +49,7 @@ def _summary(fit: Findings) -> Iterator[tuple[str, str]]:
     if fit.has_own_quotes:
         count += int(np.count_nonzero(~np.isnan(fit.quotes.values)))
     yield "status", fit.status
-    yield "data", f"{count:,} quotes on {dates:,} date{'s' * (dates > 1)}"
+    yield "data", f"{count:,} quotes on {dates:,} date{'s' if dates > 1 else ''}"
     yield "numbers fitted", f"{len(fit.free)} shared, {fit.fitted_per_date} per date"
     if len(fit.option_quotes):
         yield "weighted error", f"{fit.error:.4f} points, which the fit minimises"
@@ -88,14 +86,11 @@ def _expiry_table(fit: Findings, name: str, smile: str, curve: str, noun: str) -
     rows = []
     for days, expiry in own.groupby(CALENDAR_DAYS * own["maturity"]):
         options, point = (expiry[expiry["market"] == market] for market in (smile, curve))
-        errors = (
-            [f"{len(options)}", f"{rms(options['fitted'] - options['quoted']):.3f}"]
-            if len(options)
-            else ["", ""]
-        )
-        values = [
-            f"{point[column].iloc[0]:.3f}" if len(point) else "" for column in ("quoted", "fitted")
-        ]
+        errors, values = ["", ""], ["", ""]
+        if len(options):
+            errors = [f"{len(options)}", f"{rms(options['fitted'] - options['quoted']):.3f}"]
+        if len(point):
+            values = [f"{point[column].iloc[0]:.3f}" for column in ("quoted", "fitted")]
         rows.append((f"{days:.1f}", *errors, *values))
     headings = ("days", "options", "smile error", f"market {noun}", f"model {noun}")
     return [_shortened(title, headings, "rrrrr", rows, "expiries")]
@@ -103,7 +98,7 @@ def _expiry_table(fit: Findings, name: str, smile: str, curve: str, noun: str) -
 
 def _state_table(fit: Findings) -> ReportTable:
     def row(label: str, part: str, value: float) -> tuple[str, str, str]:
-        return label, f"{value:.6g}", "not identified" * (part in fit.not_identified)
+        return label, f"{value:.6g}", "not identified" if part in fit.not_identified else ""
 
     chances = zip(fit.model.regime_labels, fit.states.regime[-1], strict=True)
     parts = fit.model.vector_shape.factor_names
@@ -130,5 +125,5 @@ def _shortened(
     title: str, headings: tuple[str, ...], align: str, rows: list[Any], noun: str
 ) -> ReportTable:
     shown = rows[:: -(-len(rows) // _MOST_ROWS)]
-    notes = [f"{len(shown)} of {len(rows)} {noun} are shown."] * (len(shown) < len(rows))
+    notes = [f"{len(shown)} of {len(rows)} {noun} are shown."] if len(shown) < len(rows) else []
     return ReportTable(title, headings, align, shown, notes)

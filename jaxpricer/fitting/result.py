@@ -84,8 +84,8 @@ class Fit(Findings, Report):
             raise InputError("sensitivities to quotes need a fit without options or futures")
         if not self.converged or self.status.startswith(_END_STATUS):
             raise InputError(f"sensitivities need a converged fit, but this one has {self.status}")
-        (objective, point), row = self.optimum, self.row_of(date)
-        shape = self.model.vector_shape
+        objective, point = self.optimum
+        row, shape = self.row_of(date), self.model.vector_shape
         state = as_state(point.days.state[row], shape)
         # The compiled gradient cannot raise, so the price does.
         fair_strike(self.model, state, swap, objective.numerics)
@@ -124,14 +124,10 @@ class Fit(Findings, Report):
             A `PriceRange`. See there for an example.
         """
         check_type("contract", contract, Contract)
-        worse, price = (
-            one_number("worse", worse, POSITIVE),
-            PriceOfFit(contract, spot, self.row_of(date)),
-        )
-        objective, low, high = search_range(
-            *self.optimum, price, worse, progress or (lambda _: None)
-        )
-        profile = [seen[:2] for seen in low.frontier[:0:-1] + high.frontier]
+        worse = one_number("worse", worse, POSITIVE)
+        price, observe = PriceOfFit(contract, spot, self.row_of(date)), progress or (lambda _: None)
+        objective, low, high = search_range(*self.optimum, price, worse, observe)
+        profile = [(seen.price, seen.error) for seen in low.frontier[:0:-1] + high.frontier]
         return PriceRange(
             low=low.frontier[-1].price,
             value=low.frontier[0].price,
@@ -211,7 +207,9 @@ class PriceRange(Report):
             notes.append(
                 "sigma is held, so this leaves out most of the doubt in a cap, a root or an option."
             )
-        return notes + ["An end was still moving, so the range is wider."] * (not self.converged)
+        if not self.converged:
+            notes.append("An end was still moving, so the range is wider.")
+        return notes
 
     def report_tables(self) -> list[ReportTable]:
         title = (

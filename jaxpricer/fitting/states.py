@@ -59,7 +59,8 @@ def as_state(vectors: np.ndarray, shape: ModelShape) -> State:
 
 def nothing_to_solve(states: Numbers, parameters: int) -> Solved:
     """For dates with neither quotes nor yields, which so compile nothing."""
-    (dates, size), empty = states.shape, np.zeros((len(states), 0))
+    dates, size = states.shape
+    empty = np.zeros((dates, 0))
     return Solved(
         states,
         free=np.zeros(states.shape, bool),

@@ -112,7 +112,8 @@ def _expected(model: Model, state: State, generator: np.ndarray, chances: np.nda
     rates = np.zeros((n + len(factors) + 2,) * 2)  # From each row's quantity into each column's.
     rates[:n, :n] = generator
     for i, factor in enumerate(factors, n):
-        rates[:n, i], rates[i, i], rates[i, -2] = factor.kappa * factor.theta, -factor.kappa, 1
+        rates[:n, i] = factor.kappa * factor.theta
+        rates[i, [i, -2]] = -factor.kappa, 1
     if model.jumps is not None:
         rates[:n, -1] = model.jumps.intensity
     today = np.concatenate([chances, state.factors(model)[:-1], [0, 0]])

@@ -127,7 +127,7 @@ def _read_events(
     elif (named := table.find(headings)) is not None:
         # A bracket may hold a unit such as cents or percent, unless it is a currency.
         bracket = re.search(r"[(\[](.*)[)\]]", table.columns[named].label)
-        found = [named] * (not bracket or cells.currency(bracket[1]) == bracket[1])
+        found = [named] if not bracket or cells.currency(bracket[1]) == bracket[1] else []
     else:
         found = [j for j in others if not table.headings[j]]
     if len(found) != 1:

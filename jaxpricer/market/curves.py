@@ -25,6 +25,7 @@ from jaxpricer.support.validation import (
 
 MAX_VALUES = 20_000_000
 MATURITY = Range(1e-6, 100.0, "be positive, and at most 100 years")
+_BY_QUOTE = ("spreads", "tail_shares", "expiries")  # Fields that are shaped like the values.
 
 StrikeUnits = Literal["vol_points", "vol", "variance_points", "variance"]
 
@@ -76,12 +77,11 @@ class Curves:
                 raise InputError(f"{name} must all differ")
         fields = {"maturities": maturities, "values": values, "dates": dates, **extras}
         rows = np.arange(len(values)) if dates is None else np.argsort(dates)
+        columns = np.argsort(maturities)
         for name, field in fields.items():
             if field is not None:
                 field = field[rows] if name in self.fields_by_date else field
-                field = (
-                    field[..., np.argsort(maturities)] if name in self.fields_by_maturity else field
-                )
+                field = field[..., columns] if name in self.fields_by_maturity else field
                 field.flags.writeable = False
             object.__setattr__(self, name, field)
 
@@ -168,14 +168,8 @@ class Quotes(Curves):
     tail_shares: Any = dataclasses.field(default=None, kw_only=True)
     expiries: Any = dataclasses.field(default=None, kw_only=True)
 
-    fields_by_date = (*Curves.fields_by_date, "spreads", "labels", "tail_shares", "expiries")
-    fields_by_maturity = (
-        *Curves.fields_by_maturity,
-        "spreads",
-        "observations",
-        "tail_shares",
-        "expiries",
-    )
+    fields_by_date = (*Curves.fields_by_date, "labels", *_BY_QUOTE)
+    fields_by_maturity = (*Curves.fields_by_maturity, "observations", *_BY_QUOTE)
 
     def __post_init__(self, units: StrikeUnits) -> None:
         check_choice("units", units, STRIKE_UNITS)
@@ -188,9 +182,7 @@ class Quotes(Curves):
         years = as_years("maturities", self.maturities)
         daily = np.maximum(np.round(TRADING_DAYS * years), 1)
         counts = daily if self.observations is None else self.observations
-        observations = VarianceSwap(
-            years, spread_to("observations", counts, years.shape)
-        ).observations
+        swaps = VarianceSwap(years, spread_to("observations", counts, years.shape))
         spreads = None if self.spreads is None else spread_to("spreads", self.spreads, values.shape)
         if spreads is not None:
             require((spreads > 0) | np.isnan(values), "spreads", spreads, "be positive")
@@ -202,7 +194,7 @@ class Quotes(Curves):
         tails = self.tail_shares
         tails = None if tails is None else spread_to("tail_shares", tails, values.shape)
         self.check_and_sort(
-            observations=observations,
+            observations=swaps.observations,
             spreads=spreads,
             labels=labels,
             tail_shares=tails,

@@ -169,7 +169,8 @@ def _fields(layout: Layout, units: np.ndarray, is_chosen: bool) -> np.ndarray:
         percent |= units == _PERCENT_VARIANCE
         values[values == 0] = np.nan
         values[percent & (units != "vol_points")] /= 100
-        points, (low, high) = np.full_like(values, np.nan), _PLAUSIBLE_VOL_POINTS
+        points = np.full_like(values, np.nan)
+        low, high = _PLAUSIBLE_VOL_POINTS
         for name in set(units):
             points[units == name] = as_vol_points(
                 values[units == name], name.removesuffix(" in percent")

@@ -92,7 +92,8 @@ def read_yields(
 
     fields, notes = [], []
     for layout, by_value in zip(layouts, kinds, strict=True):
-        name, (values, how) = layout.table.name, _in_percent(layout, units)
+        name = layout.table.name
+        values, how = _in_percent(layout, units)
         notes += [*layout.table.notes, f"{name}: read in {how}."]
         if (is_bill := by_value == "discount").any():
             layout.refuse(is_bill & (layout.maturities > 1), "is a discount rate for over a year")

@@ -94,7 +94,8 @@ def integrate(
     recorder: Recorder | None = None,
 ) -> tuple[AffineSolution, Any]:
     """Advance each lane by its own length, and the recorder. Differentiable in forward mode."""
-    (algebra, _, rtol), frozen = method, jax.lax.stop_gradient
+    algebra, _, rtol = method
+    frozen = jax.lax.stop_gradient
     riccati, longest = frozen((system.riccati, jnp.max(length)))
     switches = _switches(system, length)
 
@@ -155,7 +156,8 @@ def take_step(
     for_reverse_mode: bool = False,
 ) -> tuple[Trajectory, ByRegime, ByRegime, Scalar]:
     """Over a share of each lane's length: y along the step, and `magnus_step`'s results."""
-    (algebra, solver, rtol), span = method, shares * length
+    algebra, solver, rtol = method
+    span = shares * length
     solve, chain = (
         (reversible_trajectory, reversible_chain) if for_reverse_mode else (trajectory, expm_chain)
     )

@@ -67,7 +67,8 @@ def with_known_gradient(value: Kernel, gradient: Kernel, function: Kernel, cheap
 
 def _along_moving(function: Kernel, primals: Any, tangents: Any) -> tuple[Array, Array]:
     """`jax.jvp`, with no tangent at all for a leaf that has a symbolic zero."""
-    (leaves, structure), moves = jax.tree.flatten(primals), jax.tree.leaves(tangents)
+    leaves, structure = jax.tree.flatten(primals)
+    moves = jax.tree.leaves(tangents)
     moving = {i: move for i, move in enumerate(moves) if not isinstance(move, SymbolicZero)}
 
     def of_moving(moved: dict[int, Array]) -> Array:
@@ -123,15 +124,13 @@ def _with_rule(
         # The same rule again, so that derivatives of every order transpose.
         both = _with_rule(value_then_jacobian, first_by_row, wrap)(*primals)
         rows = (len(both), *[1] * (both.ndim - 2)) if moving[-1] >= first_by_row else ()
-        direction = jnp.concatenate(
-            [
-                tangents[i].reshape(*rows, -1)
-                if i >= first_by_row
-                else jnp.broadcast_to(jnp.ravel(tangents[i]), (*rows, jnp.size(tangents[i])))
-                for i in moving
-            ],
-            axis=-1,
-        )
+
+        def by_row(i: int) -> Array:
+            if i >= first_by_row:
+                return tangents[i].reshape(*rows, -1)
+            return jnp.broadcast_to(jnp.ravel(tangents[i]), (*rows, jnp.size(tangents[i])))
+
+        direction = jnp.concatenate(list(map(by_row, moving)), axis=-1)
         return both[..., 0], jnp.sum(both[..., 1:] * direction, axis=-1)
 
     with_rule = jax.custom_jvp(wrap(function))

@@ -77,7 +77,8 @@ class Law(NamedTuple):
 
     def limited_mean(self, limit: Scalar) -> Estimates:
         """E[min(Y, limit)], and a rougher value. The limit must be under 1.1 times the scale."""
-        s, (mass, place) = self.line, self._atom
+        s = self.line
+        mass, place = self._atom
         # min(Y, limit) is the limit less a put. `rest` is that put, for Y without its atom.
         # q - q^2 + ... is `wrapped`, and q - 2 q^2 + ... is wrapped (1 - wrapped).
         wrapped = jax.nn.sigmoid(-s[0].real * self._period)
@@ -108,7 +109,8 @@ class Law(NamedTuple):
         # `excess` = E[max(exp(-t Y) - exp(-t limit), 0)], a kink that the line inverts. Its four
         # parts are the series, two sums of its unwanted terms, and the atom's own excess.
         s, gamma, column = self.line, self.line[0].real, t[:, None]
-        at_limit, (mass, place) = jnp.exp(-t * limit), self._atom
+        at_limit = jnp.exp(-t * limit)
+        mass, place = self._atom
         of_atom = mass * jnp.exp(-t * place)
         terms = jnp.exp(s * limit) * self._rest_on_line * column / (s * (s - column))
         excess = (

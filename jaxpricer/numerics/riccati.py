@@ -160,14 +160,9 @@ def reversible_trajectory(
 
         inputs = (ys[:-1], ys[1:], to_ys[:-1])
         to_start, to_tops = jax.lax.scan(retreat, to_ys[-1], inputs, reverse=True)
-        to_offset, to_half_b, to_feedback = (
-            jnp.sum(x, axis=0)
-            for x in (
-                to_tops,
-                jax.vmap(pull)(ys[:-1] + ys[1:], to_tops),
-                jax.vmap(pull)(jax.vmap(algebra.multiply)(ys[:-1], ys[1:]), to_tops),
-            )
-        )
+        by_half_b = jax.vmap(pull)(ys[:-1] + ys[1:], to_tops)
+        by_feedback = jax.vmap(pull)(jax.vmap(algebra.multiply)(ys[:-1], ys[1:]), to_tops)
+        to_offset, to_half_b, to_feedback = (x.sum(0) for x in (to_tops, by_half_b, by_feedback))
         to_z = pull(s_slope, pull(c, to_offset) + pull(b / 2, to_half_b) + pull(a, to_feedback))
         to_c, to_a = pull(s, to_offset) - pull(a, to_z), pull(s, to_feedback) - pull(c, to_z)
         return Riccati(to_c, (pull(s, to_half_b) + pull(b, to_z)) / 2, to_a), to_start

@@ -56,7 +56,8 @@ def _turn(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
 
 
 def complex_exp(z: _Complex) -> _Complex:
-    size, (cosine, sine) = jnp.exp(z.real), cos_and_sin(z.imag)
+    size = jnp.exp(z.real)
+    cosine, sine = cos_and_sin(z.imag)
     return jax.lax.complex(size * cosine, size * sine)
 
 

@@ -25,14 +25,8 @@ def formula_against_simulation(figure_1: "pd.DataFrame", ax: Axes | None = None)
     """
     ax = labelled_axis(ax, _OBSERVATIONS, _STRIKE)
     ax.plot(figure_1["formula"], label="formula")
-    bars = 2 * figure_1["standard_error"]
-    ax.errorbar(
-        figure_1.index,
-        figure_1["simulation"],
-        bars,
-        fmt=".",
-        label="Monte Carlo ± 2 standard errors",
-    )
+    bars, label = 2 * figure_1["standard_error"], "Monte Carlo ± 2 standard errors"
+    ax.errorbar(figure_1.index, figure_1["simulation"], bars, fmt=".", label=label)
     ax.legend()
     return ax
 
@@ -51,15 +45,8 @@ def simulation_error(figure_1: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     ax = labelled_axis(ax, _OBSERVATIONS, "Monte Carlo less formula (%)")
     percent = figure_1.div(figure_1["formula"], axis=0) * 100
     ax.axhline(0, label="formula")
-    bars = 2 * percent["standard_error"]
-    ax.errorbar(
-        percent.index,
-        percent["simulation"] - 100,
-        bars,
-        fmt=".",
-        color="C1",
-        label="± 2 standard errors",
-    )
+    gaps, bars = percent["simulation"] - 100, 2 * percent["standard_error"]
+    ax.errorbar(percent.index, gaps, bars, fmt=".", color="C1", label="± 2 standard errors")
     ax.legend()
     return ax
 

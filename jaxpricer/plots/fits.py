@@ -179,9 +179,8 @@ def replicated_curve(chain: "Chain", ax: Axes | None = None) -> Axes:
     years, strikes, tails = found["maturity"], found["strike"], found["tail_share"]
     ax = labelled_axis(ax, "maturity (years)", "strike (volatility points)")
     ax.plot(years, strikes, "o", markersize=4, label="replicated")
-    ax.vlines(
-        years, strikes * np.sqrt(1 - tails), strikes, "C1", label="from beyond the quoted strikes"
-    )
+    quoted = strikes * np.sqrt(1 - tails)
+    ax.vlines(years, quoted, strikes, "C1", label="from beyond the quoted strikes")
     ax.fill_between(years, found["bid"], found["ask"], alpha=0.2, label="bid to ask")
     ax.legend(title=None if last.dates[0] is None else str(last.dates[0]))
     return ax
@@ -196,12 +195,12 @@ def _strikes_of(fit: "Fit") -> Any:
 def _rows_of(fit: "Fit", market: str, date: Any) -> tuple["pd.DataFrame", Any]:
     rows, day = fit.option_quotes[fit.option_quotes["market"] == market], None
     if fit.dates is not None and len(rows):
-        day = (
-            np.datetime64(rows["date"].max(), "D") if date is None else fit.dates[fit.row_of(date)]
-        )
+        latest = np.datetime64(rows["date"].max(), "D")
+        day = latest if date is None else fit.dates[fit.row_of(date)]
         rows = rows[rows["date"] == day]
     if not len(rows):
-        raise InputError(f"this fit has no {market} to draw{f' on {day}' * (day is not None)}")
+        when = "" if day is None else f" on {day}"
+        raise InputError(f"this fit has no {market} to draw{when}")
     return rows, day
 
 
@@ -264,13 +263,8 @@ def regime_probabilities(fit: "Fit", ax: Axes | None = None) -> Axes:
     if len(chances) == 1:
         ax.bar(labels, chances[0])
     else:
-        legend_above(
-            ax,
-            ax.stackplot(
-                _time_axis(fit.dates, len(chances), ax), chances.T, step="mid", linewidth=0
-            ),
-            labels,
-        )
+        times = _time_axis(fit.dates, len(chances), ax)
+        legend_above(ax, ax.stackplot(times, chances.T, step="mid", linewidth=0), labels)
         ax.margins(x=0)
     ax.set_ylim(0, 1)
     return ax

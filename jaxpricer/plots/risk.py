@@ -34,9 +34,8 @@ def greeks(result: "Greeks", field: str, ax: Axes | None = None) -> Axes:
         >>> greeks = jp.greeks(*jp.paper_example(), jp.VarianceSwap(maturity=1, observations=12))
         >>> ax = jp.plots.greeks(greeks, "generator")
     """
-    check_choice(
-        "field", field, ("theta", "beta", "generator", *["jumps.intensity"] * bool(result.jumps))
-    )
+    fields = ["theta", "beta", "generator"] + (["jumps.intensity"] if result.jumps else [])
+    check_choice("field", field, fields)
     measure = "variance points" if result.price is None else "price"
     ax = labelled_axis(ax, f"{measure} per unit of {UNITS[field]}", "")
     slopes = result.to_frame()["derivative"].filter(regex=rf"^{field}\[")
@@ -112,7 +111,7 @@ def _describe(axis: "Axis") -> str:
         return f"factor on {plain(axis.name)}"
     unit = "price" if axis.name == "spot" else UNITS[field_of(axis.name)]
     unit = unit.removesuffix(f" {axis.name}")
-    return f"{'shift in ' * (axis.kind == 'shift')}{plain(axis.name)} ({unit})"
+    return f"{'shift in ' if axis.kind == 'shift' else ''}{plain(axis.name)} ({unit})"
 
 
 def _tick(point: Any) -> str:

@@ -186,7 +186,8 @@ class Table:
         order: date_order.Order = "mdy" if fields.order_known else self._date_order(fields)
         if (date := date_order.as_date(fields, order)) is None:
             first = {"d": "day", "m": "month", "y": "year"}[order[0]]
-            raise CellError("is not a date" + f" with the {first} first" * (not fields.order_known))
+            how = "" if fields.order_known else f" with the {first} first"
+            raise CellError(f"is not a date{how}")
         return date
 
     def _date_order(self, fields: cells.DateFields) -> date_order.Order:
@@ -299,11 +300,9 @@ def read_table(
         notes += tuple(f"{name}: row {n} holds only errors, and is left out." for n in failed[:5])
     if not body:
         raise InputError(f"{name} holds no rows of data")
-    remedy = (
-        "Give every column a heading, in the row above the data"
-        if sheet
-        else "If a number or a name holds the separator, put it in quotation marks"
-    )
+    remedy = "If a number or a name holds the separator, put it in quotation marks"
+    if sheet:
+        remedy = "Give every column a heading, in the row above the data"
     faults = tuple(
         f"{name}, row {row.number}: {len(row.cells)} cells under {width} headings. {remedy}"
         for row in body

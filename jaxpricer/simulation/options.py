@@ -161,7 +161,8 @@ def _variance_options(
     options.check_if_rebuilt()
     dates = {name: getattr(options, name) for name in Sampled.number_names}
     strikes, signs, *columns = np.broadcast_arrays(options.strike, options.signs, *dates.values())
-    schedules, which = np.unique(np.stack(columns, -1).reshape(-1, len(dates)), False, True, axis=0)
+    by_contract = np.stack(columns, -1).reshape(-1, len(dates))
+    schedules, which = np.unique(by_contract, return_inverse=True, axis=0)
     values, errors = np.zeros((2, strikes.size))
     shape, steps, count = strikes.shape, 0, 0
     for number, schedule in enumerate(schedules):
@@ -208,7 +209,8 @@ def _vix_coefficients(model: Model) -> tuple[np.ndarray, np.ndarray]:
     drift = np.zeros((n + len(model.variance_factors) + 1,) * 2)
     drift[:n, :n] = balanced_generator(model.generator)
     for i, factor in enumerate(model.variance_factors, n):
-        drift[:n, i], drift[i, i], drift[i, -1] = factor.kappa * factor.theta, -factor.kappa, 1
+        drift[:n, i] = factor.kappa * factor.theta
+        drift[i, [i, -1]] = -factor.kappa, 1
     if (jumps := model.jumps) is not None:
         drift[:n, -1] = 2 * jumps.intensity * (jumps.mean_return - jumps.mean)
     means = np.maximum(expm(VIX_WINDOW * drift)[:, -1], 0) / VIX_WINDOW

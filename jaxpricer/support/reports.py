@@ -22,6 +22,16 @@ def printable(text: str) -> str:
     return text.translate(_CONTROLS)
 
 
+def first_few(items: Sequence[object], most: int = 5, more: str = "more") -> str:
+    """The first few items, in words.
+
+    >>> first_few("abcd", most=2)
+    'a, b and 2 more'
+    """
+    rest = f" and {len(items) - most:,} {more}" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest
+
+
 def _plain(text: str, style: str = "") -> "Text":
     """Users' text must be read neither as Rich markup nor as terminal codes."""
     from rich.text import Text

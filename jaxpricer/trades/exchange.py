@@ -12,6 +12,7 @@ from jaxpricer.market.clock import Clock, ordinals
 from jaxpricer.market.closes import Closes
 from jaxpricer.market.corporate_actions import by_ex_date, looks_like_split
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import first_few
 from jaxpricer.support.validation import POSITIVE, Range, as_date, one_number
 
 FRACTION = Range(0.0, 1.0, "lie between 0 and 1")
@@ -126,7 +127,8 @@ def open_exchange(
         )
     if given is not None and is_today:
         prices[last] = spot
-    prices[last + 1 :], paid[last + 1 :] = spot, paid[spot_day]
+    prices[last + 1 :] = spot
+    paid[last + 1 :] = paid[spot_day]
     return Exchange(
         calendar=schedule.calendar,
         days=ordinals(days),
@@ -144,8 +146,7 @@ def open_exchange(
 
 
 def list_days(days: Any) -> str:
-    more = f" and {len(days) - _MOST_LISTED} later days" * (len(days) > _MOST_LISTED)
-    return ", ".join(map(str, days[:_MOST_LISTED])) + more
+    return first_few(days, _MOST_LISTED, "later days")
 
 
 def _is_among(values: np.ndarray, rising: np.ndarray) -> np.ndarray:

@@ -24,12 +24,9 @@ def scheduled_fixings(trade: Trade, days: np.ndarray) -> np.ndarray:
         opening, closing = np.datetime64(trade.start, "M"), np.datetime64(trade.end, "M")
         months = np.arange(opening, closing + 2 * month, month)
         firsts = months.astype("datetime64[D]").astype(int)
-        wanted = (
-            np.minimum(firsts[:-1] + trade.start.day, firsts[1:])
-            - firsts[0]
-            - trade.start.day
-            + start
-        )
+        # The start's day of each month, or its last day.
+        monthly = np.minimum(firsts[:-1] + trade.start.day, firsts[1:])
+        wanted = start + monthly - monthly[0]
     return np.unique(np.minimum(days.searchsorted(np.append(wanted, end)), last))
 
 

@@ -17,6 +17,7 @@ from jaxpricer.market.calendars import Schedule, schedule, sessions_a_year
 from jaxpricer.market.closes import Closes, squared_moves
 from jaxpricer.support.clock import TRADING_DAYS
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import first_few
 from jaxpricer.support.validation import POSITIVE, as_date, check_choice, check_type, one_number
 from jaxpricer.trades.exchange import Exchange, MarketFacts, list_days, open_exchange
 from jaxpricer.trades.fixings import payment_day, scheduled_fixings, undisrupted_fixings
@@ -26,7 +27,6 @@ Status = Literal["not started", "running", "awaiting payment", "paid"]
 
 # A factor within this share of a calendar's sessions in a year is taken to be a count of them.
 _SAME_YEAR = 0.05
-_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -161,11 +161,9 @@ class ValuationDay:
         if closes is not None:
             check_type("closes", closes, Closes)
         marked = facts.get("disrupted", ())
-        marked = (
-            [marked] if isinstance(marked, str | datetime.date | np.datetime64) else list(marked)
-        )
+        is_one = isinstance(marked, str | datetime.date | np.datetime64)
         self.date, self.closes, self.next_day = as_date("date", date), closes, next_day
-        self.facts: MarketFacts = facts | {"disrupted": marked}
+        self.facts: MarketFacts = facts | {"disrupted": [marked] if is_one else list(marked)}
         if (quoted := facts.get("quoted_annualisation")) is not None:
             quoted = one_number("quoted_annualisation", quoted, POSITIVE)
         self.quoted_annualisation = quoted
@@ -261,8 +259,7 @@ def describe(trade: Trade, number: int) -> str:
 
 def describe_some(trades: Sequence[Trade], rows: np.ndarray) -> str:
     """The first few of these rows of a book."""
-    more = f" and {len(rows) - _MOST_NAMED:,} more" * (len(rows) > _MOST_NAMED)
-    return ", ".join(describe(trades[row], row + 1) for row in rows[:_MOST_NAMED]) + more
+    return first_few([describe(trades[row], row + 1) for row in rows])
 
 
 def _schedule_and_closures(

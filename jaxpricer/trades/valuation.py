@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import starmap
 from typing import Any, Unpack
 
 import numpy as np
@@ -93,18 +95,10 @@ def value(
     listed = as_trades(trades)
     if isinstance(model, Sequence) or isinstance(state, Sequence):
         book_or_trade = trades if isinstance(trades, Trade) else listed
-        marked: dict[str, Any] = {
-            "quotes": quotes,
-            "yields": yields,
-            "jump_adjustment": jump_adjustment,
-        }
-        marked |= {"numerics": numerics, "devices": devices, **market}
-        return _with_spread(
-            [
-                value(*pair, book_or_trade, date, closes, greeks=greeks and i == 0, **marked)
-                for i, pair in enumerate(_paired(model, state))
-            ]
-        )
+        marked = partial(value, quotes=quotes, yields=yields, jump_adjustment=jump_adjustment)
+        under = partial(marked, numerics=numerics, devices=devices, **market)
+        first, *others = [(*pair, book_or_trade, date, closes) for pair in _paired(model, state)]
+        return _with_spread([under(*first, greeks=greeks), *starmap(under, others)])
     prepared, numerics = prepare_one(model, state), chosen(numerics, CLOSED_FORM)
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     book = make_book(day.positions(listed), numerics, devices)

@@ -135,7 +135,8 @@ def carry(expiries: list[TimedExpiry]) -> tuple[float, float]:
 
 def designed(design: Design, like: Model, level: float) -> tuple[Model, np.ndarray]:
     """A model with the rates, the regimes and any jumps of another; and today's probabilities."""
-    n, (calm, stressed, crisis) = like.regimes, design.levels
+    n = like.regimes
+    calm, stressed, crisis = design.levels
     up, down, into, out = design.rates
     rest = 1 if design.second is None else 1 - design.second.level
     theta, generator = np.full(1, rest), np.zeros((n, n))
@@ -144,7 +145,8 @@ def designed(design: Design, like: Model, level: float) -> tuple[Model, np.ndarr
         theta = np.append(others, crisis if n > 2 else crisis / 3)
         ones = np.ones((n, n)) / max(n - 2, 1)
         generator = up * np.triu(ones, 1) + down * np.tril(ones, -1)
-        generator[:-1, -1], generator[-1, :-1] = into * (1 if n > 2 else 3), out / (n - 1)
+        generator[:-1, -1] = into * (1 if n > 2 else 3)
+        generator[-1, :-1] = out / (n - 1)
         generator -= np.diag(generator.sum(axis=1))
     intensity = np.append(np.full(n - 1, design.intensities[0]), design.intensities[n > 1])
     second, wildness = None, max(1, np.sqrt(level / 0.05))

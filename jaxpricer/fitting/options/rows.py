@@ -40,7 +40,8 @@ def smile_rows(
         kept = _deltas(timed.expiry) >= settings.min_delta
         if kind == VIX_OPTIONS:
             kept &= timed.expiry.strikes <= settings.vix_max_strike
-        found += [_option_rows(timed, kind, settings).take(kept)] * bool(kept.any())
+        if kept.any():
+            found.append(_option_rows(timed, kind, settings).take(kept))
     return found
 
 
@@ -48,7 +49,7 @@ def future_rows(
     maturities: np.ndarray, years: np.ndarray, prices: np.ndarray
 ) -> list[MarketQuotes]:
     rows = _rows(kind=VIX_FUTURES, maturity=maturities, years=years, quoted=prices).take(years > 0)
-    return [rows] * bool(len(rows.kind))
+    return [rows] if len(rows.kind) else []
 
 
 def forward_rows(expiries: list[TimedExpiry]) -> list[MarketQuotes]:

@@ -65,11 +65,8 @@ def select(
     futures = {}
     if vix_futures is not None:
         check_type("vix_futures", vix_futures, VixFutures)
-        days = (
-            [None] * len(vix_futures.values)
-            if vix_futures.dates is None
-            else vix_futures.dates.tolist()
-        )
+        count, dated = len(vix_futures.values), vix_futures.dates
+        days = [None] * count if dated is None else dated.tolist()
         futures = dict(zip(days, vix_futures.values, strict=True))
     quoted = {} if quote_dates is None else dict.fromkeys(quote_dates.tolist())
     dates = _align(index, vix, futures, quoted)
@@ -78,27 +75,21 @@ def select(
         on_index, on_vix = index.get(date, []), vix.get(date, [])
         of_index, of_vix = index_rows(on_index, settings), smile_rows(on_vix, VIX_OPTIONS, settings)
         if vix_futures is not None and date in futures:
-            kept = ~np.isnan(futures[date]) & settings.covers(vix_futures.maturities, True)
+            kept = ~np.isnan(futures[date]) & settings.covers(vix_futures.maturities, is_vix=True)
             maturities = vix_futures.maturities[kept]
             years = future_years(maturities, on_vix or on_index)
             of_futures = future_rows(maturities, years, futures[date][kept])
         else:
             of_futures = forward_rows(on_vix)
-        apart = bool(rates_vary) and date in futures
-        parts = [
-            (index_values, of_index),
-            (vix_values, of_vix + of_futures * (not apart)),
-            (vix_values, of_futures * apart),
-        ]
+        parts = [(index_values, of_index), (vix_values, of_vix + of_futures)]
+        if rates_vary and date in futures:
+            parts = [(index_values, of_index), (vix_values, of_vix), (vix_values, of_futures)]
         markets += [
             make_market(pricer, number, weighted(rows, settings)) for pricer, rows in parts if rows
         ]
     _check_each_is_used(markets, dates, options, vix_options, vix_futures)
-    notes = [
-        *_notes("Options", options),
-        *_notes("VIX options", vix_options),
-        *(vix_futures.notes if vix_futures else ()),
-    ]
+    notes = [*_notes("Options", options), *_notes("VIX options", vix_options)]
+    notes += vix_futures.notes if vix_futures else ()
     if index or vix:
         notes.append(
             f"An option is fitted if its delta is at least {settings.min_delta:g} and it has "
@@ -153,13 +144,9 @@ def _align(
                 )
             source[min(known)] = source.pop(None)
     dates = {*index, *vix} or set(futures) & set(quoted or futures)
-    named = {"options": index, "VIX options": vix, "VIX futures": futures}
+    named = {"options": index, "VIX options": vix, "VIX futures": futures, "quotes": quoted}
     if (index and vix and not set(index) & set(vix)) or (futures and not dates & set(futures)):
-        spans = (
-            f"{name} from {min(s)} to {max(s)}"
-            for name, s in (named | {"quotes": quoted}).items()
-            if s
-        )
+        spans = (f"{name} from {min(days)} to {max(days)}" for name, days in named.items() if days)
         raise InputError(f"the markets share no date: {', '.join(spans)}")
     if len(dates) > MAX_DATES:
         raise InputError(

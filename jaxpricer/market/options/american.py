@@ -69,7 +69,8 @@ class Quoted:
 
     def premiums(self, carry: Carry, at: np.ndarray, rounds: int) -> np.ndarray:
         """At the volatility of the side that is out of the money, once its own premium is off."""
-        strikes, mids, (forward, rate, dividend_yield) = self.strikes[at], self.mids[:, at], carry
+        strikes, mids = self.strikes[at], self.mids[:, at]
+        forward, rate, dividend_yield = carry
         discount, years = np.exp(-rate * self.maturity), self.maturity
         has_calls, has_puts = (np.isfinite(side).any() for side in mids)
         is_put = strikes < forward if has_calls and has_puts else np.full(len(at), has_puts)

@@ -79,7 +79,7 @@ def _advice(left_out: Counter[str], underlyings: list[str]) -> str:
             "(--chain-units)"
         )
     if left_out[_NO_FORWARD]:
-        from_spot = ", or spot and rate (--spot, --rate)" * (underlyings != ["VIX"])
+        from_spot = "" if underlyings == ["VIX"] else ", or spot and rate (--spot, --rate)"
         return f"A forward needs a call and a put at one strike, or a forward column{from_spot}"
     if left_out["zero"] + left_out[_OLD] and not left_out["stale"] + left_out[OUT_OF_BOUNDS]:
         return "Download it again in trading hours"
@@ -136,11 +136,9 @@ def _as_european(
     expiries = [Quoted(*own, group) for own, group in zip(quotes, groups, strict=True)]
     converted = without_early_exercise(expiries, is_likely, is_certain=bool(stated))
     if converted or is_likely:
-        style = (
-            "American, less their early-exercise premiums"
-            if converted
-            else "European, as they obey parity"
-        )
+        style = "European, as they obey parity"
+        if converted:
+            style = "American, less their early-exercise premiums"
         advice = "" if stated else " If that is wrong, set exercise (--exercise)."
         notes.append(f"{name}: the options are taken as {style}.{advice}")
     return converted

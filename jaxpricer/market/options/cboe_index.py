@@ -42,7 +42,7 @@ def _eligible(expiries: Sequence[Expiry], days: float) -> list[Sequence[Expiry]]
         if e.day is not None and (e.is_morning or e.day not in mornings) and ends_a_week(e.day)
     ]
     monthly = [e for e in ends_week if e.day is not None and is_monthly(e.day)]
-    return [*[monthly] * (days > _LONGEST_ON_WEEKLIES), ends_week, expiries]
+    return [monthly, ends_week, expiries] if days > _LONGEST_ON_WEEKLIES else [ends_week, expiries]
 
 
 def cboe_variance(expiry: Expiry) -> float:

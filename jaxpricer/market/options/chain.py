@@ -22,16 +22,17 @@ from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import POSITIVE, as_date, one_number
 
 _LEAST_SPREAD = 1e-9  # A table of single prices has none, but for rounding.
-_FORMATS = {
-    "expiry": "",
-    "maturity": ".4f",
-    "forward": ".2f",
-    "discount": ".5f",
-    "quotes": "d",
-    "strike": ".3f",
-    "tail_share": ".1%",
-    "bid": ".2f",
-    "ask": ".2f",
+# The columns of `summary`, each with its printed heading and format.
+_COLUMNS = {
+    "expiry": ("expiry", ""),
+    "maturity": ("years", ".4f"),
+    "forward": ("forward", ".2f"),
+    "discount": ("discount", ".5f"),
+    "quotes": ("quotes", "d"),
+    "strike": ("replicated", ".3f"),
+    "tail_share": ("from tails", ".1%"),
+    "bid": ("bid", ".2f"),
+    "ask": ("ask", ".2f"),
 }
 
 
@@ -134,8 +135,9 @@ class Chain(Report):
         expiries = np.full(strikes.shape, "NaT", "datetime64[D]")
         for (expiry, result), column in zip(found, columns, strict=True):
             place = dates.index(expiry.date), column
-            strikes[place], tails[place] = result.strike, result.low_tail + result.high_tail
-            spreads[place], expiries[place] = result.ask - result.bid, expiry.last_day
+            strikes[place], expiries[place] = result.strike, expiry.last_day
+            tails[place] = result.low_tail + result.high_tail
+            spreads[place] = result.ask - result.bid
         has_spreads = all(result.ask > result.bid + _LEAST_SPREAD for _, result in found)
         return Quotes(
             maturities,
@@ -154,17 +156,15 @@ class Chain(Report):
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each usable strike, with implied volatilities in points."""
-        return pd.concat(
-            [
-                pd.DataFrame(
-                    {"date": e.date, "expiry": e.label, "maturity": e.maturity}
-                    | {"forward": e.forward, "discount": e.discount, "strike": e.strikes}
-                    | dict(zip(("bid", "mid", "ask"), 100 * e.volatilities, strict=True))
-                )[e.usable]
-                for e in self.expiries
-            ],
-            ignore_index=True,
+        frames = (
+            pd.DataFrame(
+                {"date": e.date, "expiry": e.label, "maturity": e.maturity}
+                | {"forward": e.forward, "discount": e.discount, "strike": e.strikes}
+                | dict(zip(("bid", "mid", "ask"), 100 * e.volatilities, strict=True))
+            )[e.usable]
+            for e in self.expiries
         )
+        return pd.concat(frames, ignore_index=True)
 
     def summary(self) -> pd.DataFrame:
         """One row for each expiry, with its replicated strike, bid and ask in volatility points."""
@@ -173,7 +173,7 @@ class Chain(Report):
             + ((r.strike, r.low_tail + r.high_tail, r.bid, r.ask) if r else (np.nan,) * 4)
             for e, r in zip(self.expiries, self.replicated, strict=True)
         ]
-        return pd.DataFrame(rows, columns=["date", *_FORMATS])
+        return pd.DataFrame(rows, columns=["date", *_COLUMNS])
 
     def describe(self) -> str:
         """A line on what was kept and what was left out."""
@@ -183,30 +183,16 @@ class Chain(Report):
 
     def report_tables(self) -> list[ReportTable]:
         last = self.between(self.dates[-1]) if len(self.dates) > 1 else self
+        headings, forms = zip(*_COLUMNS.values(), strict=True)
         rows = [
-            [
-                format(row[name], form).replace("nan%", "").replace("nan", "")
-                for name, form in _FORMATS.items()
-            ]
-            for row in last.summary().to_dict("records")
+            ["" if pd.isna(x) else format(x, form) for x, form in zip(row, forms, strict=True)]
+            for row in last.summary()[list(_COLUMNS)].itertuples(index=False)
         ]
-        quoted = last.expiries[0].quoted
-        title = f"{self.underlying} options".strip() + (
-            f" at {quoted:%Y-%m-%d %H:%M}" if quoted else ""
-        )
-        headings = (
-            "expiry",
-            "years",
-            "forward",
-            "discount",
-            "quotes",
-            "replicated",
-            "from tails",
-            "bid",
-            "ask",
-        )
-        notes = [
-            *[f"This is the last of {len(self.dates)} dates."] * (last is not self),
+        title = f"{self.underlying} options".strip()
+        if quoted := last.expiries[0].quoted:
+            title += f" at {quoted:%Y-%m-%d %H:%M}"
+        notes = [] if last is self else [f"This is the last of {len(self.dates)} dates."]
+        notes += [
             "Replicated strikes price the log contract, in volatility points.",
             self.describe(),
             *self.notes,

@@ -108,7 +108,7 @@ def read_chain(
         return read(field)
     except NoUsableQuotes as error:
         others = [other for other in get_args(Field) if other != field and _works(read, other)]
-        advice = f". Or set field (--field) to {' or '.join(others)}" * bool(others)
+        advice = f". Or set field (--field) to {' or '.join(others)}" if others else ""
         raise InputError(f"{error}{advice}") from None
 
 

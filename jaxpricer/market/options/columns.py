@@ -189,14 +189,8 @@ def _is_price(text: str) -> bool:
 
 def _on_both_sides_of_the_strike(table: Table, ranked: _Ranked) -> _Ranked:
     """As India's NSE has it: the strike is in the middle, and a title says which half is which."""
-    order = next(
-        (
-            w
-            for line in table.titles
-            if sorted(w := re.findall("call|put", line.lower())) == [*SIDES]
-        ),
-        None,
-    )
+    orders = (re.findall("call|put", line.lower()) for line in table.titles)
+    order = next((words for words in orders if sorted(words) == [*SIDES]), None)
     if order is None or "strike" not in ranked:
         return ranked
     middle, sided = min(ranked["strike"])[1], dict(ranked)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxpricer.market.options.cboe_index import index_between
 from jaxpricer.market.options.expiry import Expiry
 from jaxpricer.market.options.replication import Replicated
+from jaxpricer.support.reports import first_few
 
 _MOST_OVER_THE_MONEY = 2  # On ten real SPX chains, no strike was 1.7 times that volatility.
 _MOST_FROM_TAILS = 0.25
@@ -22,8 +23,7 @@ def about_strikes(found: Sequence[tuple[Expiry, Replicated]]) -> Iterator[str]:
 
     def listed(expiries: list[Expiry]) -> str:
         names = [f"{e.label} (on {e.date})" if has_dates else e.label for e in expiries]
-        more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
-        return ", ".join(names[:_MOST_NAMED]) + more
+        return first_few(names, _MOST_NAMED)
 
     if high := [e for e, r in found if r.strike > _MOST_OVER_THE_MONEY * 100 * e.at_the_money]:
         yield (
@@ -76,11 +76,9 @@ def about_index(
         return
     strip = index_between(ends, [(r.strike / 100) ** 2 for r in whole if r], days)
     if abs(index - strip) > _MOST_INDEX_GAP * strip:
-        cause = (
-            f"miss {1 - (index / strip) ** 2:.0%} of the variance"
-            if index < strip
-            else ("are too far apart, or their quotes too wide")
-        )
+        cause = "are too far apart, or their quotes too wide"
+        if index < strip:
+            cause = f"miss {1 - (index / strip) ** 2:.0%} of the variance"
         yield (
             f"The {days:g}-day index is {index:.2f} by Cboe's rule, but the whole strip gives "
             f"{strip:.2f}. The listed strikes {cause}."

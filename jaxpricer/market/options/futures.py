@@ -90,7 +90,8 @@ def read_vix_futures(
     is_copy = _repeats_a_monthly(rows)
     rows = rows[~is_copy]
     if rows.empty:
-        raise InputError(f"{names} has no usable settlements{f' on {day}' * bool(day)} ({counts})")
+        when = f" on {day}" if day else ""
+        raise InputError(f"{names} has no usable settlements{when} ({counts})")
     for clash in rows[rows.duplicated(["date", "expiry"])].itertuples():
         raise InputError(
             f"{names} has two prices on {clash.date} for the future of {clash.expiry}. A month's "

@@ -56,7 +56,8 @@ def stale_quotes(log_strikes: np.ndarray, volatilities: np.ndarray, maturity: fl
     is_stale = np.zeros(len(strikes), bool)
     while len(kept) > 3 and (suspects := _worst_arbitrage(strikes[kept], *calls[::2, kept])):
         odd = max(suspects, key=oddness)
-        is_stale[kept[odd]], kept = True, np.delete(kept, odd)
+        is_stale[kept[odd]] = True
+        kept = np.delete(kept, odd)
     return is_stale
 
 

@@ -77,7 +77,8 @@ class Smile:
         self._pass_through_the_quotes()
 
     def _from_firm(self, x: np.ndarray) -> np.ndarray:
-        (low, high), (below, above) = self.firm_ends, self._wings
+        low, high = self.firm_ends
+        below, above = self._wings
         inside = self._through_firm(np.clip(x, low, high))
         return inside + below(np.minimum(x, low)) + above(np.maximum(x, high))
 

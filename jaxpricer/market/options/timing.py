@@ -7,7 +7,7 @@ import datetime
 import re
 from collections import Counter
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -78,24 +78,18 @@ class Timing:
         return list(self.fields.each("last_trade", read))
 
     def _stamp_in(self, name: str, row: int, text: str, midnight_counts: bool = False) -> Stamp:
-        return from_epoch(text) or with_time(
-            self.fields.table.date(row, self.fields.column(name)),
-            re.sub(r"(?<=\d)T", " ", text),
-            midnight_counts,
-        )
+        if stamp := from_epoch(text):
+            return stamp
+        day = self.fields.table.date(row, self.fields.column(name))
+        return with_time(day, re.sub(r"(?<=\d)T", " ", text), midnight_counts)
 
     def _column_of_stamps(self, name: str, midnight_counts: bool = False) -> list[Stamp]:
         """With the time from the date's own cell, or from a column of times beside it."""
 
-        def read(counts: bool) -> list[Stamp]:
-            stamps = self.fields.each(
-                name, lambda row, text: self._stamp_in(name, row, text, counts)
-            )
-            return list(stamps)
-
-        stamps = read(midnight_counts)
+        read = partial(self._stamp_in, name, midnight_counts=midnight_counts)
+        stamps = list(self.fields.each(name, read))
         if any(stamp.moment for stamp in stamps):
-            return read(True)
+            return list(self.fields.each(name, partial(read, midnight_counts=True)))
         if not self.fields.holds(f"{name}_time", lambda text: ":" in text):
             return stamps
         times = (re.sub(r"(?<=\d)T", " ", text) for text in self.fields.texts(f"{name}_time"))

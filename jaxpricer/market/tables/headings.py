@@ -135,7 +135,7 @@ def named_index(lines: Sequence[str], sessions_a_year: float) -> Heading | None:
     """The volatility index that some titles, or a file's name, agree on."""
     unglued = (re.sub(r"(?i)(?<=\w)(current|daily|history|archive|data)", r" \1", t) for t in lines)
     found = [
-        parse_heading(Column((), line, ()), sessions_a_year, False)
+        parse_heading(Column((), line, ()), sessions_a_year, has_tickers=False)
         for line in unglued
         if _parse_part(line, sessions_a_year).coded_terms
     ]

@@ -42,7 +42,11 @@ def given_maturities(
     if len(years) != count:
         raise InputError(
             f"tenors lists {len(years)}, but {table.name} has {count} {what} of values"
-            + ". To read only some, set column" * (what == "columns" and len(years) < count)
+            + (
+                ". To read only some, set column"
+                if what == "columns" and len(years) < count
+                else ""
+            )
         )
     return years
 

@@ -134,10 +134,8 @@ class _Lewis:
         values = spectrum.values[0] * self.kernel(panels.nodes)
         fading = (panels.nodes / _SHARPEST) ** 4
         kept, faded = values * jnp.exp(-fading), jax.lax.stop_gradient(values * -jnp.expm1(-fading))
-        terms, has_faded = (
-            panels.terms(kept),
-            jnp.sum(jnp.abs(faded) * panels.weights) > 1e-4 * self.tolerance,
-        )
+        terms = panels.terms(kept)
+        has_faded = jnp.sum(jnp.abs(faded) * panels.weights) > 1e-4 * self.tolerance
         origin = 0 if self.from_forward else self.origins(anchors)
 
         def integrate(terms: Array, x: Array) -> Array:

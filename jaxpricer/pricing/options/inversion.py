@@ -205,7 +205,8 @@ class _Lanes:
     """
 
     def __init__(self, model: Model, payoff: Payoff, panels: Panels) -> None:
-        frozen, (phi, d, u) = jax.lax.stop_gradient, payoff.lanes(panels.nodes.ravel())
+        frozen = jax.lax.stop_gradient
+        phi, d, u = payoff.lanes(panels.nodes.ravel())
         self.payoff, self.panels = payoff, panels
         self.system = equations(Complexes(), model, jnp.stack([phi.real, phi.imag]))
         self.start = start_stiff(jnp.vstack([d, jnp.zeros_like(phi)]), u)

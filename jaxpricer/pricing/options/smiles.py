@@ -32,11 +32,8 @@ def model_smile(
     """Prices, and Black's volatilities at the model's own forward and discount, in one state."""
     strike, maturity, sign = np.broadcast_arrays(option.strike, option.maturity, option.signs)
     # A call struck at zero is the discounted forward, and parity then gives the discount.
-    with_parity = type(option)(
-        np.stack([strike, strike, 0 * strike], axis=-1),
-        maturity[..., None],
-        ["call", "put", "call"],
-    )
+    strikes = np.stack([strike, strike, 0 * strike], axis=-1)
+    with_parity = type(option)(strikes, maturity[..., None], ["call", "put", "call"])
     prices = np.asarray(option_price(model, state, with_parity, numerics, spot=spot))
     call, put, underlying = np.moveaxis(prices, -1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -11,4 +11,4 @@ from jaxpricer.pricing.realised.variance import RealisedVariance
 @prices_realised(VarianceSwap, when=lambda swap: swap.cap is not None)
 def capped_strike(variance: RealisedVariance, swap: Terms) -> Scalar:
     """K = E[min(RV, cap^2 K)]."""
-    return variance.in_variance_points(fair_under_cap(variance, swap.cap, False, Law.limited_mean))
+    return variance.in_variance_points(fair_under_cap(variance, swap.cap, Law.limited_mean))

@@ -23,12 +23,11 @@ _NEWTON_STEPS, _MAX_ROUNDS = 8, 12
 # middle two. Above them errors are magnified, and below them the series is too coarse.
 _LOWEST, _LOW, _HIGH, _HIGHEST = 0.3, 0.5, 1.08, 1.1
 
+_Strike = Callable[[Law, Scalar], Estimates]
+
 
 def fair_under_cap(
-    variance: RealisedVariance,
-    cap: Scalar,
-    with_roots: bool,
-    strike: Callable[[Law, Scalar], Estimates],
+    variance: RealisedVariance, cap: Scalar, strike: _Strike, with_roots: bool = False
 ) -> Estimates:
     """Two estimates of the K that solves K = strike(law, limit = cap^2 K), as a sum of squares."""
     cap = jnp.minimum(cap, MOST_LIMIT**0.5)

@@ -188,7 +188,8 @@ class PeriodMatrices:
         self, length: Scalar, k: _Samples, weights: _BySample, rates: Generator
     ) -> Matrices:
         """Steps 2 to 4, for a period that is weighted by sum_k weights[regime, k] exp(i k X)."""
-        model, (at_d, integral) = self.model, self._over_period(0, length, k)
+        model = self.model
+        at_d, integral = self._over_period(0, length, k)
         # The period has one regime in each half. Each adds its theta on half of the integral, and
         # half of its weights. So only the pair matters, and not its order.
         first, second = np.triu_indices(model.regimes)
@@ -225,7 +226,8 @@ class PeriodMatrices:
         of_v = terms.transpose(3, 0, 2, 1)[:, :, None] * at_d.transpose(3, 0, 2, 1)[:, None]
         at_d, integral = self._over_period(1, length, k)
         of_w = at_d * complex_exp(factor.kappa * factor.theta * integral)
-        both, (v, w) = complex_einsum("lpjmk,JkMl->lpjmJM", of_v, of_w), self.basis.degrees
+        both = complex_einsum("lpjmk,JkMl->lpjmJM", of_v, of_w)
+        v, w = self.basis.degrees
         return both[:, :, v[:, None], v, w[:, None], w]
 
     def _rates(self) -> Float[Array, "2 regimes regimes"]:

@@ -108,11 +108,8 @@ def realised_variance(
     # Dense sampling adds little noise, so Y can be nearly certain. The estimated error is then only
     # about a sixth of the true one.
     tolerance = DISCRETE.tolerance / jnp.where(periods.number > _DENSE, 5, 1)
-    method = (
-        (CONTINUOUS, continuous)
-        if is_continuous
-        else (DISCRETE._replace(tolerance=tolerance), discrete)
-    )
+    of_discrete = DISCRETE._replace(tolerance=tolerance), discrete
+    method = (CONTINUOUS, continuous) if is_continuous else of_discrete
     return RealisedVariance(mean, bond, VARIANCE_POINTS / years, periods.number, *method)
 
 

@@ -14,5 +14,7 @@ def volatility_strike(variance: RealisedVariance, swap: Terms) -> Scalar:
     """K = E[sqrt(RV)], or with a cap, K = E[min(sqrt(RV), cap K)]."""
     if swap.cap is None:
         return variance.in_volatility_points(variance.law(with_roots=True).mean_root())
-    squares = fair_under_cap(variance, swap.cap, True, lambda law, x: law.mean_root(limit=x) ** 2)
+    squares = fair_under_cap(
+        variance, swap.cap, lambda law, x: law.mean_root(limit=x) ** 2, with_roots=True
+    )
     return variance.in_volatility_points(jnp.sqrt(squares))

@@ -80,9 +80,8 @@ def read_book(
         except InputError as error:
             faults.append(f"{table.name}, row {table.rows[row].number}: {error}")
     if faults:
-        raise InputError(
-            "\n".join([f"the book has {len(faults)} faults:"] * (len(faults) > 1) + faults)
-        )
+        heading = [f"the book has {len(faults)} faults:"] if len(faults) > 1 else []
+        raise InputError("\n".join(heading + faults))
     largest = max(trade.strike for trade in trades)
     if largest >= _VARIANCE_FROM and not {"vol", "variance"}.intersection(
         terms["strike"].qualifiers

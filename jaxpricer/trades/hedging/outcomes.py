@@ -175,10 +175,8 @@ def _steps(
     ]
     shocks, chances = gauss_rule([0, 1, *higher])
     # The integral and the noise follow the end as they do in the simulation's step.
-    surprises, mean_integral = (
-        np.sqrt(scale * total) * shocks,
-        level * years + (start - level) * memory,
-    )
+    surprises = np.sqrt(scale * total) * shocks
+    mean_integral = level * years + (start - level) * memory
     integrals = np.maximum(mean_integral + surprises * memory / (1 + decay), 0)
     ends, noises = np.maximum(inflow + kept + surprises, 0), np.sqrt(max(mean_integral, 0)) * shocks
     return [

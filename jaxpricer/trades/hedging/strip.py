@@ -213,7 +213,7 @@ def _find_expiry(chain: Chain, wanted: Any) -> Expiry:
         found = list(chain.expiries)
     elif isinstance(wanted, Real):
         nearest = min(chain.expiries, key=lambda e: abs(e.maturity - float(wanted)))
-        found = [nearest] * (abs(nearest.maturity - float(wanted)) < 0.5 / CALENDAR_DAYS)
+        found = [nearest] if abs(nearest.maturity - float(wanted)) < 0.5 / CALENDAR_DAYS else []
     elif wanted is not None and not found:
         with suppress(InputError):
             wanted = as_date("the expiry", wanted)

@@ -154,7 +154,8 @@ def _valuation_days(
     check_type("after", after, MarketDay)
     if (after.date, after.day_fraction) < (before.date, before.day_fraction):
         times = [
-            f"{end.date}{f' at day_fraction {end.day_fraction:g}' * (end.day_fraction < 1)}"
+            f"{end.date}"
+            + (f" at day_fraction {end.day_fraction:g}" if end.day_fraction < 1 else "")
             for end in (before, after)
         ]
         raise InputError(f"the dates are in the wrong order: {times[0]} is not before {times[1]}")
@@ -164,15 +165,12 @@ def _valuation_days(
     horizon = max(last_expiry(end.quotes) or end.date for end in (before, after))
     # Both days read the disrupted ones, which may have come as an iterator.
     facts = ValuationDay(after.date, closes, facts).facts
-    return [
-        ValuationDay(
-            end.date,
-            closes,
-            facts | {"spot": end.spot, "day_fraction": end.day_fraction},
-            horizon=horizon,
-        )
-        for end in (before, after)
-    ]
+
+    def day_of(end: MarketDay) -> ValuationDay:
+        own = facts | {"spot": end.spot, "day_fraction": end.day_fraction}
+        return ValuationDay(end.date, closes, own, horizon=horizon)
+
+    return [day_of(before), day_of(after)]
 
 
 def _both_books(
@@ -210,5 +208,6 @@ def _with_payments(
             if np.isnan(new.accrued):  # A valuation alone would not have needed its closes.
                 fault = missing_closes(new.trade, day.exchange_of_trade[row])
                 raise InputError(f"{describe(new.trade, row + 1)}: {fault}")
-            later[row], is_paid[row] = replace(new, status="awaiting payment"), True
+            later[row] = replace(new, status="awaiting payment")
+            is_paid[row] = True
     return later, is_paid

@@ -73,8 +73,9 @@ class Profit(Report):
         rows = [(cause, f"{part.sum():z,.0f}") for cause, part in parts.items()]
         rows.append(("Total", f"{self.total:z,.0f}"))
         values = f"from {self.value_before.sum():z,.0f} to {self.value_after.sum():z,.0f}"
-        payments = f", and its payments were {self.payments.sum():z,.0f}"
-        notes = [f"The book's value went {values}{payments * any(self.payments)}.", *self.notes]
+        if any(self.payments):
+            values += f", and its payments were {self.payments.sum():z,.0f}"
+        notes = [f"The book's value went {values}.", *self.notes]
         title = f"Profit from {self.date_before} to {self.date_after}"
         by_cause = ReportTable(title, ("cause", "profit"), "lr", rows, notes)
         return [by_cause, self._table_of_trades(parts)] if len(self.name) > 1 else [by_cause]
@@ -87,8 +88,8 @@ class Profit(Report):
         count = printed_count(len(self.name))
         shown = np.sort(np.argsort(-np.abs(self.by_trade))[:count])
         rows = [(self.name[i], *(f"{c[i]:z,.0f}" for c in columns.values())) for i in shown]
-        notes = [
-            f"These are the {count} largest of {len(self.name):,} trades. to_frame, --out or "
-            "--json gives every one."
-        ] * (count < len(self.name))
+        note = f"These are the {count} largest of {len(self.name):,} trades. "
+        notes = (
+            [f"{note}to_frame, --out or --json gives every one."] if count < len(self.name) else []
+        )
         return ReportTable("By trade", ("trade", *columns), "l" + "r" * len(columns), rows, notes)
