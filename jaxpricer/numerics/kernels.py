@@ -24,7 +24,8 @@ Kernels = Literal["whole", "steps"]
 """One kernel for a whole program, or one for each `step_kernel` in it.
 
 LLVM's time grows steeply with the depth of loops in one function. So a large program compiles
-much sooner by steps, and runs nearly as fast.
+much sooner by steps, and runs nearly as fast. For a strike's gradient, one kernel would repay its
+longer first call only after some thousands of calls.
 """
 
 _merges_steps = ContextVar("merges_steps", default=False)

@@ -26,8 +26,8 @@ def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | Non
     The expectation is under the measure of the bond that matures when the swap pays. `jax.jit`,
     `jax.vmap` and `jax.grad` all work on this function.
 
-    A cap or a volatility swap needs 12 observations or more. It is priced to about 0.03 volatility
-    points, or 0.05 with a second factor or a high sigma, or 1e-4 if sampling is continuous.
+    A cap or a volatility swap needs 12 observations or more, and is less exact than `rtol`. The
+    manual's page on realised variance gives its accuracy.
 
     Args:
         model: The risk-neutral parameters.

@@ -40,7 +40,8 @@ def map_chunks(
     Chunks are pytrees of NumPy arrays with one shape. On one device their program starts to compile
     at once, before any result is asked for. A result depends on its chunk alone, and so not on the
     devices. Under `jax.distributed`, every process must make the same call. Only a kernel that
-    `is_light`, at some tens of milliseconds a chunk, follows `quick_compilation`.
+    `is_light`, at some tens of milliseconds a chunk, follows `quick_compilation`. A heavier one
+    would lose more on each later run than it saved on the first.
     """
     devices = tuple(jax.devices() if devices is None else devices)
     if not devices:

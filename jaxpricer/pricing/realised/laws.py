@@ -32,7 +32,7 @@ class Precision(NamedTuple):
         return nan_unless(jnp.abs(estimates[0] - estimates[1]) <= allowed, estimates[0])
 
 
-# Each discrete point costs a matrix power, so they are as few as 0.03 volatility points allows. The
+# Each discrete point costs a matrix power, so they are as few as the stated accuracy allows. The
 # continuous ones are for 1e-4. Both sets are empirical.
 DISCRETE = Precision(
     Resolution(origin=1e-5, lowest=2e-4, step=1.05, rungs=18, terms=24, damping=4.5), 0.02
