@@ -1,27 +1,31 @@
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= auto
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4
+PYTEST := pytest -q --numprocesses $(WORKERS) --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow test-lowest check bench docs tutorial notebooks clean
+.PHONY: demo test test-slow test-versions test-lowest check bench docs tutorial notebooks clean
 
 demo: $(VENV)/.base
 	$(BIN)/jaxpricer price
 	$(BIN)/jaxpricer calibrate --options calibration/data/synthetic_chain.csv --regimes 2
 
 test: $(VENV)/.test
-	$(PYTEST) --dist loadgroup -m "not slow"
+	$(BIN)/$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.test
-	$(PYTEST) --dist worksteal -m slow
+	XLA_FLAGS="$$($(BIN)/python tests/quick_flags.py)" $(BIN)/$(PYTEST) -m slow
 
-# A short run with every dependency at its lower bound, in an environment of its own.
+test-versions: $(VENV)/.test
+	$(BIN)/$(PYTEST) -m "versions and not slow"
+
+# The same with every dependency at its lower bound, in an environment of its own.
 LOWEST ?= $(VENV)/lowest
 test-lowest: | $(BIN)/pip
 	$(BIN)/python -m venv $(LOWEST)
-	$(LOWEST)/bin/pip install --quiet --editable . pytest pytest-xdist QuantLib \
+	$(LOWEST)/bin/pip install --quiet --editable '.[test]' \
 		$$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
-	$(LOWEST)/bin/pytest -q --numprocesses 2 --dist loadgroup -m "not slow" tests/cli tests/reading tests/market
+	$(LOWEST)/bin/$(PYTEST) -m "versions and not slow"
 
 check: $(VENV)/.check
 	$(BIN)/ruff check .

@@ -1,11 +1,14 @@
+import gc
 import os
-import re
+import pickle
 
 import jax
 import pytest
 from locations import ROOT
 
 import jaxpricer as jp
+from jaxpricer.compilation import programs
+from jaxpricer.market.options import assembly
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -14,27 +17,43 @@ CACHE = ROOT / ".pytest_cache" / "jax"
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(CACHE)
 jp.enable_cache(megabytes=2000)
 
-# The cache cannot share a trace under `jit` or `grad`, so related tests go to the same worker.
-PROGRAMS = {
-    "tutorial": r"test_tutorial",
-    "docstrings": r"test_docstrings",
-    "chains": r"option_fits|takes_a_chain|chains\.md|README",
-    "fits": r"fitting/|calibrat|_fit_|tilde",
-    "realised": r"test_realised|test_gamma_swaps|realised\.md",
-    "options": r"europeans|test_vix|option|test_jumps|test_chains",
-    "books": r"test_trade|test_marks|term_sheets|trades\.md|trades_name|console|flags|\[value\]"
-    r"|column_of_dividends|test_hedge|test_explain|hedging\.md|profit\.md",
-    "paths": r"simulation/|threads",
-    "strikes": r"pricing/|paper/|contracts/|cli/|test_released|test_pages|test_validation",
-}
+# Tracing makes millions of objects that last, and the collector would scan them again and again.
+gc.set_threshold(50_000, 20, 100)
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        groups = [name for name, pattern in PROGRAMS.items() if re.search(pattern, item.nodeid)]
-        if groups and not item.get_closest_marker("slow"):
-            item.add_marker(pytest.mark.xdist_group(groups[0]))
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Most slow tests compile a large program to call it a few times, so it is not optimised."""
+    is_brief = item.get_closest_marker("slow") and not item.get_closest_marker("optimised")
+    with programs.quick_compilation(bool(is_brief)):
+        return (yield)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def our_programs_keep_their_optimisation():
+    """`make test-slow` turns it off for the whole process, for the sake of the tests' own `jit`."""
+    usual = programs.compiler_options
+    with pytest.MonkeyPatch.context() as patch:
+        if "optimization_level=0" in os.environ.get("XLA_FLAGS", ""):
+            full = {"xla_backend_optimization_level": 3}
+            patch.setattr(programs, "compiler_options", lambda *given: full | usual(*given))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_fits_to_parity():
+    """Reading a chain fits it as American too, for seconds. Many tests read the same chain."""
+    usual, found = assembly.without_early_exercise, {}
+
+    def remembered(expiries, is_likely, is_certain):
+        given = [(e.strikes, e.sides, e.maturity, e.stated.to_numpy()) for e in expiries]
+        if (key := pickle.dumps((given, is_likely, is_certain))) not in found:
+            found[key] = usual(expiries, is_likely, is_certain)
+        return found[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(assembly, "without_early_exercise", remembered)
+        yield
 
 
 @pytest.fixture

@@ -22,6 +22,7 @@ RELEASES = {
 }
 WITH_CHAINS = list(RELEASES)[1:]
 JSON_CASES = dict.fromkeys(case for release in RELEASES.values() for case in release["json"])
+QUICK_CASES = ("price", "greeks", "simulate", "calibrate", "replicate", "strip")
 
 
 def load_pickles(commit):
@@ -76,6 +77,7 @@ def test_every_field_and_method_remains(release):
         assert set(released) <= set(interface.members(getattr(jp, name))), name
 
 
+@pytest.mark.versions
 def test_every_command_keeps_its_flags_and_their_defaults(release):
     current = interface.flags()
     for command, released in release["flags"].items():
@@ -83,7 +85,8 @@ def test_every_command_keeps_its_flags_and_their_defaults(release):
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.slow] * ("slow" in case)) for case in JSON_CASES]
+    "case",
+    [c if c in QUICK_CASES else pytest.param(c, marks=pytest.mark.slow) for c in JSON_CASES],
 )
 def test_every_json_key_remains(case):
     released = {key for release in RELEASES.values() for key in release["json"].get(case, ())}
@@ -119,6 +122,7 @@ def test_a_version_3_model_file_opens(name):
     assert jp.load_model(DATA / name) == expected
 
 
+@pytest.mark.versions
 @pytest.mark.parametrize("commit", WITH_CHAINS)
 def test_quotes_saved_by_replicate_open(commit):
     path = DATA / f"replicated_{commit}.csv"
@@ -132,12 +136,14 @@ def test_quotes_saved_by_replicate_open(commit):
         assert list(map(str, quotes.expiries[0])) == list(pd.read_csv(path)["expiry"])
 
 
+@pytest.mark.slow
 def test_a_contract_from_the_released_recipe_still_prices(model, state):
     swap = runpy.run_path(str(DATA / "recipe_10252fe.py"))["SquareSwap"](1.0)
     expected = jp.forward_mgf(model, state, 2.0, 0.0, 1.0)
     assert jp.fair_strike(model, state, swap) == pytest.approx(float(expected), rel=1e-6)
 
 
+@pytest.mark.versions
 def test_pickles_open_with_every_field(release, pickled):
     for name, members in release["members"].items():
         kind = getattr(jp, name)
@@ -157,6 +163,7 @@ def test_pickled_inputs_price_as_they_did(pickled):
     assert value == pytest.approx(pickled["Valuation"].value, rel=1e-7)
 
 
+@pytest.mark.versions
 @pytest.mark.parametrize("commit", WITH_CHAINS)
 def test_a_pickled_chain_fit_and_marked_book_still_report(commit):
     pickled = load_pickles(commit)

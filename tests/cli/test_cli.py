@@ -18,6 +18,8 @@ from typer.testing import CliRunner
 import jaxpricer as jp
 from jaxpricer.cli import app
 
+pytestmark = pytest.mark.versions
+
 
 def run(*words, status=0):
     result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
@@ -143,8 +145,9 @@ def test_help_does_not_import_jax():
     assert "jax" not in {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the cache folder as Linux does")
-@pytest.mark.parametrize("writable", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("writable", [True, False])
 def test_a_price_compiles_once_and_is_cached_where_it_can_be(tmp_path, writable):
     home = tmp_path / "cache"
     if not writable:
@@ -369,6 +372,7 @@ def test_ctrl_c_stops_a_fit_and_saves_its_best_model(tmp_path, monkeypatch):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+@pytest.mark.slow
 def test_value_flags_take_several_models(tmp_path):
     model, state = jp.load_model(EXAMPLES / "model.toml")
     jp.save_model(tmp_path / "high.toml", model.replace(theta=2 * model.theta), state)

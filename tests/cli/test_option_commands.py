@@ -16,6 +16,7 @@ def model_file(tmp_path):
     return tmp_path / "model.toml"
 
 
+@pytest.mark.versions
 def test_option_prints_prices_and_draws_the_smile(model_file, tmp_path):
     words = ("option", model_file, "--strike", "70.5,100", "--strike", 900, "--maturity", 0.25)
     options = json.loads(run(*words, "--json", "--plot", tmp_path / "smile.png").stdout)["options"]
@@ -44,6 +45,7 @@ def test_greeks_and_the_simulated_check(model_file):
     assert "gamma" in run(*words).stdout
 
 
+@pytest.mark.versions
 def test_replicate_writes_quotes_that_read_back(tmp_path):
     out, plot = tmp_path / "quotes.csv", tmp_path / "curve.png"
     assert "By Cboe's rule" in run("replicate", CHAIN, "--out", out, "--plot", plot).stdout
@@ -92,6 +94,7 @@ def test_bad_flags_are_named(words, message):
     assert message in run(*words, status=1).stderr
 
 
+@pytest.mark.slow
 def test_a_second_variance_comes_from_the_file_or_a_flag():
     words = ("vix", EXAMPLES / "two_factors.toml", "--maturity", 0.5)
     printed = json.loads(run(*words, "--json").stdout)

@@ -58,6 +58,7 @@ def chain_table():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_command_finds_the_swap_and_saves_the_ends_of_its_range(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     chain_table().to_csv("spx_quotedata.csv", index=False)

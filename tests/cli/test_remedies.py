@@ -87,6 +87,7 @@ def test_vix_options_are_picked_from_a_file_of_several(write, monkeypatch):
     assert "read SPX and VIX" in CliRunner().invoke(app, words).stderr
 
 
+@pytest.mark.slow
 def test_the_column_of_dividends_can_be_named(write):
     def value(*more):
         return CliRunner().invoke(app, [*map(str, ("value", BOOK, *MARKET_FLAGS, *more))])

@@ -8,6 +8,8 @@ from jaxpricer.cli import waiting
 from jaxpricer.cli.runtime import guarded, tell
 from jaxpricer.compilation.programs import compiled
 
+pytestmark = pytest.mark.versions
+
 WIPED = "\x1b[2K"
 
 

@@ -21,6 +21,8 @@ from jaxpricer.pricing.engine.formula import formula_of
 from jaxpricer.pricing.sensitivities import _to_inputs
 from jaxpricer.support import cache
 
+pytestmark = pytest.mark.versions
+
 Z = np.array([0.25, 0.1, 0.0])
 RIGHT = {spacing: solve_in_closed_form(Differences(spacing), Z).tolist() for spacing in (0, 1)}
 
@@ -89,6 +91,8 @@ def flip_a_bit(content):
     return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("pattern", ["*.program", "*-cache", "*.seal", "*"])
 @pytest.mark.parametrize("harm", ["emptied", "cut", "flipped", "swapped", "pickle", "link"])

@@ -11,6 +11,8 @@ from jaxpricer.compilation import programs
 from jaxpricer.compilation.programs import compiled, quick_compilation
 from jaxpricer.pricing.engine.parallel import map_chunks
 
+pytestmark = pytest.mark.versions
+
 
 def counted(traces, name):
     """A new compiled function, which notes its name each time that it is traced."""

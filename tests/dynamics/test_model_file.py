@@ -5,6 +5,8 @@ from locations import DATA
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 VERSION_1 = DATA / "model_v1.toml"
 
 

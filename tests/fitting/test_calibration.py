@@ -39,6 +39,7 @@ def recovered():
     return jp.calibrate(quotes, regimes=3, yields=yields)
 
 
+@pytest.mark.slow
 def test_a_clean_history_gives_back_its_parameters(recovered):
     assert recovered.converged
     assert recovered.not_identified == ()
@@ -51,6 +52,7 @@ def test_a_clean_history_gives_back_its_parameters(recovered):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_standard_errors_cover_the_truth_at_their_stated_rate(recovered):
     scores = []
     for seed in range(12):
@@ -152,12 +154,14 @@ def test_an_unfinished_fit_says_so():
     assert fit.standard_errors == {}
 
 
+@pytest.mark.slow
 def test_a_bound_is_kept_and_reported():
     fit = jp.calibrate(heston_quotes(), regimes=1, bounds={"kappa": (0.1, 1.5)})
     assert (fit.converged, fit.at_bounds) == (True, {"kappa": "upper"})
     assert 1.499 < fit.model.kappa <= 1.5
 
 
+@pytest.mark.slow
 def test_a_wide_spread_discounts_its_quote():
     values, spreads = heston_quotes().values.copy(), np.full((5, 6), 0.1)
     values[0, 5], spreads[0, 5] = 40, 1000
@@ -197,6 +201,7 @@ def test_quote_sensitivities_match_refitting_with_any_penalty(monkeypatch):
     assert checked_sensitivity(heston_quotes(0.5), HESTON) != pytest.approx(without, rel=0.1)
 
 
+@pytest.mark.slow
 def test_named_labels_name_the_regimes():
     quotes, yields = synthetic_history()
     regimes = jp.simulate_paths(TRUTH, jp.State(0.04, 0.03), np.arange(120) / 12, 1, 0).regime[0]
@@ -247,6 +252,7 @@ def test_bad_choices_are_named(options, message):
         jp.calibrate(TRADED, **options)
 
 
+@pytest.mark.slow
 def test_plots_of_a_fit_show_its_numbers(recovered):
     market = jp.plots.fitted_curve(recovered, date="2001-01-31").lines[1]
     np.testing.assert_array_equal(market.get_ydata(), recovered.quotes.values[0])

@@ -49,6 +49,8 @@ def test_the_sample_chain_identifies_everything(fit):
     assert "inside the spread" in repr(pickle.loads(pickle.dumps(fit)))
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 def test_reported_errors_are_those_of_the_saved_model(fit):
     rows = fit.option_quotes.query("market == 'options'")
     years, strikes = rows["years"].to_numpy(), rows["strike"].to_numpy()
@@ -68,6 +70,7 @@ def test_reported_errors_are_those_of_the_saved_model(fit):
     assert fit.rmse == pytest.approx(np.sqrt(np.mean(fit.residuals**2)))
 
 
+@pytest.mark.slow
 def test_the_sample_is_what_its_script_writes():
     assert SCRIPT["chain_text"]() == CHAIN.read_text()
 
@@ -85,6 +88,8 @@ def test_plots_draw_the_model_as_a_curve(fit):
         jp.plots.fitted_futures(fit)
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 def test_filters_and_weights_can_be_changed(fit):
     settings = jp.OptionSettings(min_days=20, max_days=400, min_delta=0.1, replicated_weight=0)
     narrow = jp.calibrate(
@@ -104,6 +109,7 @@ def test_a_held_model_is_only_scored(fit):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_two_dates_share_parameters():
     found = jp.calibrate(
         options=[index_chain(CRISIS, "2024-03-04"), index_chain(CALM)], regimes=2, starts=2
@@ -114,6 +120,7 @@ def test_two_dates_share_parameters():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_index_and_vix_surfaces_give_back_the_model():
     vix = model_chain(TRUE, CALM, "2024-03-01", [19, 75, 166], VIX_STRIKES)
     found = jp.calibrate(options=index_chain(CALM), vix_options=vix, regimes=2)
@@ -123,6 +130,7 @@ def test_index_and_vix_surfaces_give_back_the_model():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_quotes_yields_and_futures_join_the_options():
     model = TRUE.replace(beta=[0.05, 0.01], eta=0.05)
     years, dates = np.array([0.25, 0.5, 1, 2]), ["2024-03-01", "2024-03-04"]
@@ -158,6 +166,7 @@ def test_quotes_yields_and_futures_join_the_options():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_bates_with_another_optimiser():
     model = build(
         heston(3, 0.05, 0.6, -0.7, 0.04, jumps={"intensity": 0.4, "mean": -0.15, "volatility": 0.1})
@@ -170,6 +179,7 @@ def test_bates_with_another_optimiser():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_best_single_regime():
     found = jp.calibrate(options=jp.read_chain(CHAIN), regimes=2, starts=1, assignment="best")
     assert found.state.regime == 0
@@ -214,6 +224,8 @@ def test_jumps_are_bounded_by_history_unless_the_user_or_the_start_says_otherwis
     assert bounds(**{"jumps.mean": (-0.6, 0)}) == (-0.6, 0.2)
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 def test_a_refit_moves_as_far_as_the_quotes_insist():
     rough = TRUE.replace(kappa=1.0, sigma=0.3, theta=[0.06, 0.2], generator=[[-1, 1], [1, -1]])
     refit = jp.calibrate(options=jp.read_chain(CHAIN), initial=rough)
@@ -221,6 +233,8 @@ def test_a_refit_moves_as_far_as_the_quotes_insist():
     assert "stay near initial" in " ".join(refit.notes)
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 def test_a_refit_leaves_alone_what_the_quotes_barely_see():
     def moved(stickiness):
         near_dates = jp.OptionSettings(max_days=60, min_delta=0.25, stickiness=stickiness)
@@ -231,6 +245,8 @@ def test_a_refit_leaves_alone_what_the_quotes_barely_see():
     assert moved(1e4) < 0.01 < moved(0)
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("refines", [True, False])
 def test_steps_that_stall_on_the_pricers_error_go_on_with_finer_prices(fit, monkeypatch, refines):
     priced = Market.values_and_slopes

@@ -8,6 +8,8 @@ from scipy.optimize import minimize
 import jaxpricer as jp
 from jaxpricer.fitting.price_slopes import PriceOfFit
 
+pytestmark = pytest.mark.slow
+
 CLOSED = jp.Numerics("closed_form")
 TENORS = np.array([1, 2, 3, 6, 12, 24]) / 12
 CURVE = np.array([16.2, 17.9, 18.3, 20.6, 21.8, 23.4])
@@ -92,7 +94,6 @@ def test_bad_arguments_are_named(fit, arguments, message):
         fit.price_range(*arguments)
 
 
-@pytest.mark.slow
 def test_in_a_history_each_date_keeps_its_best_state():
     fit = fit_of([CURVE, CURVE[::-1] / 4 + 17, CURVE - 1 / (1 + 4 * TENORS)])
     span = fit.price_range(FIVE_YEARS)
@@ -101,7 +102,6 @@ def test_in_a_history_each_date_keeps_its_best_state():
     np.testing.assert_allclose(again.states.variance, span.high_fit.states.variance, 1e-5)
 
 
-@pytest.mark.slow
 def test_quotes_that_are_met_exactly_still_leave_a_range():
     fit = jp.calibrate(jp.Quotes([0.25, 0.5], [20.0, 21.0], observations=np.inf), regimes=1)
     span = fit.price_range(FIVE_YEARS)
@@ -110,7 +110,6 @@ def test_quotes_that_are_met_exactly_still_leave_a_range():
     assert max(span.low_fit.error, span.high_fit.error) <= 1.1 * fit.error
 
 
-@pytest.mark.slow
 def test_any_contract_has_a_range(fit):
     for contract, spot in (
         (jp.EuropeanOption(80, 3, "put"), 100),
@@ -123,7 +122,6 @@ def test_any_contract_has_a_range(fit):
         assert span.converged
 
 
-@pytest.mark.slow
 def test_a_model_that_is_only_scored_has_no_range(fit):
     held = {"initial": fit.model, "initial_state": fit.state, "hold": "variance", "free": ()}
     scored = jp.calibrate(fit.quotes, **held)

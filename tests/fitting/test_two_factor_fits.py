@@ -96,6 +96,7 @@ def capped_strike(model, state):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_clean_market_gives_back_its_capped_strike():
     fit = jp.calibrate(options=smiles(), regimes=3, jumps=True, factors=2)
     assert capped_strike(fit.model, fit.state) == pytest.approx(
@@ -104,6 +105,7 @@ def test_a_clean_market_gives_back_its_capped_strike():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_with_noise_the_true_price_is_in_the_range_and_a_refit_stays_near():
     fit = jp.calibrate(options=smiles(noise=0.2), regimes=3, jumps=True, factors=2)
     span = fit.price_range(CAPPED)

@@ -23,6 +23,7 @@ EXAMPLES = [
 PUBLIC_DOCSTRINGS = {thing.__doc__ for thing in PUBLIC.values()}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
 def test_the_example_prints_what_it_shows(example, tmp_path, monkeypatch):

@@ -33,6 +33,8 @@ def test_a_changed_number_or_word_is_stale(printed):
     assert not is_current("error 0.234 points", printed)
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_the_tutorial_prints_and_draws_what_it_shows():
     for step, (printed, figures) in zip(STEPS, tutorial.run(TEXT), strict=True):

@@ -24,6 +24,8 @@ def test_premiums_match_finite_differences(rate, dividend_yield):
     np.testing.assert_allclose(found, expected, 0.01, 1e-4 * SPOT)
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("columns", [{"symbol": "SPY"}, {}, {"style": "A", "spot": SPOT}], ids=str)
 @pytest.mark.parametrize(("rate", "dividend_yield"), [(0.055, 0.02), (0.01, 0.05)])
 def test_an_american_chain_gives_the_european_results(columns, rate, dividend_yield):

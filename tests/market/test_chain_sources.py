@@ -7,6 +7,8 @@ from chains import FORWARD, TABLE, YEARS, assert_is_the_table, long_table
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 
 def nse(title="CALLS,,PUTS"):
     lines = [title, ",OI,VOLUME,IV,LTP,BID QTY,BID,ASK,STRIKE,BID QTY,BID,ASK,LTP,IV,VOLUME,OI,"]

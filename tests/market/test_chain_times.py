@@ -8,6 +8,8 @@ from chains import TABLE, assert_is_the_table, cboe, long_table, stamped
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 
 def quoted(*arguments, **options):
     return f"{jp.read_chain(*arguments, **options).expiries[0].quoted:%Y-%m-%d %H:%M}"

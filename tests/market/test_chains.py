@@ -21,6 +21,8 @@ from models import build
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 
 @pytest.mark.parametrize(
     ("titles", "expiry"),

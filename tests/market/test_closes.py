@@ -6,6 +6,8 @@ import pytest
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 
 @pytest.mark.parametrize(
     "text",

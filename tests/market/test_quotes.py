@@ -5,6 +5,8 @@ import pytest
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 
 @pytest.mark.parametrize(
     ("units", "cell"),

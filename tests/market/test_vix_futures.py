@@ -3,6 +3,8 @@ import pytest
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 HEADINGS = "Trade Date,Futures,Open,Close,Settle\n"
 
 

@@ -5,6 +5,8 @@ import pytest
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 
 def test_yields(write):
     treasury = jp.read_yields(write('Date,"1 Mo","10 Yr"\n12/31/24,0,4.5\n1/2/90,,7.9\n'))

@@ -8,6 +8,8 @@ import pytest
 
 from jaxpricer.numerics.kernels import as_one_kernel, needs_kernels, step_kernel, with_kernels
 
+pytestmark = pytest.mark.versions
+
 GROWTH = np.array([2.0, 3.0])
 
 

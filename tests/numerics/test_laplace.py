@@ -12,6 +12,7 @@ from jaxpricer.numerics.linear import apply_powers
 FINE = Resolution(origin=1e-8, lowest=1e-6, step=0.7, rungs=43, terms=100, damping=7.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.5, 6, 200])
 @pytest.mark.parametrize("limit", [0.3, 1.0, 40.0])
 def test_limited_means_and_roots(shape, limit):
@@ -29,6 +30,7 @@ def test_limited_means_and_roots(shape, limit):
         assert law.mean_root(shift, limit)[0] == pytest.approx(root, abs=5e-6)
 
 
+@pytest.mark.slow
 def test_each_column_gets_its_own_power():
     rates, counts = np.array([[-1.0, 1], [3, 2j - 4]]) / 1000, np.array([0, 1, 7, 1234])
     found = apply_powers(expm(rates), jnp.ones((2, 4), complex), counts)

@@ -40,6 +40,7 @@ def test_an_exponential_matches_scipy(time):
     np.testing.assert_allclose(result.ravel(), exact, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_chain_in_reverse_matches_forward_mode():
     rng, static = np.random.default_rng(2), (jnp.array([5, 9, 3]), jnp.array([True, True, False]))
     inputs = [rng.normal(size=shape) for shape in ((3, 3), (3, 2, 2, 3, 4), (3, 4), (2, 3, 4))]

@@ -1,11 +1,13 @@
 import jax
 import numpy as np
+import pytest
 from scipy import special
 
 from jaxpricer.numerics.oscillatory import NODES, Panels, _bessel
 from jaxpricer.numerics.special import cos_and_sin, erfcx
 
 
+@pytest.mark.slow
 def test_integrals_hold_at_every_frequency():
     panels, k = Panels(np.array([0.0, 1, 3])), np.array([0, 1e-9, 2.9, -3.1, 6.1, 40, -1e6])
     values, by_panel = np.exp((0.5j - 1) * panels.nodes), np.array([k, k])
@@ -17,6 +19,7 @@ def test_integrals_hold_at_every_frequency():
         np.testing.assert_allclose(total, np.expm1(3 * rate) / rate, 0, 1e-13)
 
 
+@pytest.mark.slow
 def test_bessel_functions_have_the_right_slope_and_curvature():
     w, orders = np.array([0.0, 1e-3, -0.7, 2.99, 3.01, -9, 40, 1e5]), np.arange(NODES)[:, None]
 

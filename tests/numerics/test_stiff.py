@@ -58,6 +58,7 @@ def exact():
     return by_scipy(LOADINGS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-7, 1e-10])
 def test_rates_thousands_apart_are_within_the_tolerance(exact, tolerance):
     y, integral, u, resolved = within(tolerance)
@@ -90,6 +91,7 @@ def test_a_tolerance_below_rounding_is_reported():
     assert not within(1e-25)[3]
 
 
+@pytest.mark.slow
 def test_the_derivative_to_a_loading_of_zero():
     direction, h = np.array([1.0, 0, 0]), 1e-6
     slope = jax.jvp(lambda loadings: within(1e-9, loadings)[2], (LOADINGS,), (direction,))[1]

@@ -20,16 +20,19 @@ def assert_agrees(model, state, swap, rel=1e-6):
     assert jp.paper.fair_strike(model, state, swap) == pytest.approx(expected, rel=rel)
 
 
+@pytest.mark.slow
 def test_the_papers_example_from_each_regime(model, state):
     for regime in (0, 1, "expansion", [0.2, 0.5, 0.3]):
         assert_agrees(model, state.replace(regime=regime), SWAP, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_seeded_models_from_the_supported_range():
     for model, state, swap in supported_swaps(12):
         assert_agrees(model, state, swap.replace(observations=4))
 
 
+@pytest.mark.slow
 def test_forward_starts_late_payment_uneven_times_and_dividends():
     model, state = build(VOLATILE_RATES | {"dividend_yield": 0.03}), jp.State(0.05, 0.15, 1)
     assert_agrees(model, state, jp.VarianceSwap(2.0, 4, start=0.5, settlement_lag=1.5))
@@ -72,6 +75,7 @@ def test_the_corner_of_the_range_takes_more_steps(state):
     assert_agrees(*inputs)
 
 
+@pytest.mark.slow
 def test_an_infinite_moment_is_named(model, state):
     with pytest.raises(jp.InfiniteMomentError):
         jp.paper.fair_strike(model.replace(sigma=5, rho=0.9), state, SWAP.replace(maturity=8))

@@ -14,6 +14,7 @@ def test_known_bonds(numerics):
         np.testing.assert_allclose(prices, expected, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_one_regime_matches_quantlib():
     model = jp.Model(kappa=1, theta=0.04, sigma=0.1, rho=0, alpha=0.7, beta=0.06, eta=0.2)
     peer, maturities = ql.CoxIngersollRoss(0.03, 0.06, 0.7, 0.2), np.array([0.01, 1, 10, 30])
@@ -25,6 +26,7 @@ def test_one_regime_matches_quantlib():
     )
 
 
+@pytest.mark.slow
 def test_at_zero_maturity_the_yield_is_the_short_rate(model, state):
     assert jp.bond_price(model, state, 0.0) == 1
     assert jp.zero_yield(model, state, 0.0) == state.rate
@@ -37,6 +39,7 @@ def test_forward_generator():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "phi", [[-1.5, 0.0, 0.5, 2.0], [1j, 0.5 - 7j, 2 + 0j, 25j]], ids=["real", "complex"]
 )
@@ -49,11 +52,13 @@ def test_forward_mgf_against_the_forward_measure_route(phi, numerics):
     np.testing.assert_allclose(value, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_characteristic_function_decays_to_zero_far_out(model, state):
     values = jp.forward_mgf(model, state, 1j * np.array([1e2, 1e3, 1e4, 1e5]), 0.0, 1.0)
     assert np.all(np.abs(values) < 1e-30)
 
 
+@pytest.mark.slow
 def test_the_discounted_price_is_a_martingale():
     model, state = (
         jp.Model(**VOLATILE_RATES, dividend_yield=0.02),
@@ -80,6 +85,7 @@ def test_risk_premia_shift_speed_and_keep_speed_times_level():
         jp.Model.from_real_world(**PAPER, variance_premium=-3.0, rate_premium=0.0)
 
 
+@pytest.mark.slow
 def test_a_complex_moment_keeps_its_tolerance_at_a_high_sigma(numerics):
     parameters = PAPER | {"kappa": 4.0, "sigma": 5.0, "rho": -0.99}
     moments = (0.5 + 1j * np.array([3.0, 7, 10, 12]), 0.2, 0.7, 0.7)

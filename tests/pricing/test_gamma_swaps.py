@@ -2,13 +2,16 @@ import numpy as np
 import pytest
 from known_values import GAMMA_STRIKES, JUMPY
 from models import build, each_regime, heston
+from tiers import first_is_quick
 
 import jaxpricer as jp
 
 CLOSED = jp.Numerics("closed_form")
 
 
-@pytest.mark.parametrize(("p", "variance", "rate", "dates", "strikes"), GAMMA_STRIKES)
+@pytest.mark.parametrize(
+    ("p", "variance", "rate", "dates", "strikes"), first_is_quick(GAMMA_STRIKES)
+)
 def test_reference_values(p, variance, rate, dates, strikes):
     model = build(p)
     found = jp.fair_strike(model, each_regime(model, variance, rate), jp.GammaSwap(*dates), CLOSED)

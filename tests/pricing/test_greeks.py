@@ -28,6 +28,7 @@ def bumped(parameters, name, index, swap):
     return (4 * strike(h) - strike(2 * h) - 3 * strike(0)) / (2 * h)
 
 
+@pytest.mark.versions
 def test_known_greeks(model, state, numerics):
     greeks = jp.greeks(model, state, SWAP, numerics)
     assert greeks.strike == pytest.approx(501.07399616, rel=1e-7)
@@ -50,9 +51,8 @@ EDGES = {
 }
 
 
-@pytest.mark.parametrize(
-    "edge", [*list(EDGES)[:-1], pytest.param("zero levels", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("edge", EDGES)
 def test_greeks_at_the_edges_match_bumps_of_the_reference(edge):
     parameters, swap = VOLATILE_RATES | EDGES[edge], jp.VarianceSwap(1.0, 2)
     solvers = [
@@ -73,6 +73,7 @@ def test_greeks_at_the_edges_match_bumps_of_the_reference(edge):
             ), name
 
 
+@pytest.mark.versions
 def test_a_users_grad_matches_greeks(model, state, numerics):
     to_model, to_state, to_swap = jax.grad(jp.fair_strike, (0, 1, 2))(model, state, SWAP, numerics)
     for name, expected in GREEKS.items():

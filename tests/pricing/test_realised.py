@@ -10,6 +10,7 @@ from known_values import CONTINUOUS_VOLATILITY, JUMPY, PAPER, SIMULATED_REALISED
 from models import build, each_regime, heston, market_like
 from scipy import stats
 from scipy.optimize import brentq
+from tiers import first_is_quick
 
 import jaxpricer as jp
 
@@ -22,7 +23,7 @@ def within(standard_error, per_point=1.0, points=0.005):
 
 
 @pytest.mark.parametrize(
-    ("p", "state", "dates", "root", "capped", "strike", "call"), SIMULATED_REALISED
+    ("p", "state", "dates", "root", "capped", "strike", "call"), first_is_quick(SIMULATED_REALISED)
 )
 def test_reference_simulations(p, state, dates, root, capped, strike, call):
     model, state, per_point = build(p), jp.State(*state), 2 * root[0]
@@ -55,6 +56,7 @@ def test_constant_variance_gives_a_chi_square(count):
     assert found * math.exp(rate * years) == pytest.approx(880 - limited(880), abs=0.003 * 60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p", "variance", "rate", "strikes"), CONTINUOUS_VOLATILITY)
 def test_continuous_volatility_strikes(p, variance, rate, strikes):
     model = build(p)
@@ -85,6 +87,7 @@ def test_dense_sampling_tends_to_continuous():
     assert dense == pytest.approx(limit, abs=0.001 * 40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_contracts_agree_with_one_another(seed):
     rng = np.random.default_rng(seed)

@@ -8,6 +8,8 @@ from two_factor_values import EUROPEANS, FIT_STATE, LIKE_A_FIT, VIX, VIX_STRIKES
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.slow
+
 MODEL, STATE = build(LIKE_A_FIT), jp.State(0.018, 0.045, [0.6, 0.3, 0.1], second_variance=0.0)
 NO_JUMPS = {"intensity": 0.0, "mean": 0.0, "volatility": 0.0}  # They spare a compilation.
 
@@ -35,6 +37,7 @@ def test_known_vix_prices():
         np.testing.assert_allclose(found, calls, 0, 1e-5)
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize(("sigma", "rho"), [(5.0, -0.99), (10.0, -1.0), (0.3, 0.5)])
 def test_two_like_factors_are_one(sigma, rho):
     one, two = as_two_factors(LIKE_A_FIT | {"sigma": sigma, "rho": rho}, STATE)
@@ -54,7 +57,6 @@ def test_a_batch_may_differ_in_the_second_variance_alone():
     np.testing.assert_allclose(found, singly, 0, 1e-5)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_europeans_against_the_reference(seed):
     rng = np.random.default_rng(seed)
@@ -71,7 +73,6 @@ def test_europeans_against_the_reference(seed):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_vix_against_the_reference(seed):
     rng = np.random.default_rng(seed)
@@ -86,7 +87,6 @@ def test_the_vix_against_the_reference(seed):
     np.testing.assert_allclose(calls, reference.vix_call(0.05, 0.04, maturity, futures[1]), 0, 1e-4)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contract", "spot"),
     [(jp.EuropeanOption([90.0, 105.0], 0.5), 100.0), (jp.VixOption([18.0, 30.0], 0.25), None)],
@@ -111,7 +111,6 @@ def test_greeks_match_bumps(contract, spot):
         assert getattr(greeks.second_factor, name) == slope(moved)
 
 
-@pytest.mark.slow
 def test_a_future_whose_transform_dies_within_a_far_panel():
     parameters = {
         "kappa": 1.1292,

@@ -11,13 +11,12 @@ from two_factor_values import CONTINUOUS_VOLATILITY, FIT_STATE, LIKE_A_FIT, SIMU
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.slow
+
 MODEL, STATE = build(LIKE_A_FIT), jp.State(0.018, 0.045, second_variance=0.004)
-slow = pytest.mark.slow
 
 
-@pytest.mark.parametrize(
-    "kind", [pytest.param("root", marks=slow), "cap", pytest.param("call", marks=slow)]
-)
+@pytest.mark.parametrize("kind", ["root", "cap", "call"])
 def test_reference_simulations(kind):
     for dates, root, capped, strike, call in SIMULATED_REALISED:
         price, contract, (expected, error) = {
@@ -28,7 +27,6 @@ def test_reference_simulations(kind):
         assert price(MODEL, STATE, contract) == pytest.approx(expected, abs=3 * error)
 
 
-@slow
 def test_continuous_sampling():
     states, swap = each_regime(MODEL, *FIT_STATE), jp.VolatilitySwap(0.25, math.inf)
     np.testing.assert_allclose(
@@ -41,7 +39,6 @@ def test_continuous_sampling():
     assert jp.fair_strike(build(p), states, later)[0, 0] == pytest.approx(expected, abs=1e-5)
 
 
-@slow
 @pytest.mark.parametrize("seed", range(8))
 def test_two_like_factors_are_one(seed):
     rng = np.random.default_rng(seed)
@@ -63,7 +60,6 @@ def test_two_like_factors_are_one(seed):
     np.testing.assert_allclose(*(jp.option_price(*m, call) for m in markets), 0, 0.02 * 2 * one)
 
 
-@slow
 @pytest.mark.parametrize(
     ("share", "points"),
     # The far puts are worth almost nothing. The others have the manual's accuracy for this corner.
@@ -80,7 +76,6 @@ def test_puts_on_two_constant_variances_follow_the_chi_square(share, points):
     assert found == pytest.approx(expected, abs=points * 60)
 
 
-@slow
 def test_greeks_match_bumps():
     swap, factor = jp.VarianceSwap(0.25, 63, "log", cap=2.5), MODEL.second_factor
     greeks = jp.greeks(MODEL, STATE, swap)

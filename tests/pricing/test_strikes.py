@@ -20,14 +20,24 @@ def random_parameters(rng, regimes):
     return wide_parameters(rng, regimes) | {"jumps": None}
 
 
-def test_known_strikes(numerics):
+@pytest.mark.parametrize(
+    ("regimes", "returns"),
+    [
+        pytest.param(3, "simple", marks=pytest.mark.versions),
+        (3, "log"),
+        pytest.param(1, "simple", marks=pytest.mark.slow),
+        pytest.param(1, "log", marks=pytest.mark.slow),
+    ],
+)
+def test_known_strikes(numerics, regimes, returns):
     for parameters, variance, rate, terms, expected in STRIKES:
-        strikes = by_regime(
-            jp.Model(**parameters), variance, rate, jp.VarianceSwap(*terms), numerics
-        )
-        np.testing.assert_allclose(strikes, expected, rtol=1e-7 if parameters is PAPER else 1e-6)
+        if (len(expected), terms[2]) == (regimes, returns):
+            model, swap = jp.Model(**parameters), jp.VarianceSwap(*terms)
+            strikes = by_regime(model, variance, rate, swap, numerics)
+            np.testing.assert_allclose(strikes, expected, 1e-7 if parameters is PAPER else 1e-6)
 
 
+@pytest.mark.slow
 def test_a_tight_tolerance_is_met(model, numerics):
     tight = jp.Numerics(numerics.riccati, rtol=1e-9)
     for parameters, variance, rate, terms, expected in STRIKES:
@@ -44,6 +54,7 @@ def test_the_papers_table_2_is_the_model_without_switching():
         np.testing.assert_allclose(strikes, printed, rtol=0, atol=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_the_supported_range_against_the_forward_measure_route(seed):
     rng = np.random.default_rng(seed)
@@ -63,6 +74,7 @@ def test_the_supported_range_against_the_forward_measure_route(seed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_quadrature_over_dates_equals_the_sum_over_every_date(seed):
     model = jp.Model(**random_parameters(np.random.default_rng(seed), 3))
@@ -73,6 +85,7 @@ def test_quadrature_over_dates_equals_the_sum_over_every_date(seed):
     )
 
 
+@pytest.mark.slow
 def test_uneven_times_and_a_late_payment():
     times = [0.1, 0.11, 0.3, 0.35, 0.4, 0.6, 0.61, 0.9, 1.0, 1.7, 2.0]
     swap = jp.VarianceSwap.from_times(times, "log", settlement_lag=1.5)
@@ -82,6 +95,7 @@ def test_uneven_times_and_a_late_payment():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observations", [1, 12, 252])
 def test_one_regime_matches_pyfeng(observations):
     peer = pyfeng.HestonFft(0.09, vov=0.6, rho=-0.7, mr=3.0, theta=0.04, intr=0.03, divr=0.01)
@@ -102,6 +116,7 @@ def test_continuous_sampling_is_the_mean_variance(returns, observations):
     np.testing.assert_allclose(by_regime(model, 0.2, 0.05, swap), expected, rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_regimes_can_be_relabelled_and_merged(seed):
     rng = np.random.default_rng(seed)

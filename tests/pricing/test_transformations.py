@@ -16,6 +16,7 @@ def stack(records):
     return jax.tree.map(lambda *leaves: jnp.stack(leaves), *records)
 
 
+@pytest.mark.slow
 def test_one_jit_serves_easy_and_hard_input(state, numerics):
     price = jax.jit(jp.fair_strike)
     assert price(jp.Model(**PAPER), state, SWAP, numerics) == pytest.approx(501.07399616, rel=1e-7)
@@ -35,6 +36,7 @@ def test_vmap_over_models_states_and_swaps_at_once():
     )
 
 
+@pytest.mark.slow
 def test_batches_broadcast(model):
     states = jp.State(np.array([[0.02], [0.3]]), 0.05, np.array([[2], [1]]))
     strikes = jp.fair_strike(model, states, jp.VarianceSwap([0.5, 1, 2], 12), CLOSED)
@@ -45,6 +47,7 @@ def test_batches_broadcast(model):
     )
 
 
+@pytest.mark.slow
 def test_a_failed_lane_leaves_the_others_standing():
     def price(rho, variance, regime, maturity, observations):
         model = jp.Model(**FELLER_VIOLATED | {"rho": rho})
@@ -73,16 +76,19 @@ def test_new_values_do_not_compile_anew(model, state, compilations):
     assert compilations
 
 
+@pytest.mark.versions
 def test_a_strike_calls_no_host_code(model, state):
     # A callback would keep it out of the persistent cache, and LAPACK can deadlock under threads.
     assert "custom_call" not in jax.jit(jp.fair_strike).lower(model, state, SWAP).as_text()
 
 
+@pytest.mark.versions
 def test_a_named_regime_passes_through_jit(model):
     price = jax.jit(lambda model, state: jp.bond_price(model, state, 1.0, CLOSED))
     assert price(model, jp.State(0.05, 0.05, "trough")) == pytest.approx(0.953466892388, rel=1e-7)
 
 
+@pytest.mark.versions
 def test_a_concrete_call_works_inside_jit(model, state):
     assert jax.jit(lambda x: x * jp.fair_strike(model, state, SWAP))(2.0) == pytest.approx(
         1002.148, rel=1e-6

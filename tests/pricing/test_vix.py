@@ -56,9 +56,8 @@ def test_one_regime_is_a_noncentral_chi_square(kappa, theta, sigma, variance, ma
     np.testing.assert_allclose(found, list(map(call, strikes)), 0, TOLERANCE)
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 9))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(9))
 def test_the_supported_range_against_the_reference(seed):
     rng = np.random.default_rng(seed)
     parameters, maturity = wide_parameters(rng, 3), rng.choice([1 / 52, 0.25, 2])
@@ -72,6 +71,7 @@ def test_the_supported_range_against_the_reference(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes", [{"sigma": 0}, {"theta": [0, 0, 0.5], "jumps": JUMPY["jumps"] | {"intensity": 0}}]
 )

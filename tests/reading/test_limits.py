@@ -9,6 +9,8 @@ import pytest
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 
 def test_a_file_past_the_limit_is_refused(write, monkeypatch):
     monkeypatch.setattr("jaxpricer.support.files.MAX_FILE_BYTES", 10)
@@ -53,6 +55,7 @@ def test_the_limit_on_one_cell(write):
         jp.read_quotes(write(f"tenor,strike,note\n1M,20,{'a' * 200_000}\n"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
 @pytest.mark.parametrize("row", ["2020-01-02,20.5,21.5,22.5\n", "20,"], ids=["rows", "one line"])
 def test_a_large_file_past_the_limit_is_refused_within_two_gigabytes(write, row):

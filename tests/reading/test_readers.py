@@ -7,6 +7,8 @@ import pytest
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 WIDE = "date,1M,6M,2Y\n2020-02-03,18.5,,20.25\n2020-02-14,17,19.125,21\n"
 EXPECTED = pd.DataFrame(
     [[18.5, np.nan, 20.25], [17, 19.125, 21]],

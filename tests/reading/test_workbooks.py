@@ -8,6 +8,8 @@ import pytest
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 
 @pytest.fixture
 def workbook(tmp_path):

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from known_values import FELLER_VIOLATED, PAPER, VOLATILE_RATES
 from scipy.linalg import expm
+from tiers import first_is_quick
 
 import jaxpricer as jp
 
@@ -12,16 +13,18 @@ ROUGH = PAPER | {"kappa": 1.0, "sigma": 1.0, "rho": -0.7}
 
 @pytest.mark.parametrize(
     ("parameters", "state", "swap"),
-    [
-        (PAPER, jp.State(0.05, 0.05), WEEKLY),
-        (VOLATILE_RATES, jp.State(0.05, 0.15), jp.VarianceSwap(2, 2)),
-        (ROUGH, jp.State(0.02, 0.05, 2), jp.VarianceSwap(1, 12)),
-        (
-            VOLATILE_RATES | {"dividend_yield": 0.1},
-            jp.State(0.05, 0.15, [0.2, 0.5, 0.3]),
-            jp.VarianceSwap.from_times([0.3, 0.35, 0.9], "log", 0.5),
-        ),
-    ],
+    first_is_quick(
+        [
+            (PAPER, jp.State(0.05, 0.05), WEEKLY),
+            (VOLATILE_RATES, jp.State(0.05, 0.15), jp.VarianceSwap(2, 2)),
+            (ROUGH, jp.State(0.02, 0.05, 2), jp.VarianceSwap(1, 12)),
+            (
+                VOLATILE_RATES | {"dividend_yield": 0.1},
+                jp.State(0.05, 0.15, [0.2, 0.5, 0.3]),
+                jp.VarianceSwap.from_times([0.3, 0.35, 0.9], "log", 0.5),
+            ),
+        ]
+    ),
     ids=["paper", "large volatile rates", "Feller violated", "uneven forward start"],
 )
 def test_agrees_with_the_formula(parameters, state, swap):

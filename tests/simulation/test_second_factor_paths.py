@@ -12,6 +12,7 @@ FACTOR = {"kappa": 6.0, "theta": 0.05, "sigma": 7.0, "rho": -0.99}
 MODEL, STATE = build(LIKE_A_FIT | {"second_factor": FACTOR}), jp.State(0.018, 0.045)
 
 
+@pytest.mark.slow
 def test_paths_hold_the_second_variance():
     paths = jp.simulate_paths(MODEL, STATE.replace(second_variance=0.2), [0, 0.05], 20_000)
     assert np.all(paths.second_variance[:, 0] == 0.2)

@@ -3,6 +3,8 @@ from rich.console import Console
 
 from jaxpricer.support.reports import ReportTable
 
+pytestmark = pytest.mark.versions
+
 HEADINGS = ("trade", "status", *(f"model {i}" for i in range(9)))
 ROWS = [
     (name, "awaiting payment", *(f"{-1_234_567 * (i + 1) - row:,}" for i in range(9)))

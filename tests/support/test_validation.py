@@ -101,6 +101,7 @@ def run_python(code, **environment):
     )
 
 
+@pytest.mark.slow
 def test_import_turns_on_float64_and_loads_nothing_heavy():
     result = run_python(
         "import sys, jaxpricer as jp, jax.numpy as jnp; jp.fair_strike, jp.greeks;"
@@ -109,6 +110,7 @@ def test_import_turns_on_float64_and_loads_nothing_heavy():
     assert result.stdout.split() == ["float64", "set()"]
 
 
+@pytest.mark.slow
 def test_pricing_without_float64_says_how_to_mend_it():
     code = "import jaxpricer as jp; jp.fair_strike(*jp.paper_example(), jp.VarianceSwap(1, 4))"
     assert "Unset JAX_ENABLE_X64" in run_python(code, JAX_ENABLE_X64="0").stderr

@@ -6,6 +6,8 @@ import pytest
 
 import jaxpricer as jp
 
+pytestmark = pytest.mark.versions
+
 BOOK = (
     "Name,Start,End,Strike,Vega Notional,Side\n"
     '\u2116 1\u2013a,2020-01-13,2020-06-19,20,"100,000.0",Sell\n'

@@ -72,6 +72,7 @@ def test_between_fixings_a_quiet_day_loses_its_expected_variance_too():
     assert realised == pytest.approx([-per_square * 0.05 / 252], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bumped", range(4))
 def test_a_change_in_one_quote_lands_in_its_part_alone(bumped):
     before, same = day(FIRST, quotes=QUOTES), day(NEXT, quotes=QUOTES)
@@ -86,6 +87,7 @@ def test_a_change_in_one_quote_lands_in_its_part_alone(bumped):
     np.testing.assert_allclose(profit.parts[own], change, atol=CENT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "after", "cause"),
     [
@@ -108,6 +110,7 @@ def test_on_one_day_each_input_has_its_own_part(before, after, cause):
     np.testing.assert_allclose(profit.parts[cause], change, atol=CENT)
 
 
+@pytest.mark.slow
 def test_with_everything_changed_the_parts_add_up_to_two_valuations():
     expiries = ["2020-03-27", "2020-04-17", "2020-06-19", "2020-09-18", "2021-01-15"]
     model = MODEL.replace(jumps=jp.Jumps([0.3] * 3, -0.05, 0.05))
@@ -132,6 +135,7 @@ def test_with_everything_changed_the_parts_add_up_to_two_valuations():
     assert f"{profit.total:,.0f}" in repr(profit)
 
 
+@pytest.mark.slow
 def test_daily_totals_add_up_to_the_payoff_less_the_first_value():
     swap = replace(SWAP, start="2020-03-10", end="2020-03-25", settlement_lag=2)
     book = [swap, replace(swap, frequency="weekly"), replace(CAPPED, end=swap.end, strike=8)]
@@ -161,6 +165,7 @@ def test_trades_join_and_leave_at_their_later_value():
     np.testing.assert_allclose(sum(profit.parts.values()), profit.by_trade, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_history_of_quotes_serves_both_days():
     history = jp.Quotes(TENORS, [STRIKES, STRIKES + 1], dates=[FIRST, NEXT])
     apart = day(FIRST, quotes=QUOTES), day(NEXT, quotes=jp.Quotes(TENORS, STRIKES + 1))
@@ -168,12 +173,14 @@ def test_a_history_of_quotes_serves_both_days():
     assert jp.explain(SWAP, CLOSES, *together).by_cause == jp.explain(SWAP, CLOSES, *apart).by_cause
 
 
+@pytest.mark.slow
 def test_a_state_of_another_shape_counts_with_the_parameters():
     other = MODEL.replace(theta=[0.06], beta=[0.05], generator=[[0]], regime_names=None)
     profit = jp.explain(SWAP, CLOSES, day(FIRST), day(FIRST, other, STATE.replace(variance=0.1)))
     assert causes(profit) == ["parameters"]
 
 
+@pytest.mark.slow
 def test_quotes_that_have_all_expired_and_an_empty_book():
     short = replace(SWAP, end=NEXT)
     before = day(FIRST, quotes=replicated(FIRST, [NEXT], [30]))
@@ -182,6 +189,7 @@ def test_quotes_that_have_all_expired_and_an_empty_book():
     assert jp.explain([], None, day(FIRST), day(NEXT)).total == 0
 
 
+@pytest.mark.slow
 def test_the_command_prints_saves_and_draws(write, tmp_path):
     header, row = "name,start,end,strike,vega_notional\n", "=1+1,2020-01-17,2020-08-21,20,100000\n"
     quotes = write(f"date,1M,1Y\n{FIRST},28,24\n{NEXT},30,25\n", "quotes.csv")

@@ -163,6 +163,7 @@ def test_the_command_prints_saves_and_draws(write, tmp_path):
     assert (widths[3], widths[7]) == (expected.risk_before, expected.risk_after)
 
 
+@pytest.mark.slow
 def test_the_command_dates_only_a_chain_that_has_no_date(write):
     refused = command(write, date="2024-02-29")
     assert refused.exit_code == 1
@@ -179,6 +180,7 @@ def check_on_simulated_days(found, model, state, trades, most_left, days):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.filterwarnings("ignore:.*looks like a split")  # Some simulated jumps are that large.
 @pytest.mark.parametrize(
     ("trades", "most_left"),
@@ -206,6 +208,7 @@ def test_the_risk_on_fresh_days_is_small_and_as_predicted(trades, most_left, wri
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_two_factors_an_uncertain_regime_and_vix_futures(write):
     model = MODEL.replace(second_factor=jp.VarianceFactor(4, 0.03, 4, -0.97))
     state = jp.State(0.015, 0.04, [0.9, 0.1], 0.004)

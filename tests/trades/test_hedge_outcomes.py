@@ -26,6 +26,7 @@ def test_gauss_rule_has_the_moments_of_a_gamma_variable(shape):
     np.testing.assert_allclose([chances @ values**n for n in range(8)], expected, 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_day_has_the_moments_of_a_simulated_one(seed):
     rng = np.random.default_rng(seed)
@@ -47,6 +48,7 @@ def test_a_day_has_the_moments_of_a_simulated_one(seed):
     np.testing.assert_array_less(np.abs(found - simulated.mean(axis=1)), allowed)
 
 
+@pytest.mark.slow
 def test_the_sources_add_up_anywhere_in_the_supported_range():
     rng = np.random.default_rng(5)
     for trial in range(30):

@@ -86,6 +86,7 @@ def test_par_yields_reprice_their_bonds():
     assert 0.015 * factors.sum() + factors[-1] == pytest.approx(1, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_scenarios_hold_the_gap(model, state):
     shocks = {"shifts": {"variance": [0, 0.02]}, "numerics": CLOSED}
     plain = jp.scenarios(model, state, LINEAR, TODAY, CLOSES, **shocks)
@@ -94,6 +95,7 @@ def test_scenarios_hold_the_gap(model, state):
     np.testing.assert_allclose(marked.totals - marked.base, plain.totals - plain.base, 1e-9, 1e-6)
 
 
+@pytest.mark.slow
 def test_other_dates_and_long_trades_are_pointed_out(model, state):
     stale = jp.Quotes(YEARS[:2], [STRIKES[:2]] * 2, dates=["2020-03-27", "2020-04-01"])
     with pytest.warns(UserWarning, match="quote") as caught:
@@ -103,11 +105,13 @@ def test_other_dates_and_long_trades_are_pointed_out(model, state):
     assert "trade 2 (one-year short)" in notes[1]
 
 
+@pytest.mark.slow
 def test_falling_total_variance_is_refused(model, state):
     with pytest.raises(jp.InputError, match="forward start.*negative variance"):
         value(model, state, quotes=jp.Quotes([0.22, 1], [80, 20]))
 
 
+@pytest.mark.slow
 def test_the_command_reads_what_replicate_writes(write):
     quotes = write(
         "date,maturity (years),replicated strike (vol points),tail share\n2020-03-31,1,30,0.01\n"
@@ -160,6 +164,7 @@ def test_vegas_to_expiries_match_bumped_quotes(model, state):
         np.testing.assert_allclose(vegas[EXPIRIES[column]], (up - down) / 0.02, 1e-7, 1e-4)
 
 
+@pytest.mark.slow
 def test_quotes_of_an_earlier_day_keep_their_variance_per_session(model, state):
     with pytest.warns(UserWarning, match="Each expiry keeps its mean variance"):
         later = marked(model, state, ["2022-04-29"], "2022-02-09", "2022-02-09")
@@ -186,6 +191,7 @@ def test_a_fall_is_pointed_out_to_the_trades_that_rest_on_it(model, state):
         marked(model, state, ["2022-02-07", "2022-03-01"], quotes=falling)
 
 
+@pytest.mark.slow
 def test_replicated_quotes_without_expiries_draw_a_warning(model, state):
     with pytest.warns(UserWarning, match="have no expiries"):
         marked(model, state, ["2022-02-07"], quotes=replace(REPLICATED, expiries=None))
@@ -220,6 +226,7 @@ def test_the_jump_adjustment_is_shown_warned_of_and_optional(model, state):
     assert "jump_adjustment" in on.to_frame()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("terms", "lowest", "highest"),
     [

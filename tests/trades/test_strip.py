@@ -39,6 +39,7 @@ def test_the_worked_example_of_demeterfi_derman_kamal_and_zou():
     assert found.covers == (50, 135)
 
 
+@pytest.mark.slow
 def test_it_pays_what_the_swap_pays_on_simulated_paths():
     table = black_table(203 / 365, strikes=np.arange(1500.0, 8000, 25))
     chain = jp.read_chain(table.assign(date="2024-03-01", expiry="2024-09-20"))

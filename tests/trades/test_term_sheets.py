@@ -12,6 +12,8 @@ import jaxpricer as jp
 from jaxpricer.market.calendars import schedule
 from jaxpricer.market.closures import ANNOUNCED, SUDDEN
 
+pytestmark = pytest.mark.versions
+
 
 def trade(start, end, **terms):
     return jp.Trade(start=start, end=end, **{"strike": 20, "vega_notional": 100_000} | terms)
@@ -81,6 +83,7 @@ def test_the_wait_for_a_forward_start_skips_a_known_holiday():
     assert 252 * jp.resolve(trade, "2024-06-17").times[0] == pytest.approx(3)
 
 
+@pytest.mark.slow
 def test_every_listed_closure_is_one_in_its_calendar():
     for calendar in {*ANNOUNCED, *SUDDEN} - {"XCBF", "CMES", "IEPA"}:
         days = schedule(calendar, "2000-01-01", "2025-01-01")
@@ -175,6 +178,7 @@ def test_an_annualisation_that_is_not_the_markets_scales_the_variance(model, sta
     assert scaled / expected("24/7", 365) == pytest.approx(252 / 365)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("returns", ["log", "simple"])
 def test_a_move_already_made_is_not_scaled_with_the_clock(model, state, returns):
     term = trade("2023-03-01", "2023-03-02", calendar="24/7", returns=returns)

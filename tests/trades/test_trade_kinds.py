@@ -56,6 +56,8 @@ def simulated_payoffs(trades, facts, key):
     return np.array(payoffs)
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("terms", "facts"),
     [
@@ -80,6 +82,7 @@ def test_running_trades_agree_with_simulation(terms, facts):
         assert formula == pytest.approx(controlled.mean(), abs=allowed), trade.kind
 
 
+@pytest.mark.slow
 def test_a_new_trade_struck_at_its_fair_strike_is_worth_nothing():
     new = replace(PLAIN, start=TODAY, end="2020-06-30", settlement_lag=0)
     capped = math.sqrt(jp.fair_strike(MODEL, STATE, jp.VarianceSwap(0.25, 63, "log", cap=1.5)))
@@ -135,6 +138,7 @@ def test_delta_and_cash_gamma_match_a_bumped_spot(marks):
     np.testing.assert_allclose(level.cash_gamma, bend, 2e-3)
 
 
+@pytest.mark.slow
 def test_marks_move_the_mean_and_keep_the_convexity():
     trades, years = [CAPPED, ROOT, CALL, PUT, PLAIN], np.array([21, 63]) / 252
 

@@ -34,6 +34,7 @@ def test_a_move_adds_its_square_to_a_daily_swap():
     np.testing.assert_allclose(found.totals - found.base, expected, rtol=1e-4, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("marks", [{}, {"quotes": jp.Quotes(["1Y"], [30.0])}])
 def test_between_fixings_a_move_is_another_spot(marks):
     trades = [WEEKLY, replace(WEEKLY, kind="gamma"), replace(WEEKLY, start="2020-04-15")]

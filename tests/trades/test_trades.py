@@ -89,6 +89,7 @@ def test_a_swap_struck_at_its_fair_strike_is_worth_nothing(frequency):
     assert result.vega == pytest.approx(100_000 * result.discount_factor, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("returns", ["log", "simple"])
 def test_a_running_swap_between_observations_agrees_with_monte_carlo(returns):
     model, state = jp.Model(**VOLATILE_RATES), jp.State(0.05, 0.15, 1)
