@@ -46,8 +46,7 @@ def replicate(
     plot: Annotated[Path | None, flag("Save a picture, such as curve.png.")] = None,
     json: flags.Json = False,
     strip: Annotated[
-        str | None,
-        typer.Option(metavar="EXPIRY", help="Add the options that hedge a swap to this date."),
+        str | None, flag("Add the options that hedge a swap to this date.", metavar="EXPIRY")
     ] = None,
     vega_notional: Annotated[float, flag("That swap's size.")] = 100_000,
     chain_units: Annotated[str | None, chain_flag(CHAIN_UNITS, "--chain-units", "--units")] = None,

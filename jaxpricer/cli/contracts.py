@@ -21,8 +21,7 @@ class ContractFlags:
     )
     maturity: Annotated[float, flag("Years to the last observation.")] = 1.0
     observations: Annotated[
-        float | None,
-        typer.Option(metavar="N", help="The number of returns, or inf. By default 52 a year."),
+        float | None, flag("The number of returns, or inf. By default 52 a year.", metavar="N")
     ] = None
     returns: Annotated[
         str, flag("simple or log.", show_default="simple for variance, else log")

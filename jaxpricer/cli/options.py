@@ -5,8 +5,6 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import jaxpricer as jp
 from jaxpricer.cli import flags
 from jaxpricer.cli.flags import Texts, flag
@@ -28,13 +26,8 @@ _LISTS = "Repeat it, or list several with commas."
 
 @dataclass(frozen=True)
 class OptionFlags:
-    strike: Annotated[
-        Texts,
-        typer.Option(metavar="K", help=f"In the underlying's units. {_LISTS}", show_default=False),
-    ] = None
-    maturity: Annotated[
-        Texts, typer.Option(metavar="YEARS", help=f"Years to expiry. {_LISTS}", show_default=False)
-    ] = None
+    strike: Annotated[Texts, flag(f"In the underlying's units. {_LISTS}", metavar="K")] = None
+    maturity: Annotated[Texts, flag(f"Years to expiry. {_LISTS}", metavar="YEARS")] = None
     kind: Annotated[str, flag("call or put.")] = "call"
     greeks: Annotated[bool, flag("Add the derivative to every input.", "--greeks")] = False
     paths: Annotated[int | None, flag("Check against this many simulated paths.")] = None
@@ -66,9 +59,8 @@ def option(
         check_picture(asked.plot, model_file)
     market = load_market(model_file, state_flags)
     years = _numbers("maturity", asked.maturity) or [1.0]
-    options = jp.EuropeanOption(
-        *_grid(_numbers("strike", asked.strike) or [spot], years), asked.kind
-    )
+    strikes = _numbers("strike", asked.strike) or [spot]
+    options = jp.EuropeanOption(*_grid(strikes, years), asked.kind)
     # A sweep serves all of an expiry's strikes, so the expiries measure the work.
     with small_job(len(years) <= 2):
         rows = _price(market, options, spot, asked)

@@ -83,9 +83,8 @@ def greeks(
         show(to_json(_inputs(model, state, chosen) | first | second))
     else:
         show(result)
-        show(
-            "\n".join([*_describe(model_file, model, state, chosen), describe_regime(model, state)])
-        )
+        notes = [*_describe(model_file, model, state, chosen), describe_regime(model, state)]
+        show("\n".join(notes))
 
 
 def simulate(

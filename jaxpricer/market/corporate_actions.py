@@ -15,12 +15,8 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import NON_NEGATIVE, as_date, one_number
 
 _EX_DATE_HEADINGS = (
-    "ex date",
-    "ex dividend date",
-    "ex div date",
-    "ex eff date",
-    "split date",
-    "date",
+    *("ex date", "ex dividend date", "ex div date"),
+    *("ex eff date", "split date", "date"),
 )
 _DIVIDEND_HEADINGS = ("dividends", "dividend", "dividend amount", "cash amount", "amount")
 _SPLIT_HEADINGS = ("stock splits", "stock split", "splits", "split", "split ratio", "ratio")

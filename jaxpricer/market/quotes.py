@@ -20,16 +20,8 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_choice
 
 _STRIKE_HEADINGS = (
-    *(
-        "strike",
-        "fair strike",
-        "replicated strike",
-        "mid",
-        "quote",
-        "vol strike",
-        "strike vol",
-        "variance strike",
-    ),
+    *("strike", "fair strike", "replicated strike", "mid"),
+    *("quote", "vol strike", "strike vol", "variance strike"),
     *("vol points", "volatility points", "variance points", "volatility", "vol", "variance"),
     *("level", "value", "rate", "price", "close", "k", "bid", "ask", "offer"),
 )

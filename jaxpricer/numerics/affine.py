@@ -20,15 +20,7 @@ from jaxpricer.numerics.expm import expm_chain, reversible_chain
 from jaxpricer.numerics.kernels import step_kernel
 from jaxpricer.numerics.magnus import INTERVALS, QUADRATURE_ERROR, freeze, magnus_step
 from jaxpricer.numerics.riccati import Riccati, Solver, reversible_trajectory, trajectory
-from jaxpricer.numerics.shapes import (
-    ByFactor,
-    ByLane,
-    ByRegime,
-    Flag,
-    Floats,
-    Scalar,
-    Trajectory,
-)
+from jaxpricer.numerics.shapes import ByFactor, ByLane, ByRegime, Flag, Floats, Scalar, Trajectory
 
 MAX_STEPS = 4096
 """Ten years at 100 switches a year need about 250, so this is far outside the supported range."""

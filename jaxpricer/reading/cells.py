@@ -12,38 +12,11 @@ UNSAVED = "#UNSAVED!"
 
 BRACKET = re.compile(r"\(.*?\)|\[.*?\]")
 SCALES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "bn": 1e9}
-CURRENCIES = frozenset(
-    [
-        "usd",
-        "eur",
-        "gbp",
-        "jpy",
-        "chf",
-        "cad",
-        "aud",
-        "nzd",
-        "hkd",
-        "sgd",
-        "cny",
-        "cnh",
-        "krw",
-        "twd",
-        "inr",
-        "sek",
-        "nok",
-        "dkk",
-        "pln",
-        "czk",
-        "huf",
-        "zar",
-        "brl",
-        "mxn",
-        "ils",
-        "try",
-        "rub",
-        "thb",
-    ]
-)
+CURRENCIES = {
+    *("usd", "eur", "gbp", "jpy", "chf", "cad", "aud", "nzd", "hkd", "sgd"),
+    *("cny", "cnh", "krw", "twd", "inr", "sek", "nok", "dkk", "pln", "czk"),
+    *("huf", "zar", "brl", "mxn", "ils", "try", "rub", "thb"),
+}
 
 _MISSING = {
     *("", ".", "..", "...", "-", "--", "---", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#n/a n/a"),

@@ -14,15 +14,8 @@ from jaxpricer.support.reports import Report, ReportTable
 _LONG_BOOK, _HEAD = 200, 20  # A longer book prints only this many trades.
 
 _COLUMNS = (
-    "name",
-    "status",
-    "observed",
-    "remaining",
-    "realised_variance",
-    "expected_variance",
-    "discount_factor",
-    "value",
-    "vega",
+    *("name", "status", "observed", "remaining", "realised_variance"),
+    *("expected_variance", "discount_factor", "value", "vega"),
 )
 _IF_KNOWN = ("jump_adjustment", "method", "standard_error", "lowest_value", "highest_value")
 _TO_SPOT = {

@@ -85,7 +85,6 @@ class Timing:
 
     def _column_of_stamps(self, name: str, midnight_counts: bool = False) -> list[Stamp]:
         """With the time from the date's own cell, or from a column of times beside it."""
-
         read = partial(self._stamp_in, name, midnight_counts=midnight_counts)
         stamps = list(self.fields.each(name, read))
         if any(stamp.moment for stamp in stamps):

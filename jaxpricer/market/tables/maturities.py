@@ -21,12 +21,8 @@ MATURITY_HEADINGS = (
         pattern.format(unit)
         for unit in ("years", "months", "weeks", "days", "trading days", "business days")
         for pattern in (
-            "{}",
-            "maturity {}",
-            "tenor {}",
-            "maturity in {}",
-            "{} to maturity",
-            "{} to expiry",
+            *("{}", "maturity {}", "tenor {}"),
+            *("maturity in {}", "{} to maturity", "{} to expiry"),
         )
     ),
 )

@@ -21,14 +21,9 @@ import numpy as np
 from jaxpricer.contracts.sampling import RETURNS
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
+from jaxpricer.pricing.realised import running
 from jaxpricer.pricing.realised.laws import MIN_OBSERVATIONS, TINY
-from jaxpricer.pricing.realised.running import (
-    Form,
-    Output,
-    Remainders,
-    expected_payoffs,
-    start_compiling,
-)
+from jaxpricer.pricing.realised.running import Form, Output, Remainders, expected_payoffs
 from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.support.errors import ResolutionError
 from jaxpricer.trades.engine.book import Book, Standings
@@ -53,7 +48,7 @@ class NonlinearPart:
 
     def start_compiling(self, model: Model, states: PricingState, output: Output) -> None:
         for form, _ in self._by_program():
-            start_compiling(model, states.as_batch(), form, output, self._book.devices)
+            running.start_compiling(model, states.as_batch(), form, output, self._book.devices)
 
     def values(self, outlook: Outlook) -> Priced:
         found = self._of_all_trades(outlook, "value")
