@@ -13,7 +13,7 @@ import sharded_work
 import jaxpricer as jp
 
 
-def check_against_one_device(devices_each, arguments):
+def results_on(devices_each, arguments):
     environment = {key: value for key, value in os.environ.items() if "proxy" not in key.lower()}
     environment |= {"JAX_NUM_CPU_DEVICES": str(devices_each), "JAX_PLATFORMS": "cpu"}
     processes = [
@@ -30,23 +30,29 @@ def check_against_one_device(devices_each, arguments):
     finally:
         for process in processes:
             process.kill()
-    for output in outputs:
-        printed = json.loads(output.splitlines()[-1])
-        assert printed["devices"] == devices_each * len(arguments)
-        np.testing.assert_allclose(printed["results"], sharded_work.compute(), rtol=1e-11)
+    printed = [json.loads(output.splitlines()[-1]) for output in outputs]
+    assert {each["devices"] for each in printed} == {devices_each * len(arguments)}
+    return [each["results"] for each in printed]
+
+
+@pytest.fixture(scope="module")
+def on_one_device():
+    """From a process of its own, so that it is compiled with the same settings as the others."""
+    return results_on(1, [[]])[0]
 
 
 @pytest.mark.slow
-def test_several_devices_give_the_results_of_one():
-    check_against_one_device(4, [[]])
+def test_several_devices_give_the_results_of_one(on_one_device):
+    np.testing.assert_allclose(results_on(4, [[]])[0], on_one_device, rtol=1e-11)
 
 
 @pytest.mark.slow
-def test_two_processes_give_the_results_of_one():
+def test_two_processes_give_the_results_of_one(on_one_device):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    check_against_one_device(1, [[address, "0"], [address, "1"]])
+    found = results_on(1, [[address, "0"], [address, "1"]])
+    np.testing.assert_allclose(found, [on_one_device] * 2, rtol=1e-11)
 
 
 @pytest.mark.slow
