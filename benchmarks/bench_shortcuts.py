@@ -13,6 +13,7 @@ from jaxpricer.pricing.engine.formula import formula_of
 
 # Each is a line of Python, to stand for `change` in COMMAND.
 TURNED_OFF = {
+    "our XLA settings": "import jaxpricer.compilation.options as ours; ours._ALWAYS.clear()",
     "quick compilation": "programs.compiler_options = lambda tiny=0, quick=0: options(tiny)",
     "compiling side by side": "programs._Program.compile_in_background = lambda _: None",
     "exported programs": "programs.file_for = lambda *_: None",
