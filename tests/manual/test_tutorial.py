@@ -67,6 +67,7 @@ def test_its_market_is_what_the_script_writes(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_its_commands_reach_the_profit_of_its_python(tmp_path, monkeypatch):
     shutil.copytree(tutorial.FOLDER, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)

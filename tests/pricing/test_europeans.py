@@ -76,6 +76,7 @@ def test_against_quantlib(parameters, variance, days):
     )
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 12))]
 )

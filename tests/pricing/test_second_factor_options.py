@@ -8,7 +8,7 @@ from two_factor_values import EUROPEANS, FIT_STATE, LIKE_A_FIT, VIX, VIX_STRIKES
 
 import jaxpricer as jp
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 MODEL, STATE = build(LIKE_A_FIT), jp.State(0.018, 0.045, [0.6, 0.3, 0.1], second_variance=0.0)
 NO_JUMPS = {"intensity": 0.0, "mean": 0.0, "volatility": 0.0}  # They spare a compilation.
@@ -37,7 +37,6 @@ def test_known_vix_prices():
         np.testing.assert_allclose(found, calls, 0, 1e-5)
 
 
-@pytest.mark.optimised
 @pytest.mark.parametrize(("sigma", "rho"), [(5.0, -0.99), (10.0, -1.0), (0.3, 0.5)])
 def test_two_like_factors_are_one(sigma, rho):
     one, two = as_two_factors(LIKE_A_FIT | {"sigma": sigma, "rho": rho}, STATE)

@@ -55,6 +55,7 @@ def test_the_papers_table_2_is_the_model_without_switching():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("seed", range(16))
 def test_the_supported_range_against_the_forward_measure_route(seed):
     rng = np.random.default_rng(seed)
@@ -175,6 +176,7 @@ def test_switching_far_past_the_range_is_refused(model, state):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_cycle_of_regimes_makes_terms_that_oscillate():
     rates, theta = (
         35.4 * np.roll(np.eye(10), 1, 1),

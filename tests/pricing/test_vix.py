@@ -57,6 +57,7 @@ def test_one_regime_is_a_noncentral_chi_square(kappa, theta, sigma, variance, ma
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("seed", range(9))
 def test_the_supported_range_against_the_reference(seed):
     rng = np.random.default_rng(seed)
@@ -72,6 +73,7 @@ def test_the_supported_range_against_the_reference(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     "changes", [{"sigma": 0}, {"theta": [0, 0, 0.5], "jumps": JUMPY["jumps"] | {"intensity": 0}}]
 )
@@ -95,6 +97,7 @@ def test_parity_and_bounds():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_greeks_match_bumps():
     for contract in (jp.VixFuture([0, 0.25]), jp.VixOption([18, 30], 0.25, ["put", "call"])):
         greeks = jp.greeks(MODEL, STATE, contract)
