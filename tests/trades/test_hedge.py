@@ -172,39 +172,36 @@ def test_the_command_dates_only_a_chain_that_has_no_date(write):
     assert f"Hedge on {TODAY}" in command(write, options=undated).stdout
 
 
-def check_on_simulated_days(found, model, state, trades, most_left, days):
+def check_on_simulated_days(found, model, state, trades, days):
     before, after = simulated_risks(model, state, trades, CLOSES, found, TOMORROW, days)
-    assert after < most_left * before
+    assert after < 0.015 * before  # The README's figure.
     assert found.risk_before == pytest.approx(before, rel=0.15)
-    assert found.risk_after == pytest.approx(after, abs=0.01 * before)
+    assert found.risk_after == pytest.approx(after, rel=1 / 3)
 
 
 @pytest.mark.slow
 @pytest.mark.optimised
 @pytest.mark.filterwarnings("ignore:.*looks like a split")  # Some simulated jumps are that large.
 @pytest.mark.parametrize(
-    ("trades", "most_left"),
+    "trades",
     [
-        (SWAP, 0.1),
-        (replace(SWAP, cap=2.5), 0.25),
-        (replace(SWAP, kind="volatility"), 0.25),
-        (
-            [
-                replace(SWAP, frequency="weekly", returns="simple"),
-                replace(SWAP, kind="gamma", side="short", end="2024-06-21"),
-                replace(SWAP, start=TOMORROW),
-                replace(SWAP, end=TOMORROW, vega_notional=1e3),
-            ],
-            0.1,
-        ),
+        SWAP,
+        replace(SWAP, cap=2.5),
+        replace(SWAP, kind="volatility"),
+        [
+            replace(SWAP, frequency="weekly", returns="simple"),
+            replace(SWAP, kind="gamma", side="short", end="2024-06-21"),
+            replace(SWAP, start=TOMORROW),
+            replace(SWAP, end=TOMORROW, vega_notional=1e3),
+        ],
     ],
     ids=["variance", "capped", "volatility", "book"],
 )
-def test_the_risk_on_fresh_days_is_small_and_as_predicted(trades, most_left, write):
+def test_the_risk_on_fresh_days_is_small_and_as_predicted(trades, write):
     model = MODEL.replace(jumps=jp.Jumps([0.3, 2], -0.1, 0.12), eta=0.05)
     chain = jp.read_chain(write(SYNTHETIC["chain_text"](model)))
     found = jp.hedge(model, STATE, trades, TODAY, CLOSES, options=chain)
-    check_on_simulated_days(found, model, STATE, trades, most_left, 400)
+    check_on_simulated_days(found, model, STATE, trades, 400)
 
 
 @pytest.mark.slow
@@ -220,4 +217,4 @@ def test_two_factors_an_uncertain_regime_and_vix_futures(write):
     assert len(held)
     assert set(pd.to_datetime(held["expiry"]).dt.day_name()) == {"Wednesday"}
     assert any("uncertain" in note for note in found.notes)
-    check_on_simulated_days(found, model, state, SWAP, 0.1, 300)
+    check_on_simulated_days(found, model, state, SWAP, 300)
