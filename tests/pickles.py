@@ -1,7 +1,8 @@
 """Pickle one of each public class and error, with answers for later releases to reproduce.
 
-`python tests/pickles.py tests/data/objects_COMMIT.pickle` pins the installed release. Run it with
-every dependency at its lower bound, as an older pandas cannot open a newer one's pickle.
+`python tests/pickles.py tests/data/objects_COMMIT.pickle` pins the installed release. Run it from
+the project's root, with every dependency at its lower bound: an older pandas cannot open a pickle
+that a newer one wrote.
 """
 
 import pickle
@@ -21,7 +22,8 @@ def objects():
     numerics, swap = jp.Numerics("closed_form"), jp.VarianceSwap(1.0, 12, "log")
     trade = jp.Trade(start="2020-02-21", end="2020-05-15", strike=22, vega_notional=1e5, cap=2.5)
     closes = jp.read_closes(EXAMPLES / "synthetic_closes.csv")
-    chain = jp.read_chain(CHAIN.relative_to(Path.cwd()))  # Its notes keep the path.
+    # A chain's notes name its file, and a full path would be saved in the pickle.
+    chain = jp.read_chain(CHAIN.relative_to(Path.cwd()))
     european, futures = jp.EuropeanOption([90.0, 110.0], 0.5), jp.VixFutures([0.1], [20.0])
     quotes = jp.Quotes([0.25, 0.5, 1, 2], [20.0, 21.0, 21.8, 22.3])
     fit, book = jp.calibrate(quotes, regimes=1), (model, state, trade, TODAY, closes)
