@@ -52,6 +52,13 @@ def test_a_table_of_other_products_says_so(write):
     assert jp.read_vix_futures([path, of_vix], date="2023-02-15").values.tolist() == [[20.05]]
 
 
+def test_a_placeholder_is_left_out_with_a_note(write):
+    rows = "2023-02-15,H (Mar 23),0,0,20.5\n2023-02-15,J (Apr 23),22.67,22.67,1.00"
+    futures = jp.read_vix_futures(write(HEADINGS + rows))
+    assert futures.values.tolist() == [[20.5]]
+    assert "1 placeholder (1.00) settlements are left out" in futures.notes[-1]
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

@@ -16,6 +16,7 @@ from jaxpricer.reading.sources import Source, listed
 from jaxpricer.reading.table import ReadOptions, Table, read_table
 from jaxpricer.support.clock import DEFAULT_CALENDAR
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import first_few
 from jaxpricer.support.validation import as_date, as_numbers, require
 
 _EXPIRIES = (
@@ -26,6 +27,7 @@ _PRICES = ("settle", "settlement", "settlement price", "settle price", "price", 
 _MONTH_CODES = "FGHJKMNQUVXZ"
 _RESCALED = datetime.date(2007, 3, 26)  # Until then a future was quoted at ten times the index.
 _PLAUSIBLE = (5, 200)
+_PLACEHOLDER = 1.0  # Cboe's files hold this on a few days where a settlement is missing.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ def read_vix_futures(
     """Read the settlements of VIX futures, one a row, into `VixFutures`.
 
     A contract is named by its expiry date, or as "Z (Dec 08)" or "VXZ08" for the monthly one.
-    Zero means no settlement.
+    Zero means no settlement, and so does Cboe's placeholder of 1.00.
 
     Args:
         source: A CSV or xlsx file, or a DataFrame. A list of them, such as Cboe's file for each
@@ -78,7 +80,8 @@ def read_vix_futures(
         array([19., 47.])
     """
     tables = [read_table(one, (*_EXPIRIES, *_PRICES), options) for one, _ in listed(source, None)]
-    names, day = ", ".join(t.name for t in tables), None if date is None else as_date("date", date)
+    names = first_few([table.name for table in tables], most=3, more="more files")
+    day = None if date is None else as_date("date", date)
     parts = [part for table in tables if len(part := _rows(table, day, column))]
     if not parts:
         raise InputError(f"{names} has no row whose product is VX, the VIX future")
@@ -86,7 +89,10 @@ def read_vix_futures(
     rows = rows if day is None else rows[rows["date"] == day]
     is_expired, is_zero = rows["expiry"] <= rows["date"], ~(rows["price"] > 0)
     counts = f"{is_expired.sum():,} expired and {(is_zero & ~is_expired).sum():,} zero"
-    rows = rows[~is_expired & ~is_zero].drop_duplicates(["date", "expiry", "price"])
+    is_placeholder = (rows["price"] == _PLACEHOLDER) & ~is_expired
+    counts += f", and {is_placeholder.sum():,} placeholder (1.00)" * bool(is_placeholder.any())
+    is_usable = ~(is_expired | is_zero | is_placeholder)
+    rows = rows[is_usable].drop_duplicates(["date", "expiry", "price"])
     is_copy = _repeats_a_monthly(rows)
     rows = rows[~is_copy]
     if rows.empty:
@@ -154,7 +160,7 @@ def _rows(table: Table, day: datetime.date | None, column: str | None) -> pd.Dat
     for i in kept:
         price = table.number(i, prices)
         price /= 10 if dates[i] < _RESCALED and price > 80 else 1
-        if price and (price < _PLAUSIBLE[0] or price > _PLAUSIBLE[1]):
+        if price not in (0, _PLACEHOLDER) and (price < _PLAUSIBLE[0] or price > _PLAUSIBLE[1]):
             raise table.fault(i, prices, "is not the price of a VIX future, in index points")
         is_traded = volumes is not None and bool(re.search("[1-9]", table.rows[i].cells[volumes]))
         rows.append((dates[i], _expiry(table, i, contracts, dates[i]), price, is_traded))
