@@ -10,7 +10,7 @@ import optax
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.coordinates import Bounds
-from jaxpricer.fitting.data import observe, regime_labels
+from jaxpricer.fitting.data import observe
 from jaxpricer.fitting.descent import shortfall
 from jaxpricer.fitting.diagnostics import diagnose
 from jaxpricer.fitting.fitted import fitted_fields
@@ -24,6 +24,7 @@ from jaxpricer.fitting.problem import Problem
 from jaxpricer.fitting.result import Fit
 from jaxpricer.fitting.search import Search
 from jaxpricer.fitting.states import as_state
+from jaxpricer.market.by_date import regime_labels
 from jaxpricer.market.curves import YIELD_KINDS, Quotes, Yields
 from jaxpricer.market.options.futures import VixFutures
 from jaxpricer.pricing.engine.checks import chosen, prepare_model
@@ -147,9 +148,8 @@ def calibrate(
     listed = select(options, vix_options, vix_futures, quote_dates, settings, rates_vary)
     data, names = observe(quotes, yields, listed.dates), initial and initial.regime_names
     if assignment == "labels":
-        labels, names = regime_labels(
-            data, getattr(quotes, "labels", None) if labels is None else labels, names
-        )
+        labels = getattr(quotes, "labels", None) if labels is None else labels
+        labels, names = regime_labels(data.dates, len(data.strikes), labels, names)
     elif labels is not None:
         raise InputError(f"labels are given, but assignment is {assignment!r}")
     wants_best = assignment == "best" and "regime" not in hold

@@ -1,6 +1,5 @@
 """Quotes, yields and the user's choices, laid out as arrays by date."""
 
-import re
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -11,13 +10,17 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.fitting.coordinates import state_parts
 from jaxpricer.fitting.options.settings import MARKET_WEIGHT
 from jaxpricer.fitting.states import Day
+from jaxpricer.market.by_date import (
+    RATE_WITHOUT_DATA,
+    aligned_yields,
+    first_present,
+    quoted_columns,
+)
 from jaxpricer.market.curves import Quotes, Yields
-from jaxpricer.reading.cells import is_missing
 from jaxpricer.support.errors import InputError
-from jaxpricer.support.validation import NON_NEGATIVE, as_date, check_choice, spread_to
+from jaxpricer.support.validation import NON_NEGATIVE, spread_to
 
 STATE_PARTS = ("variance", "second_variance", "rate", "regime")
-RATE_WITHOUT_DATA = 0.03
 SECOND_SHARE = 0.25
 """Of today's variance, the share that starts in a second factor."""
 
@@ -52,58 +55,8 @@ def observe(quotes: Quotes | None, yields: Yields | None, market_dates: list[Any
     if quotes is not None:
         strikes[quote_rows] = quotes.values
     return Observed(
-        dates, strikes, _aligned_yields(dates, len(strikes), yields), quote_rows, market_rows
+        dates, strikes, aligned_yields(dates, len(strikes), yields), quote_rows, market_rows
     )
-
-
-def _aligned_yields(dates: np.ndarray | None, count: int, yields: Yields | None) -> np.ndarray:
-    if yields is None:
-        return np.zeros((count, 0))
-    if dates is None or yields.dates is None:
-        if count != len(yields.values):
-            raise InputError(
-                f"there are {count} curves of quotes and {len(yields.values)} of "
-                "yields, and no dates to match them by. Set date (--date)"
-            )
-        return yields.values
-    aligned = yields.to_frame().reindex(dates).to_numpy()
-    if np.isnan(aligned).all():
-        raise InputError(
-            f"no date has both quotes ({dates[0]} to {dates[-1]}) and yields "
-            f"({yields.dates[0]} to {yields.dates[-1]})"
-        )
-    return aligned
-
-
-def regime_labels(data: Observed, labels: Any, names: Any) -> tuple[np.ndarray, Any]:
-    """Each date's regime as an index, and the regimes' names if the labels are names."""
-    if hasattr(labels, "items") and data.dates is not None and not _is_counted(labels):
-        by_date = {as_date("a label's date", day): label for day, label in labels.items()}
-        labels = [by_date.get(day, "") for day in data.dates.tolist()]
-    if labels is None:
-        raise InputError("assignment is 'labels', but neither labels nor a regime column is given")
-    texts = [str(label) for label in np.ravel(labels).tolist()]
-    if len(texts) != len(data.strikes):
-        raise InputError(f"there are {len(texts)} labels for {len(data.strikes)} dates")
-    for i, text in enumerate(texts):
-        if is_missing(text):
-            raise InputError(
-                f"the regime label for {i if data.dates is None else data.dates[i]} is missing"
-            )
-    # A column of indices that had a gap comes back from pandas as 0.0, 1.0 and so on.
-    if all(re.fullmatch(r"\d+(\.0+)?", text) and text not in (names or ()) for text in texts):
-        texts = [text.partition(".")[0] for text in texts]
-        if not set(texts) & set(names or ()):
-            return np.array(texts).astype(int), names
-    names = names or sorted(set(texts))
-    for text in set(texts):
-        check_choice("a regime label", text, names)
-    return np.array([list(names).index(text) for text in texts]), names
-
-
-def _is_counted(labels: Any) -> bool:
-    """Whether a Series is indexed by position, and so not by date."""
-    return all(isinstance(key, int | np.integer) for key, _ in labels.items())
 
 
 def make_days(
@@ -121,11 +74,9 @@ def make_days(
     yield, and the regimes as equally likely.
     """
     count, yields = len(data.strikes), data.yields
-    # Each date lists only the swaps quoted on it, so fixed expiries do not widen the arrays.
-    present = ~np.isnan(data.strikes)
-    swaps = np.argsort(~present, axis=1, kind="stable")[:, : present.sum(axis=1).max()]
+    swaps = quoted_columns(data.strikes)
     quoted = np.hstack([np.take_along_axis(data.strikes, swaps, axis=1), yields])
-    by_date = np.zeros(present.shape)
+    by_date = np.zeros(data.strikes.shape)
     by_date[data.quote_rows] = weights
     weights = np.hstack(
         [np.take_along_axis(by_date, swaps, axis=1), np.full(yields.shape, yield_weight)]
@@ -179,9 +130,3 @@ def quote_weights(quotes: Quotes | None, weights: Any) -> np.ndarray:
     if not (weights > 0).any(axis=1).all():
         raise InputError("weights must leave every date with at least one quote")
     return weights / weights[present].mean()
-
-
-def first_present(values: np.ndarray) -> np.ndarray:
-    """Each row's first number that is not NaN, if it has one."""
-    values = np.c_[values, np.full(len(values), np.nan)]
-    return values[np.arange(len(values)), np.argmax(~np.isnan(values), axis=1)]

@@ -10,6 +10,7 @@ from jaxpricer.fitting.coordinates import STRIKE_PARAMETERS, YIELD_PARAMETERS
 from jaxpricer.fitting.loss import Point
 from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.options.markets import OPTIONS, QUOTE_KINDS, VIX_OPTIONS
+from jaxpricer.numerics.long_run import long_run_covariance
 
 # Noise in volatility points: assumed where no quote is spare, and the least ever assumed.
 _UNKNOWN_NOISE, _LEAST_NOISE = 0.1, 1e-4
@@ -112,7 +113,8 @@ def _quote_covariance(
         scores = np.einsum(
             "dqp,dq->dp", bare.days.jacobian[:, quotes], bare.days.residuals[:, quotes]
         )
-        variances = np.maximum(variances, np.diag(_long_run_covariance(scores @ inverse)))
+        persistent = long_run_covariance(scores @ inverse, lags=int(np.sqrt(len(scores))))
+        variances = np.maximum(variances, np.diag(persistent))
     return variances, judged**2 * inverse, judged
 
 
@@ -166,17 +168,3 @@ def _visible(objective: Objective) -> set[str]:
     if VIX_OPTIONS in kinds:
         return visible | {"sigma"}
     return visible - {"generator"} if len(objective.days.scale) == 1 else visible
-
-
-def _long_run_covariance(scores: np.ndarray) -> np.ndarray:
-    """The covariance of the sum of daily scores, by the estimator of Newey and West (1987).
-
-    One day's misfit is much like the next's, so lagged products count, with falling weights.
-    """
-    scores = scores - scores.mean(axis=0)
-    lags = int(np.sqrt(len(scores)))
-    covariance = scores.T @ scores
-    for lag in range(1, lags):
-        lagged = scores[lag:].T @ scores[:-lag]
-        covariance += (1 - lag / lags) * (lagged + lagged.T)
-    return covariance

@@ -20,7 +20,6 @@ from jaxpricer.fitting.coordinates import (
 from jaxpricer.fitting.data import (
     STATE_PARTS,
     Observed,
-    first_present,
     make_days,
     quote_weights,
     shared_variance,
@@ -32,6 +31,7 @@ from jaxpricer.fitting.options.designs import carry, designed, designs_for, vari
 from jaxpricer.fitting.options.markets import OPTIONS, VIX_OPTIONS
 from jaxpricer.fitting.options.selection import Listed
 from jaxpricer.fitting.starts import DEFAULT_JUMPS, default_start, state_for, with_factors
+from jaxpricer.market.by_date import first_present
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.settings import Numerics

@@ -6,7 +6,8 @@ from jaxpricer.dynamics.jumps import Jumps
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.dynamics.variance_factor import VarianceFactor
-from jaxpricer.fitting.data import RATE_WITHOUT_DATA, SECOND_SHARE, first_present
+from jaxpricer.fitting.data import SECOND_SHARE
+from jaxpricer.market.by_date import RATE_WITHOUT_DATA, first_present
 
 DEFAULT_JUMPS = Jumps(intensity=0.1, mean=-0.1, volatility=0.1)
 

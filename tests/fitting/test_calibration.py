@@ -7,10 +7,10 @@ import pytest
 from locations import ROOT
 
 import jaxpricer as jp
-from jaxpricer.fitting.data import observe, regime_labels
 from jaxpricer.fitting.interpolation import interpolated
 from jaxpricer.fitting.loss import Block
 from jaxpricer.fitting.objective import Objective
+from jaxpricer.market.by_date import regime_labels
 
 SCRIPT = runpy.run_path(str(ROOT / "calibration" / "synthetic_history.py"))
 TRUTH, synthetic_history = SCRIPT["TRUTH"], SCRIPT["synthetic_history"]
@@ -221,7 +221,7 @@ def test_named_labels_name_the_regimes():
     ],
 )
 def test_labels_are_indices_only_if_all_are_whole_numbers(labels, indices, names):
-    found, found_names = regime_labels(observe(jp.Quotes([1], [[20]] * 3), None, []), labels, None)
+    found, found_names = regime_labels(None, 3, labels, None)
     assert (found.tolist(), found_names) == (indices, names)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from jaxpricer.dynamics.jumps import Jumps
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.variance_factor import VarianceFactor
-from jaxpricer.fitting.data import RATE_WITHOUT_DATA
 from jaxpricer.fitting.options.markets import OPTIONS, VIX_FUTURES, VIX_OPTIONS, Market
+from jaxpricer.market.by_date import RATE_WITHOUT_DATA
 from jaxpricer.market.options.model_time import TimedExpiry
 
 
