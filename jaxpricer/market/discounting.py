@@ -1,9 +1,11 @@
-"""Discount factors from one day's yields, of either sign."""
+"""Discount factors from yields, of either sign."""
 
 import numpy as np
 
 from jaxpricer.market.curves import YieldKind
 from jaxpricer.support.errors import InputError
+
+_RATES = (-1, 2)  # The zero rates that a par yield may imply.
 
 
 def coupon_times(maturity: float) -> np.ndarray:
@@ -12,21 +14,33 @@ def coupon_times(maturity: float) -> np.ndarray:
 
 
 def zero_rates(maturities: np.ndarray, percents: np.ndarray, kind: YieldKind) -> np.ndarray:
-    """Continuously compounded decimals. Par yields are bootstrapped, as `discounts` joins them."""
-    from scipy.optimize import brentq
+    """Continuously compounded decimals. Par yields are bootstrapped, as `discounts` joins them.
 
+    `percents` is one curve, or has a row for each.
+    """
     rates = percents / 100
-
-    def mispricing(rate: float, last: int) -> float:
-        times, known = coupon_times(maturities[last]), np.append(rates[:last], rate)
-        factors = discounts(times, maturities[: last + 1], known)
-        return percents[last] / 100 * np.diff(times, prepend=0) @ factors + factors[-1] - 1
-
-    for last in range(len(rates) if kind == "par" else 0):
-        if not mispricing(-1, last) > 0 > mispricing(2, last):
-            raise InputError(f"no discount factor gives the par yield of {percents[last]:g}%")
-        rates[last] = brentq(mispricing, -1, 2, (last,), xtol=1e-14)
+    for last in range(len(maturities) if kind == "par" else 0):
+        times, known = coupon_times(maturities[last]), maturities[: last + 1]
+        # A log discount is linear in the rates, with these slopes.
+        slopes = np.log([discounts(times, known, unit) for unit in np.eye(last + 1)])
+        payments = rates[..., last, None] * np.diff(times, prepend=0) + (times == times[-1])
+        worth = payments * np.exp(rates[..., :last] @ slopes[:last])
+        low, high = (worth @ np.exp(rate * slopes[last]) for rate in _RATES)
+        for percent in percents[..., last][~((low > 1) & (high < 1))].flat:
+            raise InputError(f"no discount factor gives the par yield of {percent:g}%")
+        rates[..., last] = _rate_at_par(worth, slopes[last], rates[..., last])
     return rates
+
+
+def _rate_at_par(worth: np.ndarray, slopes: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """Solve sum(worth exp(rate slopes)) = 1 by Newton's method."""
+    for _ in range(200):
+        discounted = worth * np.exp(rate[..., None] * slopes)
+        step = (1 - discounted.sum(axis=-1)) / (discounted @ slopes)
+        rate = np.clip(rate + step, *_RATES)
+        if np.abs(step).max() < 1e-12:
+            break
+    return rate
 
 
 def discounts(times: np.ndarray, maturities: np.ndarray, rates: np.ndarray) -> np.ndarray:

@@ -84,6 +84,8 @@ def test_par_yields_reprice_their_bonds():
     assert discounts(0.25, years, rates) == pytest.approx(1 / (1 - 0.001))
     factors = discounts(np.arange(1, 11) / 2, years, rates)
     assert 0.015 * factors.sum() + factors[-1] == pytest.approx(1, abs=1e-12)
+    of_each = zero_rates(years, np.array([percents + 9, percents]), "par")
+    np.testing.assert_allclose(of_each, [zero_rates(years, percents + 9, "par"), rates], 1e-12)
 
 
 @pytest.mark.slow
