@@ -23,6 +23,7 @@ MOVED = {
     "jaxpricer.example": "jaxpricer.dynamics.example",
     "jaxpricer.fitting.parameters": "jaxpricer.fitting.coordinates",
     "jaxpricer.fitting.surface": "jaxpricer.fitting.instruments",
+    "jaxpricer.fitting.tails": "jaxpricer.pricing.doubts",
     "jaxpricer.market.book_file": "jaxpricer.trades.files.book_file",
     "jaxpricer.market.cells": "jaxpricer.reading.cells",
     "jaxpricer.market.options.clock": "jaxpricer.market.options.timestamps",

@@ -26,7 +26,6 @@ In reading order:
     diagnostics   finds standard errors, and what is not identified
     implicit      differentiates the fit to its quotes
     ranges        moves a price as far as the error allows, steered by `price_slopes`
-    tails         warns of a swap that rests on rare events
     fitted        lays out the model's values as the data are
     findings      holds the numbers, `report` prints them, and `result` joins both as `Fit`
     calibration   runs all this for the user

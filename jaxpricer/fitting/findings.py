@@ -13,8 +13,9 @@ from jaxpricer.dynamics.state import State
 from jaxpricer.fitting.loss import Point
 from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.options.markets import QUOTE_KINDS
-from jaxpricer.fitting.tails import chain_warnings, tail_warnings
+from jaxpricer.market.by_date import first_present
 from jaxpricer.market.curves import Yields
+from jaxpricer.pricing.doubts import chain_warnings, level_warnings, range_warnings, tail_warnings
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import as_date
 
@@ -119,11 +120,22 @@ class Findings:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Why the model's one-year swap should be doubted, and which quotes would help."""
+        """Why the model's prices should be doubted, and which quotes would help."""
         found = list(tail_warnings(self.model, self.state, set(self.option_quotes["market"])))
         if self.quotes is not None and self.quotes.log_contract:
             found += chain_warnings(self.quotes.maturities, self.residuals[-1])
-        return tuple(found)
+        found += level_warnings(self.model, self.state, self._typical_quote())
+        return (*found, *range_warnings(self.model))
+
+    def _typical_quote(self) -> float:
+        """The median of each date's longest strike, or else of the longest futures or options."""
+        if self.quotes is not None:
+            return float(np.nanmedian(first_present(self.quotes.values[:, ::-1])))
+        rows = self.option_quotes
+        longest = rows[rows["maturity"] == rows["maturity"].max()]
+        # A VIX option's quote is the volatility of the VIX, whose level is its forward.
+        levels = longest["forward"].where(longest["market"] == "vix_options", longest["quoted"])
+        return float(levels.median())
 
     @property
     def inside_spread(self) -> dict[str, float]:

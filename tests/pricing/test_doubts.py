@@ -4,7 +4,14 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import jaxpricer as jp
-from jaxpricer.fitting.tails import chain_warnings, rare_share, tail_warnings
+from jaxpricer.pricing.doubts import (
+    chain_warnings,
+    level_warnings,
+    long_run_volatility,
+    range_warnings,
+    rare_share,
+    tail_warnings,
+)
 
 QUIET = jp.Model(kappa=2, theta=0.04, sigma=0.3, rho=-0.7, alpha=0.5, beta=0.03, eta=0)
 STATE = jp.State(0.04, 0.03)
@@ -41,6 +48,24 @@ def test_warnings_name_the_cause_and_the_quotes_that_would_help():
     assert rare.startswith("16% of the one-year swap's variance comes from events rarer than")
     assert "VIX futures" in remedy
     assert "index options" not in remedy
+
+
+def test_the_long_run_is_where_the_regimes_lead():
+    trapped = QUIET.replace(theta=[0.04, 0], beta=[0.03] * 2, generator=[[-1, 1], [0, 0]])
+    jumping = QUIET.replace(jumps=jp.Jumps(0.5, -0.1, 0.3))
+    assert long_run_volatility(jumping, STATE) == pytest.approx(30)
+    assert long_run_volatility(QUIET.replace(kappa=0), jp.State(0.01, 0.03)) == pytest.approx(10)
+    assert not list(level_warnings(QUIET, STATE, 35))
+    assert "heads for 20.0" in next(level_warnings(QUIET, STATE, 9))
+    assert "heads for 0.0" in next(level_warnings(trapped, STATE, 20))
+
+
+def test_each_parameter_beyond_the_supported_range_is_named():
+    assert not list(range_warnings(QUIET.replace(kappa=50)))
+    wild = with_crisis(150).replace(second_factor=jp.VarianceFactor(1, 2, 0.3, 0))
+    second, exits = range_warnings(wild)
+    assert "second_factor.theta is 2, above 1" in second
+    assert "leaving a regime is 150" in exits
 
 
 def test_a_missed_log_contract_is_judged_around_one_year():

@@ -1,6 +1,7 @@
-"""Warnings that a fit's one-year swap rests on a tail which its quotes barely see."""
+"""Warnings that a fitted model's prices rest on something which its quotes barely see."""
 
 from collections.abc import Collection, Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,22 @@ ONE_YEAR = VarianceSwap(1.0, TRADING_DAYS, "log")
 _WIDEST_GAP = 0.5  # Volatility points between two strikes that should be close.
 _RARE = 0.01  # Events a year.
 _MOST_FROM_RARE = 0.1  # Of the year's expected variance.
+_FARTHEST = 2.0  # The ratio, in volatility, at which a long-run level is far from the quotes.
+_LONG_RUN = 30.0  # Years.
+
+# The largest values at which the pricer's accuracy is tested.
+_SUPPORTED = {
+    "kappa": 50,
+    "sigma": 5,
+    "theta": 10,
+    "alpha": 3,
+    "eta": 0.3,
+    "jumps.intensity": 50,
+    "second_factor.kappa": 50,
+    "second_factor.sigma": 10,
+    "second_factor.theta": 1,
+}
+_FASTEST_EXIT, _MOST_REGIMES = 100, 10
 
 # What would say more about the tail, for a fit that lacks each market.
 _REMEDIES = {
@@ -30,8 +47,8 @@ _REMEDIES = {
 }
 
 
-class _Year(NamedTuple):
-    """Expected amounts over the coming year, with continuous sampling."""
+class _Amounts(NamedTuple):
+    """Expected amounts over the coming years, with continuous sampling."""
 
     diffusion: float  # The integral of the variances.
     jumps: float  # Their number.
@@ -57,6 +74,33 @@ def tail_warnings(model: Model, state: State, markets: Collection[str]) -> Itera
         yield f"These quotes would help: {quotes}. price_range (--ranges) shows what is left open."
 
 
+def level_warnings(model: Model, state: State, typical_quote: float) -> Iterator[str]:
+    """`typical_quote` is a volatility in points, at the longest maturity that was fitted."""
+    level = long_run_volatility(model, state)
+    if not 1 / _FARTHEST <= level / typical_quote <= _FARTHEST:
+        yield (
+            f"The model's volatility heads for {level:.1f} in the long run, far from its quotes of "
+            f"about {typical_quote:.1f}. Do not trust it for caps, VIX futures or longer swaps."
+        )
+
+
+def range_warnings(model: Model) -> Iterator[str]:
+    found = {
+        name: (np.max(attrgetter(name)(model)), most)
+        for name, most in _SUPPORTED.items()
+        if getattr(model, name.partition(".")[0]) is not None
+    }
+    exits = -np.diag(balanced_generator(model.generator))
+    found["the rate of leaving a regime"] = exits.max(), _FASTEST_EXIT
+    found["the number of regimes"] = model.regimes, _MOST_REGIMES
+    for name, (value, most) in found.items():
+        if value > most:
+            yield (
+                f"The model is outside the supported range: {name} is {value:.3g}, above {most:g}. "
+                "Prices may be slow, or be refused."
+            )
+
+
 def chain_warnings(maturities: np.ndarray, misses: np.ndarray) -> Iterator[str]:
     """From one date's replicated strikes: the model's value of each, less the chain's."""
     near_a_year = misses[(np.abs(maturities - 1) <= 0.5) & ~np.isnan(misses)]
@@ -78,6 +122,18 @@ def swap_less_log_contract(model: Model, state: State) -> float:
         for one in (model, as_log_contract(model))
     )
     return swap - log_contract
+
+
+def long_run_volatility(model: Model, state: State) -> float:
+    """The root of the variance that is expected over a year far ahead, in volatility points."""
+    generator, chances = balanced_generator(model.generator), state.probabilities(model)
+    start, end = (
+        np.array(_expected(model, state, generator, chances, years))
+        for years in (_LONG_RUN, _LONG_RUN + 1)
+    )
+    diffusion, count = end - start
+    square = 0 if model.jumps is None else model.jumps.mean**2 + model.jumps.volatility**2
+    return float(100 * np.sqrt(max(diffusion + count * square, 0)))
 
 
 def rare_share(model: Model, state: State) -> float:
@@ -106,7 +162,9 @@ def _chance_of(regime: int, generator: np.ndarray, chances: np.ndarray) -> float
     return float(chances @ expm(staying)[:, regime])
 
 
-def _expected(model: Model, state: State, generator: np.ndarray, chances: np.ndarray) -> _Year:
+def _expected(
+    model: Model, state: State, generator: np.ndarray, chances: np.ndarray, years: float = 1.0
+) -> _Amounts:
     """The regimes' chances, the mean variances and both amounts obey one linear equation."""
     n, factors = model.regimes, model.variance_factors
     rates = np.zeros((n + len(factors) + 2,) * 2)  # From each row's quantity into each column's.
@@ -117,7 +175,7 @@ def _expected(model: Model, state: State, generator: np.ndarray, chances: np.nda
     if model.jumps is not None:
         rates[:n, -1] = model.jumps.intensity
     today = np.concatenate([chances, state.factors(model)[:-1], [0, 0]])
-    return _Year(*(today @ expm(rates))[-2:])
+    return _Amounts(*(today @ expm(years * rates))[-2:])
 
 
 def _largest_squares(model: Model, share: float) -> float:
