@@ -1,16 +1,22 @@
-"""The filter: one scan through a history.
+"""The filter: one scan through a history, after Kim (1994).
 
 Its state is the chance of each regime, and in each regime a Gaussian belief about each block of
 factors. One block is the variances, which the strikes and the returns observe. With yields, the
-short rate is another. Given the regime, the blocks are independent. Each step
+short rate is another. Given the regimes, the blocks are independent. For every pair of regimes,
+the origin and the target, a step
 
-1. lets the regime switch, and merges the beliefs that lead to each regime;
-2. moves the factors, with the real-world mean and variance of a CIR process;
-3. moves them again by their correlation with the step's return;
-4. updates them with the quotes, and weighs each regime by how well it foresaw all this.
+1. moves the factors, with the real-world mean and variance of a CIR process;
+2. moves them again by their correlation with the step's return;
+3. updates them with the quotes, and weighs the pair by how well it foresaw all this.
+
+It then merges the beliefs that lead to each target. Merging before the update would be cheaper, but
+it forgets a rival regime too soon, which puts cliffs into the likelihood.
+
+Arrays have their axes in this order: kinds of step, origins, targets, factors.
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -33,12 +39,13 @@ from jaxpricer.estimation.kalman import (
 )
 from jaxpricer.estimation.loadings import Loadings, exponentials, variance_loadings, yield_loadings
 from jaxpricer.estimation.parameters import Parameters, Premia, noise_at
+from jaxpricer.numerics.algebra import weighted_sum
 from jaxpricer.support.validation import Numbers
 
 # The kinds of step: ordinary, bad quotes, very bad quotes, and a crash or a mistyped close. Each is
 # `Noise.bad_days` times as likely as the last. These multiply the usual variances.
-_QUOTE_INFLATION = np.array([1.0, 5, 50, 1])[:, None] ** 2
-_MOVE_INFLATION = np.array([1.0, 1, 1, 20])[:, None] ** 2
+_QUOTE_INFLATION = np.array([1.0, 5, 50, 1])[:, None, None] ** 2
+_MOVE_INFLATION = np.array([1.0, 1, 1, 20])[:, None, None] ** 2
 
 _NEVER = 1e-100  # In place of a chance of zero, by which the filter would divide.
 _LEAST_SPREAD = 0.01  # Of the belief about a factor before the first date.
@@ -49,8 +56,8 @@ class Move(NamedTuple):
     """Over one step, the factors go from x to decay x + shift, with a Gaussian error."""
 
     decay: Float[Array, " factors"]
-    shift: Float[Array, "regimes factors"]
-    covariance: Float[Array, "regimes factors factors"]
+    shift: Float[Array, "origins targets factors"]
+    covariance: Float[Array, "origins targets factors factors"]
 
 
 @exportable
@@ -59,14 +66,14 @@ class Trace(NamedTuple):
 
     Attributes:
         log_likelihoods: Of each step's data, given all that came before.
-        transitions: The chances of going from each regime to each, over the step.
+        origins: Given each regime now, the chance of each regime before the step.
         beliefs: One for each block, as `moves` has.
         bad_day: The chance that the step was not an ordinary one for the variances.
     """
 
     log_likelihoods: Float[Array, " steps"]
     chances: Float[Array, "steps regimes"]
-    transitions: Float[Array, "steps regimes regimes"]
+    origins: Float[Array, "steps origins targets"]
     beliefs: tuple[Belief, ...]
     moves: tuple[Move, ...]
     bad_day: Float[Array, " steps"]
@@ -96,7 +103,7 @@ class _Step(NamedTuple):
 
 
 class _Update(NamedTuple):
-    """What one step makes of one block, in each regime."""
+    """What one step makes of one block, for each pair of regimes."""
 
     belief: Belief
     move: Move
@@ -119,24 +126,23 @@ def run_filter(parameters: Parameters, history: History, trust: Numbers = 1.0) -
         for panel, loadings, sizes in panels
     )
     odds = jnp.log(noise.bad_days + 1e-300) * np.arange(len(_QUOTE_INFLATION))
-    log_kinds = (odds - jnp.log(total(jnp.exp(odds))))[:, None]
+    log_kinds = (odds - jnp.log(total(jnp.exp(odds))))[:, None, None]
 
     def advance(known: tuple[Array, tuple[Belief, ...]], step: _Step) -> tuple[tuple, Trace]:
         chances, beliefs = known
-        pairs = chances[:, None] * step.transition + _NEVER  # From each regime, to each.
-        foreseen = total(pairs.T)
-        priors = (merged(pairs / foreseen, jax.tree.map(_new_axis, belief)) for belief in beliefs)
         updates = [
-            _update(block, prior, reading, step, premia, log_kinds)
-            for block, prior, reading in zip(blocks, priors, step.readings, strict=True)
+            _update(block, belief, reading, step, premia, log_kinds)
+            for block, belief, reading in zip(blocks, beliefs, step.readings, strict=True)
         ]
+        log_pairs = jnp.log(chances[:, None] * step.transition + _NEVER)
+        log_pairs += sum(update.log_density for update in updates)
+        origins, log_weights = _normalised(log_pairs)
         is_possible = (step.label == UNLABELLED) | (step.label == np.arange(model.regimes))
-        log_weights = jnp.log(foreseen) + sum(update.log_density for update in updates)
         chances, log_likelihood = _normalised(jnp.where(is_possible, log_weights, -jnp.inf))
-        beliefs = tuple(update.belief for update in updates)
+        beliefs = tuple(floored(merged(origins, update.belief)) for update in updates)
         moves = tuple(update.move for update in updates)
-        bad_day = total(chances * updates[0].bad_day)
-        trace = Trace(log_likelihood, chances, step.transition, beliefs, moves, bad_day)
+        bad_day = total(chances * weighted_sum(origins, updates[0].bad_day))
+        trace = Trace(log_likelihood, chances, origins, beliefs, moves, bad_day)
         return (chances, beliefs), trace
 
     transitions = exponentials(balanced_generator(model.generator), history.gaps)
@@ -203,16 +209,17 @@ def _readings(panel: Panel, loadings: Loadings, noise: Array, trust: Numbers) ->
 def _update(
     block: _Block, prior: Belief, readings: Readings, step: _Step, premia: Premia, log_kinds: Array
 ) -> _Update:
-    move, log_density = _move(block, prior.mean, step, premia)
-    shocks = _MOVE_INFLATION[..., None, None] * move.covariance
+    start = Belief(prior.mean[:, None], prior.covariance[:, None])  # The same for every target.
+    move, of_return = _move(block, start.mean, step, premia)
     moved = Belief(
-        move.decay * prior.mean + move.shift, outer(move.decay) * prior.covariance + shocks
+        move.decay * start.mean + move.shift,
+        outer(move.decay) * start.covariance + _MOVE_INFLATION[..., None, None] * move.covariance,
     )
     by_kind, of_quotes = updated(moved, readings, _QUOTE_INFLATION)
-    kinds, log_density = _normalised((log_kinds + log_density + of_quotes).T)
-    inflation = total(kinds * _MOVE_INFLATION.T)
-    move = move._replace(covariance=inflation[:, None, None] * move.covariance)
-    return _Update(floored(merged(kinds.T, by_kind)), move, log_density, 1 - kinds[:, 0])
+    kinds, log_density = _normalised(log_kinds + of_return + of_quotes)
+    inflation = weighted_sum(kinds, _MOVE_INFLATION)
+    move = move._replace(covariance=inflation[..., None, None] * move.covariance)
+    return _Update(merged(kinds, by_kind), move, log_density, 1 - kinds[0])
 
 
 def _move(block: _Block, start: Array, step: _Step, premia: Premia) -> tuple[Move, Numbers]:
@@ -231,19 +238,16 @@ def _move(block: _Block, start: Array, step: _Step, premia: Premia) -> tuple[Mov
     of_return = premia.level * in_all
     surprise = step.log_return - premia.drift * step.years + of_return / 2
     # A factor's correlation with the return is its own, times the root of its share of the return.
-    explained = jnp.sqrt(variance * accrued / in_all[:, None] + 1e-60)
+    explained = jnp.sqrt(variance * accrued / in_all[..., None] + 1e-60)
     response = step.has_return * block.correlation * explained
-    shift += response * (surprise / jnp.sqrt(of_return))[:, None]
+    shift += response * (surprise / jnp.sqrt(of_return))[..., None]
     log_density = step.has_return * log_normal(surprise, _MOVE_INFLATION * of_return)
     return Move(decay, shift, covariance - outer(response)), log_density
 
 
 def _normalised(log_weights: Array) -> tuple[Array, Array]:
-    """Chances along the last axis, and the log of the weights' sum."""
-    largest = jax.lax.stop_gradient(log_weights).max(axis=-1)
-    weights = jnp.exp(log_weights - largest[..., None])
-    return weights / total(weights)[..., None], largest + jnp.log(total(weights))
-
-
-def _new_axis(by_regime: Array) -> Array:
-    return by_regime[:, None]
+    """Chances along the first axis, and the log of the weights' sum."""
+    largest = reduce(jnp.maximum, jax.lax.stop_gradient(log_weights))
+    weights = jnp.exp(log_weights - largest)
+    in_all = reduce(jnp.add, weights)
+    return weights / in_all, largest + jnp.log(in_all)

@@ -1,11 +1,6 @@
-"""One step of a switching Kalman filter, for a block of one or two factors.
+"""The algebra of a Kalman filter, for one or two factors and any leading axes.
 
-The filter holds a Gaussian belief about the factors in each regime. Before a step it merges the
-beliefs that lead to each regime, as in Blom and Bar-Shalom's interacting multiple models (1988).
-
-A step is of one of several kinds, whose chances are known beforehand. On some the factors move by
-more than usual, and on some the quotes are noisier. Each kind gets its own Kalman update, and
-those are merged afterwards. Arrays have the kinds first, then the regimes, then the factors.
+Matrices this small are multiplied and inverted entry by entry, which XLA fuses into one loop.
 """
 
 import math
