@@ -42,6 +42,11 @@ from jaxpricer.support.validation import (
 
 Assignment = Literal["probabilities", "best", "labels"]
 
+# The bounds that are tried on a stray theta, narrowest first: how far they reach beyond the quotes
+# as a ratio of volatilities, and the factor by which they may raise the error.
+_THETA_LIMITS = ((1.0, 1.1), (2.0, 3.0))
+_NO_ERROR = 1e-3  # Volatility points.
+
 
 def calibrate(
     quotes: Quotes | None = None,
@@ -97,7 +102,8 @@ def calibrate(
             are fitted.
         hold: Parts of the state to keep at `initial_state`. They are "variance",
             "second_variance", "rate" and "regime".
-        bounds: (low, high) by field or entry, in place of the defaults.
+        bounds: (low, high) by field or entry, in place of the defaults. By default a fit to strikes
+            alone keeps theta near its quotes, unless they insist.
         weights: The weight of each quote's squared error, in place of 1 or of 1 / spread^2.
         yield_weight: The weight of a yield's squared error, with the yield in percent.
         assignment: How each date gets its regime. It is "probabilities" (the default), the single
@@ -179,7 +185,7 @@ def calibrate(
     search = Search(optimizer, polish or optimizer is None, max_steps, progress)
     try:
         with noting_interrupts(search.stop):
-            objective, point, remarks = _solve(problem, search, starts, seed)
+            objective, point, remarks = _solve_near_the_quotes(problem, search, starts, seed)
             if wants_best and listed.markets:
                 certain = problem.with_certain_regimes(objective, point.w, point.days.state)
                 objective, point, remarks = _solve(certain, search, 1, seed)
@@ -194,6 +200,33 @@ def calibrate(
         model = objective.space.model(point.w)
         state = as_state(point.days.state[-1], model.vector_shape)
         raise FitInterrupted(model, state, error) from None
+
+
+def _solve_near_the_quotes(
+    problem: Problem, search: Search, starts: int | None, seed: int
+) -> tuple[Objective, Point, list[str]]:
+    """Solve, and again within bounds if a theta strays far from the quotes for little gain.
+
+    Strikes see only a regime's theta times its chance. So a huge theta with a tiny chance fits
+    about as well as a plausible one, but it ruins every price that is not linear in variance.
+    """
+    objective, point, remarks = _solve(problem, search, starts, seed)
+    thetas, error = objective.space.model(point.w).theta, objective.error(point)
+    widest = problem.theta_bounds(objective, reach=_THETA_LIMITS[-1][0])
+    if widest is None or widest[0] <= thetas.min() <= thetas.max() <= widest[1]:
+        return objective, point, remarks
+    for reach, growth in _THETA_LIMITS:
+        bounds = problem.theta_bounds(objective, reach)
+        assert bounds is not None
+        bounded = replace(problem, bounds={**problem.bounds, "theta": bounds})
+        near, optimum, own_remarks = _solve(bounded, search, starts, seed)
+        if near.error(optimum) <= growth * error + _NO_ERROR:
+            remark = (
+                f"Each theta is kept from {bounds[0]:.4g} to {bounds[1]:.4g}, which the quotes "
+                f"support. With bounds of 0 to 10 (--bound theta=0:10) the error is {error:.4f}."
+            )
+            return near, optimum, [*own_remarks, remark]
+    return objective, point, remarks
 
 
 def _solve(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpricer.dynamics.layout import ModelShape
+from jaxpricer.dynamics.layout import PARAMETERS, ModelShape, field_of
 from jaxpricer.dynamics.model import MAX_REGIMES, Model
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.fitting.coordinates import (
@@ -137,6 +137,23 @@ class Problem:
         return np.clip(
             np.array(points)[np.arange(starts) % len(points)] + moves, space.low, space.high
         )
+
+    def theta_bounds(self, objective: Objective, reach: float) -> tuple[float, float] | None:
+        """From the lowest quote over `reach` to the highest times it, and any initial theta.
+
+        They are whole volatility points, so that bumping a quote does not move them. None means
+        that theta is held, bounded by the user, or seen by options.
+        """
+        is_free = "theta" in map(field_of, objective.space.names)
+        if not is_free or "theta" in map(field_of, self.bounds) or self.listed.markets:
+            return None
+        start = objective.space.start
+        # A second factor can supply all of the lowest quote.
+        lowest = 0 if start.second_factor else np.ceil(np.nanmin(self.data.strikes) / reach) - 1
+        highest = np.floor(np.nanmax(self.data.strikes) * reach) + 1
+        thetas = [(lowest / 100) ** 2, min((highest / 100) ** 2, PARAMETERS["theta"].bounds[1])]
+        thetas += [] if self.initial is None else list(start.theta)
+        return float(min(thetas)), float(max(thetas))
 
     def with_certain_regimes(
         self, objective: Objective, w: np.ndarray, states: np.ndarray

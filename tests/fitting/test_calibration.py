@@ -286,3 +286,19 @@ def test_listed_expiries_are_interpolated_within_a_bound(monkeypatch, is_too_coa
     states = jp.State(fit.states.variance[:, None], 0.03)
     exact = np.sqrt(jp.fair_strike(fit.model, states, swaps, CLOSED)) + 0 * quotes.values
     np.testing.assert_allclose(fit.fitted, exact, rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_a_stray_theta_is_brought_back_unless_the_quotes_insist():
+    """A straight curve is the start of a slow climb to any theta that is high enough."""
+    years = np.array([1, 2, 3, 6, 9, 12]) / 12
+    straight = np.sqrt(400 + 60 * years)
+    rough = jp.Quotes(years, straight + 0.1 * np.array([1, -1, 0, -1, 0, 1]))
+    near, free = (jp.calibrate(rough, 1, bounds=bounds) for bounds in ({}, {"theta": (0, 10)}))
+    assert free.model.theta[0] > 0.44**2 == pytest.approx(near.model.theta[0])
+    assert free.rmse < near.rmse < 1.1 * free.rmse
+    assert "Each theta is kept from 0.01 to 0.1936" in " ".join(near.notes)
+
+    steep = jp.calibrate(jp.Quotes(years, np.sqrt(400 + 2000 * years)), 1)
+    assert steep.model.theta[0] > 1
+    assert "in the long run, far from its quotes" in steep.warnings[0]
