@@ -15,7 +15,7 @@ from jaxpricer.fitting.descent import shortfall
 from jaxpricer.fitting.diagnostics import diagnose
 from jaxpricer.fitting.fitted import fitted_fields
 from jaxpricer.fitting.interpolation import confirmed, interpolated
-from jaxpricer.fitting.interruption import FitInterrupted, noting_interrupts
+from jaxpricer.fitting.interruption import FitInterrupted
 from jaxpricer.fitting.loss import Point
 from jaxpricer.fitting.objective import Objective
 from jaxpricer.fitting.options.selection import Chains, select
@@ -31,6 +31,7 @@ from jaxpricer.pricing.engine.checks import chosen, prepare_model
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.clock import CALENDAR_DAYS, TRADING_DAYS
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.interrupts import noting_interrupts
 from jaxpricer.support.validation import (
     NON_NEGATIVE,
     check_choice,

@@ -30,12 +30,12 @@ from jaxpricer.fitting.gauss_newton import (
     gauss_newton,
     step_solver,
 )
-from jaxpricer.fitting.interruption import noting_interrupts
 from jaxpricer.fitting.loss import Block, Point
 from jaxpricer.fitting.objective import LEAST_PULL, Objective
 from jaxpricer.fitting.price_slopes import PriceOfFit
 from jaxpricer.pricing.engine.parallel import on_threads
 from jaxpricer.support.errors import ResolutionError
+from jaxpricer.support.interrupts import noting_interrupts
 
 _MOST_STEPS = 40
 # Each stage's share of the allowed rise in error, and its most steps.
