@@ -17,9 +17,11 @@ from .dynamics.model_file import load_model as load_model
 from .dynamics.model_file import save_model as save_model
 from .dynamics.state import State as State
 from .dynamics.variance_factor import VarianceFactor as VarianceFactor
+from .estimation.estimator import estimate as estimate
 from .estimation.likelihood import log_likelihood as log_likelihood
 from .estimation.parameters import Noise as Noise
 from .estimation.parameters import Premia as Premia
+from .estimation.result import Estimate as Estimate
 from .fitting.calibration import calibrate as calibrate
 from .fitting.interruption import FitInterrupted as FitInterrupted
 from .fitting.options.settings import OptionSettings as OptionSettings

@@ -42,10 +42,17 @@ from jaxpricer.estimation.parameters import Parameters, Premia, noise_at
 from jaxpricer.numerics.algebra import weighted_sum
 from jaxpricer.support.validation import Numbers
 
-# The kinds of step: ordinary, bad quotes, very bad quotes, and a crash or a mistyped close. Each is
-# `Noise.bad_days` times as likely as the last. These multiply the usual variances.
-_QUOTE_INFLATION = np.array([1.0, 5, 50, 1])[:, None, None] ** 2
-_MOVE_INFLATION = np.array([1.0, 1, 1, 20])[:, None, None] ** 2
+# The kinds of step. A kind's odds against an ordinary step are `Noise.bad_days` to the power of its
+# rarity. Its other two numbers multiply the usual standard deviations.
+_KINDS = [
+    # rarity, the quotes' noise, the market's move
+    (0, 1, 1),  # An ordinary step.
+    (1, 5, 1),  # Poor quotes.
+    (2, 50, 1),  # Wrong quotes.
+    (3, 2000, 1),  # A slipped decimal point.
+    (3, 1, 20),  # A crash, or a mistyped close.
+]
+_RARITY, _QUOTE_SCALE, _MOVE_SCALE = np.transpose(_KINDS)[..., None, None] * 1.0
 
 _NEVER = 1e-100  # In place of a chance of zero, by which the filter would divide.
 _LEAST_SPREAD = 0.01  # Of the belief about a factor before the first date.
@@ -125,8 +132,8 @@ def run_filter(parameters: Parameters, history: History, trust: Numbers = 1.0) -
         )
         for panel, loadings, sizes in panels
     )
-    odds = jnp.log(noise.bad_days + 1e-300) * np.arange(len(_QUOTE_INFLATION))
-    log_kinds = (odds - jnp.log(total(jnp.exp(odds))))[:, None, None]
+    log_odds = _RARITY * jnp.log(noise.bad_days + 1e-300)
+    log_kinds = log_odds - _normalised(log_odds)[1]
 
     def advance(known: tuple[Array, tuple[Belief, ...]], step: _Step) -> tuple[tuple, Trace]:
         chances, beliefs = known
@@ -213,11 +220,11 @@ def _update(
     move, of_return = _move(block, start.mean, step, premia)
     moved = Belief(
         move.decay * start.mean + move.shift,
-        outer(move.decay) * start.covariance + _MOVE_INFLATION[..., None, None] * move.covariance,
+        outer(move.decay) * start.covariance + _MOVE_SCALE[..., None, None] ** 2 * move.covariance,
     )
-    by_kind, of_quotes = updated(moved, readings, _QUOTE_INFLATION)
+    by_kind, of_quotes = updated(moved, readings, _QUOTE_SCALE**2)
     kinds, log_density = _normalised(log_kinds + of_return + of_quotes)
-    inflation = weighted_sum(kinds, _MOVE_INFLATION)
+    inflation = weighted_sum(kinds, _MOVE_SCALE**2)
     move = move._replace(covariance=inflation[..., None, None] * move.covariance)
     return _Update(merged(kinds, by_kind), move, log_density, 1 - kinds[0])
 
@@ -241,7 +248,7 @@ def _move(block: _Block, start: Array, step: _Step, premia: Premia) -> tuple[Mov
     explained = jnp.sqrt(variance * accrued / in_all[..., None] + 1e-60)
     response = step.has_return * block.correlation * explained
     shift += response * (surprise / jnp.sqrt(of_return))[..., None]
-    log_density = step.has_return * log_normal(surprise, _MOVE_INFLATION * of_return)
+    log_density = step.has_return * log_normal(surprise, _MOVE_SCALE**2 * of_return)
     return Move(decay, shift, covariance - outer(response)), log_density
 
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxpricer.compilation.exports import exportable
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.numerics.algebra import weighted_sum
 from jaxpricer.numerics.autodiff import reversible
@@ -17,6 +18,7 @@ _SQUARINGS = 24  # With three terms of the series, this is exact to rounding up 
 _BOND_NUMERICS = Numerics("closed_form", rtol=1e-8)
 
 
+@exportable
 class Loadings(NamedTuple):
     """At each maturity, a value is on_regimes[regime] + on_factors @ factors."""
 

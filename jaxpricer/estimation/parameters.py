@@ -90,9 +90,9 @@ class Noise(_Scalars):
         quotes: As a share of the recent level of the strike, in variance. So 0.05 is half a point
             on a strike of 20.
         yields: As a decimal zero rate.
-        bad_days: The chance that a date's quotes are 5 times as noisy as that. Its square is the
-            chance of 50 times, and its cube that of a day on which the market itself moves 20 times
-            as far as usual. Zero makes everything Gaussian.
+        bad_days: The odds that a date's quotes are 5 times as noisy as that. Their square is the
+            odds of 50 times. Their cube is the odds of 2,000 times, and of a day on which the
+            market itself moves 20 times as far as usual. Zero makes everything Gaussian.
 
     Example:
         >>> import jaxpricer as jp
