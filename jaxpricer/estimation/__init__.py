@@ -7,7 +7,8 @@ In reading order:
     loadings      gives strikes and yields as lines in the state
     filtering     scans the history, with the algebra of `kalman`
     likelihood    offers that scan to the user as a JAX function
-    coordinates   maps the parameters to an unbounded vector, and proposes starts
+    coordinates   maps the parameters to an unbounded vector
+    starts        proposes points of it to search from
     search        maximises the likelihood over that vector
     uncertainty   finds standard errors, and what is not identified
     smoothing     adds hindsight to what the filter knew

@@ -1,4 +1,4 @@
-"""The unbounded coordinates in which the likelihood is maximised, and where the search starts.
+"""The unbounded coordinates in which the likelihood is maximised.
 
 Most are logarithms. Theta enters as kappa theta, the inflow of variance, because quotes still
 determine that product when kappa is too small for them to determine theta.
@@ -13,7 +13,7 @@ from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.estimation.history import History, Panel
 from jaxpricer.estimation.parameters import Noise, Parameters, Premia
-from jaxpricer.market.by_date import RATE_WITHOUT_DATA, first_present
+from jaxpricer.market.by_date import RATE_WITHOUT_DATA
 from jaxpricer.support.validation import Numbers, is_traced
 
 USUAL_RHO = -0.7
@@ -121,34 +121,6 @@ class Coordinates(NamedTuple):
         to_others = np.eye(n)[np.nonzero(1 - np.eye(n))[1]].reshape(n, n - 1, n)
         return balanced_generator((rows[..., None] * to_others).sum(axis=1))
 
-    def start(self, history: History, is_first_factor_slow: bool = True) -> np.ndarray:
-        """Usual values for an equity index, with each regime's levels taken from the data."""
-        n, k = self.regimes, self.factors
-        speeds = np.array([2.0] if k == 1 else [1.0, 6.0] if is_first_factor_slow else [6.0, 1.0])
-        thetas = _regime_levels(history.strikes, history.labels, n)
-        second_theta = (k - 1) * thetas.min() / 2
-        values = {
-            "speed": speeds,
-            "real_speed": speeds,
-            "inflow": speeds[0] * (thetas - second_theta),
-            "second_inflow": speeds[-1] * second_theta,
-            "sigma": np.sqrt(speeds * thetas.mean()),
-            "switching": 1 / max(n - 1, 1),
-            "quote_noise": 0.05,
-            "level": 1.0,
-        }
-        if history.yields is not None:
-            betas = _regime_levels(history.yields, history.labels, n)
-            values |= {"alpha": 0.3, "real_alpha": 0.3, "rate_inflow": 0.3 * betas}
-            values |= {"eta": 0.05, "yield_noise": 0.003}
-        places = self.places
-        point = np.zeros(max(place.stop for place in places.values()))
-        for name, value in values.items():
-            if len(point[places[name]]):
-                point[places[name]] = np.log(value)
-        point[places["rho"]] = np.arctanh(USUAL_RHO)
-        return point
-
     def ordered_by_theta(self, point: np.ndarray) -> np.ndarray:
         """The same parameters, with their regimes numbered by rising theta."""
         n, places, point = self.regimes, self.places, point.copy()
@@ -184,14 +156,3 @@ def _knots(panel: Panel | None) -> tuple[float, ...]:
     quoted = panel.maturities[panel.columns[panel.is_quoted]]
     knots = np.quantile(quoted, np.linspace(0, 1, _MOST_KNOTS), method="nearest")
     return tuple(np.unique(knots).tolist())
-
-
-def _regime_levels(panel: Panel, labels: np.ndarray, regimes: int) -> np.ndarray:
-    """Spread over the range of the longest quotes, or the median of a regime's own dates."""
-    longest = first_present(np.where(panel.is_quoted, panel.values, np.nan)[:, ::-1])
-    levels = np.nanquantile(longest, (np.arange(regimes) + 0.5) / regimes)
-    levels *= 1.2 ** (np.arange(regimes) - (regimes - 1) / 2)  # Regimes that start alike stay so.
-    for regime in range(regimes):
-        if (own := (labels == regime) & ~np.isnan(longest)).any():
-            levels[regime] = np.median(longest[own])
-    return np.maximum(levels, 0.002)

@@ -11,6 +11,7 @@ from jaxpricer.estimation.history import Market, lay_out
 from jaxpricer.estimation.likelihood import check_labels
 from jaxpricer.estimation.result import Estimate
 from jaxpricer.estimation.search import Objective, Progress, search
+from jaxpricer.estimation.starts import origins
 from jaxpricer.estimation.uncertainty import Uncertainty, uncertainty
 from jaxpricer.market.by_date import RATE_WITHOUT_DATA
 from jaxpricer.market.closes import Closes
@@ -21,8 +22,6 @@ from jaxpricer.support.validation import NON_NEGATIVE, one_number, require_float
 
 FEWEST_DATES = 60
 MOST_REGIMES = 10
-
-_START_SPREAD = 0.5  # Of the random moves in each coordinate.
 
 
 def estimate(
@@ -89,9 +88,10 @@ def estimate(
         whole_number("factors", factors, 1, 2),
         one_number("slowest", slowest, NON_NEGATIVE),
     )
-    origins = _origins(coordinates, market, starts, seed)
-    objective = Objective(coordinates, history, centre=origins[0])
-    summit = search(objective, origins, whole_number("max_steps", max_steps, 1, 10**6), progress)
+    starts, seed = whole_number("starts", starts, 1, 1000), whole_number("seed", seed, 0, 2**53)
+    points = origins(coordinates, history, starts, seed)
+    objective = Objective(coordinates, history, centre=points[0])
+    summit = search(objective, points, whole_number("max_steps", max_steps, 1, 10**6), progress)
 
     status = f"converged after {summit.steps} steps"
     if not summit.converged:
@@ -123,16 +123,6 @@ def _regime_count(regimes: int | None, market: Market) -> int:
         raise InputError(f"regimes is {count}, but the labels name {labelled}")
     check_labels(market.history, count)
     return count
-
-
-def _origins(coordinates: Coordinates, market: Market, starts: int, seed: int) -> list[np.ndarray]:
-    """The usual start, and seeded moves from it. Of two factors, each takes turns as the slow."""
-    generator = np.random.default_rng(whole_number("seed", seed, 0, 2**53))
-    origins = [
-        coordinates.start(market.history, is_first_factor_slow=number % 2 == 0)
-        for number in range(whole_number("starts", starts, 1, 1000))
-    ]
-    return [origins[0], *(generator.normal(origin, _START_SPREAD) for origin in origins[1:])]
 
 
 def _plain(leaf: Any) -> Any:

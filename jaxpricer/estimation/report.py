@@ -58,7 +58,10 @@ def _regime_table(found: Findings) -> ReportTable:
         for label, (level, duration, share, spells, spell) in found.regimes.iterrows()
     ]
     headings = ("regime", "theta as volatility", "dates", "spells", "years each", "model's years")
-    return ReportTable("Regimes", headings, "lrrrrr", rows)
+    note = (
+        "The generator also shapes each curve, so the model's years can differ from the history's."
+    )
+    return ReportTable("Regimes", headings, "lrrrrr", rows, [note])
 
 
 def _state_table(found: Findings) -> ReportTable:

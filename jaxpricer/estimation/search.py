@@ -7,6 +7,7 @@ hill. The best one then follows the top as the quotes regain their full weight.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from threading import Event, Lock
 from typing import Any, NamedTuple
 
@@ -26,9 +27,10 @@ from jaxpricer.support.interrupts import noting_interrupts
 
 Progress = Callable[[str, float], None]
 
-_TRUST = (0.1, 0.3, 1.0)
+TRUST = (0.1, 0.3, 1.0)  # What one quote counts as, in each stage.
 # Gains in log-likelihood at which a climb ends: among the starts, and for the best of them.
-_ROUGH, _FINE = 1e-2, 1e-5
+_ROUGH, _FINE = 0.3, 1e-4
+_CONVERGED = 0.01  # A climb that stalls with less than this to gain has reached its top.
 _FIRST_ROUND, _LATER_ROUNDS = 15, 60  # Steps, after which the coordinates are scaled afresh.
 _LONGEST_STEP = 0.5  # In any one coordinate, so that a step stays on its own hill.
 _LBFGS = optax.scale_by_lbfgs(memory_size=30)
@@ -40,7 +42,7 @@ class Point(NamedTuple):
     position: np.ndarray
     loss: float
     gradient: np.ndarray
-    log_likelihoods: np.ndarray  # Of each step.
+    log_likelihood: float
 
 
 class Summit(NamedTuple):
@@ -52,7 +54,7 @@ class Summit(NamedTuple):
 
     @property
     def converged(self) -> bool:
-        return self.promise < _ROUGH
+        return self.promise < _CONVERGED
 
 
 @dataclass(frozen=True)
@@ -66,17 +68,21 @@ class Objective:
 
     def at(self, position: np.ndarray) -> Point:
         found = _likelihood_and_gradient(self.coordinates, position, self.history, self.trust)
-        log_likelihoods, gradient = map(np.asarray, found)
+        log_likelihood, gradient = float(found[0]), np.asarray(found[1])
         pull = (position - self.centre) / PRIOR_SPREAD
-        loss = pull @ pull / 2 - log_likelihoods.sum()
-        if not np.isfinite(loss + gradient.sum()):
-            loss = np.inf
-        return Point(position, float(loss), pull / PRIOR_SPREAD - gradient, log_likelihoods)
+        is_finite = np.isfinite(log_likelihood + gradient.sum())
+        loss = pull @ pull / 2 - log_likelihood if is_finite else np.inf
+        return Point(position, float(loss), pull / PRIOR_SPREAD - gradient, log_likelihood)
 
     def scores(self, point: Point) -> np.ndarray:
         """The derivative of each step's log-likelihood to each coordinate, by differences."""
-        moved = on_threads(self.at, point.position + 1e-6 * np.eye(len(point.position)))
-        return np.transpose([(to.log_likelihoods - point.log_likelihoods) / 1e-6 for to in moved])
+
+        def by_step(position: np.ndarray) -> np.ndarray:
+            return np.asarray(_likelihoods(self.coordinates, position, self.history, self.trust))
+
+        here = by_step(point.position)
+        moved = on_threads(by_step, point.position + 1e-6 * np.eye(len(point.position)))
+        return np.transpose([(there - here) / 1e-6 for there in moved])
 
     def axes(self, scores: np.ndarray) -> np.ndarray:
         """Columns along which the loss has a curvature of about one, and no cross terms.
@@ -89,19 +95,22 @@ class Objective:
         return directions / np.sqrt(np.maximum(curvatures, 0) + 1) @ directions.T
 
 
+def _by_step(coordinates: Coordinates, position: Array, history: History, trust: float) -> Array:
+    return run_filter(coordinates.parameters(position), history, trust).log_likelihoods
+
+
+# Unlike kernels="whole", `as_one_kernel` survives unused inputs, which one regime leaves.
 @compiled(0, kernels="steps")
-def _likelihood_and_gradient(
-    coordinates: Coordinates, position: Array, history: History, trust: float
-) -> tuple[Array, Array]:
-    """Each step's log-likelihood, and the gradient of their sum."""
+def _likelihoods(coordinates: Coordinates, *arrays: Any) -> Array:
+    return as_one_kernel(partial(_by_step, coordinates))(*arrays)
 
-    def total(position: Array, history: History, trust: float) -> tuple[Array, Array]:
-        by_step = run_filter(coordinates.parameters(position), history, trust).log_likelihoods
-        return by_step.sum(), by_step
 
-    # Unlike kernels="whole", this survives inputs that go unused, as some do with one regime.
-    gradient, by_step = as_one_kernel(jax.grad(total, has_aux=True))(position, history, trust)
-    return by_step, gradient
+@compiled(0, kernels="steps")
+def _likelihood_and_gradient(coordinates: Coordinates, *arrays: Any) -> tuple[Array, Array]:
+    def total(*arrays: Any) -> Array:
+        return _by_step(coordinates, *arrays).sum()
+
+    return as_one_kernel(jax.value_and_grad(total))(*arrays)
 
 
 def search(
@@ -124,19 +133,19 @@ def search(
                 raise KeyboardInterrupt
             if progress is not None:
                 with reporting:
-                    progress(stage, float(point.log_likelihoods.sum()))
+                    progress(stage, point.log_likelihood)
 
         blurred = replace(objective, trust=trust)
         return _climb(blurred, ordered(position), tolerance, max_steps, observe)
 
     def from_start(number: int) -> Summit:
-        return climb(f"start {number + 1} of {len(starts)}", _TRUST[0], starts[number], _ROUGH)
+        return climb(f"start {number + 1} of {len(starts)}", TRUST[0], starts[number], _ROUGH)
 
     objective.at(starts[0])  # Compile once, before the threads start.
     with noting_interrupts(stop):
         summits = list(on_threads(from_start, range(len(starts))))
     best, steps = min(summits, key=lambda summit: summit.point.loss), sum(s.steps for s in summits)
-    for trust in _TRUST:
+    for trust in TRUST:
         best = climb(f"quotes at {trust:.0%} weight", trust, best.point.position, _FINE)
         steps += best.steps
     if best.point.loss == np.inf:

@@ -12,6 +12,7 @@ from histories import HESTON, SWITCHING, TENORS, TWO_FACTORS, simulate
 import jaxpricer as jp
 from jaxpricer.estimation.coordinates import Coordinates
 from jaxpricer.estimation.history import lay_out
+from jaxpricer.estimation.starts import usual_start
 
 DAYS, PREMIUM, LEVEL = 1000, -1.0, 0.7
 PAST = simulate(SWITCHING, DAYS, seed=1, premium=PREMIUM, level=LEVEL)
@@ -211,7 +212,7 @@ def test_renumbering_the_regimes_moves_all_of_their_parameters():
     yields = jp.Yields([1], [[3.0]], dates=QUOTES.dates[:1])
     history = lay_out(QUOTES, CLOSES, yields, None, "XNYS").history
     coordinates = Coordinates.for_history(history, regimes=3, factors=2, slowest=0.2)
-    point = np.random.default_rng(1).normal(coordinates.start(history), 2)
+    point = np.random.default_rng(1).normal(usual_start(coordinates, history), 2)
     before, after = (
         coordinates.parameters(x).model for x in (point, coordinates.ordered_by_theta(point))
     )
