@@ -17,6 +17,8 @@ from .dynamics.model_file import load_model as load_model
 from .dynamics.model_file import save_model as save_model
 from .dynamics.state import State as State
 from .dynamics.variance_factor import VarianceFactor as VarianceFactor
+from .estimation.comparison import RegimeComparison as RegimeComparison
+from .estimation.comparison import compare_regimes as compare_regimes
 from .estimation.estimator import estimate as estimate
 from .estimation.likelihood import log_likelihood as log_likelihood
 from .estimation.parameters import Noise as Noise

@@ -208,6 +208,30 @@ def test_it_prints_and_pickles(found):
     assert found.durations["regime 1"] == 1 / found.model.generator[1, 0]
 
 
+@slow
+def test_the_comparison_finds_the_true_number_of_regimes():
+    comparison = jp.compare_regimes(QUOTES, CLOSES, [3, 1, 2], starts=1)
+    frame, two = comparison.to_frame(), comparison.estimates[2]
+    assert comparison.best == 2
+    assert frame.loc[1, "behind"] > 1 > 100 * frame.loc[2, "behind"]
+    assert frame.loc[2, "held_out"] == pytest.approx(two.log_likelihoods.iloc[700:].mean())
+    assert f"Dates from {QUOTES.dates[700]} were held out. They support 2." in repr(comparison)
+
+
+@pytest.mark.parametrize(
+    ("choices", "message"),
+    [
+        ({"regimes": 3}, "must list numbers"),
+        ({"held_out": 0.95}, "50 dates to estimate on"),
+        ({"labels": PAST.regimes}, "nothing to compare"),
+        ({"closes": jp.Closes(CLOSES.dates[:800], CLOSES.prices[:800])}, "do not cover"),
+    ],
+)
+def test_a_comparison_names_bad_input(choices, message):
+    with pytest.raises(jp.InputError, match=message):
+        jp.compare_regimes(QUOTES, **choices)
+
+
 def test_renumbering_the_regimes_moves_all_of_their_parameters():
     yields = jp.Yields([1], [[3.0]], dates=QUOTES.dates[:1])
     history = lay_out(QUOTES, CLOSES, yields, None, "XNYS").history
