@@ -1,6 +1,7 @@
 """Pictures of results. Each draws on the axis it is given, or a new one, and returns it."""
 
 from jaxpricer.plots.books import hedge, profit
+from jaxpricer.plots.estimates import forecast, regime_history
 from jaxpricer.plots.figures import formula_against_simulation, simulation_error, switching_effect
 from jaxpricer.plots.fits import (
     fitted_curve,
@@ -18,11 +19,13 @@ __all__ = [
     "fitted_curve",
     "fitted_futures",
     "fitted_smiles",
+    "forecast",
     "formula_against_simulation",
     "greeks",
     "hedge",
     "price_range",
     "profit",
+    "regime_history",
     "regime_probabilities",
     "replicated_curve",
     "residuals",

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 
@@ -28,6 +30,18 @@ def legend_above(ax: Axes, handles: Any, labels: list[str], **style: Any) -> Non
         handletextpad=0.3,
         **style,
     )
+
+
+def time_axis(dates: np.ndarray | None, count: int, ax: Axes) -> np.ndarray:
+    """Label an axis with dates, or with numbers for curves that have none, and give those."""
+    if dates is None:
+        ax.set_xlabel("curve number")
+        return np.arange(count)
+    locator = AutoDateLocator(maxticks=9)
+    ax.xaxis.set(
+        major_locator=locator, major_formatter=ConciseDateFormatter(locator), label_text="date"
+    )
+    return dates
 
 
 def plain(text: str) -> str:

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.dynamics.model import as_log_contract
-from jaxpricer.plots.axes import labelled_axis, legend_above, panels, plain
+from jaxpricer.plots.axes import labelled_axis, legend_above, panels, plain, time_axis
 from jaxpricer.pricing.options.prices import vix_future
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.clock import CALENDAR_DAYS
@@ -236,7 +235,7 @@ def residuals(fit: "Fit", ax: Axes | None = None) -> Axes:
     if len(fit.residuals) == 1:
         ax.bar(quotes.tenors, fit.residuals[0])
         return ax
-    times = _time_axis(quotes.dates, len(fit.residuals), ax)
+    times = time_axis(quotes.dates, len(fit.residuals), ax)
     lines = ax.plot(times, fit.residuals, ".", markersize=2)
     if len(lines) <= _MOST_LINES:
         legend_above(ax, lines, fit.quotes.tenors, markerscale=4)
@@ -263,19 +262,8 @@ def regime_probabilities(fit: "Fit", ax: Axes | None = None) -> Axes:
     if len(chances) == 1:
         ax.bar(labels, chances[0])
     else:
-        times = _time_axis(fit.dates, len(chances), ax)
+        times = time_axis(fit.dates, len(chances), ax)
         legend_above(ax, ax.stackplot(times, chances.T, step="mid", linewidth=0), labels)
         ax.margins(x=0)
     ax.set_ylim(0, 1)
     return ax
-
-
-def _time_axis(dates: np.ndarray | None, count: int, ax: Axes) -> np.ndarray:
-    if dates is None:
-        ax.set_xlabel("curve number")
-        return np.arange(count)
-    locator = AutoDateLocator(maxticks=9)
-    ax.xaxis.set(
-        major_locator=locator, major_formatter=ConciseDateFormatter(locator), label_text="date"
-    )
-    return dates

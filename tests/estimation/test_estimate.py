@@ -232,6 +232,15 @@ def test_a_comparison_names_bad_input(choices, message):
         jp.compare_regimes(QUOTES, **choices)
 
 
+@slow
+def test_the_pictures_show_the_history_and_its_regimes(found):
+    strikes, smoothed, _ = jp.plots.regime_history(found)
+    assert np.array_equal(strikes.lines[1].get_ydata(), QUOTES.values[:, -1])
+    assert smoothed.get_legend().texts[0].get_text() == "regime 0\ntheta at 17 points"
+    forecast = jp.plots.forecast(found).lines[1].get_ydata()
+    np.testing.assert_allclose(forecast**2, found.forecast(1))
+
+
 def test_renumbering_the_regimes_moves_all_of_their_parameters():
     yields = jp.Yields([1], [[3.0]], dates=QUOTES.dates[:1])
     history = lay_out(QUOTES, CLOSES, yields, None, "XNYS").history
