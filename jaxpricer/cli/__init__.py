@@ -14,6 +14,7 @@ import typer
 import jaxpricer
 from jaxpricer.cli.calibrate import calibrate
 from jaxpricer.cli.chains import replicate
+from jaxpricer.cli.estimate import estimate
 from jaxpricer.cli.explain import explain
 from jaxpricer.cli.flags import with_flag_groups
 from jaxpricer.cli.hedge import hedge
@@ -34,6 +35,7 @@ _COMMANDS: dict[Callable[..., None], str] = {
     vix: "Pricing the VIX",
     replicate: "Replicating the strikes",
     calibrate: "Fitting the model",
+    estimate: "Estimating the model",
     value: "Valuing the book",
     hedge: "Finding a hedge",
     explain: "Explaining the profit",

@@ -34,12 +34,19 @@ from jaxpricer.cli.readers import (
     chain_flag,
     file_flag,
 )
-from jaxpricer.cli.runtime import check_apart, check_output, saved_figure, show, tell, to_json, warn
+from jaxpricer.cli.runtime import (
+    NOT_CONVERGED,
+    check_apart,
+    check_output,
+    saved_figure,
+    show,
+    tell,
+    to_json,
+    warn,
+)
 from jaxpricer.cli.waiting import progress_bar
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import make_folder
-
-NOT_CONVERGED = 3
 
 _PICTURES = (
     *("regime_probabilities", "fitted_curve", "residuals"),

@@ -26,7 +26,7 @@ from jaxpricer.support.reports import printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-INTERRUPTED = 130
+NOT_CONVERGED, INTERRUPTED = 3, 130  # Exit statuses.
 
 
 def guarded(command: Callable[..., None], work: str = "Working") -> Callable[..., None]:
