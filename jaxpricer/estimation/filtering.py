@@ -50,7 +50,9 @@ _KINDS = [
     (1, 5, 1),  # Poor quotes.
     (2, 50, 1),  # Wrong quotes.
     (3, 2000, 1),  # A slipped decimal point.
-    (3, 1, 20),  # A crash, or a mistyped close.
+    # A crash, which also bends the curve, or a mistyped close. If it were less rare, it would take
+    # in the variance's ordinary spikes, and the real-world drift would come out too low.
+    (3, 5, 20),
 ]
 _RARITY, _QUOTE_SCALE, _MOVE_SCALE = np.transpose(_KINDS)[..., None, None] * 1.0
 

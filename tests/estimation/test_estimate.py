@@ -111,12 +111,12 @@ def test_bad_days_force_no_switch(found):
 
 
 @slow
-def test_it_follows_a_crash_at_once(found):
+def test_it_follows_a_crash_at_once_though_the_curve_is_bent(found):
     values = QUOTES.values.copy()
     slopes = filter_reference.loadings(SWITCHING, TENORS)[1][:, 0]
-    values[-1] = np.sqrt(values[-1] ** 2 + 1e4 * 0.15 * slopes)
+    values[-1] = np.sqrt(values[-1] ** 2 + 1e4 * 0.15 * slopes * [1.03, 0.98, 0.97, 0.98])
     crashed = found.apply(replace(QUOTES, values=values), CLOSES)
-    assert crashed.state.variance == pytest.approx(found.state.variance + 0.15, rel=0.03)
+    assert crashed.state.variance == pytest.approx(found.state.variance + 0.15, rel=0.05)
 
 
 @slow
