@@ -79,9 +79,10 @@ def estimate(
         quotes = quotes.between(since, until)
     if labels and quotes.labels is None:
         raise InputError("--labels is given, but the quotes have no regime column")
-    prices = closes and jp.read_closes(
-        closes, close_column, sheet=close_sheet or sheets.of([closes]), **spelling
-    )
+    prices = None
+    if closes:
+        close_sheet = close_sheet or sheets.of([closes])
+        prices = jp.read_closes(closes, close_column, sheet=close_sheet, **spelling)
     options: dict[str, Any] = {
         "factors": factors,
         "yields": yield_flags.read(yields, sheet=yield_sheet or sheets.of(yields), **spelling),

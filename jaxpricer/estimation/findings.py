@@ -50,6 +50,7 @@ class Findings:
     _free: tuple[str, ...]  # The parameters that were estimated.
     _remarks: tuple[str, ...]  # The notes on the parameters, which `apply` keeps.
     _market: Market
+    _is_applied: bool = False  # To other data than it was estimated on.
 
     @property
     def real_world(self) -> Model:
@@ -166,7 +167,7 @@ class Findings:
             f"{label} holds only {share:.1%} of the dates, so little is known of it. "
             "Try fewer regimes."
             for label, share in self.regimes["share"].items()
-            if share < _LEAST_SHARE
+            if share < _LEAST_SHARE and not self._is_applied
         ]
         if (share := len(self.bad_days) / len(self._market.dates)) > _MANY_BAD_DAYS:
             found.append(
@@ -221,7 +222,7 @@ class Findings:
         names = self.model.regime_names or self.model.regime_labels
         market = lay_out(quotes, closes, yields, labels, self._market.calendar, names)
         check_labels(market.history, self.model.regimes)
-        return replace(self, _market=market)
+        return replace(self, _market=market, _is_applied=True)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each parameter and premium: its value, standard error and standing."""

@@ -91,8 +91,8 @@ class Noise(_Scalars):
             on a strike of 20.
         yields: As a decimal zero rate.
         bad_days: The odds that a date's quotes are 5 times as noisy as that. Their square is the
-            odds of 50 times. Their cube is the odds of 2,000 times, and of a day on which the
-            market itself moves 20 times as far as usual. Zero makes everything Gaussian.
+            odds of 50 times. Their cube is the odds of 2,000 times, and of a crash: a move 20 times
+            as far as usual, with 5 times the noise. Zero makes everything Gaussian.
 
     Example:
         >>> import jaxpricer as jp

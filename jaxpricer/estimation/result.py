@@ -16,7 +16,9 @@ class Estimate(Findings, Report):
             that persist. A parameter that is held, at a bound or not identified has none.
         not_identified: The parameters that the data leave open by over half of their value.
         at_bounds: The parameters that `slowest` holds up.
-        converged: Whether the search reached a maximum. `status` says so in words.
+        converged: Whether the search reached a maximum.
+        status: How the search ended, in words.
+        _free, _remarks, _market, _is_applied: Internal.
 
     Example:
         >>> import jaxpricer as jp

@@ -33,9 +33,9 @@ def regime_history(found: "Estimate", axes: Sequence[Axes] | None = None) -> lis
     if axes is None:
         from matplotlib import pyplot
 
-        axes = pyplot.subplots(3, figsize=(9, 6.5), height_ratios=(2, 1, 1), layout="constrained")[
-            1
-        ]
+        _, axes = pyplot.subplots(
+            3, figsize=(9, 6.5), height_ratios=(2, 1, 1), layout="constrained"
+        )
     if len(axes) != 3:
         raise InputError(f"there are {len(axes)} axes, but the picture needs 3")
     values, dates = found.quotes.values, found.quotes.dates

@@ -12,6 +12,7 @@ from histories import HESTON, SWITCHING, TENORS, TWO_FACTORS, simulate
 import jaxpricer as jp
 from jaxpricer.estimation.coordinates import Coordinates
 from jaxpricer.estimation.history import lay_out
+from jaxpricer.estimation.search import Objective
 from jaxpricer.estimation.starts import usual_start
 
 DAYS, PREMIUM, LEVEL = 1000, -1.0, 0.7
@@ -83,6 +84,13 @@ def test_nothing_looks_ahead(found):
     assert early.state.variance == pytest.approx(found.state_on(day).variance)
     with pytest.raises(jp.InputError, match="the history runs from 2011-01-03"):
         early.state_on(QUOTES.dates[-1])
+
+
+@slow
+def test_other_data_need_not_visit_every_regime(found):
+    brief = found.apply(QUOTES.between(end=QUOTES.dates[9]), CLOSES)
+    assert brief.regimes["share"].tolist() == [1, 0]
+    assert not brief.warnings
 
 
 @slow
@@ -239,6 +247,16 @@ def test_the_pictures_show_the_history_and_its_regimes(found):
     assert smoothed.get_legend().texts[0].get_text() == "regime 0\ntheta at 17 points"
     forecast = jp.plots.forecast(found).lines[1].get_ydata()
     np.testing.assert_allclose(forecast**2, found.forecast(1))
+
+
+@pytest.mark.versions
+def test_the_gradient_that_the_search_compiles_as_one_kernel_is_right():
+    history = lay_out(QUOTES.between(end=QUOTES.dates[19]), CLOSES, None, None, "XNYS").history
+    coordinates = Coordinates.for_history(history, regimes=1, factors=1, slowest=0.2)
+    start = usual_start(coordinates, history)
+    objective, steps = Objective(coordinates, history, start), 1e-6 * np.eye(len(start))
+    rises = [objective.at(start + step).loss - objective.at(start - step).loss for step in steps]
+    np.testing.assert_allclose(objective.at(start).gradient, np.divide(rises, 2e-6), atol=1e-5)
 
 
 def test_renumbering_the_regimes_moves_all_of_their_parameters():
