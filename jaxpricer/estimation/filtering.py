@@ -240,7 +240,7 @@ def _move(block: _Block, start: Array, step: _Step, premia: Premia) -> tuple[Mov
     variance = block.volatility**2 * span * (decay * start + shift / 2)
     covariance = variance[..., None] * np.eye(len(decay))
     if block.correlation is None:
-        return Move(decay, shift, covariance), 0.0
+        return Move(decay, jnp.broadcast_to(shift, variance.shape), covariance), 0.0
 
     accrued = step.years * ((1 + decay) * start + shift) / 2 + 1e-14  # The integral of each.
     in_all = total(accrued)

@@ -153,6 +153,7 @@ def test_labels_are_observed_and_keep_their_names():
     assert told.model.theta == pytest.approx(SWITCHING.theta[::-1], rel=0.1)
     assert np.array_equal(told.filtered["loud"], PAST.regimes)
     assert "theta[loud]" in told.standard_errors
+    assert "probability of loud" in repr(told)
 
 
 @slow
@@ -164,6 +165,8 @@ def test_two_factors_are_told_apart_and_rho_needs_closes():
     assert errors.max() < 3
     assert {"rho", "second_factor.rho", "premia.level"} <= set(both.not_identified)
     assert both.state.second_variance == both.filtered["second_variance"].iloc[-1] > 0
+    assert both.smoothed["second_variance"].iloc[-1] == both.state.second_variance
+    assert "second variance" in repr(both)
 
 
 @slow
@@ -183,6 +186,11 @@ def test_yields_give_the_rates_parameters():
     assert errors.max() < 3
     assert whole.state.rate == pytest.approx(rates[-1], abs=3e-4)
     assert whole.yield_rmse < 1.2
+    filtered, smoothed = (
+        np.std(frame["rate"] - rates) for frame in (whole.filtered, whole.smoothed)
+    )
+    assert smoothed < filtered
+    assert "yield error" in repr(whole)
 
 
 @slow
