@@ -108,8 +108,9 @@ def compare_regimes(
         >>> days = np.busday_offset("2023-01-02", np.arange(100))
         >>> moves = np.random.default_rng(0).normal(0, 0.4, (100, 1)).cumsum(axis=0)
         >>> quotes = jp.Quotes(["1M", "1Y"], [18, 21] + moves * [1, 0.4], dates=days)  # Synthetic.
-        >>> jp.compare_regimes(quotes, regimes=[1, 2], starts=1).best
-        1
+        >>> comparison = jp.compare_regimes(quotes, regimes=[1, 2], starts=1)
+        >>> print(comparison.first_held_out)
+        2023-04-10
     """
     if options.get("labels") is not None:
         raise InputError("labels fix the number of regimes, so there is nothing to compare")

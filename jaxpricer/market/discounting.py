@@ -26,8 +26,9 @@ def zero_rates(maturities: np.ndarray, percents: np.ndarray, kind: YieldKind) ->
         payments = rates[..., last, None] * np.diff(times, prepend=0) + (times == times[-1])
         worth = payments * np.exp(rates[..., :last] @ slopes[:last])
         low, high = (worth @ np.exp(rate * slopes[last]) for rate in _RATES)
-        for percent in percents[..., last][~((low > 1) & (high < 1))].flat:
-            raise InputError(f"no discount factor gives the par yield of {percent:g}%")
+        impossible = percents[..., last][~((low > 1) & (high < 1))]
+        if impossible.size:
+            raise InputError(f"no discount factor gives the par yield of {impossible[0]:g}%")
         rates[..., last] = _rate_at_par(worth, slopes[last], rates[..., last])
     return rates
 

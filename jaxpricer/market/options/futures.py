@@ -90,7 +90,8 @@ def read_vix_futures(
     is_expired, is_zero = rows["expiry"] <= rows["date"], ~(rows["price"] > 0)
     counts = f"{is_expired.sum():,} expired and {(is_zero & ~is_expired).sum():,} zero"
     is_placeholder = (rows["price"] == _PLACEHOLDER) & ~is_expired
-    counts += f", and {is_placeholder.sum():,} placeholder (1.00)" * bool(is_placeholder.any())
+    if is_placeholder.any():
+        counts += f", and {is_placeholder.sum():,} placeholder (1.00)"
     is_usable = ~(is_expired | is_zero | is_placeholder)
     rows = rows[is_usable].drop_duplicates(["date", "expiry", "price"])
     is_copy = _repeats_a_monthly(rows)
