@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Self
 
 import jax
@@ -13,7 +14,7 @@ from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.estimation.filtering import Trace, run_filter
-from jaxpricer.estimation.history import Market, Panel, lay_out
+from jaxpricer.estimation.history import UNLABELLED, Market, Panel, lay_out
 from jaxpricer.estimation.likelihood import check_labels, prepared
 from jaxpricer.estimation.loadings import Loadings, variance_loadings, yield_loadings
 from jaxpricer.estimation.parameters import Noise, Parameters, Premia, real_world
@@ -33,6 +34,7 @@ _variance_loadings, _yield_loadings = map(compiled(), (variance_loadings, yield_
 _DAYS_A_YEAR = 365.25
 _LEAST_SHARE = 0.02  # Of the dates, for a regime that the history says much about.
 _MANY_BAD_DAYS = 0.1
+_LEAST_GAP = 0.02  # Between two regimes' strikes, as a share of the variance.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -169,6 +171,11 @@ class Findings:
             for label, share in self.regimes["share"].items()
             if share < _LEAST_SHARE and not self._is_applied
         ]
+        found += [
+            f"{one} and {other} give nearly the same strikes. Try fewer regimes, or more starts "
+            "in case a rare one was missed."
+            for one, other in self._twins()
+        ]
         if (share := len(self.bad_days) / len(self._market.dates)) > _MANY_BAD_DAYS:
             found.append(
                 f"The filter took {share:.0%} of the dates for bad days, so the model does not "
@@ -265,6 +272,21 @@ class Findings:
     @property
     def _years(self) -> float:
         return (int(np.ptp(self.quotes.dates).astype(int)) + 1) / _DAYS_A_YEAR
+
+    def _twins(self) -> list[tuple[str, str]]:
+        """The pairs of regimes that nothing in the data tells apart."""
+        history = self._market.history
+        if history.yields is not None or history.labels.max() != UNLABELLED:
+            return []
+        loadings = _variance_loadings(prepare_model(self.model), history.strikes.maturities)
+        on_regimes, on_factors = map(np.asarray, loadings)
+        strikes = on_regimes.T + on_factors @ self._variances.mean(axis=0)
+        curves = dict(zip(self.model.regime_labels, strikes, strict=True))
+        return [
+            (one, other)
+            for one, other in combinations(curves, 2)
+            if np.allclose(curves[one], curves[other], rtol=_LEAST_GAP)
+        ]
 
     def _frame(self, factors: np.ndarray, chances: Numbers) -> pd.DataFrame:
         values = np.hstack([factors, chances])[self._market.quote_rows]

@@ -94,6 +94,12 @@ def test_other_data_need_not_visit_every_regime(found):
 
 
 @slow
+def test_regimes_that_are_alike_draw_a_warning(found):
+    alike = replace(found, model=found.model.replace(theta=[0.05, 0.0505]))
+    assert "regime 0 and regime 1 give nearly the same strikes" in " ".join(alike.warnings)
+
+
+@slow
 def test_strikes_and_forecasts_are_the_pricers(found):
     swaps = jp.VarianceSwap(TENORS, 252 * TENORS, "log")
     strikes, real = (jp.fair_strike(m, found.state, swaps) for m in (found.model, found.real_world))
