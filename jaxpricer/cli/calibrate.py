@@ -37,6 +37,7 @@ from jaxpricer.cli.readers import (
 from jaxpricer.cli.runtime import (
     NOT_CONVERGED,
     check_apart,
+    check_apart_from_plots,
     check_output,
     saved_figure,
     show,
@@ -112,8 +113,8 @@ def calibrate(
     files = [path for paths in (*inputs, yields) for path in paths or ()]
     if out:
         check_output(out, *files)
-    for written in [plots, *(plots / f"{name}.png" for name in _PICTURES)] if plots else ():
-        check_apart({"--out": out, "--plots": written})
+    if plots:
+        check_apart_from_plots(out, plots, _PICTURES)
     for written in filter(None, range_files(out, plots) if ranges else ()):
         check_apart({"--out": out, "--ranges": written})
         if not plots or written.parent != plots:  # That folder is made later.

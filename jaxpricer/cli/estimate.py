@@ -20,7 +20,7 @@ from jaxpricer.cli.readers import (
 )
 from jaxpricer.cli.runtime import (
     NOT_CONVERGED,
-    check_apart,
+    check_apart_from_plots,
     check_output,
     saved_figure,
     show,
@@ -70,8 +70,8 @@ def estimate(
     files = [*quote_files, *filter(None, [closes]), *(yields or ())]
     if out:
         check_output(out, *files)
-    for written in [plots, *(plots / f"{name}.png" for name in _PICTURES)] if plots else ():
-        check_apart({"--out": out, "--plots": written})
+    if plots:
+        check_apart_from_plots(out, plots, _PICTURES)
     counts = None if compare is None else _counts(compare)
     sheets, spelling = Sheets(sheet, *files), vars(table_flags)
     quotes: Any = quote_flags.read(quote_files, sheet=sheets.of(quote_files), **spelling)

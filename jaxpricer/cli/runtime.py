@@ -140,6 +140,12 @@ def check_apart(outputs: dict[str, Path | None]) -> None:
             raise InputError(f"{flag} and {other_flag} would both write {path}")
 
 
+def check_apart_from_plots(out: Path | None, folder: Path, pictures: tuple[str, ...]) -> None:
+    """Refuse an --out that is the folder of --plots, or one of these pictures in it."""
+    for written in (folder, *(folder / f"{name}.png" for name in pictures)):
+        check_apart({"--out": out, "--plots": written})
+
+
 @contextmanager
 def saved_figure(path: Path, count: int = 1, as_grid: bool = False) -> Iterator[list["Axes"]]:
     """Yield this many axes, in a column or a grid, and then save them."""
