@@ -52,7 +52,7 @@ class Findings:
     _free: tuple[str, ...]  # The parameters that were estimated.
     _remarks: tuple[str, ...]  # The notes on the parameters, which `apply` keeps.
     _market: Market
-    _is_applied: bool = False  # To other data than it was estimated on.
+    _is_applied: bool = False  # True after `apply`, whose data need not visit every regime.
 
     @property
     def real_world(self) -> Model:
@@ -91,7 +91,8 @@ class Findings:
     @property
     def smoothed(self) -> pd.DataFrame:
         """As `filtered`, but each date draws on the whole history."""
-        return self._frame(*self._smoothed)
+        chances = self._smoothed_chances
+        return self._frame(smoothed_factors(self._trace, chances), chances)
 
     @property
     def durations(self) -> pd.Series:
@@ -109,7 +110,7 @@ class Findings:
         number of `spells`, and in their mean length in years, `spell`.
         """
         count = self.model.regimes
-        likeliest = self._smoothed[1][self._market.quote_rows].argmax(axis=1)
+        likeliest = self._smoothed_chances[self._market.quote_rows].argmax(axis=1)
         shares = np.bincount(likeliest, minlength=count) / len(likeliest)
         spells = np.bincount(likeliest[np.diff(likeliest, prepend=-1) != 0], minlength=count)
         columns = {
@@ -253,9 +254,8 @@ class Findings:
         return filtered_factors(self._trace)
 
     @cached_property
-    def _smoothed(self) -> tuple[np.ndarray, np.ndarray]:
-        chances = smoothed_chances(self._trace)
-        return smoothed_factors(self._trace, chances), chances
+    def _smoothed_chances(self) -> np.ndarray:
+        return smoothed_chances(self._trace)
 
     @property
     def _variances(self) -> np.ndarray:
