@@ -50,8 +50,8 @@ _KINDS = [
     (1, 5, 1),  # Poor quotes.
     (2, 50, 1),  # Wrong quotes.
     (3, 2000, 1),  # A slipped decimal point.
-    # A crash, which also bends the curve, or a mistyped close. If it were less rare, it would take
-    # in the variance's ordinary spikes, and the real-world drift would come out too low.
+    # A crash, or a mistyped close. A crash also bends the curve, so the quotes are noisier too.
+    # It must be rare: otherwise ordinary spikes count as crashes, and forecasts come out too low.
     (3, 5, 20),
 ]
 _RARITY, _QUOTE_SCALE, _MOVE_SCALE = np.transpose(_KINDS)[..., None, None] * 1.0
