@@ -16,7 +16,7 @@ TURNED_OFF = {
     "our XLA settings": "import jaxpricer.compilation.options as ours; ours._ALWAYS.clear()",
     "quick compilation": "programs.compiler_options = lambda tiny=0, quick=0: options(tiny)",
     "compiling side by side": "programs._Program.compile_in_background = lambda _: None",
-    "exported programs": "programs.file_for = lambda *_: None",
+    "exported programs": "programs.active_cache = lambda: None",
 }
 COMMAND = """
 import runpy

@@ -4,6 +4,7 @@ import io
 import json
 import math
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,7 +19,7 @@ import typer
 from rich.console import Console
 
 from jaxpricer.cli.waiting import clear_for_output, status_line
-from jaxpricer.support.cache import enable_cache, handle_cache_warning
+from jaxpricer.support.cache import FAILURE, enable_cache
 from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
 from jaxpricer.support.files import check_writable, is_same_file, replacing
 from jaxpricer.support.reports import printable
@@ -42,7 +43,6 @@ def guarded(command: Callable[..., None], work: str = "Working") -> Callable[...
         with status_line(work), warnings.catch_warnings():
             with suppress(InputError):  # A cache that fails costs time, and nothing else.
                 enable_cache()
-            warnings.filterwarnings("always", "Error reading persistent compilation")
             warnings.showwarning = _show_warning
             try:
                 command(**options)
@@ -64,7 +64,7 @@ def small_job(is_small: bool = True) -> AbstractContextManager[None]:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    if not handle_cache_warning(str(message)):
+    if not re.match(FAILURE, str(message)):
         warn(str(message))
 
 

@@ -5,7 +5,8 @@
     NAME_DIGEST.seal             the checksums of that machine code
 
 KEY changes with any edit to our source, but DIGEST only with the program itself. So after most
-edits a program is traced again, and finds its machine code still there.
+edits a program is traced again, and finds its machine code still there. A program with the
+user's own code in it has no KEY and is always traced. Its DIGEST is that of its shapes.
 
 A checksum covers the file's name too. So a file that is damaged, or was made for another key, is
 never used. No file holds a pickle. A cache that fails costs time, and nothing else.
@@ -22,7 +23,7 @@ from jaxpricer.support.files import replacing
 
 class ProgramFile:
     def __init__(self, cache: Cache, name: str, key: str) -> None:
-        self.cache, self.name = cache, name
+        self.cache = cache
         self.path = cache.folder / f"{name}_{key}.program"
 
     def read(self) -> tuple[str, bytes] | None:
@@ -44,10 +45,10 @@ class ProgramFile:
 class MachineCode:
     """A program has one file of it for each set of compiler settings that it has been used with."""
 
-    def __init__(self, program: ProgramFile, digest: str) -> None:
-        self.name = f"{program.name}_{digest}"
-        self._cache = program.cache
-        self._seal = program.cache.folder / f"{self.name}.seal"
+    def __init__(self, cache: Cache, name: str, digest: str) -> None:
+        self.name = f"{name}_{digest}"
+        self._cache = cache
+        self._seal = cache.folder / f"{self.name}.seal"
 
     def remove_unsealed(self) -> bool:
         """Delete any file that fails its checksum, before JAX reads it. False if that fails."""

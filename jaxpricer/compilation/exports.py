@@ -13,7 +13,7 @@ import jax
 
 from jaxpricer.compilation.entries import MachineCode, ProgramFile
 from jaxpricer.compilation.keys import program_key
-from jaxpricer.support.cache import active_cache
+from jaxpricer.support.cache import Cache
 
 _Record = TypeVar("_Record", bound=type)
 
@@ -25,35 +25,43 @@ def exportable(record: _Record) -> _Record:
     return record
 
 
-def file_for(name: str, identity: Any, leaves: Sequence[Any]) -> ProgramFile | None:
-    """Where the program that `identity` describes is kept, if it can be."""
-    if (cache := active_cache()) is None:
-        return None
-    types = [(x.shape, str(x.dtype), x.weak_type) for x in map(jax.typeof, leaves)]
-    if (key := program_key(identity, types)) is None:
-        return None
-    return ProgramFile(cache, "_".join(re.findall(r"[a-zA-Z0-9]+", name)), key)
+class Keeper:
+    """The cache's files for the program that `identity` describes, at the shapes of `leaves`.
 
-
-def kept(
-    file: ProgramFile, function: Callable[..., Any], leaves: Sequence[Any]
-) -> tuple[Callable[..., Any], MachineCode] | None:
-    """The function as the cache holds it, after putting it there if need be; and its machine code.
-
-    The first process runs the exported form too, so that its machine code serves the later ones.
+    Attributes:
+        file: Where the traced program is kept. None if it holds the user's own code.
     """
-    if (found := file.read()) is None:
-        if (found := _exported(function, leaves)) is None:
+
+    def __init__(self, cache: Cache, name: str, identity: Any, leaves: Sequence[Any]) -> None:
+        self._cache, self._leaves = cache, leaves
+        self._name = "_".join(re.findall(r"[a-zA-Z0-9]+", name))
+        self._types = [(x.shape, str(x.dtype), x.weak_type) for x in map(jax.typeof, leaves)]
+        key = program_key(identity, self._types)
+        self.file = None if key is None else ProgramFile(cache, self._name, key)
+
+    def kept(self, function: Callable[..., Any]) -> tuple[Callable[..., Any], MachineCode | None]:
+        """The function as the cache holds it, and its machine code if that can be checked.
+
+        The first process runs the exported form too, so that its machine code serves later ones.
+        """
+        digest, stand_in = _digest(repr(self._types)), function
+        if found := self._traced(function):
+            digest, stand_in = found[0], jax.export.deserialize(bytearray(found[1])).call
+        code = MachineCode(self._cache, self._name, digest)
+
+        def call(*leaves: Any) -> Any:
+            return stand_in(*leaves)
+
+        call.__name__ = code.name  # JAX names the machine code's file after it.
+        return (call, code) if code.remove_unsealed() else (function, None)
+
+    def _traced(self, function: Callable[..., Any]) -> tuple[str, bytes] | None:
+        """The digest and the program from the cache, after putting them there if need be."""
+        if self.file is None:
             return None
-        file.write(*found)
-    digest, program = found
-    exported, code = jax.export.deserialize(bytearray(program)), MachineCode(file, digest)
-
-    def call(*leaves: Any) -> Any:
-        return exported.call(*leaves)
-
-    call.__name__ = code.name  # JAX names the machine code's file after it.
-    return (call, code) if code.remove_unsealed() else None
+        if (found := self.file.read()) is None and (found := _exported(function, self._leaves)):
+            self.file.write(*found)
+        return found
 
 
 def _exported(function: Callable[..., Any], leaves: Sequence[Any]) -> tuple[str, bytes] | None:
@@ -67,4 +75,8 @@ def _exported(function: Callable[..., Any], leaves: Sequence[Any]) -> tuple[str,
         return None
     # Unlike the exported bytes, this text holds no line numbers, which even a comment can move.
     text = jax.jit(exported.call).lower(*leaves).as_text()
-    return hashlib.sha256(text.encode()).hexdigest()[:32], program
+    return _digest(text), program
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:32]

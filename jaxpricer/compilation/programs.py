@@ -16,11 +16,12 @@ from typing import Any, Generic, TypeVar
 import jax
 from jax.extend.backend import register_backend_cache
 
-from jaxpricer.compilation.exports import file_for, kept
+from jaxpricer.compilation.exports import Keeper
 from jaxpricer.compilation.options import compiler_options
 from jaxpricer.numerics.kernels import Kernels, needs_kernels, with_kernels
 from jaxpricer.numerics.meshes import call_across_devices
 from jaxpricer.support.activity import doing
+from jaxpricer.support.cache import active_cache, tolerate_cache_failures
 from jaxpricer.support.cores import usable_cores
 
 Result = TypeVar("Result")
@@ -52,12 +53,15 @@ class Compiled(Generic[Result]):
         static = {i: args[i] for i in self._static}
         leaves, tree = jax.tree.flatten([None if i in static else x for i, x in enumerate(args)])
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            tolerate_cache_failures()
             return partial(call_across_devices, self._nested, args, self._static)
         if _needs_jit(leaves):
+            tolerate_cache_failures()
             return partial(jax.core.eval_context()(self._through_jit), *args)
 
         key = self, *static.values(), tree, *map(_kind_of, leaves), *_settings()
         if key not in (programs := _programs()):
+            tolerate_cache_failures()
             with self._lowering, jax.core.eval_context():
                 if key not in programs:
                     programs[key] = _Program(self._function, static, tree, leaves, self._kernels)
@@ -116,15 +120,17 @@ class _Program:
         of_leaves.__name__ = function.__name__  # Profiles and the cache's files show this name.
         merged = with_kernels(of_leaves, kernels) if kernels and needs_kernels() else of_leaves
         identity = function, list(static.items()), tree, kernels
-        file = file_for(function.__name__, identity, leaves)
+        cache = active_cache()
+        keeper = cache and Keeper(cache, function.__name__, identity, leaves)
         options = compiler_options(bool(kernels), _is_quick.get())
-        verb = "loading" if file and os.path.isfile(file.path) else "compiling"
+        is_kept = keeper and keeper.file and os.path.isfile(keeper.file.path)
+        verb = "loading" if is_kept else "compiling"
         name = function.__name__.removesuffix("_batch").replace("_", " ").strip()
         self._busy = partial(doing, verb, name)
         self._code = None
         with self._busy():
-            if file and (from_cache := kept(file, merged, leaves)):
-                merged, self._code = from_cache
+            if keeper:
+                merged, self._code = keeper.kept(merged)
             self._lowered: Any = jax.jit(merged, compiler_options=options).lower(*leaves)
         self._executable: Callable[..., Any] | None = None
         self._compiling = threading.Lock()

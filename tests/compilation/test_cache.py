@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,10 +31,11 @@ RIGHT = {spacing: solve_in_closed_form(Differences(spacing), Z).tolist() for spa
 @pytest.fixture
 def folder(tmp_path):
     """An empty cache, which keeps even the smallest program's machine code."""
-    usual = cache.active_cache()
+    usual, least = cache.active_cache(), jax.config.jax_persistent_cache_min_compile_time_secs
     jp.enable_cache(tmp_path / "kept")
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     yield tmp_path / "kept"
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", least)
     jp.enable_cache(usual.folder, megabytes=usual.most_bytes / 1e6)
 
 
@@ -184,20 +186,82 @@ def test_the_programs_used_longest_ago_go_first(folder):
     size = sum(file.stat().st_size for file in first)
     jp.enable_cache(folder, megabytes=1.2 * size / 1e6)
     assert sorted(folder.iterdir()) == sorted([*first, folder / "notes.program"])
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     solve(1)
     assert not set(first) & set(files(folder))
 
 
-def test_other_programs_in_jaxs_own_folder_are_left_alone(folder, monkeypatch):
-    other = folder / f"jit_train-{'0' * 64}-cache"
-    other.write_bytes(bytes(2000))
-    with monkeypatch.context() as patch:
-        patch.setenv("JAX_COMPILATION_CACHE_DIR", str(folder))
-        jp.enable_cache(megabytes=0.001)
-        assert other.exists()
-    jp.enable_cache(folder, megabytes=0.001)
-    assert not other.exists()
+def users_program(folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    (file := folder / f"jit_train-{'0' * 64}-cache").write_bytes(bytes(2000))
+    return file
+
+
+@pytest.mark.parametrize("is_set_in_jax", [False, True])
+def test_a_users_programs_in_a_folder_that_they_chose_are_left_alone(
+    folder, tmp_path, is_set_in_jax
+):
+    theirs = users_program(tmp_path / "theirs")
+    if is_set_in_jax:
+        jax.config.update("jax_compilation_cache_dir", str(theirs.parent))
+        assert jp.enable_cache(megabytes=0.001) == theirs.parent
+    jp.enable_cache(theirs.parent, megabytes=0.001)
+    assert theirs.exists()
+
+
+@pytest.fixture
+def private(folder, tmp_path, monkeypatch):
+    """jaxpricer's own folder, for a user who has set up no cache."""
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path / name)
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+    jax.config.update("jax_compilation_cache_dir", None)
+    return tmp_path / "jaxpricer"
+
+
+def test_the_private_folder_keeps_to_its_size(private):
+    assert jp.enable_cache() == private
+    entry = users_program(private)
+    jp.enable_cache(megabytes=0.001)
+    assert not entry.exists()
+
+
+def test_a_remote_cache_stays_remote(private, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(jp.InputError, match="not a local folder"):
+        jp.enable_cache("gs://bucket")
+    jax.config.update("jax_compilation_cache_dir", "gs://bucket")
+    assert jp.enable_cache() == private
+    assert jax.config.jax_compilation_cache_dir == "gs://bucket"
+    assert not list(tmp_path.glob("gs*"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_damaged_machine_code_of_a_users_own_function_is_replaced(folder):
+    def own(x):
+        return 2 * x
+
+    compiled()(own)(3.0)
+    (entry,) = folder.glob("jit_own*")
+    entry.write_bytes(b"damaged")
+    assert compiled()(own)(3.0) == 6
+    assert entry.stat().st_size > 100
+
+
+@pytest.mark.parametrize("wrap", [lambda function: function, jax.jit])
+@pytest.mark.parametrize("failing", ["get_executable_and_time", "put_executable_and_time"])
+def test_a_failed_read_or_write_stops_no_price_and_removes_nothing(
+    folder, monkeypatch, failing, wrap
+):
+    theirs = users_program(folder)
+
+    def train(x):
+        return 2 * x
+
+    monkeypatch.setattr(f"jax._src.compilation_cache.{failing}", None)
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("error")
+        assert wrap(lambda x: compiled()(train)(x))(3.0) == 6
+    assert "persistent compilation cache" in str(shown[0].message)
+    assert theirs.exists()
 
 
 @pytest.mark.slow
