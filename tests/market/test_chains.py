@@ -301,7 +301,8 @@ def test_a_models_options_replicate_its_log_contract(write):
 def test_a_very_wide_quote_does_not_lift_the_strike():
     table = black_table(1.0)
     stubs = table.assign(put_ask=table["put_ask"] * np.where(abs(STRIKES - 3600) < 150, 6, 1))
-    firm, wide = (jp.read_chain(t, maturity=1).summary()["strike"].item() for t in (table, stubs))
+    without = table[abs(STRIKES - 3600) >= 150]
+    firm, wide = (jp.read_chain(t, maturity=1).summary()["strike"].item() for t in (without, stubs))
     assert wide == pytest.approx(firm, abs=0.01)
 
 

@@ -36,21 +36,38 @@ def with_stubs(table):
     )
 
 
-def test_an_ask_of_exactly_three_times_the_bid_is_firm_however_it_is_rounded():
-    def strike(ratio):
-        table = wide_table(330)
-        asks = np.where(table["strike"] < 3600, ratio * table["put_bid"], table["put_ask"])
-        return jp.read_chain(table.assign(put_ask=asks), maturity="330D").summary()["strike"][0]
-
-    assert strike(3) == pytest.approx(strike(3 - 1e-7), abs=1e-5)
-    assert strike(3.001) < strike(3) - 0.1
+def sparse_table(days):
+    """In ticks of 0.05, with a few wide puts far apart, as on a long expiry."""
+    strikes = np.r_[350, 700, 1050, 1400:7001:200].astype(float)
+    table = black_table(days / 365, strikes=strikes, smile=skew).assign(days=days)
+    table[["put_ask", "call_ask"]] += 1
+    return (20 * table).round() / 20
 
 
-@pytest.mark.parametrize("spoil", [with_stubs, lambda table: table.query("strike >= 3600")])
+@pytest.mark.parametrize("column", ["put_bid", "put_ask"])
+@pytest.mark.parametrize("row", [0, 1, 2, 3])
+def test_no_tick_in_an_outer_quote_moves_a_strike_far(column, row):
+    table = sparse_table(540)
+
+    def strike(price):
+        changed = table.copy()
+        changed.loc[row, column] = price
+        return jp.read_chain(changed, exercise="european").summary()["strike"].item()
+
+    # The bids run down to none, and the asks through three times the bid.
+    start = 0 if column == "put_bid" else table.loc[row, "put_bid"] + 0.05
+    strikes = [strike(start + 0.05 * ticks) for ticks in range(8)]
+    assert np.abs(np.diff(strikes)).max() < 0.1
+
+
+def cut(table):
+    return table.query("strike >= 3600")
+
+
+@pytest.mark.parametrize("spoil", [with_stubs, cut])
 def test_a_wing_without_firm_quotes_follows_the_neighbours(spoil):
     true = three_expiries().summary()["strike"][1]
-    alone = jp.read_chain(spoil(wide_table(330)), maturity="330D")
-    assert alone.summary()["strike"][0] < true - 0.3
+    assert jp.read_chain(cut(wide_table(330)), maturity="330D").summary()["strike"][0] < true - 0.3
     assert three_expiries(spoil).summary()["strike"][1] == pytest.approx(true, abs=0.05)
 
 

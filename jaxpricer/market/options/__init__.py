@@ -15,7 +15,7 @@ In reading order:
     screening     which quotes are usable, and their implied volatilities
     american      taking out the premium for early exercise, which comes before both
     expiry        one settlement's quotes and smile
-    smiles        implied variance at any strike, with wings that may follow other expiries
+    smiles        implied variance at any strike, fitted to all of a date's expiries at once
     replication   variance from a smile
     cboe_index    the same by Cboe's rule
     chain         the result, which `assembly` builds for `chain_file`, the reader

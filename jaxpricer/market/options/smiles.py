@@ -1,6 +1,20 @@
-"""One expiry's total implied variance at any x = ln(K / F), from its quotes."""
+"""Smooth smiles through one date's quotes, which no single quote can move far.
 
-from collections.abc import Callable, Sequence
+A smile is drawn against d = x / s + s / 2, where x = ln(K / F) and s is the total implied
+volatility. In that coordinate the variance of a strip is the mean of s^2 over a standard normal d
+(M. Fukasawa, "The normalizing transformation of the implied volatility smile", 2012). So a short
+range of d holds every strike that matters, and no wing can make the strip diverge.
+
+The curve that is fitted is y = sinh(ln(s / s_0)), with s_0 at the money. Where y is a line through
+the origin, total variance is nearly a line in x, as far wings are.
+
+All the expiries are fitted at once by least squares. There are three kinds of term: each quote's
+miss over its error, each curve's curvature, and the change in curvature from one expiry to the
+next. So where its quotes are wide or missing, a wing bends as its neighbours do, or else runs
+straight.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,15 +22,22 @@ from jaxpricer.dynamics.black import black_time_value
 from jaxpricer.market.options.expiry import Expiry
 
 FEWEST_STRIKES = 5
-WINGS = (0, -1)  # The low strikes and the high ones, as the place of their outermost quote.
 
-_OUTER_SHARE = 0.2  # Of each side's quoted range. It sets that tail's slope.
-# An ask of more than three times the bid makes a quote very wide, and not firm. Exactly three times
-# is common, as in 0.05 to 0.15, so a margin keeps rounding from deciding it.
-_WIDEST = 3 + 1e-6
-# The steepest slope of total variance in ln(K). At 2 the integral diverges, which is the bound of
-# R. Lee, "The moment formula for implied volatility at extreme strikes" (2004).
-_STEEPEST = 1.0
+_STEP = 0.2
+_GRID = _STEP * np.arange(-30, 31)  # The values of d between which y is linear.
+_FINE_GRID = np.linspace(_GRID[0], _GRID[-1], 1201)
+_SECOND_DIFFERENCES = np.diff(np.eye(len(_GRID)), 2, axis=0)
+_ROUGHNESS = _SECOND_DIFFERENCES.T @ _SECOND_DIFFERENCES / _STEP**3  # The integral of y''^2.
+
+# How far y' is expected to wander over one unit of d: in all, and from that of an expiry whose
+# log maturity differs by one.
+_BEND, _BEND_FROM_NEIGHBOUR = 0.4, 0.2
+_LEAST_GAP = 0.02  # In log maturity. Even a morning's and an afternoon's smile may differ.
+
+_TICK, _ROUNDING = 1e-5, 2e-6  # Shares of the forward: a usual tick, and the least error of all.
+_LEAST_ERROR = 0.002  # Of the volatility.
+_OUTLIER = 3  # A quote that misses by this many errors has half of its weight.
+_ROUNDS = 4
 
 
 def surround_the_forward(x: np.ndarray) -> bool:
@@ -24,77 +45,103 @@ def surround_the_forward(x: np.ndarray) -> bool:
 
 
 class Smile:
-    """A monotone cubic through the firm quotes' mids, and beyond them a wing on each side.
-
-    A wing is a line, until it is told to `follow` other expiries. The mid of a very wide quote says
-    little, so such a quote only bounds the curve.
+    """One expiry's total implied variance at any x = ln(K / F). `fit_smiles` makes them.
 
     Attributes:
-        x: The usable quotes, and `variances` the curve there.
-        ends: The lowest and the highest of them, and `firm_ends` of the firm ones.
+        x: The usable quotes, and `ends` the lowest and the highest of them.
+        misses: How far each of those is from the curve, in its errors.
     """
 
-    def __init__(self, expiry: Expiry) -> None:
-        from scipy.interpolate import PchipInterpolator
-
-        self.maturity, self.x = expiry.maturity, expiry.log_strikes[expiry.usable]
-        self._bids, mids, self._asks = expiry.volatilities[:, expiry.usable] ** 2 * self.maturity
-        bid_prices, ask_prices = black_time_value(np.sqrt([self._bids, self._asks]), self.x)
-        is_firm = ask_prices <= _WIDEST * bid_prices
-        is_firm |= not surround_the_forward(self.x[is_firm])
-        x, firm = self.x[is_firm], mids[is_firm]
-        self.ends, self.firm_ends = (self.x[0], self.x[-1]), (x[0], x[-1])
-        self._through_firm = PchipInterpolator(x, firm)
-        self._wings = [_line(x, firm), _line(x[::-1], firm[::-1])]
-        # With only a line to go by, a wide quote's mid is taken as too high.
-        self._highest = mids
-        self._pass_through_the_quotes()
+    def __init__(self, quotes: "_Observed", curve: np.ndarray) -> None:
+        self.maturity, self.x, self.misses = quotes.maturity, quotes.x, quotes.misses(curve)
+        self.ends = self.x[0], self.x[-1]
+        self._bids, self._mids, self._asks = quotes.totals**2
+        # Beyond the quotes a smile may rise, but a fall would have nothing to stop it.
+        quoted_range = np.clip(_FINE_GRID, quotes.d.min(), quotes.d.max())
+        y = np.maximum(*np.interp([_FINE_GRID, quoted_range], _GRID, curve))
+        totals = quotes.at_the_money * np.exp(np.arcsinh(y))
+        self._table = np.maximum.accumulate(totals * (_FINE_GRID - totals / 2)), totals**2
 
     def mid(self, x: np.ndarray) -> np.ndarray:
-        inside = np.clip(x, *self.ends)
-        return self._through_all(inside) + self._from_firm(x) - self._from_firm(inside)
+        return np.interp(x, *self._table)
 
     def bid(self, x: np.ndarray) -> np.ndarray:
-        return self.mid(x) * np.interp(x, self.x, self._bids / self.variances)
+        return self.mid(x) * np.interp(x, self.x, self._bids / self._mids)
 
     def ask(self, x: np.ndarray) -> np.ndarray:
         """Beyond the quotes it runs parallel to the mid. A multiple could be too steep."""
-        return self.mid(x) + np.interp(x, self.x, self._asks - self.variances)
-
-    def follow(self, wing: int, neighbours: Sequence["Smile"]) -> None:
-        """Let one wing grow as theirs do, at as many standard deviations from the forward."""
-        edge, at_the_money = self.firm_ends[wing], np.zeros(())
-        start = self._through_firm(edge)
-        scales = [np.sqrt(n.mid(at_the_money) / self.mid(at_the_money)) for n in neighbours]
-        weights = [1 / (abs(np.log(n.maturity / self.maturity)) + 1e-6) for n in neighbours]
-        distances = np.append(0, np.geomspace(1e-4, 300, 400))
-        x = edge + np.sign(edge) * distances
-        theirs = np.array([n.mid(s * x) for n, s in zip(neighbours, scales, strict=True)])
-        growth = np.average(theirs / theirs[:, :1], axis=0, weights=weights)
-        rises = np.minimum(start * (growth - 1), _STEEPEST * distances)
-        self._wings[wing] = lambda at: np.interp(np.abs(at - edge), distances, rises)
-        self._highest = np.where(self.x / edge > 1, self._asks, self._highest)
-        self._pass_through_the_quotes()
-
-    def _from_firm(self, x: np.ndarray) -> np.ndarray:
-        low, high = self.firm_ends
-        below, above = self._wings
-        inside = self._through_firm(np.clip(x, low, high))
-        return inside + below(np.minimum(x, low)) + above(np.maximum(x, high))
-
-    def _pass_through_the_quotes(self) -> None:
-        from scipy.interpolate import PchipInterpolator
-
-        self.variances = np.clip(self._from_firm(self.x), self._bids, self._highest)
-        self._through_all = PchipInterpolator(self.x, self.variances)
+        return self.mid(x) + np.interp(x, self.x, self._asks - self._mids)
 
 
-def _line(x: np.ndarray, variances: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """The rise in total variance beyond the first of these points, at its slope there."""
-    inwards = np.abs(x - x[0])
-    outer = max(np.count_nonzero(inwards <= _OUTER_SHARE * abs(x[0])), 2)
-    slope = -np.polyfit(inwards[:outer], variances[:outer], 1)[0]
-    # Far out, total variance is concave in ln(K). So a slope well above its ratio to ln(K) is
-    # noise.
-    slope = np.clip(slope, 0, min(_STEEPEST, 1.5 * variances[0] / abs(x[0])))
-    return lambda at: slope * np.abs(at - x[0])
+def fit_smiles(expiries: Sequence[Expiry]) -> dict[Expiry, Smile]:
+    """For those of one date's expiries, in order, that have enough quotes around the forward."""
+    kept = [e for e in expiries if surround_the_forward(e.log_strikes[e.usable])]
+    if not kept:
+        return {}
+    observed = list(map(_Observed, kept))
+    gaps = np.diff(np.log([expiry.maturity for expiry in kept])) + _LEAST_GAP
+    curves = _least_squares(observed, [quotes.errors**-2 for quotes in observed], gaps)
+    for _ in range(_ROUNDS - 1):
+        weights = list(map(_Observed.robust_weights, observed, curves))
+        curves = _least_squares(observed, weights, gaps)
+    return dict(zip(kept, map(Smile, observed, curves), strict=True))
+
+
+class _Observed:
+    """One expiry's usable quotes as points (d, y), with errors in y.
+
+    Attributes:
+        totals: Rows of total volatilities at the bids, mids and asks.
+        design: The matrix that turns a curve on the grid into its values at the quotes.
+    """
+
+    def __init__(self, expiry: Expiry) -> None:
+        self.maturity, self.x = expiry.maturity, expiry.log_strikes[expiry.usable]
+        self.totals = expiry.volatilities[:, expiry.usable] * np.sqrt(self.maturity)
+        self.at_the_money = expiry.at_the_money * np.sqrt(self.maturity)
+        mids = self.totals[1]
+        self.d = np.clip(self.x / mids + mids / 2, _GRID[0], _GRID[-1])
+        self.y = np.sinh(np.log(mids / self.at_the_money))
+        self.design = np.maximum(1 - np.abs(self.d[:, None] - _GRID) / _STEP, 0)
+        vegas = np.exp(-np.minimum((self.x / mids - mids / 2) ** 2, 100) / 2) / np.sqrt(2 * np.pi)
+        self.errors = np.hypot(self._price_errors() / (vegas * mids), _LEAST_ERROR)
+
+    def _price_errors(self) -> np.ndarray:
+        """Half of the spread, though a tight or a tiny quote is still uncertain by a tick."""
+        bids, _, asks = np.maximum(black_time_value(self.totals, self.x), 1e-30)
+        tight = np.quantile(asks - bids, 0.1)
+        # A strip holds more of a put the lower its strike, so a tick there must count for less.
+        least = _ROUNDING + tight / 2 + min(tight, _TICK) * np.exp(-np.minimum(self.x, 0))
+        # The mid of a very wide quote says little. Its weight must also fade out with its bid, or
+        # the quote would vanish with a jump.
+        return np.hypot((asks - bids) / 2, least) * np.hypot(1, (asks / bids - 1) / 2)
+
+    def misses(self, curve: np.ndarray) -> np.ndarray:
+        """In errors. Those are widened where the quotes scatter more than their spreads show."""
+        misses = (self.y - self.design @ curve) / self.errors
+        return misses / np.hypot(1, np.median(np.abs(misses)))
+
+    def robust_weights(self, curve: np.ndarray) -> np.ndarray:
+        """As under Cauchy's distribution, so that a wild quote fades out with no threshold."""
+        return self.errors**-2 / (1 + (self.misses(curve) / _OUTLIER) ** 2)
+
+
+def _least_squares(
+    observed: list[_Observed], weights: list[np.ndarray], gaps: np.ndarray
+) -> list[np.ndarray]:
+    """Each expiry is tied only to the next, so the normal equations are block tridiagonal."""
+    none = np.zeros_like(_ROUGHNESS)
+    ties = [none, *(_ROUGHNESS / (_BEND_FROM_NEIGHBOUR**2 * gap) for gap in gaps), none]
+    # Forwards, each curve is found as offset + gain @ (the next curve).
+    offsets, gains = [none[0]], [none]
+    for quotes, weight, before, after in zip(observed, weights, ties, ties[1:], strict=False):
+        weighted = quotes.design.T * weight
+        matrix = weighted @ quotes.design + _ROUGHNESS / _BEND**2 + before + after
+        sides = np.column_stack([weighted @ quotes.y + before @ offsets[-1], after])
+        solved = np.linalg.solve(matrix - before @ gains[-1], sides)
+        offsets.append(solved[:, 0])
+        gains.append(solved[:, 1:])
+    curves = [offsets[-1]]
+    for offset, gain in zip(offsets[-2:0:-1], gains[-2:0:-1], strict=True):
+        curves.insert(0, offset + gain @ curves[0])
+    return curves
