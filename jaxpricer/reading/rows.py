@@ -28,6 +28,7 @@ class Rows(NamedTuple):
     notes: tuple[str, ...] = ()
     sheet: str = ""
     heading_rows: int = 0  # Leading rows that are known to be headings, whatever they look like.
+    titles: tuple[str, ...] = ()  # From outside the rows, such as a sheet's name.
 
 
 def check_size(name: str, cell_count: int) -> None:

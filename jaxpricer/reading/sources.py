@@ -1,4 +1,4 @@
-"""Rows of text from a delimited file, a workbook or a DataFrame."""
+"""Rows of text from a delimited file, a workbook, JSON or a DataFrame."""
 
 import os
 from collections.abc import Sequence
@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from jaxpricer.reading.archives import ZIP_MARK, unpacked
 from jaxpricer.reading.delimited import read_delimited
+from jaxpricer.reading.records import is_json, read_records
 from jaxpricer.reading.rows import Rows, as_text, check_size, cleaned_rows
 from jaxpricer.reading.workbooks import read_workbook
 from jaxpricer.support.errors import InputError
@@ -34,11 +36,15 @@ def read_rows(source: Source, encoding: str | None, sheet: str | None) -> Rows:
         return _read_frame("the DataFrame", pd.DataFrame(source))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"source is a {type(source).__name__}, but must be a path or a DataFrame")
-    name, content = os.fspath(source), read_bytes(source)
-    if content.startswith(b"PK\x03\x04"):
+    name = os.fspath(source)
+    content = unpacked(name, read_bytes(source))
+    if content.startswith(ZIP_MARK):
         return read_workbook(name, content, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old .xls workbook. Save it as .xlsx or CSV")
+    if is_json(content):
+        frame, titles = read_records(name, content)
+        return _read_frame(name, frame)._replace(titles=titles)
     return read_delimited(name, content, encoding)
 
 

@@ -285,7 +285,7 @@ def read_table(
     if options.get("decimal") is not None:
         check_choice("decimal", options["decimal"], ".,")
     try:
-        name, rows, notes, sheet, heading_rows = read_rows(
+        name, rows, notes, sheet, heading_rows, outside = read_rows(
             source, options.get("encoding"), options.get("sheet")
         )
         titles, columns, body, footnotes = split_sections(rows, known, heading_rows)
@@ -319,6 +319,4 @@ def read_table(
     ]
     notes += tuple(f"{name}: row {row.number} is taken as a note." for row in footnotes[:5])
     above, below = ([" ".join(row.cells).strip() for row in part] for part in (titles, footnotes))
-    return Table(
-        name, [*filter(None, [sheet]), *above], below, columns, padded, options, notes, faults
-    )
+    return Table(name, [*outside, *above], below, columns, padded, options, notes, faults)

@@ -10,6 +10,7 @@ from itertools import repeat
 from typing import Any, NamedTuple
 
 from jaxpricer.reading import cells
+from jaxpricer.reading.archives import unpacked
 from jaxpricer.reading.rows import RawRows, Row, Rows, as_text, check_size, cleaned_rows
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import PathLike, expanded, read_bytes
@@ -37,7 +38,7 @@ def read_workbook(name: str, content: bytes, sheet: str | None) -> Rows:
             f"{name} has tables on the sheets {', '.join(tables)}. Set sheet (--sheet)"
         )
     title = tables[0] if tables else next((title for title in pages if pages[title]), "")
-    return Rows(name, pages.get(title, []), sheet=title)
+    return Rows(name, pages.get(title, []), sheet=title, titles=(title,))
 
 
 def sheet_names(path: PathLike) -> list[str]:
@@ -45,10 +46,10 @@ def sheet_names(path: PathLike) -> list[str]:
     from openpyxl.reader.excel import ExcelReader
 
     # Reading a pipe here would leave nothing for its reader.
-    if not (expanded(path).is_file() and zipfile.is_zipfile(expanded(path))):
+    if not expanded(path).is_file():
         return []
     with suppress(*_UNREADABLE):
-        content = read_bytes(path)
+        content = unpacked(str(path), read_bytes(path))
         _survey(str(path), zipfile.ZipFile(io.BytesIO(content)))
         reader = ExcelReader(io.BytesIO(content), read_only=True)
         reader.read_manifest()
