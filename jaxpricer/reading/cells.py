@@ -21,6 +21,7 @@ CURRENCIES = {
 _MISSING = {
     *("", ".", "..", "...", "-", "--", "---", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#n/a n/a"),
     *("#na", "<na>", "nan", "nat", "nd", "null", "nil", "none", "missing", "\\n"),
+    "<empty>",
 }
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")

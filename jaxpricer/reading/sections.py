@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import zip_longest
 from typing import NamedTuple
 
 from jaxpricer.reading import cells
@@ -15,7 +16,7 @@ DATE_HEADINGS = (
 
 DATE_KEYS = frozenset(heading.replace(" ", "") for heading in DATE_HEADINGS)
 
-_SEARCHED_ROWS = 100
+_SEARCHED_ROWS, _MOST_TITLES = 100, 20
 
 # What the first cell of a row says when the row is one of several that head the columns.
 _UNIT_LABELS = {"unit", "units"}
@@ -82,8 +83,13 @@ def split_sections(rows: list[Row], known: Collection[str], heading_rows: int = 
     end = len(rows)
     while end > first and _is_note(rows[end - 1]):
         end -= 1
-    body = [row for row in rows[first:end] if row.cells != headings and not _is_comment(row)]
-    comments = list(filter(_is_comment, rows[first:end]))
+    body, comments = [], []
+    for row, following in zip_longest(rows[first:end], rows[first + 1 : end]):
+        opens_a_section = following and following.cells == headings and _is_title(row, headings)
+        if opens_a_section or _is_comment(row):
+            comments.append(row)
+        elif row.cells != headings:
+            body.append(row)
 
     width = max((len(row.cells) for row in body), default=0) if header is None else len(headings)
     if body and all(len(r.cells) == width + 1 and cells.date_fields(r.cells[-1]) for r in body):
@@ -125,7 +131,7 @@ def _find_header(rows: list[Row], keys: set[str], heading_rows: int) -> int | No
     if heading_rows:
         return max(range(heading_rows), key=fitness)
     # Titles can hold numbers, as Cboe's do, but are narrower than a row of many known headings.
-    best = max(range(min(len(rows), 5)), key=lambda i: recognised(rows[i]), default=0)
+    best = max(range(min(len(rows), _MOST_TITLES)), key=lambda i: recognised(rows[i]), default=0)
     if (
         best
         and recognised(rows[best]) >= 6
@@ -192,6 +198,10 @@ def _filled_rightwards(texts: list[str]) -> list[str]:
     for j in range(1, len(texts)):
         texts[j] = texts[j] or texts[j - 1]
     return texts
+
+
+def _is_title(row: Row, headings: list[str]) -> bool:
+    return len(row.cells) == 1 < len(headings) and not cells.is_number(row.cells[0])
 
 
 def _is_comment(row: Row) -> bool:

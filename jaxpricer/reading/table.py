@@ -20,6 +20,9 @@ from jaxpricer.support.validation import check_choice
 
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _NOT_BARE = re.compile("[^-0-9.]")
+_OTHER_DAYS = re.compile(
+    r"last|prev|next|first|start|\bend|exp|matur|tenor|term|settle|deliver|issue|list|div|earn"
+)
 _TO_SHAPE = str.maketrans("23456789", "11111111")
 _UNSAVED = "a formula has no saved value. Open the workbook in a spreadsheet program and save it"
 
@@ -94,14 +97,25 @@ class Table:
                 return found[0]
         return None
 
-    def date_column(self) -> int | None:
-        """The column headed as a date, or else the first or an unnamed one, if it holds dates."""
+    def date_column(self, under_any_heading: bool = True) -> int | None:
+        """The column headed as a date. Or else one of dates: the first, unnamed, or the only."""
         if (named := self.find(DATE_HEADINGS)) is not None:
             return named
         if self.columns and DATE_KEYS.intersection(map(heading_key, self.columns[0].parts)):
             return 0
         unnamed = (i for i, heading in enumerate(self.headings) if i == 0 or not heading)
-        return next((i for i in unnamed if self.holds(i, cells.date_fields)), None)
+        found = [i for i in unnamed if self.holds(i, cells.date_fields)]
+        if not found and under_any_heading and len(others := self.possible_dates()) == 1:
+            return others[0]
+        return next(iter(found), None)
+
+    def possible_dates(self) -> list[int]:
+        """Columns of dates, but for those whose heading names another day than the table's own."""
+        return [
+            j
+            for j, column in enumerate(self.columns)
+            if not _OTHER_DAYS.search(column.label.lower()) and self.holds(j, cells.date_fields)
+        ]
 
     def holds(self, column: int, kind: Callable[[str], object]) -> bool:
         """Whether most of a column's filled cells are of a kind."""
@@ -263,12 +277,16 @@ class Table:
         )
 
 
-def _holds_only_errors(row: Row) -> bool:
-    """Such as #VALUE!, which the Bank of England's workbooks have under their headings."""
-    return cells.is_error(row.cells[0]) and all(
-        text != cells.UNSAVED and (cells.is_error(text) or cells.is_missing(text))
-        for text in row.cells
-    )
+def _holds_no_data(row: Row) -> bool:
+    """It has only failed cells such as #VALUE!, or one word throughout such as "Refresh".
+
+    The Bank of England's workbooks have both under their headings.
+    """
+    filled = {text for text in row.cells if not cells.is_missing(text)}
+    if cells.UNSAVED in filled or row.cells[0] not in filled:
+        return False
+    is_one_word = len(row.cells) > 1 and len(filled) == 1 and row.cells[0].isalpha()
+    return is_one_word or all(map(cells.is_error, filled))
 
 
 def read_table(
@@ -295,9 +313,9 @@ def read_table(
     if any(cells.UNSAVED in column.label for column in columns):
         raise InputError(f"{name}, in the headings: {_UNSAVED}")
     if not keep_going:  # A reader that must account for every row reports these itself.
-        failed = [row.number for row in body if _holds_only_errors(row)]
-        body = [row for row in body if not _holds_only_errors(row)] if failed else body
-        notes += tuple(f"{name}: row {n} holds only errors, and is left out." for n in failed[:5])
+        failed = [row.number for row in body if _holds_no_data(row)]
+        body = [row for row in body if not _holds_no_data(row)] if failed else body
+        notes += tuple(f"{name}: row {n} holds no data, and is left out." for n in failed[:5])
     if not body:
         raise InputError(f"{name} holds no rows of data")
     remedy = "If a number or a name holds the separator, put it in quotation marks"

@@ -183,15 +183,39 @@ def test_one_observation_a_row_under_its_series_code(write):
     assert (yields.kind, yields.tenors) == ("zero", ["6M", "30M"])
     assert yields.values.tolist() == [[3.01, 2.61], [3.02, 2.62]]
     mixed = table(*spot, ("IF_6M", 3.4))
-    with pytest.raises(jp.InputError, match="is a forward.*Set column"):
-        jp.read_yields(mixed)
+    assert "IF_6M" in jp.read_yields(mixed).notes[0]
     assert jp.read_yields(mixed, column="SR_6M").values.tolist() == [[3.01], [3.02]]
+    with pytest.raises(jp.InputError, match="is a forward.*Set column"):
+        jp.read_yields(table(("IF_6M", 3.4), ("IF_1Y", 3.5)))
 
 
 def test_a_row_of_spreadsheet_errors_is_left_out(write):
     text = ",UK nominal spot curve\nyears:,1,2\n#VALUE!,,\n2023-06-01,4.6,4.3\n2023-06-02,4.5,4.2\n"
     yields = jp.read_yields(write(text))
     assert (yields.kind, yields.values.tolist()) == ("zero", [[4.6, 4.3], [4.5, 4.2]])
-    assert "row 3 holds only errors" in yields.notes[0]
+    assert "row 3 holds no data" in yields.notes[0]
     with pytest.raises(jp.InputError, match="'#VALUE!' is not a date"):
         jp.read_yields(write(text.replace("!,,", "!,4.5,4.2")))
+
+
+def test_series_that_are_no_yields_are_left_out(write):
+    series = {"BETA0": 1.3, "TAU1": 0.9, "TAU2": 12.5, "IF_2Y": 3.1, "SR_3M": 2.2, "SR_2Y": 2.7}
+    rows = [
+        f"YC.B.U2.{code},{code},2024-03-{day},{x}" for code, x in series.items() for day in (14, 15)
+    ]
+    yields = jp.read_yields(write("\n".join(["KEY,DATA_TYPE_FM,TIME_PERIOD,OBS_VALUE", *rows])))
+    assert (yields.kind, yields.values.tolist()) == ("zero", [[2.2, 2.7]] * 2)
+    assert "BETA0, TAU1" in yields.notes[0]
+
+
+@pytest.mark.parametrize("row", ["Refresh,Refresh,Refresh", "Loading,Loading", "#VALUE!,,#N/A"])
+def test_a_row_that_holds_no_data_is_left_out(write, row):
+    yields = jp.read_yields(write(f"years:,0.5,1\n{row}\n2024-03-15,3.15,3.25\n"))
+    assert yields.values.tolist() == [[3.15, 3.25]]
+    assert "row 2 holds no data" in yields.notes[0]
+
+
+def test_the_only_column_of_dates_is_the_date(write):
+    path = write("tenor,yield,Effective Date\n3M,2.2,2024-03-15\n2Y,2.7,2024-03-15\n")
+    assert str(jp.read_yields(path).dates[0]) == "2024-03-15"
+    assert str(jp.read_yields(path, date="2024-03-13").dates[0]) == "2024-03-13"

@@ -146,7 +146,7 @@ def _rows(table: Table, day: datetime.date | None, column: str | None) -> pd.Dat
         )
         labels = table.list_labels(range(len(table.columns)))
         raise InputError(f"{table.name} has no column of {lacking}; it has {labels}")
-    dated = table.date_column()
+    dated = table.date_column(under_any_heading=day is None)
     if dated in (None, contracts) and day is None:
         raise InputError(f"{table.name} has no date column. Set date (--date)")
     dates: Any = (

@@ -100,7 +100,8 @@ def _locate(table: Table, tenors: Any, request: Request) -> Layout:
             f"{table.name} is an option chain. Read it with read_chain or "
             "`jaxpricer replicate`, which give its strikes"
         )
-    maturity_column, date_column = table.find(maturities.MATURITY_HEADINGS), table.date_column()
+    maturity_column = table.find(maturities.MATURITY_HEADINGS)
+    date_column = table.date_column(under_any_heading=request.date is None)
     if maturity_column is None and len(table.headings) == 2 and date_column is None:
         names_tenors = all(map(cells.tenor, table.headings))
         if not names_tenors and (not any(table.headings) or table.holds(0, cells.tenor)):

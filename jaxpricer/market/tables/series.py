@@ -3,17 +3,20 @@
 from dataclasses import replace
 
 from jaxpricer.market.tables import maturities
+from jaxpricer.market.tables.headings import Heading
 from jaxpricer.market.tables.meaning import Request, read_heading
 from jaxpricer.market.tables.value_columns import as_names
+from jaxpricer.market.tables.vocabulary import OTHER_SERIES
 from jaxpricer.reading import cells
 from jaxpricer.reading.rows import Row
 from jaxpricer.reading.sections import Column
 from jaxpricer.reading.table import Table
+from jaxpricer.support.reports import first_few
 
 
 def with_a_column_for_each_series(table: Table, request: Request) -> Table:
     """Such a table turned wide, with the codes as its headings. Any other is returned as it is."""
-    dates = table.date_column()
+    dates = table.date_column(under_any_heading=request.date is None)
     if dates is None or table.find(maturities.MATURITY_HEADINGS) is not None:
         return table
     if any(read_heading(column, request).terms for column in table.columns):
@@ -23,6 +26,7 @@ def with_a_column_for_each_series(table: Table, request: Request) -> Table:
     codes = None if values is None else _code_column(table, dates, request)
     if values is None or codes is None:
         return table
+    table = _with_wanted_series(table, codes, request)
     table.numbers(values, ("%", "bp"))  # Report a bad cell while its own row is still known.
     series = {code: j for j, code in enumerate(dict.fromkeys(table.texts(codes)), 1)}
     rows: dict[str, Row] = {}
@@ -33,17 +37,35 @@ def with_a_column_for_each_series(table: Table, request: Request) -> Table:
     return replace(table, columns=[table.columns[dates], *columns], rows=list(rows.values()))
 
 
+def _with_wanted_series(table: Table, codes: int, request: Request) -> Table:
+    """Without series that are no point on a curve, such as a fit's parameters or forward rates."""
+
+    def is_wanted(code: str) -> bool:
+        said = _meaning(code, request)
+        return len(said.terms) == 1 and not said.words.intersection(OTHER_SERIES)
+
+    series = list(dict.fromkeys(table.texts(codes)))
+    others = [code for code in series if not is_wanted(code)]
+    if request.column is not None or len(others) in (0, len(series)):
+        return table
+    left_out = set(others)
+    rows = [row for row in table.rows if row.cells[codes] not in left_out]
+    note = f"{table.name}: series that are no {request.noun}s are left out: {first_few(others, 3)}."
+    return replace(table, rows=rows, notes=(*table.notes, note))
+
+
+def _meaning(code: str, request: Request) -> Heading:
+    return read_heading(Column((), code, ()), request)
+
+
 def _code_column(table: Table, dates: int, request: Request) -> int | None:
-    """The tersest column whose texts mostly name a maturity, and tell a date's rows apart."""
-
-    def names_a_maturity(text: str) -> bool:
-        return not cells.is_number(text) and bool(read_heading(Column((), text, ()), request).terms)
-
+    """The tersest column whose texts name maturities, and tell a date's rows apart."""
     found = [
         j
         for j in range(len(table.columns))
         if j != dates
-        and table.holds(j, names_a_maturity)
         and len(set(zip(table.texts(dates), table.texts(j), strict=True))) == len(table.rows)
+        and not table.holds(j, cells.is_number)
+        and any(_meaning(code, request).terms for code in set(table.texts(j)))
     ]
     return min(found, key=lambda j: len(table.rows[0].cells[j]), default=None)
