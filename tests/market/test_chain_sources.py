@@ -1,5 +1,7 @@
 """Chains as exchanges and vendors write them. All prices are synthetic."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -142,3 +144,48 @@ def test_deribits_prices_are_in_coin():
 def test_only_a_vendors_own_headings_put_a_table_on_its_calendar(columns, calendar):
     table = long_table(date="2022-02-04", expiry="2022-04-29", **columns)
     assert jp.read_chain(table).calendar == calendar
+
+
+def with_symbols(heading, **columns):
+    table = long_table(**columns)
+    thousandths = (1000 * table["strike"]).astype(int).astype(str).str.zfill(8)
+    return table.assign(**{heading: "SPXW220429" + table["kind"].str[0].str.upper() + thousandths})
+
+
+def test_symbols_are_known_by_their_cells():
+    table = with_symbols("localSymbol", symbol="SPX", ticker="_SPX", session_date="2022-02-04")
+    chain = jp.read_chain(table.drop(columns=["strike", "kind"]))
+    assert_is_the_table(chain)
+    assert (chain.underlying, chain.calendar) == ("SPX", "XNYS")
+
+
+def test_cboes_feed_is_stamped_in_utc(write):
+    options = with_symbols("option")[["option", "bid", "ask"]].to_dict("records")
+    feed = {"timestamp": "2022-02-04 21:00:00", "data": {"options": options, "symbol": "^SPX"}}
+    assert_is_the_table(jp.read_chain(write(json.dumps(feed), "feed.json")))
+
+
+def test_minus_one_is_no_bid():
+    table = long_table(days=84)
+    chain = jp.read_chain(table.replace({"bid": {0: -1}}))
+    assert_is_the_table(chain)
+    assert chain.left_out == jp.read_chain(table).left_out != {}
+
+
+@pytest.mark.parametrize(("strike", "kind"), [(np.nan, ""), (0, "XX")])
+def test_a_futures_row_is_left_out(strike, kind):
+    future = pd.DataFrame([{"strike": strike, "kind": kind, "bid": 4530, "ask": 4531}])
+    chain = jp.read_chain(pd.concat([long_table(), future], ignore_index=True), maturity="84D")
+    assert_is_the_table(chain)
+    assert "no strike and no side are left out: 123" in chain.notes[0]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_sections_with_a_side_on_each_side_of_the_strike(write, order):
+    lines = ["Quotes", "UNDERLYING", "LAST,Volume,Open", "4500,0,4490", "EXTRA", "52High,PE", "1,2"]
+    for part, name in ((TABLE[:30], "Weeklys"), (TABLE[30:], "Others")):
+        lines += [f"29 APR 22  (84)  100 ({name})", ",,Mark,BID,ASK,Exp,Strike,BID,ASK,Mark,,"]
+        for k, *quotes in part.itertuples(index=False):
+            left, right = ("{},{}".format(*side) for side in (quotes[:2], quotes[2:])[::order])
+            lines.append(f",,<empty>,{left},29 APR 22,{k},{right},<empty>,,")
+    assert_is_the_table(jp.read_chain(write("\n".join(lines)), date="2022-02-04"))

@@ -96,9 +96,17 @@ def test_a_stated_date_outranks_the_last_trades(heading):
     assert_is_the_table(jp.read_chain(table.assign(**{heading: "2022-02-04"})))
 
 
-def test_dates_under_an_unknown_heading_are_asked_about():
+def test_one_date_on_every_row_is_the_date():
     table = long_table(expiry="2022-04-29", lastTradeDate="2022-02-03 15:00", Stichtag="2022-02-04")
+    chain = jp.read_chain(table.assign(next_dividend="2022-03-01", lastTradeEDT="2022-02-03"))
+    assert_is_the_table(chain)
+    assert "in column 'Stichtag'" in chain.notes[0]
+    assert jp.read_chain(table, date="2022-02-03").dates == [datetime.date(2022, 2, 3)]
+
+
+def test_several_dates_under_an_unknown_heading_are_asked_about():
+    days = [long_table(lastTradeEDT="2022-02-01", Stichtag=f"2022-02-0{day}") for day in (3, 4)]
+    table = pd.concat(days).assign(expiry="2022-04-29")
     with pytest.raises(jp.InputError, match="column 'Stichtag', set columns"):
         jp.read_chain(table)
-    chain = jp.read_chain(table, columns={"date": "Stichtag"})
-    assert chain.dates == [datetime.date(2022, 2, 4)]
+    assert len(jp.read_chain(table, columns={"date": "Stichtag"}).dates) == 2

@@ -1,8 +1,11 @@
 """What each column of an option table holds."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+import pandas as pd
+
+from jaxpricer.market.options.venues import read_symbol
 from jaxpricer.reading import cells
 from jaxpricer.reading.sections import DATE_HEADINGS
 from jaxpricer.reading.table import Table
@@ -19,6 +22,7 @@ _ENDS = ("expiry", "expiration", "maturity")
 _OF_QUOTES = (
     *("quote", "data", "pricing", "price", "snapshot", "download", "fetch", "scrape", "as of"),
     *("valuation", "value", "observation", "obs", "business", "trading", "market", "eod"),
+    *("session", "effective", "snap"),
 )
 _MOMENTS = ("datetime", "readtime", "timestamp", "date")
 _VOLATILITY = ("iv", "implied vol", "implied volatility", "impl volatility", "volatility", "vol")
@@ -44,10 +48,10 @@ _QUOTES = {
     "ask_iv": _either_order("ask"),
     "price": [
         *("mid", "mid price", "price", "option price"),
-        *("premium", "settle", "settlement price", "mark price"),
+        *("premium", "settle", "settlement price", "mark price", "mark", "sttlm pric", "settle pr"),
     ],
     "iv": [*_either_order("mid"), *_VOLATILITY, "mark iv", "implied volatility 1545"],
-    "last": ["last sale", "last price", "last", "ltp", "close"],
+    "last": ["last sale", "last price", "last", "ltp", "close", "cls pric", "last trade price"],
     "volume": ["volume", "trade volume", "volu"],
     "symbol": [
         *("contract symbol", "option symbol", "symbol"),
@@ -64,20 +68,32 @@ _TERMS = {
             for done in ("quoted", "downloaded", "fetched", "retrieved")
             for word in ("at", "on")
         ),
-        *("snapshot", "date of quote", "datum"),
+        *("snapshot", "date of quote", "datum", "trad dt"),
     ],
     "date_time": ["time", *(f"{what} time" for what in _OF_QUOTES)],
     "expiry_time": [*(f"{end} time" for end in _ENDS)],
     "expiry": [
         *(form.format(end) for form in ("{} date", "{}") for end in _ENDS),
-        *("exdate", "expire date", "expir date", "exp date", "tenor", "term"),
+        *("exdate", "expire date", "expir date", "exp date", "exp", "xpry dt", "expiry dt"),
+        *("tenor", "term"),
         *(f"{end} {when}" for end in _ENDS for when in ("datetime", "timestamp")),
     ],
     "years": [*_in("years"), "texp", "t", "tau", "ttm", *(f"time to {end}" for end in _ENDS)],
     "days": [*_in("days"), "dte"],
     "minutes": _in("minutes"),
-    "strike": ["strike", "strike price", "strikes", "exercise price", "k"],
-    "kind": ["option type", "cp flag", "call put", "put call", "cp", "kind", "right", "type"],
+    "strike": [
+        "strike",
+        "strike price",
+        "strikes",
+        "exercise price",
+        "k",
+        "strk pric",
+        "strike pr",
+    ],
+    "kind": [
+        *("option type", "cp flag", "call put", "put call", "cp"),
+        *("optn tp", "option typ", "kind", "right", "type"),
+    ],
     "root": ["root", "option root"],
     "morning": ["am settlement"],
     "settlement": ["settlement", "settlement time", "settlement type"],
@@ -87,7 +103,7 @@ _TERMS = {
             for what in ("underlying", "act", "stock", "under")
             for name in ("symbol", "ticker")
         ),
-        *("ticker", "underlying", "underlier", "stock", "asset", "base currency"),
+        *("ticker", "underlying", "underlier", "stock", "asset", "base currency", "tckr symb"),
     ],
     "exercise": ["exercise style", "exercise type", "exercise", "style", "option style"],
     "security": ["secid"],
@@ -151,6 +167,7 @@ def find_columns(table: Table, given: ColumnNames) -> tuple[dict[str, list[int]]
             is_in_money = len(words) < len(cells.words(column.label).split())
             ranked.setdefault(name, []).append((2 * rank + (is_in_money and field == "volume"), j))
     ranked = _on_both_sides_of_the_strike(table, ranked)
+    ranked |= _known_by_their_cells(table, ranked, taken=chosen.values())
     # Once the user has chosen a column for calls or puts, columns that name no side are not rivals
     # to it.
     settled = {*chosen, *(name.partition("_")[2] for name in chosen if name.startswith(SIDES))}
@@ -165,19 +182,48 @@ def _is_price(text: str) -> bool:
     return cells.is_number(text) and "." in text
 
 
+def _known_by_their_cells(table: Table, ranked: _Ranked, taken: Iterable[int]) -> _Ranked:
+    """The options' symbols and volumes, where no heading is known to mean them."""
+
+    def columns_of(field: str) -> list[int]:
+        return [j for name in ranked if name.endswith(field) for _, j in ranked[name]]
+
+    free = sorted(set(range(len(table.columns))) - {*columns_of(""), *taken})
+    found = {}
+    if not any(table.holds(j, read_symbol) for j in columns_of("symbol")):
+        found["symbol"] = [j for j in free if table.holds(j, read_symbol)][:1]
+    if not columns_of("volume"):
+        counts = (j for j in free if re.search("vol|contracts", table.headings[j].lower()))
+        found["volume"] = [j for j in counts if table.holds(j, str.isdigit)]
+    return {field: [(0, only[0])] for field, only in found.items() if len(only) == 1}
+
+
 def _on_both_sides_of_the_strike(table: Table, ranked: _Ranked) -> _Ranked:
-    """As India's NSE has it: the strike is in the middle, and a title says which half is which."""
-    orders = (re.findall("call|put", line.lower()) for line in table.titles)
-    order = next((words for words in orders if sorted(words) == [*SIDES]), None)
-    if order is None or "strike" not in ranked:
+    """The strike is in the middle. A title says which half is which, or else the prices show it."""
+    if "strike" not in ranked:
         return ranked
     middle, sided = min(ranked["strike"])[1], dict(ranked)
+    orders = (re.findall("call|put", line.lower()) for line in table.titles)
+    order = next((words for words in orders if sorted(words) == [*SIDES]), None)
+    asks = [j for _, j in ranked.get("ask", ())]
+    if order is None and len(asks) == 2 and asks[0] < middle < asks[1]:
+        order = [_side_of(table, j, middle) for j in asks]
+    if order is None or sorted(order) != [*SIDES]:
+        return ranked
     for field in ranked.keys() & _QUOTES.keys():
         halves = [[(r, j) for r, j in ranked[field] if (j > middle) == right] for right in (0, 1)]
         if all(halves):
             del sided[field]
             sided |= {f"{side}_{field}": half for side, half in zip(order, halves, strict=True)}
     return sided
+
+
+def _side_of(table: Table, prices: int, strikes: int) -> str:
+    """Calls get cheaper as the strike rises, and puts dearer. Blank if neither is plain."""
+    steps = pd.DataFrame({"price": table.numbers(prices), "strike": table.numbers(strikes)}).diff()
+    slopes = steps["price"] * steps["strike"]
+    falls, rises = (slopes < 0).sum(), (slopes > 0).sum()
+    return "call" if falls > 4 * rises else "put" if rises > 4 * falls else ""
 
 
 def _chosen(table: Table, given: ColumnNames) -> dict[str, int]:

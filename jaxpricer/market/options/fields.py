@@ -1,6 +1,8 @@
 """Reading an option table's columns by what they hold."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -42,6 +44,12 @@ class Fields:
                 f"be the {name}. Head them as in call_bid and put_bid, or {SET_COLUMNS}"
             )
         return first
+
+    def take_as(self, name: str, column: int) -> None:
+        self._candidates[name] = [column]
+
+    def keep_rows(self, is_kept: np.ndarray) -> None:
+        self.table = replace(self.table, rows=list(compress(self.table.rows, is_kept)))
 
     def unused_columns(self) -> list[int]:
         used = {j for found in self._candidates.values() for j in found}

@@ -9,10 +9,10 @@ import pandas as pd
 
 from jaxpricer.market.options.american import Exercise
 from jaxpricer.market.options.fields import SET_COLUMNS, Fields
-from jaxpricer.market.options.terms import read_terms
+from jaxpricer.market.options.terms import leave_out_other_instruments, read_terms
 from jaxpricer.market.options.timestamps import Stamp
 from jaxpricer.market.options.timing import Timing, is_stamp
-from jaxpricer.market.options.venues import BLANK, US, Venue, vendor_of, venue_of
+from jaxpricer.market.options.venues import BLANK, NO_QUOTE, US, Venue, vendor_of, venue_of
 from jaxpricer.support.errors import InputError
 
 Units = Literal["price", "vol", "vol_points", "coin"]
@@ -41,6 +41,7 @@ class Listing:
 
     def rows(self) -> pd.DataFrame:
         """Bids and asks are prices, or decimals where `is_vol`. A sign of zero is either side."""
+        leave_out_other_instruments(self.fields)
         frame = pd.DataFrame({name: self._levels(name) for name in ("forward", "discount")})
         frame["is_old"] = False
         frame["rate"] = self._rates("rate")
@@ -154,6 +155,7 @@ class Listing:
         bid, ask = (self.fields.numbers(side + name, ("%",)) for name in (low, high))
         for name, values in ((low, bid), (high, ask)):
             values[values == BLANK] = np.nan
+            values[values == NO_QUOTE] = 0
             self.fields.refuse(side + name, values < 0, "is negative. Leave a missing quote blank")
         units, percent = self.units, self.fields.is_percent(side + high)
         typical = np.median(ask[ask > 0]) if (ask > 0).any() else 0

@@ -54,8 +54,8 @@ def deribit_symbol(text: str) -> Symbol | None:
 
 
 def underlying_of(root: str) -> str:
-    """SPX for SPX, SPXW, SPXQ, SPXPM and ^SPX. A digit marks an adjusted series."""
-    name = re.sub(r"^[$^.]|(?<=[A-Z])\d?(-\w+)?$", "", root.upper())
+    """SPX for SPX, SPXW, SPXQ, SPXPM, ^SPX and _SPX. A digit marks an adjusted series."""
+    name = re.sub(r"^[$^._]|(?<=[A-Z])\d?(-\w+)?$", "", root.upper())
     return name[:3] if re.fullmatch(rf"({'|'.join(INDICES)}|VIX)(W|Q|PM?)", name) else name
 
 
@@ -75,5 +75,5 @@ def is_monthly(day: datetime.date) -> bool:
 
 
 def settles_in_the_morning(root: str, expiry: datetime.date) -> bool:
-    root = root.partition("-")[0].lstrip("$^.")
+    root = root.partition("-")[0].lstrip("$^._")
     return root in _ALWAYS_MORNING or (root in _MORNING_MONTHLIES and is_monthly(expiry))

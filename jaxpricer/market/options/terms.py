@@ -1,6 +1,7 @@
 """Which option each row of a table is: its underlying, root, strike and side."""
 
 from collections import Counter
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from jaxpricer.market.options.fields import SET_COLUMNS, Fields
 from jaxpricer.market.options.symbols import underlying_of
 from jaxpricer.market.options.venues import read_symbol, vendor_of
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import first_few
 
 _SIGNS = {
     **dict.fromkeys(("c", "call", "calls", "ce"), 1),
@@ -21,6 +23,18 @@ _NO_SYMBOL = {"root": "", "expiry": None, "sign": 0, "strike": np.nan}
 
 class SeveralUnderlyings(InputError):
     """A table holds options on more than one, and the user has picked none."""
+
+
+def leave_out_other_instruments(fields: Fields) -> None:
+    """A row with neither a strike nor a side, such as a future's, is no option."""
+    if not ("strike" in fields and fields.holds("kind", lambda text: text.lower() in _SIGNS)):
+        return
+    has_side = fields.each("kind", lambda _, text: text.lower() in _SIGNS)
+    has_strike = fields.each("strike", lambda _, text: bool(text.strip("0.,")))
+    if not (is_option := (has_side | has_strike).astype(bool)).all():
+        numbers = [row.number for row in compress(fields.table.rows, ~is_option)]
+        fields.note(f"rows with no strike and no side are left out: {first_few(numbers)}.")
+        fields.keep_rows(is_option)
 
 
 def read_terms(fields: Fields, underlying: str | None) -> pd.DataFrame:

@@ -138,7 +138,9 @@ class Timing:
             return stamps
         if given and given.moment:
             return [given] * len(contracts)
-        title = live = find_stamp(self.fields.table.titles)
+        in_utc = vendor_of(self.fields.table).title_in_utc
+        titles = (f"{t} UTC" if t.startswith(in_utc) else t for t in self.fields.table.titles)
+        title = live = find_stamp(titles)
         if title and title.moment and self.venue.last_quoted:
             underlying = contracts["underlying"][contracts["is_picked"]].iloc[0]
             # In the evening, nearly all last trades are still those of the day's session.
@@ -158,7 +160,12 @@ class Timing:
         return [given] * len(contracts) if given else []
 
     def _inferred_stamps(self, ends: list[Stamp], years: np.ndarray | None) -> list[Stamp]:
-        """From the times to expiry, or from the latest trades. Empty if neither tells."""
+        """From a column's cells, the times to expiry or the latest trades. Empty if none tells."""
+        if ends and (column := self._column_of_one_date(ends)) is not None:
+            label = self.fields.table.list_labels([column])
+            self.fields.note(f"the date is that in column {label}. Set date to change it.")
+            self.fields.take_as("date", column)
+            return self._column_of_stamps("date")
         stamp, source = None, ""
         if ends and years is not None:
             days = np.array([end.day for end in ends], "datetime64[D]")
@@ -179,8 +186,18 @@ class Timing:
 
     def _unknown_dates(self) -> list[int]:
         """Columns of dates under headings that are not understood."""
-        table = self.fields.table
-        return [j for j in self.fields.unused_columns() if table.holds(j, cells.date_fields)]
+        return sorted({*self.fields.unused_columns()} & {*self.fields.table.possible_dates()})
+
+    def _column_of_one_date(self, ends: list[Stamp]) -> int | None:
+        """The only one that has the same day on every row, if an expiry comes after that day."""
+        table, last_expiry = self.fields.table, max(end.day for end in ends)
+        found = [
+            j
+            for j in self._unknown_dates()
+            if len(set(map(cells.date_fields, table.texts(j)))) == 1
+            and table.date(0, j) < last_expiry
+        ]
+        return found[0] if len(found) == 1 else None
 
     def _undated(self) -> InputError:
         message = f"{self.fields.source} does not say when it was quoted. {SET_DATE}"

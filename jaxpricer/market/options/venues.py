@@ -67,6 +67,7 @@ class Vendor(NamedTuple):
         thousandths: A table with all of these headings has its strikes in thousandths.
         has_official_expiries: Whatever the year, a Saturday expiry means the session before.
         spot_is_forward: With prices in coin, the underlying's price is each expiry's forward.
+        title_in_utc: How a title starts whose time is in UTC, though it does not say so.
     """
 
     headings: tuple[str, ...] = ()
@@ -74,16 +75,20 @@ class Vendor(NamedTuple):
     thousandths: tuple[str, ...] = ()
     has_official_expiries: bool = False
     spot_is_forward: bool = False
+    title_in_utc: tuple[str, ...] = ()
 
 
 OPTION_METRICS = Vendor(
     ("exdate", "secid"), US, thousandths=("exdate", "strike_price"), has_official_expiries=True
 )
 DERIBIT_SUMMARY = Vendor(("underlying_price",), spot_is_forward=True)
-VENDORS = (OPTION_METRICS, DERIBIT_SUMMARY)
+CBOE_FEED = Vendor(("option",), title_in_utc=("timestamp: ",))
+VENDORS = (OPTION_METRICS, DERIBIT_SUMMARY, CBOE_FEED)
 
 BLANK = -99.99
 """OptionMetrics' mark for a missing number. It is no price, so it means that in any table."""
+NO_QUOTE = -1
+"""Interactive Brokers' mark for no bid or no ask, likewise."""
 
 
 def vendor_of(table: Table) -> Vendor:
