@@ -106,7 +106,10 @@ class ChainFlags:
         float | None, chain_flag("With --rate, for a chain without both calls and puts.")
     ] = None
     dividend_yield: Annotated[float | None, chain_flag("A decimal, with --spot.")] = None
-    underlying: Annotated[str | None, chain_flag("The one to read from a table of several.")] = None
+    underlying: Annotated[
+        str | None, chain_flag("Picks one of several, or names the only one.")
+    ] = None
+    settles: Annotated[str | None, chain_flag("AM, PM, or such as '12:00 Europe/Berlin'.")] = None
     exercise: Annotated[str | None, chain_flag("american or european. By default inferred.")] = None
 
     def read(self, paths: list[Path], is_vix: bool = False, **others: Any) -> "jp.Chain":
@@ -114,9 +117,8 @@ class ChainFlags:
         from jaxpricer.market.options.terms import SeveralUnderlyings
 
         if not is_vix:
-            others |= {
-                n: getattr(self, n) for n in ("spot", "dividend_yield", "underlying", "exercise")
-            }
+            of_index = "spot", "dividend_yield", "underlying", "settles", "exercise"
+            others |= {name: getattr(self, name) for name in of_index}
         others |= {"field": self.field, "maturity": self.maturity and self.maturity.split(",")}
         others |= {"columns": self._columns(), "rate": self._rates()}
         try:

@@ -3,6 +3,7 @@
 import datetime
 from functools import cache
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from jaxpricer.support.validation import check_choice, check_type
 # A calendar this close to 252 sessions a year keeps the markets' convention of 252.
 _NEAR_252 = 5
 _MEASURED_YEARS = (2015, 2024)
+# Eurex's futures trade until 22:00, but its options and their indices keep Xetra's hours.
+_HOURS_OF = {"XEUR": "XETR"}
 
 
 class Schedule(NamedTuple):
@@ -66,6 +69,17 @@ def schedule(calendar: str, first: Any, last: Any) -> Schedule:
     first, last = (np.datetime64(day, "D").item() for day in (first, last))
     # Whole decades, so that many calls share one calendar, which is slow to build.
     return _decades(calendar_name(calendar), (first.year - 1) // 10, (last.year + 1) // 10)
+
+
+@cache
+def regular_hours(calendar: str) -> list[datetime.time]:
+    """The opening and the close of an ordinary session today, with their zone."""
+    import exchange_calendars
+
+    name = exchange_calendars.resolve_alias(calendar_name(calendar))
+    known = exchange_calendars.get_calendar(_HOURS_OF.get(name, name))
+    zone = ZoneInfo(str(known.tz))
+    return [times[-1][1].replace(tzinfo=zone) for times in (known.open_times, known.close_times)]
 
 
 @cache
@@ -124,11 +138,21 @@ def _decades(name: str, first: int, last: int) -> Schedule:
         and np.datetime64(day) not in sessions
     )
     known = [announced.get(day, day) for day in closures]
-    hours = (
-        times.dt.tz_localize(None).to_numpy().astype("datetime64[m]")
-        for times in (built.closes, built.opens)
-    )
+    hours = _closes_and_opens(built)
     return Schedule(name, start, end, sessions, _as_days(closures), _as_days(known), *hours)
+
+
+def _closes_and_opens(built: Any) -> list[np.ndarray]:
+    hours = built.closes, built.opens
+    if built.name in _HOURS_OF:
+        opens, closes = (
+            (built.sessions + datetime.timedelta(hours=time.hour, minutes=time.minute))
+            .tz_localize(time.tzinfo)
+            .to_series()
+            for time in regular_hours(built.name)
+        )
+        hours = closes, opens
+    return [times.dt.tz_convert(None).to_numpy().astype("datetime64[m]") for times in hours]
 
 
 def _as_days(texts: list[str]) -> np.ndarray:

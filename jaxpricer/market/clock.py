@@ -63,23 +63,26 @@ def years_between(calendar: str, dates: np.ndarray, expiries: np.ndarray) -> np.
     return sessions / sessions_a_year(calendar)
 
 
-def years_from(calendar: str, moment: datetime.datetime, days: Any, mornings: Any) -> np.ndarray:
-    """From a time with its zone to the close of each day, or to its opening if it is a morning.
+def years_from(calendar: str, moment: datetime.datetime, ends: list[datetime.datetime]) -> Any:
+    """From one time to each of some later ones. All have their zones.
 
     >>> friday = datetime.datetime(2023, 5, 5, 20, 15, tzinfo=datetime.UTC)
-    >>> next_friday = [datetime.date(2023, 5, 12)] * 2
-    >>> (252 * years_from("XNYS", friday, next_friday, [False, True])).round(2).tolist()
+    >>> close, opening = friday.replace(day=12), friday.replace(day=12, hour=13, minute=30)
+    >>> (252 * years_from("XNYS", friday, [close, opening])).round(2).tolist()
     [5.0, 4.33]
     """
-    known, ends = schedule(calendar, moment.date(), max(days)), np.array(days, "datetime64[D]")
-    known.check_covers(moment.date(), max(days))
-    in_utc = np.datetime64(moment.astimezone(datetime.UTC).replace(tzinfo=None))
-    latest = max(int(known.opens.searchsorted(in_utc, "right")) - 1, 0)
-    opens, closes = known.opens[latest], known.closes[latest]
-    clock = _clock_on(known, known.sessions[latest])
-    clock.now -= np.clip((closes - in_utc) / (closes - opens), 0, 1)
-    not_reached = (1 - _OVERNIGHT) * (np.array(mornings) & np.isin(ends, known.sessions))
-    return clock.years_until(clock.close_of(ends) - not_reached)
+    known = schedule(calendar, moment.date(), max(ends).date())
+    known.check_covers(moment.date(), max(ends).date())
+    in_utc = [time.astimezone(datetime.UTC).replace(tzinfo=None) for time in (moment, *ends)]
+    times = np.array(in_utc, "datetime64[m]")
+    # Each time's session is the last one to have opened.
+    rows = np.maximum(known.opens.searchsorted(times, "right") - 1, 0)
+    opens, closes = known.opens[rows], known.closes[rows]
+    left = np.clip((closes - times) / (closes - opens), 0, 1)
+    left[rows > rows[0]] *= 1 - _OVERNIGHT
+    clock = _clock_on(known, known.sessions[rows[0]])
+    clock.now -= left[0]
+    return clock.years_until(clock.close_of(known.sessions[rows[1:]]) - left[1:])
 
 
 def _clock_on(known: Schedule, date: Any) -> Clock:

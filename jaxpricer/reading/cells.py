@@ -46,7 +46,8 @@ _NUMBER = {
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = re.compile(
-    r"[t, ]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|[a-z]{3}|[-+]\d\d(:?\d\d)?)?$"
+    r"[t, ]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?"
+    r"(z|[a-z]{2,4}|[-+]\d\d(:?\d\d)?|[a-z]+/[a-z_/-]+)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 

@@ -136,9 +136,9 @@ def test_deribits_prices_are_in_coin():
     ("columns", "calendar"),
     [
         ({"am_settlement": 0}, None),
-        ({"am_settlement": 0, "ticker": "DAX"}, None),
+        ({"am_settlement": 0, "ticker": "DAX"}, "XEUR"),
         ({"secid": 108105}, "XNYS"),
-        ({"secid": 506496, "ticker": "DAX"}, None),
+        ({"secid": 506496, "ticker": "DAX"}, "XEUR"),
     ],
 )
 def test_only_a_vendors_own_headings_put_a_table_on_its_calendar(columns, calendar):

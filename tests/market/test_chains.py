@@ -54,7 +54,7 @@ def test_a_stamp_in_trading_hours_stands_and_a_holiday_does_not(write):
         assert jp.read_chain(write(cboe(stamped(stamp)))).expiries[0].quoted == datetime.datetime(
             2022, 2, *quoted
         )
-    with pytest.raises(jp.InputError, match="'11:00 am xyz' is not understood. Set date"):
+    with pytest.raises(jp.InputError, match="'11:00 am xyz' is not understood. A time is"):
         jp.read_chain(write(cboe(stamped("February 4, 2022 at 11:00 AM XYZ"))))
 
 

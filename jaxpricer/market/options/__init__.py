@@ -9,6 +9,8 @@ In reading order:
     terms         which option each row is
     timestamps    dates and times, as they are written
     hours         when options trade and settle
+    quote_times   when each row was quoted
+    settlement    when it settles
     timing        from those, each row's time to settlement
     listing       a table as one option a row
     parity        each expiry's forward and discount

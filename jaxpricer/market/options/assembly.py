@@ -18,6 +18,7 @@ from jaxpricer.market.options.parity import (
     implied_rates,
     obeys_parity,
 )
+from jaxpricer.market.options.settlement import SET_SETTLES
 from jaxpricer.market.options.symbols import is_european, is_us_ticker
 from jaxpricer.market.options.timing import LONGEST_DOWNLOAD
 from jaxpricer.support.errors import InputError
@@ -25,6 +26,7 @@ from jaxpricer.support.errors import InputError
 MAX_STRIKES = 10_000
 """In one expiry."""
 
+_STRIKE_THAT_MATTERS = 0.1
 _OLD = "last traded on an earlier day"
 _NO_FORWARD, _NO_PARITY = "with no forward", "against put-call parity"
 
@@ -66,10 +68,24 @@ def assemble(name: str, rows: pd.DataFrame, notes: list[str]) -> Chain:
         raise NoUsableQuotes(
             f"{name} has no usable quotes ({reasons or 'all are blank'}). {advice}"
         )
+    notes += _about_the_hour(name, expiries, rows["years_in_doubt"].max())
     calendar = next(iter(rows["calendar"].dropna()), None)
     return Chain(
         tuple(expiries), "".join(underlyings), counts, tuple(dict.fromkeys(notes)), calendar
     )
+
+
+def _about_the_hour(name: str, expiries: list[Expiry], years_in_doubt: float) -> list[str]:
+    """A note if the hour of settlement is a guess, and another could move a strike."""
+    moves = {e: 100 * e.at_the_money * years_in_doubt / (2 * e.maturity) for e in expiries}
+    worst = max(moves, key=moves.__getitem__)
+    if moves[worst] < _STRIKE_THAT_MATTERS:
+        return []
+    return [
+        f"{name}: the hour of settlement is a guess ({worst.settles:%H:%M} in New York). Another "
+        f"could move the strike of {worst.label} by about {moves[worst]:.1f} points. "
+        f"{SET_SETTLES}, or name the index in underlying (--underlying)."
+    ]
 
 
 def _advice(left_out: Counter[str], underlyings: list[str]) -> str:
@@ -114,9 +130,8 @@ def _expiries(
             continue
         market = (float(maturity), forward, discount)
         screened = screen(strikes, sides, bool(is_vol), first["is_cleaned"], *market, left_out)
-        expiry = Expiry(
-            first["quoted"], first["expiry"], bool(first["is_morning"]), *market, strikes, *screened
-        )
+        when = first["quoted"], first["expiry"], bool(first["is_morning"])
+        expiry = Expiry(*when, *market, strikes, *screened, settles=first["settles"])
         if expiry.usable.any():
             yield expiry
 
@@ -154,7 +169,7 @@ def _at_one_time(name: str, rows: pd.DataFrame) -> pd.DataFrame:
         )
     if rows["expiry"].isna().any():
         return rows.assign(quoted=last)
-    least = rows.groupby(["expiry", "is_morning"])["maturity"].transform("min")
+    least = rows.groupby("settles")["maturity"].transform("min")
     return rows.assign(quoted=last, maturity=least)
 
 

@@ -13,6 +13,7 @@ from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.columns import HEADINGS, ColumnNames
 from jaxpricer.market.options.fields import Fields
 from jaxpricer.market.options.listing import Field, Listing, Units
+from jaxpricer.market.options.settlement import checked_hour
 from jaxpricer.market.options.timestamps import Stamp, with_time
 from jaxpricer.reading.sources import Source, listed
 from jaxpricer.reading.table import ReadOptions, read_table
@@ -35,6 +36,7 @@ def read_chain(
     dividend_yield: Any = None,
     underlying: str | None = None,
     calendar: str | None = None,
+    settles: str | None = None,
     exercise: Exercise | None = None,
     **options: Unpack[ReadOptions],
 ) -> Chain:
@@ -48,8 +50,9 @@ def read_chain(
         source: A CSV or xlsx file, or a DataFrame. A list of them is joined.
         units: "vol" or "vol_points" where bid and ask are implied volatilities, and "coin" where
             they are shares of the underlying.
-        date: The day of the quotes, with a New York time if they are not from the close. From a
-            table with a date column, it picks that day and time.
+        date: The day of the quotes, with a time if they are not from the close. That is in New
+            York, unless a zone such as Europe/Berlin follows. From a table with a date column, it
+            picks that day and time.
         field: "last" reads the day's last trades, and "iv" the file's own implied volatilities.
         columns: Such as `{"strike": "K", "call_bid": 2}`, by heading or number from 1; or the
             fields in order, for a table without headings.
@@ -57,9 +60,11 @@ def read_chain(
         rate: A continuously compounded decimal, in place of the discounts that parity implies.
         spot, dividend_yield: With `rate`, they give forwards where parity cannot. These three and
             `maturity` take one value, or one for each source.
-        underlying: Picks one from a table of several.
+        underlying: Picks one from a table of several, or names that of a table that does not.
         calendar: The exchange whose sessions and closes stand in for times that are not stated.
             By default New York's for a file with US symbols, and else weekdays and 16:00.
+        settles: The hour of settlement: "AM" for the calendar's opening, "PM" for its close, or a
+            time such as "12:00 Europe/Berlin". By default the table or the underlying tells.
         exercise: "american" takes the premiums for early exercise out of the prices, and
             "european" does not. By default a column, the underlying or put-call parity tells.
         **options: As in `read_quotes`.
@@ -91,6 +96,7 @@ def read_chain(
         if value is not None
     }
     stamp, calendar = _as_stamp(date), calendar and calendar_name(calendar)
+    settles = None if settles is None else checked_hour(settles, calendar)
     tables = [read_table(one, HEADINGS, options) for one in sources]
 
     def read(field: Field) -> Chain:
@@ -98,7 +104,7 @@ def read_chain(
         for i, table in enumerate(tables):
             fields = Fields(table, columns, {name: float(x[i]) for name, x in given.items()})
             frames.append(
-                Listing(fields, units, field, stamp, calendar, underlying, exercise).rows()
+                Listing(fields, units, field, stamp, settles, calendar, underlying, exercise).rows()
             )
             notes += [*table.notes, *fields.notes]
         names = ", ".join(table.name for table in tables)
@@ -124,4 +130,4 @@ def _as_stamp(date: Any) -> Stamp | None:
         return None
     text = str(date).strip()
     day = as_date("date", text[:10] if ":" in text else date)
-    return with_time(day, text[10:].lstrip("T"), midnight_counts=isinstance(date, str))
+    return with_time(day, text[10:], midnight_counts=isinstance(date, str))

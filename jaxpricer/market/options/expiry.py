@@ -23,6 +23,7 @@ class Expiry:
         calls: Rows of bids and asks over `strikes`, like `puts`. NaN where there is no quote.
         volatilities: Rows of bids, mids and asks as decimals, from the out-of-the-money side. NaN
             where that quote is not usable.
+        settles: In New York time, like `quoted`.
     """
 
     quoted: datetime.datetime | None
@@ -35,6 +36,7 @@ class Expiry:
     calls: np.ndarray
     puts: np.ndarray
     volatilities: np.ndarray
+    settles: datetime.datetime | None = None
 
     @property
     def date(self) -> datetime.date | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from itertools import compress
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.market.options.columns import ColumnNames, find_columns
+from jaxpricer.market.options.timestamps import Stamp, from_epoch, is_stamp, with_time
 from jaxpricer.reading import cells
 from jaxpricer.reading.table import Table
 from jaxpricer.support.errors import InputError
@@ -84,6 +86,30 @@ class Fields:
             if text not in found:
                 found[text] = read(row, text)
         return pd.Series([found[text] for text in texts], dtype=object).to_numpy()
+
+    def stamps(self, name: str, midnight_counts: bool = False) -> list[Stamp]:
+        """With the time from the date's own cell, or from a column of times beside it."""
+        read = partial(self._stamp_in, name, midnight_counts=midnight_counts)
+        stamps = list(self.each(name, read))
+        if any(stamp.moment for stamp in stamps):
+            return list(self.each(name, partial(read, midnight_counts=True)))
+        if not self.holds(f"{name}_time", lambda text: ":" in text):
+            return stamps
+        days = (stamp.day for stamp in stamps)
+        return list(map(cache(with_time), days, self.texts(f"{name}_time")))
+
+    def last_trades(self) -> list[Stamp | None]:
+        """None for a cell that is no date, and empty if the table has no such column."""
+
+        def read(row: int, text: str) -> Stamp | None:
+            return self._stamp_in("last_trade", row, text) if is_stamp(text) else None
+
+        return list(self.each("last_trade", read)) if self.holds("last_trade", is_stamp) else []
+
+    def _stamp_in(self, name: str, row: int, text: str, midnight_counts: bool = False) -> Stamp:
+        if stamp := from_epoch(text):
+            return stamp
+        return with_time(self.table.date(row, self.column(name)), text, midnight_counts)
 
     def choices(self, name: str, meanings: dict[str, Any], problem: str) -> np.ndarray:
         """Each cell's meaning. None where it is blank, and throughout if no cell has one."""

@@ -11,7 +11,7 @@ from jaxpricer.market.options.american import Exercise
 from jaxpricer.market.options.fields import SET_COLUMNS, Fields
 from jaxpricer.market.options.terms import leave_out_other_instruments, read_terms
 from jaxpricer.market.options.timestamps import Stamp
-from jaxpricer.market.options.timing import Timing, is_stamp
+from jaxpricer.market.options.timing import Timing
 from jaxpricer.market.options.venues import BLANK, NO_QUOTE, US, Venue, vendor_of, venue_of
 from jaxpricer.support.errors import InputError
 
@@ -35,6 +35,7 @@ class Listing:
     units: Units | None
     field: Field
     stamp: Stamp | None
+    settles: str | None
     calendar: str | None
     underlying: str | None
     exercise: Exercise | None
@@ -50,13 +51,14 @@ class Listing:
         frame = frame.join(read_terms(self.fields, self.underlying))
         venue = self._venue(frame[frame["is_picked"]].iloc[0])
         stated = self.fields.each("exercise", lambda _, text: _EXERCISES.get(text.lower(), ""))
-        frame["exercise"] = self.exercise or venue.exercise or stated
-        timing = Timing(self.fields, self.stamp, venue, is_of_trades=self.field == "last")
+        frame["exercise"] = self.exercise or np.where(stated == "", venue.exercise, stated)
+        is_of_trades = self.field == "last"
+        timing = Timing(self.fields, self.stamp, self.settles, venue, is_of_trades)
         frame = frame.assign(**timing.times(frame), calendar=venue.calendar)
         halves = [frame.assign(**quotes) for quotes in self._quotes(frame["sign"].to_numpy())]
         rows = pd.concat(halves, ignore_index=True)
-        if self.field == "last" and self.fields.holds("last_trade", is_stamp):
-            rows = self._without_old_trades(rows, timing.last_trades() * len(halves))
+        if is_of_trades and (trades := self.fields.last_trades()):
+            rows = self._without_old_trades(rows, trades * len(halves))
         rows = rows[rows["is_picked"] & rows["is_wanted"]]
         return self._in_currency(rows) if self._is_in_coin(rows) else rows
 
@@ -97,8 +99,9 @@ class Listing:
         """The one that the table shows, on the user's calendar if there is one."""
         venue = venue_of(self.fields.table, first["symbol"], first["underlying"])
         if self.calendar is not None:
-            last_quoted = US.last_quoted if self.calendar == US.calendar else None
-            return venue._replace(calendar=self.calendar, last_quoted=last_quoted)
+            # A name that only looks like a US ticker says nothing of hours abroad.
+            known = Venue() if venue is US and self.calendar != US.calendar else venue
+            return known._replace(calendar=self.calendar)
         is_timed = self.stamp is not None and self.stamp.moment is not None
         return venue._replace(calendar=None) if venue.needs_a_time and not is_timed else venue
 

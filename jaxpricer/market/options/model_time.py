@@ -7,7 +7,7 @@ with dates is priced in trading time. Its volatilities are still quoted on calen
 import datetime
 from collections.abc import Callable
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from jaxpricer.market.options import hours
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.expiry import Expiry
 from jaxpricer.market.options.replication import Replicated
+from jaxpricer.market.options.settlement import Settlement
 from jaxpricer.market.options.timestamps import NEW_YORK
+from jaxpricer.market.options.venues import AM, PM
 from jaxpricer.support.clock import CALENDAR_DAYS, DEFAULT_CALENDAR
 
 _SET_CALENDAR = "Set calendar (--calendar) for another exchange."
@@ -59,15 +61,23 @@ def future_years(maturities: np.ndarray, options: list[TimedExpiry]) -> np.ndarr
     assert date is not None
     close = hours.close_of(date, DEFAULT_CALENDAR)
     ends = [close + datetime.timedelta(CALENDAR_DAYS * years) for years in maturities]
-    days, mornings = [end.date() for end in ends], [end.hour < 12 for end in ends]
-    return years_from(DEFAULT_CALENDAR, close.replace(tzinfo=NEW_YORK), days, mornings)
+    settling = [Settlement(end.date(), AM if end.hour < 12 else PM) for end in ends]
+    return _years_from(DEFAULT_CALENDAR, close, [s.moment(DEFAULT_CALENDAR) for s in settling])
 
 
 def _trading_years(of_date: list[Expiry], calendar: str) -> np.ndarray:
-    quoted, days = of_date[0].quoted, [expiry.day for expiry in of_date if expiry.day]
-    assert quoted is not None
-    mornings = [expiry.is_morning for expiry in of_date]
-    return years_from(calendar, quoted.replace(tzinfo=NEW_YORK), days, mornings)
+    def settles(expiry: Expiry) -> datetime.datetime:
+        assert expiry.day is not None
+        usual = Settlement(expiry.day, AM if expiry.is_morning else PM)
+        return expiry.settles or usual.moment(calendar)
+
+    assert of_date[0].quoted is not None
+    return _years_from(calendar, of_date[0].quoted, list(map(settles, of_date)))
+
+
+def _years_from(calendar: str, start: datetime.datetime, ends: list[datetime.datetime]) -> Any:
+    start, *ends = (time.replace(tzinfo=NEW_YORK) for time in (start, *ends))
+    return years_from(calendar, start, ends)
 
 
 def _reason_for_calendar_time(expiries: list[Expiry], calendar: str | None) -> str | None:

@@ -15,11 +15,6 @@ _OLDER = re.compile(r"\d\d \w{3} ([\d.]+) \(([A-Z]+)(\d\d)(\d\d)([A-X])[\d.]+(-\
 _DERIBIT = re.compile(r"([A-Z]+(?:_USD[CT])?)-(\d\d?[A-Z]{3}\d\d)-([\d.d]+)-([CP])")
 
 INDICES = ("SPX", "XSP", "NDX", "RUT", "DJX", "OEX")
-COINS = ("BTC", "ETH")
-
-# Names that look like US tickers, and are not.
-ABROAD = {*COINS, "NIFTY", "DAX", "ODAX", "OESX", "FTSE", "UKX", "SMI", "CAC", "AEX", "HSI", "NKY"}
-ABROAD |= {"TOPIX", "KOSPI", "HSCEI", "XJO", "TXO"}
 _ALWAYS_MORNING = {"VIX", "VIXW"}
 _MORNING_MONTHLIES = {"SPX", "NDX", "RUT", "DJX"}
 
@@ -60,13 +55,12 @@ def underlying_of(root: str) -> str:
 
 
 def is_us_ticker(underlying: str) -> bool:
-    return bool(re.fullmatch(r"[A-Z]{1,5}([./][AB])?", underlying)) and underlying not in ABROAD
+    return bool(re.fullmatch(r"[A-Z]{1,5}([./][AB])?", underlying))
 
 
 def is_european(underlying: str) -> bool:
-    """Whether its options are known to be. Those on OEX, funds and stocks are American."""
-    others = {"VIX", "XEO", "MRUT", "XND", "SX5E", "BANKNIFTY"}
-    return underlying != "OEX" and underlying in {*INDICES, *ABROAD, *others}
+    """Whether its US options are known to be. Those on OEX, funds and stocks are American."""
+    return underlying != "OEX" and underlying in {*INDICES, "VIX", "XEO", "MRUT", "XND"}
 
 
 def is_monthly(day: datetime.date) -> bool:

@@ -100,9 +100,9 @@ def _underlyings(
     )
     if asked is None and len(found) > 1:
         raise SeveralUnderlyings(message)
-    if asked is None or not found:
-        return names, np.ones(len(names), bool)
-    wanted = underlying_of(str(asked))
+    wanted = "" if asked is None else underlying_of(str(asked))
+    if not (wanted and found):
+        return np.where(names == "", wanted, names), np.ones(len(names), bool)
     matches = names[(names == wanted) | (numbers == wanted) | (roots == wanted)]
     if not len(matches):
         raise InputError(message)

@@ -1,13 +1,8 @@
-"""When each row of an option table was quoted, and when it settles.
-
-A time that the user or a column states always stands. Only what is left open is inferred.
-"""
+"""Each row's time to settlement, from its two moments or as its table states it."""
 
 import datetime
-import re
-from collections import Counter
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,19 +10,20 @@ import pandas as pd
 
 from jaxpricer.market.options import hours
 from jaxpricer.market.options.fields import SET_COLUMNS, Fields
-from jaxpricer.market.options.timestamps import SET_DATE, Stamp, find_stamp, from_epoch, with_time
-from jaxpricer.market.options.venues import Venue, vendor_of
-from jaxpricer.market.tables.maturities import column_of_maturities, is_expiry_date
+from jaxpricer.market.options.quote_times import QuoteTimes
+from jaxpricer.market.options.settlement import Settlement, expiry_days, settlements
+from jaxpricer.market.options.timestamps import Stamp, is_stamp
+from jaxpricer.market.options.venues import AM, PM, USUAL_HOURS, Venue
+from jaxpricer.market.tables.maturities import column_of_maturities
 from jaxpricer.reading import cells
 from jaxpricer.support.clock import CALENDAR_DAYS, DEFAULT_CALENDAR
 from jaxpricer.support.errors import InputError
 
 LONGEST_DOWNLOAD = datetime.timedelta(minutes=20)
 
-_MORNING = {"1": True, "am": True, "true": True, "0": False, "pm": False, "false": False}
 _YEARS_IN = {"years": 1, "days": 1 / CALENDAR_DAYS, "minutes": 1 / (CALENDAR_DAYS * 24 * 60)}
 _NAME_THE_UNIT = f"Head the column days or years, or {SET_COLUMNS} to take it as one of those"
-_FEWEST_TRADES = 10  # On the last day, to show that the chain was downloaded on it.
+_NO_EXPIRY = {"expiry": None, "settles": None, "is_morning": False, "years_in_doubt": 0.0}
 
 
 @dataclass
@@ -35,219 +31,104 @@ class Timing:
     """One table's times.
 
     Attributes:
-        stamp: The user's `date`.
+        stamp: The user's `date`, and `settles` the user's hour of settlement.
         is_of_trades: The prices are the day's last trades, and not live quotes.
     """
 
     fields: Fields
     stamp: Stamp | None
+    settles: str | None
     venue: Venue
     is_of_trades: bool
 
     def times(self, contracts: pd.DataFrame) -> dict[str, Any]:
-        """The columns "quoted", "expiry", "is_morning", "maturity", and "is_wanted" by `stamp`."""
-        ends = self._expiries(contracts)
-        stamps = self._quote_stamps(contracts, ends)
+        """The columns "quoted", "maturity", "is_wanted" by `stamp`, and those of `_NO_EXPIRY`."""
+        fields, venue = self.fields, self.venue
+        ends = expiry_days(fields, contracts["expiry"], venue, by_name=not self._states_years)
+        underlying = contracts["underlying"][contracts["is_picked"]].iloc[0]
+        source = QuoteTimes(fields, self.stamp, venue, underlying, ends, self.is_of_trades)
+        stamps = source.stated()
         years = self._stated_years(is_known_from_dates=bool(ends and stamps))
-        stamps = stamps or self._inferred_stamps(ends, years)
-        moments = {stamp: self._moment(stamp) for stamp in dict.fromkeys(stamps)}
+        stamps = stamps or source.inferred(years)
+        if years is None and not ends:
+            raise InputError(
+                f"{fields.source} has no column of expiries. Head one expiry, years or "
+                f"days, {SET_COLUMNS}, or set maturity (--maturity)"
+            )
+        if years is None and not stamps:
+            raise source.undated()
+
+        settling = settlements(fields, ends, contracts["root"], venue, self.settles)
+        calendar = self._calendar_of_hours(set(stamps), set(settling))
+        moments = {stamp: self._moment(stamp, calendar) for stamp in dict.fromkeys(stamps)}
         quoted: Any = [moments[stamp] for stamp in stamps] or [None] * len(contracts)
-        found = {"quoted": pd.Series(quoted, dtype=object), "is_wanted": self._wanted(stamps)}
-        if not ends:
-            if years is None:
-                raise InputError(
-                    f"{self.fields.source} has no column of expiries. Head one expiry, years or "
-                    f"days, {SET_COLUMNS}, or set maturity (--maturity)"
-                )
-            return found | {"maturity": years, "expiry": None, "is_morning": False}
+        found = {"quoted": _as_they_are(quoted), "is_wanted": self._wanted(stamps, moments)}
+        if not settling:
+            return found | _NO_EXPIRY | {"maturity": years}
+        found |= self._settlement_columns(quoted, settling, calendar)
+        if years is not None:
+            return found | {"maturity": years, "years_in_doubt": 0.0}
+        self._note_assumed_times(stamps[0], settling[0], calendar)
+        return found
 
-        mornings = self._mornings(contracts["root"], ends)
-        if years is None:
-            if not stamps:
-                raise self._undated()
-            years = np.array(list(map(cache(self._years_until), stamps, ends, mornings)))
-            self._note_assumed_times(stamps[0], ends[0])
-        return found | {"maturity": years, "expiry": [e.day for e in ends], "is_morning": mornings}
+    def _calendar_of_hours(self, stamps: set[Stamp], settling: set[Settlement]) -> str | None:
+        """From one close to another, an exchange's own hours would cancel, so 16:00 serves."""
+        is_timed = any(s.moment for s in stamps) or any(s.hour not in (PM, None) for s in settling)
+        return self.venue.calendar if is_timed or self.venue.calendar == DEFAULT_CALENDAR else None
 
-    def last_trades(self) -> list[Stamp | None]:
-        """None for a cell that is no date."""
-
-        def read(row: int, text: str) -> Stamp | None:
-            return self._stamp_in("last_trade", row, text) if is_stamp(text) else None
-
-        return list(self.fields.each("last_trade", read))
-
-    def _stamp_in(self, name: str, row: int, text: str, midnight_counts: bool = False) -> Stamp:
-        if stamp := from_epoch(text):
-            return stamp
-        day = self.fields.table.date(row, self.fields.column(name))
-        return with_time(day, re.sub(r"(?<=\d)T", " ", text), midnight_counts)
-
-    def _column_of_stamps(self, name: str, midnight_counts: bool = False) -> list[Stamp]:
-        """With the time from the date's own cell, or from a column of times beside it."""
-        read = partial(self._stamp_in, name, midnight_counts=midnight_counts)
-        stamps = list(self.fields.each(name, read))
-        if any(stamp.moment for stamp in stamps):
-            return list(self.fields.each(name, partial(read, midnight_counts=True)))
-        if not self.fields.holds(f"{name}_time", lambda text: ":" in text):
-            return stamps
-        times = (re.sub(r"(?<=\d)T", " ", text) for text in self.fields.texts(f"{name}_time"))
-        return list(map(cache(with_time), (stamp.day for stamp in stamps), times))
-
-    def _expiries(self, contracts: pd.DataFrame) -> list[Stamp]:
-        """From their column, the symbols, or the file's name. Empty if none shows."""
-        table = self.fields.table
-        if self.fields.holds("expiry", is_stamp):
-            ends = self._column_of_stamps("expiry")
-        elif contracts["expiry"].notna().all():
-            ends = list(map(Stamp, contracts["expiry"]))
-        elif (named := self.venue.expiry_in_name(table)) and not self._states_years:
-            self.fields.note(f"the expiry, {named}, is taken from the file's name.")
-            ends = [Stamp(table.parse_date(named))] * len(contracts)
-        else:
-            return []
-        if self.venue.settles:
-            return [end if end.moment else with_time(end.day, self.venue.settles) for end in ends]
-        # Until 2015 an option's official expiry was the Saturday after its last day.
-        is_official = vendor_of(table).has_official_expiries
-        last_days = {
-            end: Stamp(hours.last_session(end.day, self.venue.calendar))
-            for end in set(ends)
-            if end.day.weekday() == 5 and not end.moment and (end.day.year <= 2015 or is_official)
-        }
-        return [last_days.get(end, end) for end in ends]
-
-    def _mornings(self, roots: pd.Series, ends: list[Stamp]) -> list[bool]:
-        mornings: Any = list(map(cache(self.venue.is_morning), roots, (end.day for end in ends)))
-        for name in ("settlement", "morning"):
-            if name == "morning" or not self.fields.holds(name, cells.is_number):
-                stated = self.fields.choices(name, _MORNING, "is neither AM nor PM")
-                mornings = np.where(pd.isna(stated), mornings, stated)
-        return [
-            end.moment.time() == hours.OPEN if end.moment else is_morning
-            for end, is_morning in zip(ends, mornings, strict=True)
-        ]
-
-    def _quote_stamps(self, contracts: pd.DataFrame, ends: list[Stamp]) -> list[Stamp]:
-        """From their column, the user or a title. Empty if none states them."""
-        given = self.stamp
-        if "date" in self.fields:
-            stamps = self._column_of_stamps("date", bool(ends and ends[0].moment))
-            if given and given.moment:
-                return [given if stamp == Stamp(given.day) else stamp for stamp in stamps]
-            return stamps
-        if given and given.moment:
-            return [given] * len(contracts)
-        in_utc = vendor_of(self.fields.table).title_in_utc
-        titles = (f"{t} UTC" if t.startswith(in_utc) else t for t in self.fields.table.titles)
-        title = live = find_stamp(titles)
-        if title and title.moment and self.venue.last_quoted:
-            underlying = contracts["underlying"][contracts["is_picked"]].iloc[0]
-            # In the evening, nearly all last trades are still those of the day's session.
-            is_of_the_day = self.is_of_trades and title.moment.time() > hours.OPEN
-            moment = self.venue.last_quoted(title.moment, "" if is_of_the_day else underlying)
-            live = Stamp(moment.date(), moment)
-        # A date alone leaves the time to a title of that day.
-        if title and live and (given is None or given.day in (title.day, live.day)):
-            if given and given.day != live.day and hours.is_session(given.day):
-                return [given] * len(contracts)
-            if title.moment != live.moment:
-                self.fields.note(
-                    f"at {title.moment:%A %Y-%m-%d %H:%M} the market was shut, so prices are "
-                    f"taken as of {live.moment:%Y-%m-%d %H:%M}. Set date to change it."
-                )
-            given = live
-        return [given] * len(contracts) if given else []
-
-    def _inferred_stamps(self, ends: list[Stamp], years: np.ndarray | None) -> list[Stamp]:
-        """From a column's cells, the times to expiry or the latest trades. Empty if none tells."""
-        if ends and (column := self._column_of_one_date(ends)) is not None:
-            label = self.fields.table.list_labels([column])
-            self.fields.note(f"the date is that in column {label}. Set date to change it.")
-            self.fields.take_as("date", column)
-            return self._column_of_stamps("date")
-        stamp, source = None, ""
-        if ends and years is not None:
-            days = np.array([end.day for end in ends], "datetime64[D]")
-            days = np.unique(days - np.round(365.25 * years).astype("timedelta64[D]"))
-            if len(days) == 1:
-                stamp, source = Stamp(days[0].item()), "the times to expiry"
-        elif self.fields.holds("last_trade", is_stamp) and not self._unknown_dates():
-            trades = [trade for trade in self.last_trades() if trade]
-            last = max(trades, key=lambda trade: (trade.date, str(trade.moment)))
-            if Counter(trade.date for trade in trades)[last.date] >= _FEWEST_TRADES:
-                stamp, source = last, "the latest trade"
-                if last.moment and self.venue.last_quoted:
-                    stamp = Stamp(last.day, self.venue.last_quoted(last.moment, ""))
-        if stamp is None:
-            return []
-        self.fields.note(f"the date is that of {source}. Set date to change it.")
-        return [stamp] * len(self.fields.table.rows)
-
-    def _unknown_dates(self) -> list[int]:
-        """Columns of dates under headings that are not understood."""
-        return sorted({*self.fields.unused_columns()} & {*self.fields.table.possible_dates()})
-
-    def _column_of_one_date(self, ends: list[Stamp]) -> int | None:
-        """The only one that has the same day on every row, if an expiry comes after that day."""
-        table, last_expiry = self.fields.table, max(end.day for end in ends)
-        found = [
-            j
-            for j in self._unknown_dates()
-            if len(set(map(cells.date_fields, table.texts(j)))) == 1
-            and table.date(0, j) < last_expiry
-        ]
-        return found[0] if len(found) == 1 else None
-
-    def _undated(self) -> InputError:
-        message = f"{self.fields.source} does not say when it was quoted. {SET_DATE}"
-        if unknown := self._unknown_dates():
-            label = self.fields.table.list_labels(unknown[:1])
-            message += f". If that is in column {label}, {SET_COLUMNS} to take it as the date"
-        return InputError(message)
-
-    def _moment(self, stamp: Stamp) -> datetime.datetime:
+    def _moment(self, stamp: Stamp, calendar: str | None) -> datetime.datetime:
         """A date alone means the close of its last session."""
         if stamp.moment:
             return stamp.moment
         day = hours.last_session(stamp.day, self.venue.calendar)
         if day != stamp.day:
             self.fields.note("a date with no session means the close before it. Or set calendar.")
-        return hours.close_of(day, self._closing_calendar(stamp))
+        return hours.close_of(day, calendar)
 
-    def _closing_calendar(self, quote: Stamp) -> str | None:
-        """Between two bare dates, another exchange's closes would cancel, so 16:00 serves."""
-        calendar = self.venue.calendar
-        return calendar if quote.moment or calendar == DEFAULT_CALENDAR else None
+    def _settlement_columns(
+        self, quoted: list[Any], settling: list[Settlement], calendar: str | None
+    ) -> dict[str, Any]:
+        is_abroad = self.venue.calendar not in (None, DEFAULT_CALENDAR)
 
-    def _years_until(self, quote: Stamp, end: Stamp, is_morning: bool) -> float:
-        settles = hours.close_of(end.day, self._closing_calendar(quote))
-        if end.moment or is_morning:
-            settles = end.moment or datetime.datetime.combine(end.day, hours.OPEN)
-        is_abroad = self._closing_calendar(quote) not in (None, DEFAULT_CALENDAR)
-        return hours.years_between(self._moment(quote), settles, is_abroad or bool(end.moment))
+        @cache
+        def row(start: datetime.datetime | None, end: Settlement) -> dict[str, Any]:
+            opens, closes = hours.session_of(end.day, calendar)
+            moment = end._replace(hour=end.hour or USUAL_HOURS.get(calendar)).moment(calendar)
+            is_elapsed = bool(is_abroad and calendar) or isinstance(end.hour, datetime.datetime)
+            in_doubt = hours.years_between(opens, closes, False)
+            return {
+                "expiry": end.day,
+                "settles": moment,
+                "is_morning": moment == opens,
+                "maturity": start and hours.years_between(start, moment, is_elapsed),
+                "years_in_doubt": in_doubt if is_abroad and end.hour is None else 0.0,
+            }
 
-    def _note_assumed_times(self, quote: Stamp, end: Stamp) -> None:
-        if end.moment and not quote.moment:
+        rows = list(map(row, quoted, settling))
+        found = {name: [row[name] for row in rows] for name in rows[0]}
+        return found | {"settles": _as_they_are(found["settles"])}
+
+    def _note_assumed_times(self, quote: Stamp, end: Settlement, calendar: str | None) -> None:
+        is_in_new_york = calendar in (None, "24/7", DEFAULT_CALENDAR)
+        if end.hour not in (AM, PM, None) and not quote.moment and is_in_new_york:
             self.fields.note(
                 "the quotes have no time, so it is New York's close. Or set it in date."
             )
-        elif quote.moment and not end.moment and self.venue.calendar is None:
+        elif quote.moment and end.hour in (PM, None) and calendar is None:
             self.fields.note("options are taken to settle at 16:00 in New York. Or set calendar.")
 
-    def _wanted(self, stamps: list[Stamp]) -> Any:
+    def _wanted(self, stamps: list[Stamp], moments: dict[Stamp, datetime.datetime]) -> Any:
         """The rows of the user's date, and of its time if that is given too."""
         given = self.stamp
         if given is None or "date" not in self.fields:
             return True
-        known = set(stamps)
-        wanted = {stamp for stamp in known if given.day in (stamp.day, stamp.date)}
+        wanted = {stamp for stamp in moments if given.day in (stamp.day, stamp.date)}
         if given.moment:
-            gaps = {stamp: abs(self._moment(stamp) - given.moment) for stamp in known}
+            gaps = {stamp: abs(moment - given.moment) for stamp, moment in moments.items()}
             allowed = LONGEST_DOWNLOAD * bool(min(gaps.values()))
-            wanted = {stamp for stamp in known if gaps[stamp] <= allowed}
+            wanted = {stamp for stamp in moments if gaps[stamp] <= allowed}
         if not wanted:
-            listed = sorted(str(stamp.moment or stamp.day)[:16] for stamp in known)
+            listed = sorted(str(stamp.moment or stamp.day)[:16] for stamp in moments)
             raise InputError(
                 f"{self.fields.source} has no quotes on {str(given.moment or given.day)[:16]}; its "
                 f"dates run from {listed[0]} to {listed[-1]}"
@@ -280,5 +161,6 @@ class Timing:
         return years
 
 
-def is_stamp(text: str) -> bool:
-    return is_expiry_date(text) or bool(from_epoch(text))
+def _as_they_are(moments: list[Any]) -> pd.Series:
+    """A frame would otherwise turn them into its own type, and None into NaT."""
+    return pd.Series(moments, dtype=object)

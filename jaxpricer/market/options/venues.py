@@ -9,9 +9,11 @@ from collections.abc import Callable
 from pathlib import PurePath
 from typing import NamedTuple
 
-from jaxpricer.market.options import hours, symbols
+from jaxpricer.market.options import symbols
 from jaxpricer.reading.table import Table
 from jaxpricer.support.clock import DEFAULT_CALENDAR
+
+AM, PM = "AM", "PM"  # At the calendar's opening, and at its close.
 
 
 class Venue(NamedTuple):
@@ -22,9 +24,8 @@ class Venue(NamedTuple):
         lists: Whether an underlying's name shows that its options trade here.
         file_name: Matches the name of its download, with the expiry as the first group.
         needs_a_time: The calendar is used only if the user gives the time of the quotes.
-        settles: A time with its zone, in place of the calendar's close.
+        settles: AM, PM or a time with its zone. None if it is not known.
         is_morning: Whether the options of a root and an expiry settle at the opening.
-        last_quoted: When the quotes of a download were last live, if its hours are known.
     """
 
     read_symbol: Callable[[str], symbols.Symbol | None] = lambda text: None
@@ -35,27 +36,55 @@ class Venue(NamedTuple):
     exercise: str = ""
     settles: str | None = None
     is_morning: Callable[[str, datetime.date], bool] = symbols.settles_in_the_morning
-    last_quoted: Callable[[datetime.datetime, str], datetime.datetime] | None = None
+
+    @property
+    def has_us_hours(self) -> bool:
+        return self.calendar == DEFAULT_CALENDAR
 
     def expiry_in_name(self, table: Table) -> str | None:
         found = self.file_name and self.file_name.match(PurePath(table.name).name)
         return found[1] if found else None
 
 
-US = Venue(
-    symbols.us_symbol,
-    symbols.is_us_ticker,
-    calendar=DEFAULT_CALENDAR,
-    last_quoted=hours.last_quoted,
-)
+def _index(names: str, calendar: str, settles: str) -> Venue:
+    """European options on an index abroad, by any of its names."""
+    return Venue(
+        lists=names.split().__contains__,
+        calendar=calendar,
+        needs_a_time=settles == PM,
+        exercise="european",
+        settles=settles,
+    )
+
+
+US = Venue(symbols.us_symbol, symbols.is_us_ticker, calendar=DEFAULT_CALENDAR, settles=PM)
 DERIBIT = Venue(symbols.deribit_symbol, calendar="24/7", exercise="european", settles="08:00 UTC")
-OTHER_COINS = Venue(lists=lambda underlying: underlying in symbols.COINS, calendar="24/7")
-NSE = Venue(
-    file_name=re.compile(r"option-chain-[A-Z]+-.+-(\d\d-[A-Z][a-z]{2}-\d{4})"),
-    calendar="XBOM",  # It closes when NSE does.
-    needs_a_time=True,
+OTHER_COINS = Venue(lists=("BTC", "ETH").__contains__, calendar="24/7", exercise="european")
+# Bombay's exchange closes when NSE does.
+NSE = _index("NIFTY BANKNIFTY", "XBOM", PM)._replace(
+    file_name=re.compile(r"option-chain-[A-Z]+-.+-(\d\d-[A-Z][a-z]{2}-\d{4})")
 )
-VENUES = (US, DERIBIT, OTHER_COINS, NSE)
+EURO_STOXX = _index("SX5E OESX ESTX50 STOXX50E", "XEUR", "12:00 Europe/Berlin")
+# US comes last, as many of these names look like its tickers.
+VENUES = (
+    DERIBIT,
+    OTHER_COINS,
+    NSE,
+    EURO_STOXX,
+    _index("DAX ODAX GDAXI", "XEUR", "13:00 Europe/Berlin"),
+    _index("SMI OSMI SSMI", "XSWX", AM),
+    _index("FTSE UKX", "XLON", "10:15 Europe/London"),
+    _index("CAC FCHI", "XPAR", "16:00 Europe/Paris"),
+    _index("AEX", "XAMS", "16:00 Europe/Amsterdam"),
+    _index("NKY N225 TOPIX", "XTKS", AM),
+    _index("XJO", "XASX", AM),
+    _index("HSI HSCEI", "XHKG", PM),
+    _index("KOSPI", "XKRX", PM),
+    _index("TXO", "XTAI", PM),
+    US,
+)
+USUAL_HOURS = {EURO_STOXX.calendar: EURO_STOXX.settles}
+"""The guess for options that are not named, by calendar. On any other it is the close."""
 
 
 class Vendor(NamedTuple):
@@ -103,6 +132,4 @@ def venue_of(table: Table, symbol: str, underlying: str) -> Venue:
     """An option's symbol tells most surely, then the underlying or the file's name."""
     found = [venue for venue in VENUES if venue.read_symbol(symbol)]
     found += [venue for venue in VENUES if venue.lists(underlying) or venue.expiry_in_name(table)]
-    if found:
-        return found[0]
-    return Venue() if underlying in symbols.ABROAD else vendor_of(table).venue
+    return found[0] if found else vendor_of(table).venue
