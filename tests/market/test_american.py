@@ -38,6 +38,16 @@ def test_an_american_chain_gives_the_european_results(columns, rate, dividend_yi
     assert "taken as American" in chain.notes[0]
 
 
+@pytest.mark.parametrize(("rate", "dividend_yield"), [(0.02, 0.04), (0.02, 0.09), (0.0, 0.03)])
+def test_a_yield_above_the_rate_with_tight_quotes(rate, dividend_yield):
+    quotes = table((180, 365), rate, dividend_yield)
+    mids = (quotes["bid"] + quotes["ask"]) / 2
+    tight = quotes.assign(bid=np.maximum(mids - 0.02, 0), ask=mids + 0.02)
+    found = jp.read_chain(tight, exercise="american").summary()
+    forwards = SPOT * np.exp((rate - dividend_yield) * found["maturity"])
+    np.testing.assert_allclose(found["forward"], forwards, 5e-4)
+
+
 def test_quarterly_dividends_and_a_skew():
     terms = ((30, 90, 180, 365), 0.05, 0.0, tuple((42 + 91 * n, 1.0) for n in range(4)), 0.15)
     found = jp.read_chain(table(*terms).assign(symbol="SPY")).summary()

@@ -22,6 +22,10 @@ _MOST_PAIRS, _FEWEST_PAIRS = 24, 3
 _LEAST_ERROR = 2e-5  # Of the strike. It stands for the spread where a table has single prices.
 # What is assumed where quotes say little, as a centre and a width.
 _USUAL_RATE, _USUAL_YIELD = (0.03, 0.1), (0.015, 0.03)
+# Rates and yields to start from. Calls have no premium while the yield is well under the rate, so
+# from there a search cannot see that it should be above it.
+_STARTS = (_USUAL_RATE[0], _USUAL_YIELD[0]), (0.02, 0.07)
+_GOOD_FIT = 0.15  # The mean miss of parity, in spreads, at which no other start is tried.
 _SPOT_ERROR = 0.002  # A stated spot may be from a little before or after the quotes.
 _SHORT = 0.1  # Years. The spot that such an expiry implies serves the later ones.
 
@@ -118,10 +122,16 @@ class Quoted:
 
         # The loss that withstands stale quotes converges slowly, so plain squares go first.
         solve = partial(least_squares, residuals, ftol=0.01, max_nfev=20)
-        moves = (
-            solve(np.zeros(3)).x if start is None else (np.array(start) - usual) / scales * is_free
-        )
-        found = solve(moves, loss="soft_l1", f_scale=0.5)
+        robustly = partial(solve, loss="soft_l1", f_scale=0.5)
+        tries = []
+        if start is not None:
+            tries.append(robustly((np.array(start) - usual) / scales * is_free))
+        for rates in _STARTS:
+            if tries and _misfit([tries[-1].fun[: len(strikes)]]) < _GOOD_FIT:
+                break
+            first = (np.array([usual[0], *rates]) - usual) / scales * is_free
+            tries.append(robustly(solve(first).x))
+        found = min(tries, key=lambda tried: tried.cost)
         misses = found.fun[: len(strikes)]
         # As in `parity.py`, the mids' errors run together, so more pairs do not shrink the error.
         scatter = len(misses) * np.mean(np.maximum(misses**2, 0.01))
