@@ -8,6 +8,8 @@ from chains import TABLE, assert_is_the_table
 
 import jaxpricer as jp
 from jaxpricer.dynamics.early_exercise import exercise_premiums
+from jaxpricer.market.options.model_time import timed_expiries
+from jaxpricer.trades.hedging.instruments import liquid_options
 
 
 @pytest.mark.parametrize(("rate", "dividend_yield"), [(0.06, 0.01), (0.01, 0.07), (-0.01, 0.0)])
@@ -55,6 +57,22 @@ def test_quarterly_dividends_and_a_skew():
     np.testing.assert_allclose(-np.log(found["discount"]) / found["maturity"], 0.05, 0, 0.005)
     np.testing.assert_allclose(found["forward"], true["forward"], 1e-3)
     np.testing.assert_allclose(found["strike"], true["strike"], 0, 0.1)
+
+
+def test_hedges_show_the_listed_prices():
+    quotes = table((30, 180, 540), 0.055, 0.02).query("days == 540")
+    chain = jp.read_chain(quotes, exercise="american")
+    strip = jp.strip(chain)
+    shown = strip.positions.merge(quotes, on="strike").query("instrument == kind")
+    assert len(shown) == len(strip.positions)
+    np.testing.assert_array_equal(shown[["bid_x", "ask_x"]], shown[["bid_y", "ask_y"]])
+    european = jp.strip(jp.read_chain(table((540,), 0.055, 0.02, is_american=False)))
+    assert strip.strike == pytest.approx(european.strike, abs=0.05)
+    mids = quotes.assign(mid=(quotes["bid"] + quotes["ask"]) / 2).set_index(["kind", "strike"])[
+        "mid"
+    ]
+    for option in liquid_options(timed_expiries(chain, bool)[0], np.ones(1)):
+        assert option.price == mids[option.instrument, option.strike]
 
 
 def test_puts_alone_take_their_carry_from_the_user():

@@ -103,3 +103,13 @@ def test_replicate_prints_it():
     printed = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)["strip"]
     assert printed["cost_at_mid"] == found.cost_at_mid
     assert printed["positions"] == found.positions.to_dict("records")
+
+
+def test_the_forwards_are_reset_at_the_swaps_own_fixings():
+    chain = jp.read_chain(black_table(203 / 365).assign(date="2024-03-01", expiry="2024-09-20"))
+    daily, weekly = (
+        " ".join(repr(jp.strip(chain, replace(SWAP, frequency=frequency))).split())
+        for frequency in ("daily", "weekly")
+    )
+    assert "at each close" in daily
+    assert "at each weekly fixing" in weekly

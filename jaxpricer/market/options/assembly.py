@@ -114,12 +114,13 @@ def _expiries(
     is_vol = rows["is_vol"].any()
     # Implied volatilities are taken as those of European options already.
     converted = None if is_vol else _as_european(name, rows, groups, quotes, notes)
+    listed = [sides if converted else None for _, sides in quotes]
     if converted:
         quotes = [(strikes, new) for (strikes, _), new in zip(quotes, converted.sides, strict=True)]
     pairs = [consistent_pairs(strikes, *sides * (not is_vol)) for strikes, sides in quotes]
     rates = converted.rates if converted else implied_rates(pairs, maturities)
-    for group, (strikes, sides), its_pairs, maturity, rate in zip(
-        groups, quotes, pairs, maturities, rates, strict=True
+    for group, (strikes, sides), its_pairs, maturity, rate, american in zip(
+        groups, quotes, pairs, maturities, rates, listed, strict=True
     ):
         first = group.iloc[0]
         forward, discount, assumed = _forward_and_discount(group, sides, its_pairs, rate)
@@ -131,7 +132,7 @@ def _expiries(
         market = (float(maturity), forward, discount)
         screened = screen(strikes, sides, bool(is_vol), first["is_cleaned"], *market, left_out)
         when = first["quoted"], first["expiry"], bool(first["is_morning"])
-        expiry = Expiry(*when, *market, strikes, *screened, settles=first["settles"])
+        expiry = Expiry(*when, *market, strikes, *screened, first["settles"], american)
         if expiry.usable.any():
             yield expiry
 

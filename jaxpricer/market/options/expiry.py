@@ -24,6 +24,8 @@ class Expiry:
         volatilities: Rows of bids, mids and asks as decimals, from the out-of-the-money side. NaN
             where that quote is not usable.
         settles: In New York time, like `quoted`.
+        american: The calls and the puts as listed, if theirs above have lost a premium for early
+            exercise.
     """
 
     quoted: datetime.datetime | None
@@ -37,6 +39,7 @@ class Expiry:
     puts: np.ndarray
     volatilities: np.ndarray
     settles: datetime.datetime | None = None
+    american: np.ndarray | None = None
 
     @property
     def date(self) -> datetime.date | None:
@@ -71,6 +74,14 @@ class Expiry:
         own, other = np.where([[is_call], [~is_call]], self.calls[:, rows], self.puts[:, rows])
         intrinsic = np.where(is_call, 1, -1) * self.discount * (self.forward - self.strikes[rows])
         return np.where((own > 0).all(axis=0), own, np.maximum(other + intrinsic, 0))
+
+    def as_listed(self, rows: np.ndarray, is_call: np.ndarray) -> np.ndarray:
+        """`bids_and_asks`, with any premium for early exercise: the prices that one trades at."""
+        european = self.bids_and_asks(rows, is_call)
+        if self.american is None:
+            return european
+        listed = np.where(is_call, *self.american[:, :, rows])
+        return np.where((listed > 0).all(axis=0), listed, european)
 
 
 def screen(

@@ -62,7 +62,7 @@ def _liquid_strikes(timed: TimedExpiry) -> Iterator[Instrument]:
     expiry = timed.expiry
     rows = np.flatnonzero(expiry.usable)
     is_call = expiry.log_strikes[rows] >= 0
-    bids, asks = expiry.bids_and_asks(rows, is_call)
+    bids, asks = expiry.as_listed(rows, is_call)
     mids, assumed = (bids + asks) / 2, _OF_OPTION * asks + _OF_FORWARD * expiry.forward
     halves = np.where(asks - bids > 1e-9 * asks, (asks - bids) / 2, assumed)
     # Bands are narrow at the money, and widen in the wings.

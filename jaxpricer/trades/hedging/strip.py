@@ -32,6 +32,7 @@ from jaxpricer.trades.trade import Trade, payoff_of
 
 _MOST_LISTED = 6
 _MORNING = "These options settle at the opening, so they do not cover the last session."
+_AMERICAN = "Prices are as listed. The strike leaves out their premiums for early exercise."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,6 +50,7 @@ class Strip(Report):
         money_per_square: What the swap pays for one unit in its sum of squared log returns.
         strike: The swap's fair strike at the mids, in volatility points on calendar time.
         notes: What the strip does not cover.
+        frequency: That of the swap's fixings, at each of which the forwards are reset.
 
     Example:
         >>> import jaxpricer as jp
@@ -65,6 +67,7 @@ class Strip(Report):
     money_per_square: float
     strike: float
     notes: tuple[str, ...] = ()
+    frequency: str = "daily"
 
     @property
     def cost_at_bid(self) -> float:
@@ -87,7 +90,7 @@ class Strip(Report):
         return float(self.positions["strike"].min()), float(self.positions["strike"].max())
 
     def forwards(self, forward: Numbers) -> Numbers:
-        """The forwards to hold beside the options, from a close at this forward until the next."""
+        """The forwards to hold beside the options, from a fixing at this forward until the next."""
         return 2 * self.money_per_square * (1 / forward - 1 / self.boundary)
 
     def report_tables(self) -> list[ReportTable]:
@@ -96,6 +99,9 @@ class Strip(Report):
             for kind, strike, *numbers in self.positions.to_numpy()
         ]
         low, high = self.covers
+        reset = (
+            "close" if self.frequency == "daily" else f"{self.frequency} fixing, and not between"
+        )
         notes = [
             "Buy these against a short swap, or sell them against a long one. A quantity is money "
             "for each point in the option's price.",
@@ -104,7 +110,7 @@ class Strip(Report):
             f"It covers prices from {low:g} to {high:g}, or {low / self.forward:.0%} to "
             f"{high / self.forward:.0%} of the forward.",
             f"With the options, hold {2 * self.money_per_square:,.0f} x (1 / F - 1 / "
-            f"{self.boundary:g}) forwards, where F is the forward at each close.",
+            f"{self.boundary:g}) forwards, where F is the forward at each {reset}.",
             *self.notes,
         ]
         headings = ("option", "strike", "quantity", "bid", "ask")
@@ -152,10 +158,9 @@ def strip(
     if len(given) + isinstance(swap, Trade) > 1:
         raise InputError("give only one of a trade, vega_notional and variance_notional")
     expiry = _find_expiry(chain, swap.end if isinstance(swap, Trade) else swap)
-    positions, boundary = _unit_strip(expiry)
+    positions, boundary, worth = _unit_strip(expiry)
 
-    mids = (positions["bid"] + positions["ask"]) / 2
-    total = positions["quantity"] @ mids / expiry.discount - _payoff(expiry.forward, boundary)
+    total = worth / expiry.discount - _payoff(expiry.forward, boundary)
     strike = float(np.sqrt(VARIANCE_POINTS * total / expiry.maturity))
     money = VARIANCE_POINTS / expiry.maturity * given.get("variance_notional", 1)
     if isinstance(swap, Trade):
@@ -163,8 +168,9 @@ def strip(
     elif "vega_notional" in given:
         money *= given["vega_notional"] / (2 * strike)
     positions["quantity"] *= money
-    notes = (_MORNING,) if expiry.is_morning else ()
-    return Strip(expiry.label, positions, expiry.forward, boundary, money, strike, notes)
+    notes = (_MORNING,) * expiry.is_morning + (_AMERICAN,) * (expiry.american is not None)
+    frequency = swap.frequency if isinstance(swap, Trade) else "daily"
+    return Strip(expiry.label, positions, expiry.forward, boundary, money, strike, notes, frequency)
 
 
 def _payoff(price: Numbers, boundary: float) -> Numbers:
@@ -172,8 +178,11 @@ def _payoff(price: Numbers, boundary: float) -> Numbers:
     return 2 * (price / boundary - 1 - np.log(price / boundary))
 
 
-def _unit_strip(expiry: Expiry) -> tuple[pd.DataFrame, float]:
-    """The options that pay 2 f, and the boundary: the highest strike up to the forward."""
+def _unit_strip(expiry: Expiry) -> tuple[pd.DataFrame, float, float]:
+    """The options that pay 2 f, the boundary, and their worth as European options at the mids.
+
+    The boundary is the highest strike up to the forward.
+    """
     if not surround_the_forward(expiry.log_strikes[expiry.usable]):
         raise InputError(
             f"expiry {expiry.label} lacks {FEWEST_STRIKES} usable quotes around its forward"
@@ -188,10 +197,11 @@ def _unit_strip(expiry: Expiry) -> tuple[pd.DataFrame, float]:
     quantities = np.diff(np.insert(slopes, middle + 1, 0))
     is_call = np.arange(len(quantities)) > middle
     rows = np.insert(np.flatnonzero(expiry.usable), middle, np.flatnonzero(expiry.usable)[middle])
-    bid, ask = expiry.bids_and_asks(rows, is_call)
+    bid, ask = expiry.as_listed(rows, is_call)
     columns = {"instrument": np.where(is_call, "call", "put"), "strike": expiry.strikes[rows]}
     columns |= {"quantity": quantities, "bid": bid, "ask": ask}
-    return pd.DataFrame(columns), float(strikes[middle])
+    worth = quantities @ expiry.bids_and_asks(rows, is_call).mean(axis=0)
+    return pd.DataFrame(columns), float(strikes[middle]), float(worth)
 
 
 def _money_per_square(trade: Trade, date: datetime.date | None) -> float:
