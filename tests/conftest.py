@@ -8,7 +8,7 @@ from locations import ROOT
 
 import jaxpricer as jp
 from jaxpricer.compilation import programs
-from jaxpricer.market.options import assembly
+from jaxpricer.market.options import one_date
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -43,7 +43,7 @@ def our_programs_keep_their_optimisation():
 @pytest.fixture(scope="session", autouse=True)
 def shared_fits_to_parity():
     """Reading a chain fits it as American too, for seconds. Many tests read the same chain."""
-    usual, found = assembly.without_early_exercise, {}
+    usual, found = one_date.without_early_exercise, {}
 
     def remembered(expiries, is_likely, is_certain):
         given = [(e.strikes, e.sides, e.maturity, e.stated.to_numpy()) for e in expiries]
@@ -52,7 +52,7 @@ def shared_fits_to_parity():
         return found[key]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(assembly, "without_early_exercise", remembered)
+        patch.setattr(one_date, "without_early_exercise", remembered)
         yield
 
 

@@ -83,7 +83,8 @@ def replicate(
     finally:
         if json:
             found = {"expiries": chain.summary().to_dict("records"), "vix": indices}
-            found |= {"left_out": chain.left_out, "notes": [*chain.notes, *chain.doubts]}
+            omitted = [note for of_date in chain.omissions for note in of_date.notes]
+            found |= {"left_out": chain.left_out, "notes": [*chain.notes, *omitted, *chain.doubts]}
             show(to_json(found | ({"strip": _strip_as_dict(hedge)} if hedge else {})))
         else:
             show(chain)

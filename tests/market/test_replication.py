@@ -117,8 +117,8 @@ def test_a_forward_that_parity_denies_draws_a_warning():
 
 def test_a_fall_in_total_variance_draws_a_warning():
     shorter = wide_table(250).assign(days=330)
-    with pytest.warns(UserWarning, match="Total variance falls from the expiry before to 0.9041Y"):
-        three_expiries(lambda _: shorter).variance_quotes()
+    doubts = three_expiries(lambda _: shorter).doubts
+    assert "Total variance falls from the expiry before to 0.9041Y" in doubts[-1]
 
 
 def test_a_strikes_bid_and_ask_are_the_strip_at_the_options_own():

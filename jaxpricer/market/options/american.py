@@ -27,6 +27,7 @@ _USUAL_RATE, _USUAL_YIELD = (0.03, 0.1), (0.015, 0.03)
 _STARTS = (_USUAL_RATE[0], _USUAL_YIELD[0]), (0.02, 0.07)
 _GOOD_FIT = 0.15  # The mean miss of parity, in spreads, at which no other start is tried.
 _SPOT_ERROR = 0.002  # A stated spot may be from a little before or after the quotes.
+_TICKS = 0.1, 0.05, 0.01
 _SHORT = 0.1  # Years. The spot that such an expiry implies serves the later ones.
 
 
@@ -96,6 +97,12 @@ class Quoted:
         line = np.polyfit(strikes, gaps, 1, w=1 / self.errors)
         return (gaps - np.polyval(line, strikes)) / self.errors
 
+    def obeys_parity_to_a_tick(self) -> bool:
+        """As a European exchange's settlement prices do, which have no spreads to go by."""
+        prices = self.mids[:, self.pairs]
+        ticks = (t for t in _TICKS if np.allclose(prices / t, np.round(prices / t), 0, 1e-6))
+        return bool(np.abs(self.european_misses() * self.errors).max() <= next(ticks, 0))
+
     def fit(self, spot: float, rate: float, start: Carry | None) -> tuple[Carry, float, np.ndarray]:
         """The carry, its rate's standard error, and the misses. A spot or a rate may be NaN."""
         from scipy.optimize import least_squares
@@ -109,7 +116,8 @@ class Quoted:
         is_free = np.isnan(given)
 
         def carry_at(moves: np.ndarray) -> Carry:
-            return Carry(*np.where(is_free, usual + scales * moves, given))
+            forward, *rates = np.where(is_free, usual + scales * moves, given)
+            return Carry(max(forward, strikes[0] / 100), *rates)
 
         def residuals(moves: np.ndarray) -> np.ndarray:
             forward, rate, dividend_yield = carry = carry_at(moves)
@@ -123,14 +131,12 @@ class Quoted:
         # The loss that withstands stale quotes converges slowly, so plain squares go first.
         solve = partial(least_squares, residuals, ftol=0.01, max_nfev=20)
         robustly = partial(solve, loss="soft_l1", f_scale=0.5)
-        tries = []
-        if start is not None:
-            tries.append(robustly((np.array(start) - usual) / scales * is_free))
-        for rates in _STARTS:
-            if tries and _misfit([tries[-1].fun[: len(strikes)]]) < _GOOD_FIT:
-                break
+        tries = [] if start is None else [robustly((np.array(start) - usual) / scales * is_free)]
+        for rates in _STARTS if start is None else ():
             first = (np.array([usual[0], *rates]) - usual) / scales * is_free
             tries.append(robustly(solve(first).x))
+            if _misfit([tries[-1].fun[: len(strikes)]]) < _GOOD_FIT:
+                break
         found = min(tries, key=lambda tried: tried.cost)
         misses = found.fun[: len(strikes)]
         # As in `parity.py`, the mids' errors run together, so more pairs do not shrink the error.
@@ -170,7 +176,7 @@ def without_early_exercise(
     paired = [expiry for expiry in expiries if len(expiry.pairs) >= _FEWEST_PAIRS]
     has_evidence = sum(len(expiry.pairs) - _FEWEST_PAIRS for expiry in paired) >= 3
     as_european = _misfit([expiry.european_misses() for expiry in paired]) if has_evidence else 0
-    if not is_likely and as_european < 0.1:
+    if not is_likely and (as_european < 0.1 or all(map(Quoted.obeys_parity_to_a_tick, paired))):
         return None
     spots, fits, spot = {}, {}, np.nan
     for expiry in paired:

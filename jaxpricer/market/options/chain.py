@@ -15,6 +15,7 @@ from jaxpricer.market.curves import Quotes
 from jaxpricer.market.options.cboe_index import cboe_variance, expiries_around, index_between
 from jaxpricer.market.options.doubts import about_index, about_strikes
 from jaxpricer.market.options.expiry import Expiry
+from jaxpricer.market.options.omissions import Omissions, total_left_out
 from jaxpricer.market.options.replication import Replicated, replicate
 from jaxpricer.market.options.smiles import FEWEST_STRIKES
 from jaxpricer.support.errors import InputError
@@ -48,6 +49,7 @@ class Chain(Report):
         left_out: How many quotes were not used, by reason.
         notes: What was inferred or passed over.
         calendar: The exchange that was given, or that the file shows. None if it is not known.
+        omissions: For each date, what was left out or mended. Printing the chain names it.
 
     Example:
         With a flat smile, the replicated strike is that smile's volatility.
@@ -64,6 +66,7 @@ class Chain(Report):
     left_out: dict[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     calendar: str | None = None
+    omissions: tuple[Omissions, ...] = ()
 
     @property
     def dates(self) -> list[datetime.date | None]:
@@ -80,7 +83,10 @@ class Chain(Report):
             raise InputError(
                 f"the chain has no quotes from {start} to {end}; its dates are {dates}"
             )
-        return replace(self, expiries=kept)
+        if not self.omissions:
+            return replace(self, expiries=kept)
+        omissions = tuple(o for o in self.omissions if o.date and first <= o.date <= last)
+        return replace(self, expiries=kept, left_out=total_left_out(omissions), omissions=omissions)
 
     def vix(self, days: float = 30, date: Any = None) -> float:
         """The volatility index by Cboe's published rule, in index points.
@@ -110,8 +116,10 @@ class Chain(Report):
 
     @property
     def doubts(self) -> list[str]:
-        """What looks wrong in the replicated strikes. `variance_quotes` warns of each."""
-        return list(about_strikes(self._with_strikes()))
+        """What was mended, and what still looks wrong. `variance_quotes` warns of each."""
+        has_dates = len(self.omissions) > 1
+        mended = [f"On {o.date}: " * has_dates + text for o in self.omissions for text in o.doubts]
+        return [*mended, *about_strikes(self._with_strikes())]
 
     def _with_strikes(self) -> list[tuple[Expiry, Replicated]]:
         return [(e, r) for e, r in zip(self.expiries, self.replicated, strict=True) if r]
@@ -196,6 +204,7 @@ class Chain(Report):
             "Replicated strikes price the log contract, in volatility points.",
             self.describe(),
             *self.notes,
+            *(note for omitted in last.omissions for note in omitted.notes),
             *last.doubts,
         ]
         return [ReportTable(title[0].upper() + title[1:], headings, "l" + "r" * 8, rows, notes)]

@@ -14,6 +14,8 @@ _MOST_OVER_THE_MONEY = 2  # On ten real SPX chains, no strike was 1.7 times that
 _MOST_FROM_TAILS = 0.25
 _MOST_OFF_PARITY = 0.1  # Beyond the spreads, as a share of the straddle at the money.
 _MOST_INDEX_GAP = 0.05  # As a share of the index.
+_SHORT = 0.1  # Years. Within it, one event can move a strike far, and a discount says little.
+_MOST_SPIKE, _LOWEST_RATE = 0.1, -0.02
 _MOST_NAMED = 4
 
 
@@ -40,6 +42,26 @@ def about_strikes(found: Sequence[tuple[Expiry, Replicated]]) -> Iterator[str]:
             f"At {listed(off)}, calls and puts near the money disagree with the forward. Check "
             "any forward or rate that is stated, and that the quotes are of one time."
         )
+    rates = {e: -np.log(e.discount) / e.maturity for e, _ in found if e.maturity > _SHORT}
+    if low := [expiry for expiry, rate in rates.items() if rate < _LOWEST_RATE]:
+        yield (
+            f"At {listed(low)}, the discount means a rate under {_LOWEST_RATE:.0%}. The calls and "
+            "the puts may be of different days, or American."
+        )
+    spikes = [
+        expiry
+        for (first, before), (expiry, own), (last, after) in zip(
+            found, found[1:], found[2:], strict=False
+        )
+        if first.date == last.date
+        and expiry.maturity > _SHORT
+        and abs(np.median([before.strike, own.strike, after.strike]) / own.strike - 1) > _MOST_SPIKE
+    ]
+    if spikes:
+        yield (
+            f"At {listed(spikes)}, the strike is over {_MOST_SPIKE:.0%} from those of both its "
+            "neighbours. If no event explains that, leave it out."
+        )
     # A morning's and an afternoon's settlement are too close for their order to mean anything.
     falls = [
         later
@@ -50,8 +72,8 @@ def about_strikes(found: Sequence[tuple[Expiry, Replicated]]) -> Iterator[str]:
     ]
     if falls:
         yield (
-            f"Total variance falls from the expiry before to {listed(falls)}. A forward swap that "
-            "starts or ends at one of those would be marked wrongly."
+            f"Total variance falls from the expiry before to {listed(falls)}. Marks move the "
+            "least certain strikes until it does not."
         )
 
 

@@ -1,16 +1,15 @@
 """One expiry of a chain, and how it is built from listed quotes."""
 
 import datetime
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jaxpricer.dynamics.black import black_time_value
-from jaxpricer.market.options.screening import stale_in_the_money, stale_quotes, volatilities_of
+from jaxpricer.market.options.omissions import OUT_OF_BOUNDS, STALE, Omissions
+from jaxpricer.market.options.screening import dearer_than_nearer, stale_quotes, volatilities_of
 from jaxpricer.support.clock import CALENDAR_DAYS
-
-OUT_OF_BOUNDS = "outside the arbitrage bounds"
+from jaxpricer.support.reports import first_few
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ class Expiry:
 
     @property
     def label(self) -> str:
-        return f"{self.day}{' AM' * self.is_morning}" if self.day else f"{self.maturity:.4g}Y"
+        return label_of(self.day, self.is_morning, self.maturity)
 
     @property
     def usable(self) -> np.ndarray:
@@ -68,6 +67,13 @@ class Expiry:
     @property
     def log_strikes(self) -> np.ndarray:
         return np.log(self.strikes / self.forward)
+
+    def without_strikes(self, rows: np.ndarray) -> "Expiry":
+        """With no quotes at these positions among the strikes."""
+        is_dropped = np.isin(np.arange(len(self.strikes)), rows)
+        fields = self.calls, self.puts, self.volatilities
+        calls, puts, volatilities = (np.where(is_dropped, np.nan, field) for field in fields)
+        return replace(self, calls=calls, puts=puts, volatilities=volatilities)
 
     def bids_and_asks(self, rows: np.ndarray, is_call: np.ndarray) -> np.ndarray:
         """Two rows, at these positions among the strikes. Parity stands in for a missing quote."""
@@ -84,6 +90,10 @@ class Expiry:
         return np.where((listed > 0).all(axis=0), listed, european)
 
 
+def label_of(day: datetime.date | None, is_morning: bool, maturity: float) -> str:
+    return f"{day}{' AM' if is_morning else ''}" if day else f"{maturity:.4g}Y"
+
+
 def screen(
     strikes: np.ndarray,
     sides: np.ndarray,
@@ -92,7 +102,8 @@ def screen(
     maturity: float,
     forward: float,
     discount: float,
-    left_out: Counter[str],
+    omitted: Omissions,
+    label: str,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The `calls`, `puts` and `volatilities` of an `Expiry`. Stale quotes are counted.
 
@@ -115,11 +126,18 @@ def screen(
         sides = np.where(ask > 0, value * black_time_value(totals, log_strikes) + intrinsic, np.nan)
     else:
         time_values = (volatilities - intrinsic[side].T) / value
-        is_stale = stale_in_the_money(log_strikes, time_values[::2], intrinsic[side][:, 0] > 0)
+        ends = (sides[side] - intrinsic[side]).T / value
+        is_in_the_money = intrinsic[side][:, 0] > 0
+        is_stale = is_quoted & dearer_than_nearer(log_strikes, ends, is_in_the_money)
+        if named := [f"{strike:g}" for strike in strikes[is_stale & ~is_in_the_money]]:
+            omitted.notes.append(
+                f"At {label}, the strikes {first_few(named)} are bid far above those nearer to the "
+                "money, and are left out. They may be from before a split."
+            )
         volatilities = volatilities_of(time_values, log_strikes, maturity)
     is_outside = is_quoted & ~is_stale & np.isnan(volatilities).any(axis=0)
     if not is_cleaned:
         is_stale |= stale_quotes(log_strikes, np.where(is_stale, np.nan, volatilities), maturity)
-    left_out.update({OUT_OF_BOUNDS: int(is_outside.sum()), "stale": int(is_stale.sum())})
+    omitted.left_out.update({OUT_OF_BOUNDS: int(is_outside.sum()), STALE: int(is_stale.sum())})
     calls, puts = np.where(is_stale, np.nan, sides)
     return calls, puts, np.where(is_outside | is_stale, np.nan, volatilities)

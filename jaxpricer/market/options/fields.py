@@ -1,6 +1,7 @@
 """Reading an option table's columns by what they hold."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from itertools import compress
@@ -102,9 +103,12 @@ class Fields:
         """None for a cell that is no date, and empty if the table has no such column."""
 
         def read(row: int, text: str) -> Stamp | None:
-            return self._stamp_in("last_trade", row, text) if is_stamp(text) else None
+            with suppress(InputError):
+                return self._stamp_in("last_trade", row, text)
+            return None
 
-        return list(self.each("last_trade", read)) if self.holds("last_trade", is_stamp) else []
+        trades = list(self.each("last_trade", read)) if self.holds("last_trade", is_stamp) else []
+        return trades if any(trades) else []
 
     def _stamp_in(self, name: str, row: int, text: str, midnight_counts: bool = False) -> Stamp:
         if stamp := from_epoch(text):

@@ -1,6 +1,8 @@
 """An option table of any layout, as one option a row."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -13,6 +15,7 @@ from jaxpricer.market.options.terms import leave_out_other_instruments, read_ter
 from jaxpricer.market.options.timestamps import Stamp
 from jaxpricer.market.options.timing import Timing
 from jaxpricer.market.options.venues import BLANK, NO_QUOTE, US, Venue, vendor_of, venue_of
+from jaxpricer.reading import cells
 from jaxpricer.support.errors import InputError
 
 Units = Literal["price", "vol", "vol_points", "coin"]
@@ -20,6 +23,7 @@ Field = Literal["quotes", "last", "iv"]
 
 _PRICES = (None, "price", "coin")
 _EXERCISES = {name: style for style in get_args(Exercise) for name in (style, style[0])}
+_TRADED = re.compile("clos|cls|last|ltp", re.IGNORECASE)  # In the heading of a trade's price.
 _PAIRS = {
     "quotes": (("bid", "ask"), ("bid_iv", "ask_iv"), ("price", "price"), ("iv", "iv")),
     "last": (("last", "last"),),
@@ -44,7 +48,6 @@ class Listing:
         """Bids and asks are prices, or decimals where `is_vol`. A sign of zero is either side."""
         leave_out_other_instruments(self.fields)
         frame = pd.DataFrame({name: self._levels(name) for name in ("forward", "discount")})
-        frame["is_old"] = False
         frame["rate"] = self._rates("rate")
         frame["spot"] = self._if_readable(self._levels, "spot")
         frame["dividend_yield"] = self._if_readable(self._rates, "dividend_yield")
@@ -52,13 +55,13 @@ class Listing:
         venue = self._venue(frame[frame["is_picked"]].iloc[0])
         stated = self.fields.each("exercise", lambda _, text: _EXERCISES.get(text.lower(), ""))
         frame["exercise"] = self.exercise or np.where(stated == "", venue.exercise, stated)
-        is_of_trades = self.field == "last"
-        timing = Timing(self.fields, self.stamp, self.settles, venue, is_of_trades)
+        timing = Timing(self.fields, self.stamp, self.settles, venue, self.field == "last")
         frame = frame.assign(**timing.times(frame), calendar=venue.calendar)
         halves = [frame.assign(**quotes) for quotes in self._quotes(frame["sign"].to_numpy())]
         rows = pd.concat(halves, ignore_index=True)
-        if is_of_trades and (trades := self.fields.last_trades()):
-            rows = self._without_old_trades(rows, trades * len(halves))
+        if trades := self.fields.last_trades():
+            rows["is_traded"] &= _traded_on_the_day(rows, trades * len(halves))
+        rows["is_old"] = rows["is_of_trades"] & ~rows["is_traded"] & (rows["ask"] > 0)
         rows = rows[rows["is_picked"] & rows["is_wanted"]]
         return self._in_currency(rows) if self._is_in_coin(rows) else rows
 
@@ -87,13 +90,6 @@ class Listing:
         self.fields.note("prices are in coin, and are converted to the strikes' currency.")
         undiscounted = rows["discount"].mask(rows["forward"].notna(), 1.0)
         return rows.assign(bid=rows["bid"] * level, ask=rows["ask"] * level, discount=undiscounted)
-
-    def _without_old_trades(self, rows: pd.DataFrame, trades: list[Stamp | None]) -> pd.DataFrame:
-        """yfinance keeps the volume of an option's last active day, so only its date can tell."""
-        latest = max(trade.date for trade in trades if trade)
-        days = [latest if quoted is None else quoted.date() for quoted in rows["quoted"]]
-        is_old = [not trade or trade.date < day for trade, day in zip(trades, days, strict=True)]
-        return rows.assign(is_old=is_old)
 
     def _venue(self, first: pd.Series) -> Venue:
         """The one that the table shows, on the user's calendar if there is one."""
@@ -175,8 +171,24 @@ class Listing:
                 f"{self.fields.source}: quotes near {typical:g} cannot be in {units}. "
                 "Set units (--chain-units)"
             )
-        if low == "last" and side + "volume" in self.fields:  # Else it is from an earlier day.
-            bid = ask = np.where(self.fields.numbers(side + "volume") > 0, ask, 0)
         scale = 0.01 if units == "vol_points" else 1
         is_vol, is_cleaned = units in ("vol", "vol_points"), low == high and self.field == "quotes"
-        return {"bid": scale * bid, "ask": scale * ask, "is_vol": is_vol, "is_cleaned": is_cleaned}
+        heading = self.fields.table.headings[self.fields.column(side + high)]
+        return {"bid": scale * bid, "ask": scale * ask, "is_vol": is_vol} | {
+            "is_cleaned": is_cleaned,
+            "is_of_trades": low == "last" or (low == "price" and bool(_TRADED.search(heading))),
+            "is_traded": self._has_volume(side + "volume"),
+        }
+
+    def _has_volume(self, name: str) -> Any:
+        """True throughout if the table does not say."""
+        with suppress(InputError):
+            return name not in self.fields or self.fields.numbers(name, tuple(cells.SCALES)) > 0
+        return True
+
+
+def _traded_on_the_day(rows: pd.DataFrame, trades: list[Stamp | None]) -> np.ndarray:
+    """yfinance keeps the volume of an option's last active day, so only its date can tell."""
+    latest = max(trade.date for trade in trades if trade)
+    days = [latest if quoted is None else quoted.date() for quoted in rows["quoted"]]
+    return np.array([bool(t and t.date >= day) for t, day in zip(trades, days, strict=True)])

@@ -1,11 +1,10 @@
 """Forwards and discounts from put-call parity: call - put = discount (forward - strike)."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-_MOST_SAMPLED = 60
+_MOST_SAMPLED, _FEWEST_TRADED = 60, 5
 _RATE_SCATTER = 0.003  # How far one expiry's rate is expected to lie from the others'.
 
 
@@ -17,10 +16,12 @@ class Pairs(NamedTuple):
     errors: np.ndarray  # Half of the two spreads.
 
 
-def consistent_pairs(strikes: np.ndarray, calls: np.ndarray, puts: np.ndarray) -> Pairs:
+def consistent_pairs(
+    strikes: np.ndarray, calls: np.ndarray, puts: np.ndarray, is_traded: np.ndarray | None = None
+) -> Pairs:
     """The pairs that lie near one line in the strike.
 
-    Many are stale, so the line is fitted by medians.
+    Many are stale, so the line is fitted by medians, to today's traded strikes if there are enough.
     """
     quoted = (calls[0] > 0) & (puts[0] > 0) & (calls[1] > 0) & (puts[1] > 0)
     gaps, spreads = np.mean(calls - puts, axis=0), (calls + puts)[1] - (calls + puts)[0]
@@ -28,7 +29,10 @@ def consistent_pairs(strikes: np.ndarray, calls: np.ndarray, puts: np.ndarray) -
     if len(pairs.strikes) < 3:
         return pairs
     # Near the money the two options are cheapest together, and their quotes freshest.
-    near = np.argsort(np.mean(calls + puts, axis=0)[quoted])[:_MOST_SAMPLED]
+    near = np.argsort(np.mean(calls + puts, axis=0)[quoted])
+    if is_traded is not None and is_traded[quoted].sum() >= _FEWEST_TRADED:
+        near = near[is_traded[quoted][near]]
+    near = near[:_MOST_SAMPLED]
     slope, level = median_line(pairs.strikes[near], pairs.gaps[near])
     for _ in range(3):
         misses = np.abs(pairs.gaps - level - slope * pairs.strikes)
@@ -56,11 +60,6 @@ def median_line(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
     return slope, np.median(y - slope * x)
 
 
-def implied_rates(expiries: Sequence[Pairs], maturities: np.ndarray) -> np.ndarray:
-    """A zero rate for each expiry of one date, or NaN if none of them tells."""
-    return pooled_rates(*np.transpose(list(map(_own_rate, expiries, maturities))))
-
-
 def pooled_rates(rates: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """A short expiry barely shows its rate, so each leans on the others as far as it is unsure."""
     if np.isinf(errors).all():
@@ -71,8 +70,8 @@ def pooled_rates(rates: np.ndarray, errors: np.ndarray) -> np.ndarray:
     return common + (rates - common) / (1 + (errors / _RATE_SCATTER) ** 2)
 
 
-def _own_rate(pairs: Pairs, maturity: float) -> tuple[float, float]:
-    """The rate from the line's slope, and its standard error."""
+def own_rate(pairs: Pairs, maturity: float) -> tuple[float, float]:
+    """The rate from the line's slope, and its standard error: infinite if it tells nothing."""
     if len(pairs.strikes) < 2:
         return 0.0, np.inf
     weights = pairs.errors**-2
@@ -83,9 +82,10 @@ def _own_rate(pairs: Pairs, maturity: float) -> tuple[float, float]:
     misses = pairs.gaps - np.average(pairs.gaps, weights=weights) + discount * centred
     scatter = np.average(np.maximum(misses**2, (pairs.errors / 10) ** 2), weights=weights)
     error = np.sqrt(scatter / np.average(centred**2, weights=weights))
-    if not abs(discount - 1) < 0.02 + 0.5 * maturity or discount <= 0:
+    if not discount > 0:
         return 0.0, np.inf
-    return -np.log(discount) / maturity, error / maturity
+    is_possible = abs(discount - 1) < 0.02 + 0.5 * maturity
+    return -np.log(discount) / maturity, error / maturity if is_possible else np.inf
 
 
 def implied_forward(pairs: Pairs, discount: float) -> float:

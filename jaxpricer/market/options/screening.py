@@ -7,6 +7,7 @@ from jaxpricer.market.options.parity import median_line
 
 # The neighbours on each side that decide which quote of an arbitrage is the wrong one.
 _NEIGHBOURS = 4
+_MARGIN, _A_SERIES = 2, 3
 _ROUNDING = 1e-7  # Of the forward.
 
 
@@ -20,21 +21,29 @@ def volatilities_of(
     return np.where(time_values > 0, found, np.nan)
 
 
-def stale_in_the_money(
+def dearer_than_nearer(
     log_strikes: np.ndarray, time_values: np.ndarray, is_in_the_money: np.ndarray
 ) -> np.ndarray:
-    """Quotes in the money whose time value is above that of one nearer to the money.
+    """Quotes whose time value is bid above what is asked nearer to the money.
 
-    They seldom trade, and a small error in one is all of its time value. Several stale ones can
-    agree with each other, so no vote among neighbours would find them. `time_values` has rows of
-    bids and asks.
+    Several stale ones can agree with each other, as rows from before a split do, so no vote among
+    neighbours would find them. In the money one such ask is enough, since a small error there is
+    all of the time value. Out of the money it takes two, and a wide margin. `time_values` has rows
+    of bids and asks.
     """
     is_stale = np.zeros(len(log_strikes), bool)
     for side in (-1, 1):
         outwards = np.flatnonzero(side * log_strikes > 0)[::side]
         bids, asks = time_values[:, outwards]
-        is_stale[outwards] = bids > np.fmin.accumulate(np.where(asks > 0, asks, np.nan)) + _ROUNDING
-    return is_stale & is_in_the_money
+        asks = np.where(asks > 0, asks, np.inf)
+        lowest = np.minimum.accumulate(asks)
+        second_lowest = np.minimum.accumulate(np.maximum(asks, np.append(np.inf, lowest)[:-1]))
+        bound = np.where(is_in_the_money[outwards], lowest, _MARGIN * second_lowest)
+        is_stale[outwards] = bids > bound + _ROUNDING
+        found = np.flatnonzero(is_stale[outwards] & ~is_in_the_money[outwards])
+        if len(found) >= _A_SERIES:  # What lies beyond is the cheap end of the same rows.
+            is_stale[outwards[found[-1] :]] = True
+    return is_stale
 
 
 def stale_quotes(log_strikes: np.ndarray, volatilities: np.ndarray, maturity: float) -> np.ndarray:

@@ -49,11 +49,12 @@ class Smile:
 
     Attributes:
         x: The usable quotes, and `ends` the lowest and the highest of them.
-        misses: How far each of those is from the curve, in its errors.
+        is_outlier: Whether each of those is so many errors from the curve that it hardly counts.
     """
 
     def __init__(self, quotes: "_Observed", curve: np.ndarray) -> None:
-        self.maturity, self.x, self.misses = quotes.maturity, quotes.x, quotes.misses(curve)
+        self.maturity, self.x = quotes.maturity, quotes.x
+        self.is_outlier = np.abs(quotes.misses(curve)) > 3 * _OUTLIER
         self.ends = self.x[0], self.x[-1]
         self._bids, self._mids, self._asks = quotes.totals**2
         # Beyond the quotes a smile may rise, but a fall would have nothing to stop it.
