@@ -20,12 +20,16 @@ from jaxpricer.market.discounting import discounts, zero_rates
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.clock import CALENDAR_DAYS
-from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import first_few
 from jaxpricer.support.validation import check_type
 from jaxpricer.trades.engine.book import Standings
+from jaxpricer.trades.never_falling import slopes_to_quotes
 from jaxpricer.trades.positions import ValuationDay, describe_some
 from jaxpricer.trades.quoted_variance import Nodes, place_quotes
 from jaxpricer.trades.trade import Trade
+
+LEAST_MARK = 1e-3
+"""The share of the model's variance to come that a mark always keeps."""
 
 _MOST_OF_JUMPS = 0.5  # Volatility points. A larger jump adjustment draws a warning.
 _HALF_DAY_HOURS = 3.25  # A half day's close is nearly this early, and must not draw a warning.
@@ -117,8 +121,9 @@ class Marks:
         vegas = {label: np.zeros(len(per_square)) for label in self.used_labels()}
         for nodes in self.nodes:
             per_total = (per_square[nodes.trades] * nodes.scales(at))[:, None] * nodes.shares(at)
-            per_point = 2 * nodes.totals / self._strikes[nodes.columns]
-            for label, vega in zip(nodes.labels, (per_total * per_point).T, strict=True):
+            slopes = slopes_to_quotes(nodes.quoted, nodes.times, nodes.errors)
+            per_point = 2 * slopes / self._strikes[nodes.columns]
+            for label, vega in zip(nodes.labels, (per_total @ per_point).T, strict=True):
                 vegas[label][nodes.trades] = vega + 0.0
         return vegas
 
@@ -128,17 +133,18 @@ class Marks:
         return list(dict.fromkeys(str(label) for _, label in sorted(pairs)))
 
     def check(
-        self, at: Standings, squares: np.ndarray, of_jumps: np.ndarray, trades: list[Trade]
+        self, at: Standings, squares: np.ndarray, marked: Marked, trades: list[Trade]
     ) -> None:
         """Point out the trades that rest on the model's jumps, run past the quotes, or meet a fall.
 
         `squares` is the expected sum of each one's remaining squared returns, after marking.
         """
-        if self.nodes and (squares < 0).any():
-            raise InputError(
-                f"for {describe_some(trades, np.flatnonzero(squares < 0))}, the quotes give a "
-                "negative variance. Their total variance falls with maturity, or the model is too "
-                "far from them to give the shape"
+        of_jumps = marked.of_jumps
+        if len(floored := np.flatnonzero(squares < 2 * LEAST_MARK * (squares - marked.gaps))):
+            self.doubts.append(
+                f"For {describe_some(trades, floored)}, the quotes leave no variance to come, and "
+                "the mark has almost none. Their total variance is level there, or the model is "
+                "too far from them to give its shape."
             )
         per_year = VARIANCE_POINTS * at.variance_scale / np.maximum(at.last - at.first, 1e-12)
         points = np.sqrt(per_year * np.maximum([squares, squares - of_jumps], 0))
@@ -156,14 +162,26 @@ class Marks:
                     f"{describe_some(trades, past)}. Beyond it, its gap to the model's strike is "
                     "held."
                 )
-            for fall in np.flatnonzero(np.diff(nodes.totals) < 0):
-                is_touched = (np.abs(nodes.shares(at)[:, fall : fall + 2]) > 1e-9).any(axis=1)
-                before, after = nodes.labels[fall : fall + 2]
-                if len(touched := nodes.trades[is_touched]):
-                    self.doubts.append(
-                        f"The quotes' total variance falls from {before} to {after}, so one of "
-                        f"them is wrong. It enters {describe_some(trades, touched)}."
-                    )
+            self.doubts += self._doubts_about_falls(nodes, at, trades)
+
+    def _doubts_about_falls(self, nodes: Nodes, at: Standings, trades: list[Trade]) -> list[str]:
+        is_moved = ~np.isclose(nodes.totals, nodes.quoted, rtol=1e-12, atol=0)
+        if not is_moved.any():
+            return []
+        rests_on = (np.abs(nodes.shares(at)) > 1e-9) & is_moved
+        if not len(touched := nodes.trades[rests_on.any(axis=1)]):
+            return []
+        labels = nodes.labels
+        falls = [
+            f"{labels[i]} to {labels[i + 1]}" for i in np.flatnonzero(np.diff(nodes.quoted) < 0)
+        ]
+        points = self._strikes[nodes.columns] * (np.sqrt(nodes.totals / nodes.quoted) - 1)
+        largest = np.argsort(-np.abs(points))[: is_moved.sum()]
+        moves = first_few([f"{labels[i]} by {points[i]:+.2f}" for i in largest])
+        return [
+            f"The quotes' total variance falls from {first_few(falls)}. To stop that, marks move "
+            f"{moves} volatility points. It enters {describe_some(trades, touched)}."
+        ]
 
     def _row_for(self, date: datetime.date, name: str, curves: Curves) -> int:
         row = curves.row_for(date, name)

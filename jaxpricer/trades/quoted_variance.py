@@ -7,7 +7,7 @@ that total is kept, and is placed at the expiry's session.
 
 import datetime
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from jaxpricer.market.clock import Clock, ordinals
 from jaxpricer.market.curves import Quotes
 from jaxpricer.support.errors import InputError
 from jaxpricer.trades.engine.book import Standings
+from jaxpricer.trades.never_falling import never_falling, stated_errors
 from jaxpricer.trades.positions import ValuationDay
 
 
@@ -27,7 +28,9 @@ class Nodes(NamedTuple):
         trades: Their positions in the book, and `columns` the quotes' among all maturities.
         labels: Each quote's tenor or expiry.
         times: In years of those trades' clock.
-        totals: The market's total variance up to each, and `own` the model's.
+        quoted: The market's total variance up to each, and `own` the model's.
+        errors: How far each quote's strike may be out, as a share of it.
+        totals: What is marked to: `quoted`, moved where it falls.
         session: The years in one session if the quotes end on dates, and zero if they have tenors.
     """
 
@@ -35,8 +38,10 @@ class Nodes(NamedTuple):
     columns: np.ndarray
     labels: np.ndarray
     times: np.ndarray
-    totals: np.ndarray
+    quoted: np.ndarray
     own: np.ndarray
+    errors: np.ndarray
+    totals: np.ndarray
     session: float
 
     def shares(self, at: Standings, sessions_later: int = 0) -> np.ndarray:
@@ -73,13 +78,17 @@ def place_quotes(
     totals = quotes.values[row] ** 2 * quotes.maturities / VARIANCE_POINTS
     labels = np.array(quotes.tenors if quotes.expiries is None else quotes.expiries[row], str)
 
-    def of_model(times: np.ndarray, observations: np.ndarray) -> np.ndarray:
-        return strike(VarianceSwap(times, observations, quotes.returns)) * times / VARIANCE_POINTS
+    def nodes(
+        trades: np.ndarray, columns: np.ndarray, swaps: VarianceSwap, left: Any, session: float
+    ) -> Nodes:
+        times, errors = np.asarray(swaps.maturity), stated_errors(quotes, row)[columns]
+        given, own = left * totals[columns], strike(swaps) * times / VARIANCE_POINTS
+        marked = never_falling(given, times, errors)
+        return Nodes(trades, columns, labels[columns], times, given, own, errors, marked, session)
 
     if quotes.expiries is None:
-        times, everyone = quotes.maturities[quoted], np.arange(len(day.exchange_of_trade))
-        own = of_model(times, quotes.observations[quoted])
-        yield Nodes(everyone, quoted, labels[quoted], times, totals[quoted], own, session=0)
+        swaps = VarianceSwap(quotes.maturities[quoted], quotes.observations[quoted], quotes.returns)
+        yield nodes(np.arange(len(day.exchange_of_trade)), quoted, swaps, left=1, session=0)
         return
     dates = day.date if quotes.dates is None else quotes.dates[row].item(), day.date
     keys = np.array(list(map(id, day.exchange_of_trade)))
@@ -87,11 +96,9 @@ def place_quotes(
         kept, ends, left = _expiries_ahead(clock, quotes.expiries[row, quoted], dates)
         if not len(kept):
             raise InputError(f"the quotes have no expiry after {day.date}")
-        columns, times, trades = quoted[kept], clock.years_until(ends), np.flatnonzero(keys == key)
         # The model's side is sampled daily too, so that a daily swap gets just the quoted total.
-        own = of_model(times, np.ceil(ends - clock.now))
-        market = left * totals[columns]
-        yield Nodes(trades, columns, labels[columns], times, market, own, clock.session)
+        swaps = VarianceSwap(clock.years_until(ends), np.ceil(ends - clock.now), quotes.returns)
+        yield nodes(np.flatnonzero(keys == key), quoted[kept], swaps, left, clock.session)
 
 
 def _expiries_ahead(

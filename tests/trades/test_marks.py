@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import jaxpricer as jp
 from jaxpricer.cli import app
 from jaxpricer.market.discounting import discounts, zero_rates
+from jaxpricer.trades.never_falling import never_falling
 
 TODAY, CLOSED = "2020-03-31", jp.Numerics("closed_form")
 CLOSES, TRADES = jp.read_closes(EXAMPLES / "synthetic_closes.csv"), jp.read_book(BOOK)
@@ -108,9 +109,11 @@ def test_other_dates_and_long_trades_are_pointed_out(model, state):
 
 
 @pytest.mark.slow
-def test_falling_total_variance_is_refused(model, state):
-    with pytest.raises(jp.InputError, match="forward start.*negative variance"):
-        value(model, state, quotes=jp.Quotes([0.22, 1], [80, 20]))
+def test_falling_total_variance_does_not_stop_a_book(model, state):
+    with pytest.warns(UserWarning, match="quotes"):
+        found = value(model, state, TRADES, quotes=jp.Quotes([0.22, 1], [80, 20]))
+    assert np.isfinite(found.value).all()
+    assert "(forward start), the quotes leave no variance" in found.notes[0]
 
 
 @pytest.mark.slow
@@ -153,17 +156,17 @@ def test_a_swap_that_ends_on_an_expiry_has_its_total_variance(model, state, cale
     assert list(found.quote_vegas) == ["2022-02-07", "2022-03-18", "2022-04-29"]
 
 
-def test_vegas_to_expiries_match_bumped_quotes(model, state):
-    ends = ["2022-02-23", "2022-04-01"]
-    vegas = marked(model, state, ends).quote_vegas
+@pytest.mark.filterwarnings("ignore:The quotes' total variance falls")
+@pytest.mark.parametrize("strikes", [REPLICATED.values, np.array([15, 24, 34, 22])])
+def test_vegas_to_expiries_match_bumped_quotes(model, state, strikes):
+    ends, quotes = ["2022-02-23", "2022-04-01"], replace(REPLICATED, values=strikes)
+    vegas = marked(model, state, ends, quotes=quotes).quote_vegas
     for column in (0, 2, 3):
         up, down = (
-            marked(
-                model, state, ends, quotes=replace(REPLICATED, values=REPLICATED.values + h)
-            ).value
-            for h in 0.01 * np.eye(4)[column] * [[1], [-1]]
+            marked(model, state, ends, quotes=replace(quotes, values=strikes + h)).value
+            for h in 0.001 * np.eye(4)[column] * [[1], [-1]]
         )
-        np.testing.assert_allclose(vegas[EXPIRIES[column]], (up - down) / 0.02, 1e-7, 1e-4)
+        np.testing.assert_allclose(vegas[EXPIRIES[column]], (up - down) / 0.002, 1e-7, 1e-4)
 
 
 @pytest.mark.slow
@@ -191,6 +194,23 @@ def test_a_fall_is_pointed_out_to_the_trades_that_rest_on_it(model, state):
         UserWarning, match=r"falls from 2022-03-18 to 2022-04-29.* enters trade 2\.$"
     ):
         marked(model, state, ["2022-02-07", "2022-03-01"], quotes=falling)
+
+
+@pytest.mark.parametrize("field", ["spreads", "tail_shares"])
+@pytest.mark.parametrize(("doubtful", "certain"), [(2, 3), (3, 2)])
+def test_the_least_certain_strike_gives_way(model, state, field, doubtful, certain):
+    stated = np.where(np.arange(4) == doubtful, 4 if field == "spreads" else 0.4, 0.001)
+    falling = replace(REPLICATED, values=[25, 24, 24.2, 17], **{field: stated})
+    with pytest.warns(UserWarning, match=f"marks move {EXPIRIES[doubtful]} by [+-]0.1"):
+        found = marked(model, state, EXPIRIES[2:], quotes=falling)
+    totals = found.expected_variance * found.remaining / 252
+    np.testing.assert_allclose(totals, (falling.values**2 * CALENDAR_YEARS)[0, certain], 1e-4)
+
+
+def test_a_spike_gives_way_to_its_neighbours():
+    times, strikes = np.arange(10.0, 15), np.array([20, 20, 26, 20, 20])
+    totals = never_falling(strikes**2 * times, times, np.full(5, 0.01))
+    np.testing.assert_allclose(np.sqrt(totals / times), [20, 20, 20.8, 20, 20], atol=0.03)
 
 
 @pytest.mark.slow

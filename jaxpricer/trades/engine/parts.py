@@ -15,9 +15,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.realised.running import Output
 from jaxpricer.support.validation import Numbers
-from jaxpricer.trades.marks import Marked
-
-_LEAST_MARK = 1e-3  # The share of the model's mean that a marked one keeps.
+from jaxpricer.trades.marks import LEAST_MARK, Marked
 
 Result = TypeVar("Result")
 
@@ -87,4 +85,4 @@ def summed(results: Iterable[Result]) -> Result:
 
 def marked_mean(squares: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """A scenario holds today's gaps, so a shock could otherwise take the mean below zero."""
-    return np.maximum(squares + gaps, _LEAST_MARK * squares)
+    return np.maximum(squares + gaps, LEAST_MARK * squares)

@@ -14,7 +14,7 @@ from jaxpricer.trades.engine.nonlinear import NonlinearPart
 from jaxpricer.trades.engine.parts import Outlook, Part, Priced, summed
 from jaxpricer.trades.engine.runs import FEW_RUNS
 from jaxpricer.trades.engine.spot_risk import with_bumps
-from jaxpricer.trades.marks import Marked, Marks
+from jaxpricer.trades.marks import LEAST_MARK, Marked, Marks
 
 
 def parts_of(book: Book, is_wanted: np.ndarray | bool = True) -> list[Part]:
@@ -53,7 +53,10 @@ class MarkedBook:
 
     def mark(self, marks: Marks, sessions_later: int = 0) -> Marked:
         """Other marks must be of the same kind, and for this model."""
-        return marks.apply(self.book.at, self.outlook.bonds, self._of_jumps, sessions_later)
+        marked = marks.apply(self.book.at, self.outlook.bonds, self._of_jumps, sessions_later)
+        return marked._replace(
+            gaps=np.maximum(marked.gaps, (LEAST_MARK - 1) * self.outlook.squares)
+        )
 
     def values(self, marked: Marked | None = None, is_wanted: np.ndarray | bool = True) -> Priced:
         marked = marked or self.marked
@@ -63,7 +66,7 @@ class MarkedBook:
 
     def warn(self) -> list[str]:
         """Warn the user's caller of any doubts about the marks, and return them."""
-        self.marks.check(self.book.at, self.squares, self.marked.of_jumps, self.book.trades)
+        self.marks.check(self.book.at, self.squares, self.marked, self.book.trades)
         for doubt in self.marks.doubts:
             warnings.warn(doubt, stacklevel=3)
         return self.marks.doubts

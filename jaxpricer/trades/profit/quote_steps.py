@@ -54,6 +54,6 @@ def _mixed(old: Nodes, new: Nodes, replaced: list[str]) -> Nodes:
     order = np.argsort(np.append(old.times[is_kept], new.times[is_taken]))
     fields: dict[str, Any] = {
         name: np.append(getattr(old, name)[is_kept], getattr(new, name)[is_taken])[order]
-        for name in ("columns", "labels", "times", "totals", "own")
+        for name in ("columns", "labels", "times", "quoted", "own", "errors", "totals")
     }
     return new._replace(**fields)
