@@ -4,7 +4,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -130,11 +130,15 @@ def calibrate(
     }
     if date and ":" in date:  # Only a chain takes a time.
         by_day["date"] = date.strip()[:10]
+    # --without is for the first of these that is given: options, VIX options and strikes.
+    if options or vix_options:
+        quote_flags = replace(quote_flags, without=None)
+    vix_flags = replace(chain_flags, without=None) if options else chain_flags
     markets: dict[str, Any] = {
         "quotes": quote_flags.read(quote_files, sheet=sheets.of(quote_files), **by_day),
         "options": options and chain_flags.read(options, sheet=sheets.of(options), **for_chains),
         "vix_options": vix_options
-        and chain_flags.read(vix_options, is_vix=True, sheet=sheets.of(vix_options), **for_chains),
+        and vix_flags.read(vix_options, is_vix=True, sheet=sheets.of(vix_options), **for_chains),
         "vix_futures": vix_futures
         and jp.read_vix_futures(
             vix_futures, column=future_column, sheet=sheets.of(vix_futures), **by_day

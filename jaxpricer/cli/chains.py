@@ -4,6 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 import jaxpricer as jp
@@ -12,11 +13,13 @@ from jaxpricer.cli.flags import flag
 from jaxpricer.cli.readers import (
     CHAIN_UNITS,
     ChainFlags,
+    Override,
     Sheet,
     Sheets,
     TableFlags,
     chain_flag,
     file_flag,
+    overridden,
 )
 from jaxpricer.cli.runtime import (
     check_apart,
@@ -51,6 +54,7 @@ def replicate(
     vega_notional: Annotated[float, flag("That swap's size.")] = 100_000,
     chain_units: Annotated[str | None, chain_flag(CHAIN_UNITS, "--chain-units", "--units")] = None,
     chain_flags: ChainFlags,
+    override: Override = None,
     date: Annotated[str | None, file_flag("The day, and any New York time, of the quotes.")] = None,
     calendar: Annotated[
         str | None, file_flag("Such as 24/7, for quotes made on a weekend.")
@@ -68,7 +72,10 @@ def replicate(
     chain = chain_flags.read(
         chain_files, units=chain_units, date=date, calendar=calendar, **reading
     )
-    quotes = chain.variance_quotes()  # A chain that replicates nothing is an error.
+    if override and not out:
+        raise InputError("--override changes the saved strikes, so it needs --out")
+    # A chain that replicates nothing is an error.
+    quotes = overridden(chain.variance_quotes(), override)
     indices, hedge = _indices(chain), None
     if strip is not None:
         latest = chain.between(chain.dates[-1]) if len(chain.dates) > 1 else chain
@@ -112,7 +119,10 @@ def _indices(chain: "jp.Chain") -> dict[int, float]:
 
 def _as_quotes(chain: "jp.Chain", quotes: "jp.Quotes") -> str:
     rows = chain.summary().assign(expiry=[str(e.last_day) for e in chain.expiries])
-    rows = rows.dropna(subset="strike")
+    rows, is_quoted = rows.dropna(subset="strike"), ~np.isnan(quotes.values)
+    overrides = quotes.values[is_quoted] - rows["strike"]
+    rows[["strike", "bid", "ask"]] = rows[["strike", "bid", "ask"]].add(overrides, axis=0)
+    rows["tail_share"] = quotes.tail_shares[is_quoted]
     headings = {
         "maturity": "maturity (years)",
         "strike": "replicated strike (vol points)",

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import jaxpricer as jp
 from jaxpricer.cli import books, flags
 from jaxpricer.cli.books import BookFlags, BookReader, Outputs, listed_files
-from jaxpricer.cli.flags import Files, flag
+from jaxpricer.cli.flags import Files, Texts, flag
 from jaxpricer.cli.market import StateFlags, load_market
 from jaxpricer.cli.readers import QuoteFlags, Sheet, TableFlags, YieldFlags, YieldSheet
 
@@ -30,6 +30,8 @@ def explain(
     model_before: Annotated[Path | None, _earlier("By default, the file of --model.")] = None,
     quotes_before: Annotated[Files, _earlier("By default, those of --quotes.")] = None,
     yields_before: Annotated[Files, _earlier("By default, those of --yields.")] = None,
+    without_before: Annotated[Texts, _earlier("As --without, which is for the later day.")] = None,
+    override_before: Annotated[Texts, _earlier("As --override.")] = None,
     book_before: Annotated[Path | None, _earlier("If trades have joined or left since.")] = None,
     spot_before: Annotated[float | None, _earlier("In place of that day's close.")] = None,
     day_fraction_before: Annotated[float, _earlier("How much of its session had passed.")] = 1.0,
@@ -47,16 +49,18 @@ def explain(
     outputs.check(*tables, *book_flags.files, model, model_before)
     reader = BookReader(book_flags, table_flags, sheet, tables)
 
-    def curves(day: str, quotes: Files, yields: Files) -> dict[str, Any]:
+    def curves(day: str, quotes: Files, yields: Files, **amended: Texts) -> dict[str, Any]:
+        keywords = reader.keywords(quotes, quote_sheet) | amended
         return {
-            "quotes": quote_flags.read(quotes, date=day, **reader.keywords(quotes, quote_sheet)),
+            "quotes": quote_flags.read(quotes, date=day, **keywords),
             "yields": yield_flags.read(yields, date=day, **reader.keywords(yields, yield_sheet)),
         }
 
+    amended = {"without": without_before, "override": override_before}
     before = jp.MarketDay(
         date_before,
         *jp.load_model(model_before or model),
-        **curves(date_before, quotes_before or quotes, yields_before or yields),
+        **curves(date_before, quotes_before or quotes, yields_before or yields, **amended),
         spot=spot_before,
         day_fraction=day_fraction_before,
     )

@@ -19,6 +19,8 @@ Sheet = Annotated[
     Texts, file_flag("The sheet to read in each workbook that has it; may be repeated.")
 ]
 YieldSheet = Annotated[str | None, file_flag("The yields' sheet, in place of --sheet.")]
+Without = Annotated[Texts, file_flag("An expiry or a tenor to leave out; may be repeated.")]
+Override = Annotated[Texts, file_flag("Your own strike, such as 2024-06-21=19.5; may be repeated.")]
 FutureColumn = Annotated[str | None, file_flag("The heading of the futures' prices.")]
 
 
@@ -68,10 +70,31 @@ class QuoteFlags:
     calendar: Annotated[str, file_flag("Counts sessions to a quote's expiry. By default XNYS.")] = (
         "XNYS"
     )
+    without: Without = None
+    override: Override = None
 
     def read(self, paths: Files, **others: Any) -> "jp.Quotes | None":
         keywords: dict[str, Any] = vars(self) | {"column": self.column or None} | others
-        return jp.read_quotes(paths, **keywords) if paths else None
+        without, override = keywords.pop("without"), keywords.pop("override")
+        if not paths:
+            if without or override:
+                raise InputError("--without or --override is given, but no file of quotes")
+            return None
+        quotes = jp.read_quotes(paths, **keywords)
+        return overridden(quotes.without(*without) if without else quotes, override)
+
+
+def overridden(quotes: "jp.Quotes", texts: Texts) -> "jp.Quotes":
+    strikes = {}
+    for text in texts or ():
+        name, _, strike = text.partition("=")
+        try:
+            strikes[name] = float(strike)
+        except ValueError:
+            raise InputError(
+                f"--override is {text!r}, but must look like 2024-06-21=19.5"
+            ) from None
+    return quotes.override(strikes) if strikes else quotes
 
 
 @dataclass(frozen=True)
@@ -111,6 +134,7 @@ class ChainFlags:
     ] = None
     settles: Annotated[str | None, chain_flag("AM, PM, or such as '12:00 Europe/Berlin'.")] = None
     exercise: Annotated[str | None, chain_flag("american or european. By default inferred.")] = None
+    without: Without = None
 
     def read(self, paths: list[Path], is_vix: bool = False, **others: Any) -> "jp.Chain":
         """What describes the underlying is meant for the index, and not for the VIX."""
@@ -122,11 +146,12 @@ class ChainFlags:
         others |= {"field": self.field, "maturity": self.maturity and self.maturity.split(",")}
         others |= {"columns": self._columns(), "rate": self._rates()}
         try:
-            return jp.read_chain(paths, **others)
+            chain = jp.read_chain(paths, **others)
         except SeveralUnderlyings:
             if not is_vix:
                 raise
-            return jp.read_chain(paths, underlying="VIX", **others)
+            chain = jp.read_chain(paths, underlying="VIX", **others)
+        return chain.without(*self.without) if self.without else chain
 
     def _columns(self) -> Any:
         given = self.chain_column

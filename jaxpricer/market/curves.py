@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+from collections.abc import Mapping
 from dataclasses import InitVar, dataclass
 from typing import Any, ClassVar, Literal, Self
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from jaxpricer.contracts.sampling import RETURNS, Returns
 from jaxpricer.contracts.variance_swap import VarianceSwap
+from jaxpricer.market.naming import is_named
 from jaxpricer.reading.cells import tenor
 from jaxpricer.support.clock import CALENDAR_DAYS, TRADING_DAYS
 from jaxpricer.support.errors import InputError
@@ -18,13 +20,16 @@ from jaxpricer.support.validation import (
     as_date,
     as_numbers,
     check_choice,
+    check_type,
     checked,
+    one_number,
     require,
     spread_to,
 )
 
 MAX_VALUES = 20_000_000
 MATURITY = Range(1e-6, 100.0, "be positive, and at most 100 years")
+_VOL_POINTS = Range(0.5, 1000.0, "be in volatility points, from 0.5 to 1000")
 _BY_QUOTE = ("spreads", "tail_shares", "expiries")  # Fields that are shaped like the values.
 
 StrikeUnits = Literal["vol_points", "vol", "variance_points", "variance"]
@@ -200,6 +205,61 @@ class Quotes(Curves):
             tail_shares=tails,
             expiries=None if self.expiries is None else _as_expiries(self.expiries, values),
         )
+
+    def without(self, *names: Any) -> Self:
+        """The same quotes, less those at these expiry dates or tenors.
+
+        Example:
+            >>> import jaxpricer as jp
+            >>> jp.Quotes(["1M", "3M", "1Y"], [18, 45, 21]).without("3M").tenors
+            ['1M', '1Y']
+        """
+        values = self.values.copy()
+        for name in names:
+            values[self._at(name)] = np.nan
+        rows, columns = (~np.isnan(values).all(axis) for axis in (1, 0))
+        listed = ", ".join(map(str, names))
+        if not rows.any():
+            raise InputError(f"without {listed}, no quote is left")
+        fields: dict[str, Any] = vars(self) | {
+            "values": values,
+            "notes": (*self.notes, f"Left out: {listed}."),
+        }
+        for name, field in fields.items():
+            if field is not None and name in self.fields_by_date:
+                fields[name] = field = field[rows]
+            if field is not None and name in self.fields_by_maturity:
+                fields[name] = field[..., columns]
+        return type(self)(**fields)
+
+    def override(self, strikes: Mapping[Any, float]) -> Self:
+        """The same quotes, with your own strikes at some expiry dates or tenors.
+
+        Args:
+            strikes: In volatility points. In a history, each applies on every date.
+
+        Example:
+            >>> import jaxpricer as jp
+            >>> jp.Quotes(["1M", "3M", "1Y"], [18, 45, 21]).override({"3M": 19.5}).values
+            array([[18. , 19.5, 21. ]])
+        """
+        check_type("strikes", strikes, Mapping)
+        values, tails = self.values.copy(), self.tail_shares
+        for name, strike in strikes.items():
+            values[self._at(name)] = one_number(f"the strike at {name}", strike, _VOL_POINTS)
+            tails = None if tails is None else np.where(self._at(name), 0, tails)
+        given = ", ".join(f"{strike:g} at {name}" for name, strike in strikes.items())
+        notes = (*self.notes, f"Overridden: {given}.")
+        return dataclasses.replace(self, values=values, tail_shares=tails, notes=notes)
+
+    def _at(self, name: Any) -> np.ndarray:
+        maturities = np.where(np.isnan(self.values), np.nan, self.maturities)
+        if self.expiries is None:
+            return is_named(
+                name, np.full(maturities.shape, "NaT", "M8[D]"), maturities, self.tenors
+            )
+        days = np.where(np.isnan(self.values), np.datetime64("NaT"), self.expiries)
+        return is_named(name, days, maturities, days[~np.isnat(days)].astype(str).tolist())
 
 
 @dataclass(frozen=True, eq=False)

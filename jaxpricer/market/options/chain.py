@@ -4,7 +4,7 @@ import datetime
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import compress, groupby
 from operator import attrgetter
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.market.curves import Quotes
+from jaxpricer.market.naming import is_named
 from jaxpricer.market.options.cboe_index import cboe_variance, expiries_around, index_between
 from jaxpricer.market.options.doubts import about_index, about_strikes
 from jaxpricer.market.options.expiry import Expiry
@@ -87,6 +88,29 @@ class Chain(Report):
             return replace(self, expiries=kept)
         omissions = tuple(o for o in self.omissions if o.date and first <= o.date <= last)
         return replace(self, expiries=kept, left_out=total_left_out(omissions), omissions=omissions)
+
+    def without(self, *names: Any) -> Self:
+        """The same chain, less these expiries.
+
+        Args:
+            *names: Dates, or maturities in years. "2022-03-18 AM" or "PM" picks one of two that
+                settle on a day.
+        """
+        days = np.array([expiry.last_day for expiry in self.expiries], "datetime64[D]")
+        maturities = np.array([expiry.maturity for expiry in self.expiries])
+        halves = np.array([" AM" if expiry.is_morning else " PM" for expiry in self.expiries])
+        is_kept = np.ones(len(days), bool)
+        for name in names:
+            among: Any = True
+            if str(name).endswith((" AM", " PM")):
+                name, among = name[:-3], halves == name[-3:]
+            its_days = np.where(among, days, np.datetime64("NaT"))
+            is_kept &= ~is_named(name, its_days, maturities, [e.label for e in self.expiries])
+        listed = ", ".join(map(str, names))
+        if not is_kept.any():
+            raise InputError(f"without {listed}, no expiry is left")
+        kept = tuple(compress(self.expiries, is_kept))
+        return replace(self, expiries=kept, notes=(*self.notes, f"Left out: {listed}."))
 
     def vix(self, days: float = 30, date: Any = None) -> float:
         """The volatility index by Cboe's published rule, in index points.

@@ -60,7 +60,7 @@ def about_strikes(found: Sequence[tuple[Expiry, Replicated]]) -> Iterator[str]:
     if spikes:
         yield (
             f"At {listed(spikes)}, the strike is over {_MOST_SPIKE:.0%} from those of both its "
-            "neighbours. If no event explains that, leave it out."
+            "neighbours. If no event explains that, leave it out (--without)."
         )
     # A morning's and an afternoon's settlement are too close for their order to mean anything.
     falls = [
