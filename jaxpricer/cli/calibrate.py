@@ -19,6 +19,7 @@ from jaxpricer.cli.ranges import (
     range_files,
     range_table,
     ranges_as_dict,
+    remove_old_ends,
     save_ranges,
 )
 from jaxpricer.cli.readers import (
@@ -174,7 +175,12 @@ def calibrate(
     # Printing can fail too, so it comes last. If saving fails, the report is all that is left.
     found: Ranges = {}
     try:
-        _save(fit, out, plots)
+        if out:
+            jp.save_model(out, fit.model, fit.state)
+            tell(f"Saved {out}.")
+            remove_old_ends(out, kept=initial)
+        if plots:
+            _draw(fit, plots)
         if ranges:
             found = find_ranges(fit)
             save_ranges(found, range_files(out, plots))
@@ -198,14 +204,6 @@ def _keeping_unfinished(out: Path | None) -> Iterator[None]:
         else:
             tell(f"Without --out nothing is saved, though {best}.")
         raise
-
-
-def _save(fit: "jp.Fit", out: Path | None, plots: Path | None) -> None:
-    if out:
-        jp.save_model(out, fit.model, fit.state)
-        tell(f"Saved {out}.")
-    if plots:
-        _draw(fit, plots)
 
 
 def _print(fit: "jp.Fit", ranges: Ranges, json: bool) -> None:

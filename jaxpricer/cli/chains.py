@@ -119,6 +119,7 @@ def _indices(chain: "jp.Chain") -> dict[int, float]:
 
 def _as_quotes(chain: "jp.Chain", quotes: "jp.Quotes") -> str:
     rows = chain.summary().assign(expiry=[str(e.last_day) for e in chain.expiries])
+    rows["calendar"] = chain.calendar
     rows, is_quoted = rows.dropna(subset="strike"), ~np.isnan(quotes.values)
     overrides = quotes.values[is_quoted] - rows["strike"]
     rows[["strike", "bid", "ask"]] = rows[["strike", "bid", "ask"]].add(overrides, axis=0)
@@ -129,6 +130,7 @@ def _as_quotes(chain: "jp.Chain", quotes: "jp.Quotes") -> str:
         "tail_share": "tail share",
     }
     optional = {"expiry": quotes.expiries, "bid": quotes.spreads, "ask": quotes.spreads}
+    optional |= {"forward": quotes.forwards, "calendar": quotes.calendar}
     columns = [*headings] if quotes.dates is None else ["date", *headings]
     columns += [name for name, known in optional.items() if known is not None]
     return rows[columns].rename(columns=headings).to_csv(index=False, lineterminator="\n")

@@ -9,6 +9,7 @@ import typer
 import jaxpricer as jp
 from jaxpricer.cli import flags
 from jaxpricer.cli.flags import Files, flag
+from jaxpricer.cli.ranges import remove_old_ends
 from jaxpricer.cli.readers import (
     QuoteFlags,
     Sheet,
@@ -124,6 +125,7 @@ def _save(found: "jp.Estimate", out: Path | None, plots: Path | None) -> None:
     if out:
         jp.save_model(out, found.model, found.state)
         tell(f"Saved {out}.")
+        remove_old_ends(out)
     if plots:
         with saved_figure(plots / "regime_history.png", 3) as axes:
             jp.plots.regime_history(found, axes)

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jaxpricer as jp
-from jaxpricer.cli.runtime import saved_figure, tell
+from jaxpricer.cli.runtime import saved_figure, tell, warn
 from jaxpricer.cli.waiting import progress_bar
 from jaxpricer.support.clock import TRADING_DAYS
+from jaxpricer.support.files import is_same_file, read_bytes
 from jaxpricer.support.reports import ReportTable
 
 _CAP = 2.5
@@ -18,6 +19,7 @@ _LABELS = {
     _CAPPED: f"variance swap capped at {_CAP}",
     "volatility_swap": "volatility swap",
 }
+_COMMENT = f"The fit with the {{}} strike for a one-year {_LABELS[_CAPPED]}."
 
 Ranges = dict[str, "jp.PriceRange"]
 
@@ -38,6 +40,19 @@ def range_files(out: Path | None, plots: Path | None) -> RangeFiles:
     return RangeFiles(beside_out("low"), beside_out("high"), picture)
 
 
+def remove_old_ends(out: Path, kept: Path | None = None) -> None:
+    """The end models beside `out` were of the fit that it held. Only our own are removed."""
+    for path, side in zip(range_files(out, None)[:2], ("lowest", "highest"), strict=True):
+        if path is None or not path.is_file():
+            continue
+        is_ours = read_bytes(path).startswith(f"# {_COMMENT.format(side)}".encode())
+        if is_ours and not (kept and is_same_file(path, kept)):
+            path.unlink()
+            tell(f"Removed {path}, which was of the earlier fit.")
+        else:
+            warn(f"{path} is not of this fit, so do not value with both")
+
+
 def find_ranges(fit: "jp.Fit") -> Ranges:
     swap = jp.VarianceSwap(1.0, TRADING_DAYS, "log")
     contracts = swap, swap.replace(cap=_CAP), jp.VolatilitySwap(1.0, TRADING_DAYS)
@@ -56,8 +71,7 @@ def save_ranges(ranges: Ranges, files: RangeFiles) -> None:
     for path, end in ((files.low, span.low_fit), (files.high, span.high_fit)):
         if path:
             side = "lowest" if path is files.low else "highest"
-            comment = f"The fit with the {side} strike for a one-year {_LABELS[_CAPPED]}."
-            jp.save_model(path, end.model, end.state, comment=comment)
+            jp.save_model(path, end.model, end.state, comment=_COMMENT.format(side))
             tell(f"Saved {path}.")
     if files.picture:
         with saved_figure(files.picture) as (ax,):

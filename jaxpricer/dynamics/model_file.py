@@ -1,5 +1,6 @@
 """The hand-editable TOML file that holds a model and its state."""
 
+import datetime
 import json
 import re
 import tomllib
@@ -17,11 +18,12 @@ from jaxpricer.support.files import PathLike, marked_encoding, read_bytes, write
 from jaxpricer.support.reports import printable
 from jaxpricer.support.validation import check_choice, check_type
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # A model's optional parts, each with its record and the first version that holds it. A model is
 # saved in the lowest version that will do, so that older releases can open it.
 _PARTS = {"jumps": (Jumps, 2), "second_factor": (VarianceFactor, 3)}
+_FIRST_WITH_DATE = 4
 
 
 def load_model(path: PathLike) -> tuple[Model, State]:
@@ -79,7 +81,8 @@ def save_model(path: PathLike, model: Model, state: State, *, comment: str = "")
     parts = {name: part for name in _PARTS if (part := getattr(model, name)) is not None}
     left_out = [*_PARTS, "second_variance"] if model.second_factor is None else [*_PARTS]
     lines = [f"# {printable(line)}" for line in comment.splitlines()]
-    lines.append(f"format_version = {max([1, *(_PARTS[name][1] for name in parts)])}")
+    versions = [_FIRST_WITH_DATE if state.date else 1, *(_PARTS[name][1] for name in parts)]
+    lines.append(f"format_version = {max(versions)}")
     tables = {f"model.{name}": part for name, part in parts.items()}
     for table, record in {"model": model, **tables, "state": state.replace()}.items():
         lines += ["", f"[{table}]"]
@@ -111,6 +114,8 @@ def _from_document(document: dict[str, Any]) -> tuple[Model, State]:
             parameters[name] = kind(**_table(parameters[name], f"model.{name}", kind))
     model = Model(**parameters)
     state = State(**_table(document.get("state"), "state", State))
+    if state.date and version not in range(_FIRST_WITH_DATE, FORMAT_VERSION + 1):
+        raise InputError(f"format_version is {version}, but must be {_FIRST_WITH_DATE} for a date")
     if np.ndim(state.variance):
         raise InputError("[state] holds lists, but a variance or a rate must be one number")
     state.check_against(model)
@@ -129,6 +134,8 @@ def _table(table: object, name: str, kind: Any) -> dict[str, Any]:
 
 
 def _toml(value: Any) -> str:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     # TOML spells finite numbers, printable strings and flat lists as JSON does.
     if isinstance(value, list) and isinstance(value[0], list):
         return "[\n" + "".join(f"    {_toml(row)},\n" for row in value) + "]"

@@ -1,6 +1,7 @@
 """The state of the market today."""
 
-from dataclasses import dataclass
+import datetime
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from jaxpricer.support.validation import (
     NON_NEGATIVE,
     ROUNDING,
     Numbers,
+    as_date,
     as_numbers,
     check_choice,
     common_shape,
@@ -47,6 +49,8 @@ class State(Record):
         second_variance: That of the model's `second_factor`. It is a leaf of the pytree only if it
             is given, so give it, even as 0.0, for `jax.grad` to find its derivative. Otherwise it
             is None in a state that JAX has rebuilt.
+        date: The day that it was fitted on, so that a valuation can warn if it is old. No price
+            depends on it. `==` ignores it, and a state that JAX has rebuilt has none.
 
     Example:
         >>> import jaxpricer as jp
@@ -60,6 +64,7 @@ class State(Record):
     rate: Numbers
     regime: Numbers = 0
     second_variance: Numbers = _OMITTED
+    date: datetime.date | None = field(default=None, kw_only=True)
 
     leaf_names = ("variance", "rate", "regime", "second_variance")
     static_names = ("_regime_name",)
@@ -82,6 +87,8 @@ class State(Record):
                 regime = int(regime)
         spread = {name: _spread(value, shape) for name, value in given.items()}
         self.set_fields(**{"second_variance": _OMITTED} | spread, regime=regime)
+        if self.date is not None:
+            self.set_fields(date=as_date("date", self.date))
         self.check()
 
     def replace(self, **changes: Any) -> Self:

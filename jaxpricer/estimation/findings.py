@@ -194,7 +194,8 @@ class Findings:
             raise InputError(f"date is {day}, but the history runs from {dates[0]} to {dates[-1]}")
         step = dates.searchsorted(day, "right") - 1
         factors = dict(zip(self._factor_names, self._factors[step], strict=True))
-        return State(**{"rate": RATE_WITHOUT_DATA} | factors, regime=self._trace.chances[step])
+        factors = {"rate": RATE_WITHOUT_DATA} | factors
+        return State(**factors, regime=self._trace.chances[step], date=dates[step])
 
     def forecast(self, years: Any) -> pd.Series:
         """By date, from the data up to it: the expected realised variance, in variance points.

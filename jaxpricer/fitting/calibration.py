@@ -199,7 +199,8 @@ def calibrate(
             raise
         _, error, objective, point = search.best
         model = objective.space.model(point.w)
-        state = as_state(point.days.state[-1], model.vector_shape)
+        last_date = None if data.dates is None else data.dates[-1]
+        state = as_state(point.days.state[-1], model.vector_shape, last_date)
         raise FitInterrupted(model, state, error) from None
 
 

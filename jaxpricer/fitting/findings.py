@@ -173,7 +173,8 @@ class Findings:
         chances = states.regime[row]
         regime = int(np.argmax(chances)) if chances.max() == 1 else chances
         names = self.model.vector_shape.factor_names
-        return State(**{name: getattr(states, name)[row] for name in names}, regime=regime)
+        factors = {name: getattr(states, name)[row] for name in names}
+        return State(**factors, regime=regime, date=None if self.dates is None else self.dates[row])
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each parameter: its value, standard error and standing."""

@@ -7,7 +7,7 @@ parameters alone (variable projection).
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -51,10 +51,10 @@ class Solved(NamedTuple):
     to_state: Numbers = None  # The residuals' Jacobian to the state.
 
 
-def as_state(vectors: np.ndarray, shape: ModelShape) -> State:
+def as_state(vectors: np.ndarray, shape: ModelShape, date: Any = None) -> State:
     """The `State` of one vector, or a batch from rows of them."""
     factors = {name: vectors[..., i][()] for i, name in enumerate(shape.factor_names)}
-    return State(**factors, regime=vectors[..., shape.factors :])
+    return State(**factors, regime=vectors[..., shape.factors :], date=date)
 
 
 def nothing_to_solve(states: Numbers, parameters: int) -> Solved:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -19,6 +20,11 @@ from jaxpricer.reading.sources import Source
 from jaxpricer.reading.table import ReadOptions, Table, read_table
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import POSITIVE, as_date, check_choice, checked, one_number
+
+# A log return and its reverse are suspect past so many deviations of the closes around them. They
+# never are below the least size, and always are above the other.
+_MOST_DEVIATIONS, _AROUND = 5, 10
+_LEAST_SPIKE, _ANY_SPIKE = 0.03, 0.15
 
 _TICKER_HEADINGS = ("ticker", "symbol", "underlying")
 _NOT_PRICES = {"change", "chg", "return", "returns", "ret", "pct", "percent", "log", "ln", "yield"}
@@ -60,6 +66,19 @@ class Closes:
         """The close on each date, NaN where there is none."""
         nearest = np.minimum(self.dates.searchsorted(dates), len(self.dates) - 1)
         return np.where(self.dates[nearest] == dates, self.prices[nearest], np.nan)
+
+    @cached_property
+    def reversed_moves(self) -> np.ndarray:
+        """The positions of closes far above both neighbours, or far below, for the days around."""
+        returns = np.diff(np.log(self.prices))
+        there_and_back = np.minimum(abs(returns[:-1]), abs(returns[1:]))
+        found = []
+        for i in np.flatnonzero((returns[:-1] * returns[1:] < 0) & (there_and_back > _LEAST_SPIKE)):
+            around = np.append(returns[max(i - _AROUND, 0) : i], returns[i + 2 : i + 2 + _AROUND])
+            usual = np.sqrt(np.mean(around**2)) if len(around) >= _AROUND // 2 else np.inf
+            if there_and_back[i] > min(_MOST_DEVIATIONS * usual, _ANY_SPIKE):
+                found.append(i + 1)
+        return np.array(found, int)
 
 
 def read_closes(

@@ -30,7 +30,7 @@ from jaxpricer.support.validation import (
 MAX_VALUES = 20_000_000
 MATURITY = Range(1e-6, 100.0, "be positive, and at most 100 years")
 _VOL_POINTS = Range(0.5, 1000.0, "be in volatility points, from 0.5 to 1000")
-_BY_QUOTE = ("spreads", "tail_shares", "expiries")  # Fields that are shaped like the values.
+_BY_QUOTE = ("spreads", "tail_shares", "expiries", "forwards")  # Shaped like the values.
 
 StrikeUnits = Literal["vol_points", "vol", "variance_points", "variance"]
 
@@ -157,6 +157,8 @@ class Quotes(Curves):
         tail_shares: For replicated strikes, the share of each variance from beyond the quotes.
         expiries: For replicated strikes, the day on which each one ends, or NaT. Their maturities
             are calendar time, so marks need these to put each variance on a trade's own clock.
+        forwards: For replicated strikes, each expiry's. Marks check the day's close against them.
+        calendar: Their exchange, if it is known. Marks check the trades' against it.
 
     Example:
         >>> import jaxpricer as jp
@@ -172,6 +174,8 @@ class Quotes(Curves):
     log_contract: bool = dataclasses.field(default=False, kw_only=True)
     tail_shares: Any = dataclasses.field(default=None, kw_only=True)
     expiries: Any = dataclasses.field(default=None, kw_only=True)
+    forwards: Any = dataclasses.field(default=None, kw_only=True)
+    calendar: str | None = dataclasses.field(default=None, kw_only=True)
 
     fields_by_date = (*Curves.fields_by_date, "labels", *_BY_QUOTE)
     fields_by_maturity = (*Curves.fields_by_maturity, "observations", *_BY_QUOTE)
@@ -188,7 +192,10 @@ class Quotes(Curves):
         daily = np.maximum(np.round(TRADING_DAYS * years), 1)
         counts = daily if self.observations is None else self.observations
         swaps = VarianceSwap(years, spread_to("observations", counts, years.shape))
-        spreads = None if self.spreads is None else spread_to("spreads", self.spreads, values.shape)
+        spreads, tails, forwards = (
+            None if (given := getattr(self, name)) is None else spread_to(name, given, values.shape)
+            for name in ("spreads", "tail_shares", "forwards")
+        )
         if spreads is not None:
             require((spreads > 0) | np.isnan(values), "spreads", spreads, "be positive")
         labels = None if self.labels is None else np.array(self.labels, ndmin=1)
@@ -196,13 +203,12 @@ class Quotes(Curves):
             raise InputError(f"there are {labels.size} labels for {len(values)} dates")
         if self.log_contract and self.returns != "log":
             raise InputError("returns is 'simple', but the log contract has log returns")
-        tails = self.tail_shares
-        tails = None if tails is None else spread_to("tail_shares", tails, values.shape)
         self.check_and_sort(
             observations=swaps.observations,
             spreads=spreads,
             labels=labels,
             tail_shares=tails,
+            forwards=forwards,
             expiries=None if self.expiries is None else _as_expiries(self.expiries, values),
         )
 

@@ -6,11 +6,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxpricer.contracts.sampling import Returns
-from jaxpricer.market.calendars import sessions_a_year
+from jaxpricer.market.calendars import calendar_name, sessions_a_year
 from jaxpricer.market.curves import STRIKE_UNITS, Quotes, StrikeUnits, as_vol_points
 from jaxpricer.market.tables.joining import tabulate
 from jaxpricer.market.tables.layouts import LABEL_HEADINGS, Layout, read_layouts
-from jaxpricer.market.tables.maturities import MATURITY_HEADINGS
+from jaxpricer.market.tables.maturities import MATURITY_HEADINGS, is_expiry_date
 from jaxpricer.market.tables.meaning import Request
 from jaxpricer.market.tables.value_columns import Columns
 from jaxpricer.reading.sources import Source
@@ -101,7 +101,7 @@ def read_quotes(
         fields.append(_fields(layout, its_units, is_chosen=bool(column)))
         notes += _notes(layout, its_units, "given" if units else "inferred")
         labels |= _labels(layout)
-    dates, maturities, (values, spreads, counts, ends, tails) = tabulate(layouts, fields)
+    dates, maturities, (values, spreads, counts, ends, tails, forwards) = tabulate(layouts, fields)
     days = [None] if dates is None else dates.tolist()
     daily = np.maximum(np.round(sessions_a_year(calendar) * maturities), 1)
     said = [heading.words for layout in layouts for heading in layout.headings.values()]
@@ -125,8 +125,23 @@ def read_quotes(
         expiries=ends.astype("datetime64[D]")
         if (np.isnan(ends) == np.isnan(values)).all()
         else None,
+        forwards=None if np.isnan(forwards).all() else forwards,
+        calendar=_calendar_of(layouts, calendar),
         notes=tuple(notes),
     )
+
+
+def _calendar_of(layouts: Sequence[Layout], given: str) -> str | None:
+    """The one that was chosen, or that a column names, or that counted the sessions to a date."""
+    if given != DEFAULT_CALENDAR:
+        return given
+    for table in (layout.table for layout in layouts):
+        if (column := table.find(["calendar"])) is not None and table.text(0, column):
+            return calendar_name(table.text(0, column))
+        column = table.find(MATURITY_HEADINGS)
+        if any(map(is_expiry_date, table.headings if column is None else table.texts(column))):
+            return given
+    return None
 
 
 def _check_titles(layout: Layout) -> None:
@@ -199,14 +214,16 @@ def _fields(layout: Layout, units: np.ndarray, is_chosen: bool) -> np.ndarray:
 
 
 def _of_replication(layout: Layout) -> np.ndarray:
-    """What `replicate --out` writes beside each strike: its expiry as a day's number, its tail."""
-    table, found = layout.table, np.full((2, len(layout.rows)), np.nan)
+    """What `replicate --out` adds to each strike: its expiry as a number, tail and forward."""
+    table, found = layout.table, np.full((3, len(layout.rows)), np.nan)
     if layout.is_long and all("replicated" in h.words for h in layout.headings.values()):
         expiries, tails = table.find(["expiry"]), table.find(["tail share"])
         if expiries not in (None, table.find(MATURITY_HEADINGS)):
             found[0] = table.dates(expiries or 0).astype(int)
         if tails is not None:
             found[1] = table.numbers(tails, ["%"]) / np.where(table.units(tails) == "%", 100, 1)
+        if (forwards := table.find(["forward"])) is not None:
+            found[2] = table.numbers(forwards)
     return found
 
 

@@ -74,6 +74,19 @@ class Exchange(Clock):
                 "(--splits)."
             )
 
+    def doubts_about_reversals(self, closes: Closes) -> Iterator[str]:
+        """Name the closes that trades have used and that look mistyped."""
+        used = self.days[self.is_used & ~self.is_disrupted]
+        suspects = closes.reversed_moves[
+            _is_among(ordinals(closes.dates[closes.reversed_moves]), used)
+        ]
+        for i in suspects[:_MOST_LISTED]:
+            before, own, after = closes.prices[i - 1 : i + 2]
+            yield (
+                f"The close of {closes.dates[i]} is {own:,.10g}, between {before:,.10g} and "
+                f"{after:,.10g}. A move that large which the next close reverses is often mistyped."
+            )
+
     def doubts_about_days(
         self, closes: Closes, first: datetime.date, last: datetime.date
     ) -> Iterator[str]:

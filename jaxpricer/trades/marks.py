@@ -22,6 +22,7 @@ from jaxpricer.pricing.strikes import fair_strike
 from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.reports import first_few
 from jaxpricer.support.validation import check_type
+from jaxpricer.trades.agreement import about_calendars, about_price
 from jaxpricer.trades.engine.book import Standings
 from jaxpricer.trades.never_falling import slopes_to_quotes
 from jaxpricer.trades.positions import ValuationDay, describe_some
@@ -88,6 +89,8 @@ class Marks:
             self.nodes = list(place_quotes(quotes, row, day, strike))
             self._strikes = quotes.values[row]
             self.doubts += _doubts_about_clocks(quotes, row, day)
+            self.doubts += about_calendars(quotes.calendar, day.calendars, day.date)
+            self.doubts += _doubts_about_the_price(quotes, row, day)
         if yields is not None:
             check_type("yields", yields, Yields)
             percents = yields.values[self._row_for(day.date, "yields", yields)]
@@ -185,7 +188,7 @@ class Marks:
 
     def _row_for(self, date: datetime.date, name: str, curves: Curves) -> int:
         row = curves.row_for(date, name)
-        if curves.dates is not None and curves.dates[row] != np.datetime64(date):
+        if not _is_of(curves, row, date):
             how = f"Their maturities are counted from {date}"
             if getattr(curves, "expiries", None) is not None:
                 how = "Each expiry keeps its mean variance per session"
@@ -204,9 +207,20 @@ def _doubts_about_clocks(quotes: Quotes, row: int, day: ValuationDay) -> Iterato
     first = np.argmax(~np.isnan(quotes.values[row]))
     days = (quotes.expiries[row, first].item() - day.date).days
     hours_early = 24 * (CALENDAR_DAYS * quotes.maturities[first] - days)
-    is_today = quotes.dates is None or quotes.dates[row] == np.datetime64(day.date)
-    if is_today and hours_early > _HALF_DAY_HOURS and day.facts.get("day_fraction", 1) == 1:
+    is_at_the_close = _is_of(quotes, row, day.date) and day.facts.get("day_fraction", 1) == 1
+    if is_at_the_close and hours_early > _HALF_DAY_HOURS:
         yield (
             f"The quotes are from about {hours_early:.0f} hours before the close, and hold that "
             "time's variance too. Set day_fraction (--day-fraction) and spot to value as of then."
         )
+
+
+def _doubts_about_the_price(quotes: Quotes, row: int, day: ValuationDay) -> Iterator[str]:
+    if quotes.forwards is not None and _is_of(quotes, row, day.date) and day.exchange_of_trade:
+        exchange, first = day.exchange_of_trade[0], np.argmax(~np.isnan(quotes.values[row]))
+        nearest = quotes.forwards[row, first], quotes.maturities[first]
+        yield from about_price(exchange.spot / exchange.shares, *nearest)
+
+
+def _is_of(curves: Curves, row: int, date: datetime.date) -> bool:
+    return bool(curves.dates is None or curves.dates[row] == np.datetime64(date))

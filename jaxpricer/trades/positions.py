@@ -13,12 +13,14 @@ import numpy as np
 from jaxpricer.contracts.gamma_swap import GammaSwap
 from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.contracts.variance_swap import VarianceSwap
+from jaxpricer.dynamics.state import State
 from jaxpricer.market.calendars import Schedule, schedule, sessions_a_year
 from jaxpricer.market.closes import Closes, squared_moves
 from jaxpricer.support.clock import TRADING_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import first_few
 from jaxpricer.support.validation import POSITIVE, as_date, check_choice, check_type, one_number
+from jaxpricer.trades.agreement import about_model
 from jaxpricer.trades.exchange import Exchange, MarketFacts, list_days, open_exchange
 from jaxpricer.trades.fixings import payment_day, scheduled_fixings, undisrupted_fixings
 from jaxpricer.trades.trade import OBSERVATIONS_A_YEAR, Trade, payoff_of
@@ -213,15 +215,20 @@ class ValuationDay:
             )
         return notes
 
-    def warn(self) -> list[str]:
-        """Warn of what looks wrong in the closes that the positions so far have used."""
-        if self.closes is None:
-            return []
-        found: list[str] = []
+    @property
+    def calendars(self) -> list[str]:
+        """Of the trades so far."""
+        return list(self._terms)
+
+    def warn(self, state: State | None = None) -> list[str]:
+        """Warn of an old state, and of what looks wrong in the closes that have been used."""
+        found = [] if state is None else list(about_model(state, self.date))
         for (calendar, *_), exchange in self._exchanges.items():
-            first, last = self._terms[calendar]
-            found += exchange.doubts_about_days(self.closes, first, min(last, self.date))
-            found += exchange.doubts_about_splits()
+            if self.closes is not None:
+                first, last = self._terms[calendar]
+                found += exchange.doubts_about_days(self.closes, first, min(last, self.date))
+                found += exchange.doubts_about_splits()
+                found += exchange.doubts_about_reversals(self.closes)
         doubts = list(dict.fromkeys(found))
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=3)

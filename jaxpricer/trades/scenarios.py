@@ -155,7 +155,7 @@ def scenarios(
     trades = as_trades(trades)
     positions = list(day.positions(trades))
     moves = _moves(positions, *of_spot) if of_spot else [None]
-    notes, numerics = day.warn(), chosen(numerics, CLOSED_FORM)
+    notes, numerics = day.warn(state), chosen(numerics, CLOSED_FORM)
     book, zeros = make_book(positions, numerics, devices), np.zeros(len(trades))
     marked = Marked(gaps=zeros, of_jumps=zeros, discounts=zeros, ratios=zeros + 1)
     if quotes is not None or yields is not None:

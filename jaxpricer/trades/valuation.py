@@ -19,6 +19,7 @@ from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
+from jaxpricer.trades.agreement import about_models
 from jaxpricer.trades.engine.book import make_book
 from jaxpricer.trades.engine.pricer import price_with_risks
 from jaxpricer.trades.engine.spot_risk import cash_greeks
@@ -98,11 +99,12 @@ def value(
         marked = partial(value, quotes=quotes, yields=yields, jump_adjustment=jump_adjustment)
         under = partial(marked, numerics=numerics, devices=devices, **market)
         first, *others = [(*pair, book_or_trade, date, closes) for pair in _paired(model, state)]
-        return _with_spread([under(*first, greeks=greeks), *starmap(under, others)])
+        results = [under(*first, greeks=greeks), *starmap(under, others)]
+        return _with_spread(results, [arguments[1] for arguments in (first, *others)])
     prepared, numerics = prepare_one(model, state), chosen(numerics, CLOSED_FORM)
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     book = make_book(day.positions(listed), numerics, devices)
-    notes = (*day.notes(), *day.warn())
+    notes = (*day.notes(), *day.warn(state))
     marks = Marks(model, state, day, quotes, yields, numerics, jump_adjustment)
     today, risks = price_with_risks(book, *prepared, marks, greeks)
     at, priced = book.at, risks.priced
@@ -155,15 +157,19 @@ def _paired(models: Any, states: Any) -> list[tuple[Model, State]]:
     return list(zip(models, states, strict=True))
 
 
-def _with_spread(results: list[Valuation]) -> Valuation:
+def _with_spread(results: list[Valuation], states: list[State]) -> Valuation:
     """The first result, with the extremes of all."""
     values = np.array([result.value for result in results])
+    notes = [note for result in results for note in result.notes]
+    for doubt in about_models(states):
+        warnings.warn(doubt, stacklevel=3)
+        notes.append(doubt)
     return replace(
         results[0],
         lowest_value=values.min(axis=0),
         highest_value=values.max(axis=0),
         totals=tuple(result.total for result in results),
-        notes=tuple(dict.fromkeys(note for result in results for note in result.notes)),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 

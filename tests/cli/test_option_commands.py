@@ -69,7 +69,13 @@ def test_calibrate_takes_a_chain(tmp_path):
         "--setting",
         "min-days=8",
     )
+    low, high = tmp_path / "model.low.toml", tmp_path / "model.high.toml"
+    low.write_text("# The fit with the lowest strike for a one-year variance swap capped at 2.5.")
+    high.write_text("# The user's own")
     result = run(*words, "--out", tmp_path / "model.toml", "--plots", tmp_path, "--json")
+    assert (low.exists(), high.exists()) == (False, True)
+    assert f"{high} is not of this fit" in result.stderr
+    assert jp.load_model(tmp_path / "model.toml")[1].date == jp.read_chain(CHAIN).dates[0]
     assert json.loads(result.stdout)["option_rmse"] < 0.01
     assert "Finishing" in result.stderr
     assert jp.load_model(tmp_path / "model.toml")[0].sigma == pytest.approx(0.7, rel=0.01)

@@ -1,5 +1,7 @@
+import datetime
 from pathlib import Path
 
+import jax
 import pytest
 from locations import DATA
 
@@ -18,6 +20,22 @@ def test_round_trip_keeps_every_digit(tmp_path, model, regime):
     )
     jp.save_model(tmp_path / "model.toml", *saved)
     assert jp.load_model(tmp_path / "model.toml") == saved
+
+
+def test_only_a_dated_state_needs_version_4(tmp_path, write):
+    model, state = jp.load_model(DATA / "model_v4.toml")
+    assert (model, state) == jp.load_model(DATA / "model_v3.toml")
+    jp.save_model(tmp_path / "model.toml", model, state.replace(variance=0.1))
+    text = (tmp_path / "model.toml").read_text()
+    assert text.startswith("format_version = 4")
+    assert jp.load_model(tmp_path / "model.toml")[1].date == datetime.date(2024, 3, 1)
+    for old, new, message in [("= 4\n", "= 3\n", "must be 4"), ("2024-03-01", "7", "date is 7")]:
+        with pytest.raises(jp.InputError, match=message):
+            jp.load_model(write(text.replace(old, new), "m.toml"))
+
+
+def test_a_date_is_no_part_of_the_pytree(state):
+    assert jax.tree.structure(state.replace(date="2024-03-01")) == jax.tree.structure(state)
 
 
 def test_only_a_model_with_jumps_needs_version_2(tmp_path, model, state):
@@ -85,7 +103,7 @@ def test_files_saved_on_windows_open(tmp_path, model, encoding):
         ("sigma = 0.1", "sigma = 0,1", "not valid TOML.*line"),
         ("sigma = 0.1", "sigma = true", "sigma is True"),
         ("theta = [0.05", "theta = [true", "theta is .*True"),
-        ("format_version = 1", "format_version = 4", "Upgrade jaxpricer"),
+        ("format_version = 1", "format_version = 5", "Upgrade jaxpricer"),
         ("format_version = 1", "", "format_version is missing"),
         ("regime = 0", "regime = 7", "regime is 7"),
         ("regime = 0", "second_variance = 0.01", "no second_factor"),

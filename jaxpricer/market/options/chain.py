@@ -163,13 +163,13 @@ class Chain(Report):
         maturities, columns = np.unique(
             [round(e.maturity, 12) for e, _ in found], return_inverse=True
         )
-        strikes, spreads, tails = np.full((3, len(dates), len(maturities)), np.nan)
+        strikes, spreads, tails, forwards = np.full((4, len(dates), len(maturities)), np.nan)
         expiries = np.full(strikes.shape, "NaT", "datetime64[D]")
         for (expiry, result), column in zip(found, columns, strict=True):
             place = dates.index(expiry.date), column
             strikes[place], expiries[place] = result.strike, expiry.last_day
             tails[place] = result.low_tail + result.high_tail
-            spreads[place] = result.ask - result.bid
+            spreads[place], forwards[place] = result.ask - result.bid, expiry.forward
         has_spreads = all(result.ask > result.bid + _LEAST_SPREAD for _, result in found)
         return Quotes(
             maturities,
@@ -178,6 +178,8 @@ class Chain(Report):
             observations=np.inf,
             log_contract=True,
             tail_shares=tails,
+            forwards=forwards,
+            calendar=self.calendar,
             spreads=spreads if has_spreads else None,
             expiries=expiries if all(expiry.last_day for expiry, _ in found) else None,
             notes=(

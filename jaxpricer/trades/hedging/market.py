@@ -12,11 +12,10 @@ from jaxpricer.market.options.model_time import TimedExpiry, timed_expiries
 from jaxpricer.market.options.smiles import FEWEST_STRIKES
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_type
+from jaxpricer.trades.agreement import about_price, gap_to_forward
 from jaxpricer.trades.hedging.instruments import LEAST_SESSIONS
 
-# Gaps between the price and the nearest forward, beyond what carry explains.
-_DOUBTFUL_GAP, _IMPOSSIBLE_GAP = 0.01, 0.05
-_MOST_CARRY = 0.1  # A year.
+_IMPOSSIBLE_GAP = 0.05  # Between the price and the nearest forward.
 _MOST_MISPRICED = 0.25  # As a share of the options' worth.
 
 
@@ -55,12 +54,10 @@ def agreed_spot(
     forward = nearest.expiry.forward
     if np.isnan(spot):
         return forward * nearest.expiry.discount * np.exp(dividend_yield * nearest.years), []
-    gap = abs(np.log(forward / spot)) - _MOST_CARRY * nearest.expiry.maturity
-    facts = f"the chain's nearest forward is {forward:,.2f}, but the book's price is {spot:,.2f}"
+    gap, facts = gap_to_forward(spot, forward, nearest.expiry.maturity)
     if gap > _IMPOSSIBLE_GAP:
         raise InputError(f"{facts}. They are not of one underlying on one day")
-    doubt = f"{facts[0].upper()}{facts[1:]}. If it has moved since the close, set spot (--spot)."
-    return spot, [doubt] if gap > _DOUBTFUL_GAP else []
+    return spot, list(about_price(spot, forward, nearest.expiry.maturity))
 
 
 def doubts_about_prices(held: pd.DataFrame, model_prices: np.ndarray) -> list[str]:

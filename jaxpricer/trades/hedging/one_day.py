@@ -18,6 +18,7 @@ from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import whole_number
+from jaxpricer.trades.agreement import about_calendars
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.hedging.book_values import values_after
 from jaxpricer.trades.hedging.choice import choose
@@ -98,13 +99,14 @@ def hedge(
 
     expiries, notes = usable_expiries(options, day.date, session)
     spot, doubts = agreed_spot(live[0].spot, expiries[0], model.dividend_yield)
+    doubts += about_calendars(expiries[0].calendar or options.calendar, day.calendars, day.date)
     ends = np.array([position.times[-1] for position in live])
     listed = [index_at(spot), *liquid_options(expiries, ends)]
     if vix_futures is not None:
         futures = listed_futures(vix_futures, row_of(vix_futures, day.date), day.date, expiries)
         listed += [future for future in futures if future.years >= LEAST_SESSIONS * session]
     candidates = pd.DataFrame(listed)
-    notes += [*day.notes(), *day.warn()]
+    notes += [*day.notes(), *day.warn(state)]
     # Even a small chance of a crisis regime can carry most of the risk.
     if np.count_nonzero(start.probabilities) > 1:
         notes.append("Today's regime is uncertain, so its risk includes learning which it is.")

@@ -81,7 +81,7 @@ def explain(
     method = Method(jump_adjustment, chosen(numerics, CLOSED_FORM), devices)
     earlier = list(first_day.positions(book))
     later, is_paid = _with_payments(earlier, last_day)
-    notes = [*last_day.notes(), *last_day.warn()]
+    notes = [*last_day.notes(), *last_day.warn(after.state)]
 
     opening = method.book(earlier, first_day, before)
     closing = method.book(later, last_day, after)
