@@ -109,12 +109,16 @@ def _entry_names(name: str, labels: Sequence[object]) -> list[str]:
     return [name]
 
 
-def check_numbers(record: object, part: str = "", hint: str = "") -> None:
-    """Check a model's own parameters, or one part's. `hint` follows the error for a list."""
+def check_numbers(record: object, part: str = "") -> None:
+    """Check a model's own parameters, or one part's."""
     for name, parameter in PARAMETERS.items():
         owner, _, field = name.rpartition(".")
         if owner == part and parameter.one_for_each != "switch":
             shape = np.shape(value := getattr(record, field))
             if shape and parameter.one_for_each == "model":
-                raise InputError(f"{name} has shape {shape}, but must be one number{hint}")
+                raise InputError(
+                    f"{name} has shape {shape}, but must be one number, the same in every regime. "
+                    "Only theta, beta and the jumps' intensity depend on the regime. For a batch "
+                    "of models, use jax.vmap"
+                )
             parameter.allowed.check(name, value)

@@ -168,7 +168,7 @@ class Model(Record):
         return super().replace(**{"generator": balanced_generator(self.generator), **changes})
 
     def check(self) -> None:
-        check_numbers(self, hint=". Use jax.vmap for a batch of models")
+        check_numbers(self)
         n = self.regimes
         if not 1 <= n <= MAX_REGIMES:
             raise InputError(f"theta has {n} regimes, but must have from 1 to {MAX_REGIMES}")

@@ -1,6 +1,7 @@
 """Names for a model's numbers, shared by Greeks, calibration and scenarios."""
 
 import re
+from collections.abc import Sequence
 from itertools import chain
 
 from jaxpricer.dynamics.layout import PARAMETERS, field_of, parameter_names
@@ -12,8 +13,11 @@ UNITS = {name: parameter.unit for name, parameter in PARAMETERS.items()}
 UNITS |= {"variance": UNITS["theta"], "second_variance": UNITS["theta"], "rate": UNITS["beta"]}
 
 
-def indices_of(model: Model, what: str, name: str) -> list[int]:
-    """Where a field ("theta"), an entry ("theta[0]", "theta[calm]") or "jumps" is in the vector."""
+def indices_of(model: Model, what: str, name: str, others: Sequence[str] = ()) -> list[int]:
+    """Where a field ("theta"), an entry ("theta[0]", "theta[calm]") or "jumps" is in the vector.
+
+    `others` are the caller's own names, which an error lists too.
+    """
     if model.jumps is None and str(name).startswith("jumps"):
         raise InputError(f"{what} is {name!r}, but the model has no jumps")
     if model.second_factor is None and str(name).startswith("second_"):
@@ -25,7 +29,7 @@ def indices_of(model: Model, what: str, name: str) -> list[int]:
             return [names.index(tidy)]
     groups = [(field, field.partition(".")[0]) for field in map(field_of, spellings[0])]
     # With one regime, the generator has no entries.
-    fields = dict.fromkeys(chain(*groups, ["generator"]))
+    fields = dict.fromkeys(chain(others, *groups, ["generator"]))
     check_choice(what, name, spellings[0] if "[" in tidy else fields)
     return [i for i, group in enumerate(groups) if name in group]
 

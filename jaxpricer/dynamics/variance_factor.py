@@ -46,4 +46,4 @@ class VarianceFactor(Record):
         self.check()
 
     def check(self) -> None:
-        check_numbers(self, "second_factor", ". The second factor is the same in every regime")
+        check_numbers(self, "second_factor")

@@ -18,12 +18,19 @@ from jaxpricer.market.closes import Closes
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.support.clock import DEFAULT_CALENDAR
 from jaxpricer.support.errors import InputError
-from jaxpricer.support.validation import NON_NEGATIVE, one_number, require_float64, whole_number
+from jaxpricer.support.validation import (
+    NON_NEGATIVE,
+    one_number,
+    require_float64,
+    untraced,
+    whole_number,
+)
 
 FEWEST_DATES = 60
 MOST_REGIMES = 10
 
 
+@untraced("estimate", "log_likelihood can")
 def estimate(
     quotes: Quotes,
     closes: Closes | None = None,

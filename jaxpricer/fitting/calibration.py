@@ -38,6 +38,7 @@ from jaxpricer.support.validation import (
     check_type,
     one_number,
     require_float64,
+    untraced,
     whole_number,
 )
 
@@ -49,6 +50,7 @@ _THETA_LIMITS = ((1.0, 1.1), (2.0, 3.0))
 _NO_ERROR = 1e-3  # Volatility points.
 
 
+@untraced("calibrate", "For derivatives to the quotes, use fit.quote_sensitivities")
 def calibrate(
     quotes: Quotes | None = None,
     regimes: int | None = None,
@@ -111,7 +113,7 @@ def calibrate(
             "best" regime, or given "labels". Probabilities come back as 0 and 1 where single
             regimes fit a history as well.
         labels: A regime for each date, as a sequence or by date. By default `quotes.labels`.
-        optimizer: Any optax optimiser, to go first from each start. By default the whole descent
+        optimizer: An optax optimiser, to go first from each start. By default the whole descent
             is by damped Gauss-Newton steps.
         polish: Follow `optimizer` with those steps, which end fast and can reach a bound.
         starts: How many starting points to try. By default 4, or 1 if quotes are too few to

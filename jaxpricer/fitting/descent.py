@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxpricer.fitting.loss import Point
 from jaxpricer.fitting.objective import Objective
+from jaxpricer.support.errors import InputError
 
 Observer = Callable[[Point], None]
 
@@ -69,6 +70,7 @@ def within_bounds(
     objective: Objective, optimizer: optax.GradientTransformation
 ) -> optax.GradientTransformationExtraArgs:
     """The user's optimiser, which knows no bounds, stepping in the coordinates z of `Space`."""
+    _check_optimizer(optimizer, len(objective.space.low))
     space, optimizer = objective.space, optax.with_extra_args_support(optimizer)
     # Per quote, so that a learning rate means the same for a curve as for a history.
     scale = 1 / objective.total_weight
@@ -94,6 +96,26 @@ def within_bounds(
         return np.asarray(space.squash(z)) - w, (z, inner)
 
     return optax.GradientTransformationExtraArgs(init, update)
+
+
+def _check_optimizer(optimizer: Any, size: int) -> None:
+    """Trace one step on a quadratic, with all that `within_bounds` gives an optimiser."""
+    if not hasattr(optimizer, "update"):
+        raise InputError(f"optimizer is {optimizer!r}, but must be one such as optax.adam(0.05)")
+
+    def step(z: Array) -> Any:
+        extras = {"value": z @ z, "grad": 2 * z, "value_fn": lambda z: z @ z}
+        return optax.with_extra_args_support(optimizer).update(
+            2 * z, optimizer.init(z), z, **extras
+        )
+
+    try:
+        jax.eval_shape(step, np.ones(size))
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            "optimizer must step from the parameters, the loss and its gradient alone, as "
+            f"optax.adam and optax.lbfgs do. This one needs more, and failed with: {error}"
+        ) from error
 
 
 def _strongly_typed(state: Any) -> Any:

@@ -25,6 +25,7 @@ from jaxpricer.support.validation import (
     one_number,
     require,
     spread_to,
+    untraced,
 )
 
 MAX_VALUES = 20_000_000
@@ -180,6 +181,7 @@ class Quotes(Curves):
     fields_by_date = (*Curves.fields_by_date, "labels", *_BY_QUOTE)
     fields_by_maturity = (*Curves.fields_by_maturity, "observations", *_BY_QUOTE)
 
+    @untraced("the numbers of Quotes", "For derivatives of a fit, use fit.quote_sensitivities")
     def __post_init__(self, units: StrikeUnits) -> None:
         check_choice("units", units, STRIKE_UNITS)
         check_choice("returns", self.returns, RETURNS)
@@ -293,6 +295,7 @@ class Yields(Curves):
     units: InitVar[YieldUnits] = "percent"
     kind: YieldKind = dataclasses.field(default="par", kw_only=True)
 
+    @untraced("the numbers of Yields")
     def __post_init__(self, units: YieldUnits) -> None:
         check_choice("units", units, PERCENT_IN)
         check_choice("kind", self.kind, YIELD_KINDS)

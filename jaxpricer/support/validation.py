@@ -2,8 +2,8 @@
 
 import datetime
 import math
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -23,6 +23,17 @@ ROUNDING = 2e-3
 
 def is_traced(*values: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+@contextmanager
+def untraced(name: str, advice: str = "") -> Iterator[None]:
+    """For work that steps through its numbers in Python: say so, in place of JAX's own error."""
+    try:
+        yield
+    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError):
+        raise InputError(
+            f"{name} cannot be under jit, grad or vmap. {advice}".rstrip(". ")
+        ) from None
 
 
 def require_float64() -> None:

@@ -140,6 +140,31 @@ def test_an_optimiser_may_hold_a_random_key():
     assert fit.model.kappa == pytest.approx(2, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("optimizer", "message"),
+    [
+        (optax.lookahead(optax.adam(0.1), 5, 0.5), "This one needs more"),
+        (optax.contrib.sam(optax.adam(0.1), optax.sgd(0.01)), "This one needs more"),
+        (optax.adam, r"must be one such as optax.adam\(0.05\)"),
+    ],
+)
+@pytest.mark.slow
+def test_an_optimiser_that_cannot_serve_is_refused(optimizer, message):
+    with pytest.raises(jp.InputError, match=message):
+        jp.calibrate(heston_quotes(), regimes=1, optimizer=optimizer)
+
+
+@pytest.mark.parametrize("transform", [jax.jit, jax.grad])
+def test_a_fit_cannot_be_traced(transform, model):
+    quotes = heston_quotes()
+    for fit, given in (
+        (lambda values: jp.calibrate(jp.Quotes(quotes.maturities, values)), quotes.values),
+        (lambda initial: jp.calibrate(quotes, initial=initial), model),
+    ):
+        with pytest.raises(jp.InputError, match=r"under jit, grad or vmap.*quote_sensitivities"):
+            transform(fit)(given)
+
+
 @pytest.mark.slow
 def test_an_unfinished_fit_says_so():
     fit = jp.calibrate(

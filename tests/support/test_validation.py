@@ -21,6 +21,7 @@ SWAP = jp.VarianceSwap(1, 4)
         ({"rho": 1.01}, "rho is 1.01, but must lie between -1 and 1"),
         ({"alpha": "1.2"}, "alpha is '1.2', but must hold real numbers"),
         ({"alpha": [1, 2]}, "alpha .* must be one number"),
+        ({"kappa": [1, 2, 4]}, "Only theta, beta and the jumps' intensity depend on the regime"),
         ({"theta": [0.05, -1, 0.04]}, r"theta\[1\] is -1"),
         ({"beta": [0.05, 0.04]}, "beta has shape .* theta has length 3"),
         ({"generator": None}, "generator is missing"),
