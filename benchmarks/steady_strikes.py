@@ -67,6 +67,8 @@ def main() -> None:
     given = parser.parse_args()
     rows = listed_rows(given.chain, given.read)
     found = [move for i in chosen(rows, given.sample) for move in moves(rows, i, given.tick)]
+    if not found:
+        raise SystemExit("The chain has no expiry of a week or longer.")
     worst, where = max(found)
     over = sum(move > 0.1 for move, _ in found)
     print(f"{len(found)} ticks, {over} over 0.1 points. The largest is {worst:.3f}, at {where}.")

@@ -147,3 +147,25 @@ def test_the_file_of_strikes_holds_all_that_the_quotes_do(write, tmp_path, dates
         assert opened.between(end=dates[0]).expiries.astype(str).tolist() == [
             ["2024-03-29", "2024-05-31"]
         ]
+
+
+def test_a_tick_in_rounded_settlement_prices_moves_a_short_strike_little():
+    def steep(strikes, forward):
+        return 0.2 - 1.6 * np.minimum(np.log(strikes / forward), 0)
+
+    table = black_table(8 / 365, spot=3400, strikes=np.arange(2500.0, 3660, 25), smile=steep)
+    prices = {side: (table[f"{side}_ask"] - 0.25).round(1) for side in ("call", "put")}
+    table = table[["strike"]].assign(**prices, days=8).query("put >= 0.5")
+    lowest = table["strike"] == table["strike"].min()
+    moved = [table.assign(put=table["put"] + tick * lowest) for tick in (-0.1, 0, 0.1)]
+    assert np.abs(np.diff([jp.read_chain(t).replicated[0].strike for t in moved])).max() < 0.1
+
+
+def test_a_vanishing_bid_does_not_reweigh_wide_quotes():
+    table = black_table(2, strikes=np.r_[300.0, 2500:7000:500], smile=skew)
+    table[["call_ask", "put_ask"]] += np.where(table["strike"] < 3000, 10, 80)[:, None]
+    strikes = []
+    for bid in (1e-4, 0):
+        table.loc[0, ["put_bid", "put_ask"]] = bid, 0.9
+        strikes.append(jp.read_chain(table, maturity=2, rate=0.04).replicated[0].strike)
+    assert strikes[0] == pytest.approx(strikes[1], abs=0.002)

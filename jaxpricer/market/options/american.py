@@ -14,7 +14,7 @@ import pandas as pd
 
 from jaxpricer.dynamics.early_exercise import exercise_premiums
 from jaxpricer.market.options.parity import pooled_rates
-from jaxpricer.market.options.screening import volatilities_of
+from jaxpricer.market.options.screening import tick_of, volatilities_of
 
 Exercise = Literal["american", "european"]
 
@@ -27,7 +27,6 @@ _USUAL_RATE, _USUAL_YIELD = (0.03, 0.1), (0.015, 0.03)
 _STARTS = (_USUAL_RATE[0], _USUAL_YIELD[0]), (0.02, 0.07)
 _GOOD_FIT = 0.15  # The mean miss of parity, in spreads, at which no other start is tried.
 _SPOT_ERROR = 0.002  # A stated spot may be from a little before or after the quotes.
-_TICKS = 0.1, 0.05, 0.01
 _SHORT = 0.1  # Years. The spot that such an expiry implies serves the later ones.
 
 
@@ -99,9 +98,8 @@ class Quoted:
 
     def obeys_parity_to_a_tick(self) -> bool:
         """As a European exchange's settlement prices do, which have no spreads to go by."""
-        prices = self.mids[:, self.pairs]
-        ticks = (t for t in _TICKS if np.allclose(prices / t, np.round(prices / t), 0, 1e-6))
-        return bool(np.abs(self.european_misses() * self.errors).max() <= next(ticks, 0))
+        misses = np.abs(self.european_misses() * self.errors)
+        return bool(misses.max() <= tick_of(self.mids[:, self.pairs]))
 
     def fit(self, spot: float, rate: float, start: Carry | None) -> tuple[Carry, float, np.ndarray]:
         """The carry, its rate's standard error, and the misses. A spot or a rate may be NaN."""

@@ -7,8 +7,15 @@ from jaxpricer.market.options.parity import median_line
 
 # The neighbours on each side that decide which quote of an arbitrage is the wrong one.
 _NEIGHBOURS = 4
+_TICKS = 0.1, 0.05, 0.01
 _MARGIN, _A_SERIES = 2, 3
 _ROUNDING = 1e-7  # Of the forward.
+
+
+def tick_of(prices: np.ndarray) -> float:
+    """The step that they are all rounded to, or zero. NaN is missing."""
+    known = prices[np.isfinite(prices)]
+    return next((t for t in _TICKS if np.allclose(known / t, np.round(known / t), 0, 1e-6)), 0)
 
 
 def volatilities_of(

@@ -20,6 +20,7 @@ import numpy as np
 
 from jaxpricer.dynamics.black import black_time_value
 from jaxpricer.market.options.expiry import Expiry
+from jaxpricer.market.options.screening import tick_of
 
 FEWEST_STRIKES = 5
 
@@ -37,7 +38,7 @@ _LEAST_GAP = 0.02  # In log maturity. Even a morning's and an afternoon's smile 
 _TICK, _ROUNDING = 1e-5, 2e-6  # Shares of the forward: a usual tick, and the least error of all.
 _LEAST_ERROR = 0.002  # Of the volatility.
 _OUTLIER = 3  # A quote that misses by this many errors has half of its weight.
-_ROUNDS = 4
+_ROUNDS, _BAND = 4, 0.05
 
 
 def surround_the_forward(x: np.ndarray) -> bool:
@@ -93,6 +94,7 @@ class _Observed:
 
     Attributes:
         totals: Rows of total volatilities at the bids, mids and asks.
+        trust: One for a tight quote, and zero in the limit as its bid vanishes.
         design: The matrix that turns a curve on the grid into its values at the quotes.
     """
 
@@ -105,22 +107,32 @@ class _Observed:
         self.y = np.sinh(np.log(mids / self.at_the_money))
         self.design = np.maximum(1 - np.abs(self.d[:, None] - _GRID) / _STEP, 0)
         vegas = np.exp(-np.minimum((self.x / mids - mids / 2) ** 2, 100) / 2) / np.sqrt(2 * np.pi)
-        self.errors = np.hypot(self._price_errors() / (vegas * mids), _LEAST_ERROR)
-
-    def _price_errors(self) -> np.ndarray:
-        """Half of the spread, though a tight or a tiny quote is still uncertain by a tick."""
         bids, _, asks = np.maximum(black_time_value(self.totals, self.x), 1e-30)
-        tight = np.quantile(asks - bids, 0.1)
-        # A strip holds more of a put the lower its strike, so a tick there must count for less.
-        least = _ROUNDING + tight / 2 + min(tight, _TICK) * np.exp(-np.minimum(self.x, 0))
         # The mid of a very wide quote says little. Its weight must also fade out with its bid, or
         # the quote would vanish with a jump.
-        return np.hypot((asks - bids) / 2, least) * np.hypot(1, (asks / bids - 1) / 2)
+        self.trust = 1 / np.hypot(1, (asks / bids - 1) / 2)
+        tick = tick_of(np.append(expiry.calls, expiry.puts)) / expiry.forward
+        in_price = self._price_errors(asks - bids, tick) / self.trust
+        self.errors = np.hypot(in_price / (vegas * mids), _LEAST_ERROR)
+
+    def _price_errors(self, spreads: np.ndarray, tick: float) -> np.ndarray:
+        """Half of the spread, though a tight or a tiny quote is still uncertain by a tick."""
+        tight = max(self._quantile(spreads, 0.1), tick)
+        # A strip holds more of a put the lower its strike, so a tick there must count for less.
+        least = _ROUNDING + tight / 2 + min(tight, _TICK) * np.exp(-np.minimum(self.x, 0))
+        return np.hypot(spreads / 2, least)
+
+    def _quantile(self, values: np.ndarray, share: float) -> float:
+        """The mean of a narrow band around it, in which a quote counts by its trust."""
+        order = np.argsort(values)
+        edges = np.append(0, np.cumsum(self.trust[order])) / self.trust.sum()
+        inside = np.diff(np.clip(edges, share - _BAND, share + _BAND))
+        return float(np.average(values[order], weights=inside))
 
     def misses(self, curve: np.ndarray) -> np.ndarray:
         """In errors. Those are widened where the quotes scatter more than their spreads show."""
         misses = (self.y - self.design @ curve) / self.errors
-        return misses / np.hypot(1, np.median(np.abs(misses)))
+        return misses / np.hypot(1, self._quantile(np.abs(misses), 0.5))
 
     def robust_weights(self, curve: np.ndarray) -> np.ndarray:
         """As under Cauchy's distribution, so that a wild quote fades out with no threshold."""
