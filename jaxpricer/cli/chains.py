@@ -55,7 +55,7 @@ def replicate(
     chain_units: Annotated[str | None, chain_flag(CHAIN_UNITS, "--chain-units", "--units")] = None,
     chain_flags: ChainFlags,
     override: Override = None,
-    date: Annotated[str | None, file_flag("The day, and any New York time, of the quotes.")] = None,
+    date: Annotated[str | None, file_flag("The day of the quotes, and any time and zone.")] = None,
     calendar: Annotated[
         str | None, file_flag("Such as 24/7, for quotes made on a weekend.")
     ] = None,

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -67,7 +66,6 @@ class Closes:
         nearest = np.minimum(self.dates.searchsorted(dates), len(self.dates) - 1)
         return np.where(self.dates[nearest] == dates, self.prices[nearest], np.nan)
 
-    @cached_property
     def reversed_moves(self) -> np.ndarray:
         """The positions of closes far above both neighbours, or far below, for the days around."""
         returns = np.diff(np.log(self.prices))

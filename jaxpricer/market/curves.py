@@ -263,9 +263,8 @@ class Quotes(Curves):
     def _at(self, name: Any) -> np.ndarray:
         maturities = np.where(np.isnan(self.values), np.nan, self.maturities)
         if self.expiries is None:
-            return is_named(
-                name, np.full(maturities.shape, "NaT", "M8[D]"), maturities, self.tenors
-            )
+            no_days = np.full(maturities.shape, "NaT", "datetime64[D]")
+            return is_named(name, no_days, maturities, self.tenors)
         days = np.where(np.isnan(self.values), np.datetime64("NaT"), self.expiries)
         return is_named(name, days, maturities, days[~np.isnat(days)].astype(str).tolist())
 

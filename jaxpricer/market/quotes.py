@@ -132,11 +132,12 @@ def read_quotes(
 
 
 def _calendar_of(layouts: Sequence[Layout], given: str) -> str | None:
-    """The one that was chosen, or that a column names, or that counted the sessions to a date."""
+    """The one that was chosen, that a chain had, or that counted the sessions to a date."""
     if given != DEFAULT_CALENDAR:
         return given
-    for table in (layout.table for layout in layouts):
-        if (column := table.find(["calendar"])) is not None and table.text(0, column):
+    for layout in layouts:
+        table, column = layout.table, layout.table.find(["calendar"])
+        if _is_replicated(layout) and column is not None and table.text(0, column):
             return calendar_name(table.text(0, column))
         column = table.find(MATURITY_HEADINGS)
         if any(map(is_expiry_date, table.headings if column is None else table.texts(column))):
@@ -213,10 +214,14 @@ def _fields(layout: Layout, units: np.ndarray, is_chosen: bool) -> np.ndarray:
     return np.vstack([values, spreads, observations, _of_replication(layout)])
 
 
+def _is_replicated(layout: Layout) -> bool:
+    return layout.is_long and all("replicated" in h.words for h in layout.headings.values())
+
+
 def _of_replication(layout: Layout) -> np.ndarray:
     """What `replicate --out` adds to each strike: its expiry as a number, tail and forward."""
     table, found = layout.table, np.full((3, len(layout.rows)), np.nan)
-    if layout.is_long and all("replicated" in h.words for h in layout.headings.values()):
+    if _is_replicated(layout):
         expiries, tails = table.find(["expiry"]), table.find(["tail share"])
         if expiries not in (None, table.find(MATURITY_HEADINGS)):
             found[0] = table.dates(expiries or 0).astype(int)

@@ -76,11 +76,8 @@ class Exchange(Clock):
 
     def doubts_about_reversals(self, closes: Closes) -> Iterator[str]:
         """Name the closes that trades have used and that look mistyped."""
-        used = self.days[self.is_used & ~self.is_disrupted]
-        suspects = closes.reversed_moves[
-            _is_among(ordinals(closes.dates[closes.reversed_moves]), used)
-        ]
-        for i in suspects[:_MOST_LISTED]:
+        used, suspects = self.days[self.is_used & ~self.is_disrupted], closes.reversed_moves()
+        for i in suspects[_is_among(ordinals(closes.dates[suspects]), used)][:_MOST_LISTED]:
             before, own, after = closes.prices[i - 1 : i + 2]
             yield (
                 f"The close of {closes.dates[i]} is {own:,.10g}, between {before:,.10g} and "

@@ -54,9 +54,8 @@ class MarkedBook:
     def mark(self, marks: Marks, sessions_later: int = 0) -> Marked:
         """Other marks must be of the same kind, and for this model."""
         marked = marks.apply(self.book.at, self.outlook.bonds, self._of_jumps, sessions_later)
-        return marked._replace(
-            gaps=np.maximum(marked.gaps, (LEAST_MARK - 1) * self.outlook.squares)
-        )
+        lowest = (LEAST_MARK - 1) * self.outlook.squares
+        return marked._replace(gaps=np.maximum(marked.gaps, lowest))
 
     def values(self, marked: Marked | None = None, is_wanted: np.ndarray | bool = True) -> Priced:
         marked = marked or self.marked
