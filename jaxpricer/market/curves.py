@@ -265,7 +265,7 @@ class Quotes(Curves):
         if self.expiries is None:
             no_days = np.full(maturities.shape, "NaT", "datetime64[D]")
             return is_named(name, no_days, maturities, self.tenors)
-        days = np.where(np.isnan(self.values), np.datetime64("NaT"), self.expiries)
+        days = np.where(np.isnan(self.values), np.datetime64("NaT", "D"), self.expiries)
         return is_named(name, days, maturities, days[~np.isnat(days)].astype(str).tolist())
 
 

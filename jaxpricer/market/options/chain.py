@@ -104,7 +104,7 @@ class Chain(Report):
             among: Any = True
             if str(name).endswith((" AM", " PM")):
                 name, among = name[:-3], halves == name[-3:]
-            its_days = np.where(among, days, np.datetime64("NaT"))
+            its_days = np.where(among, days, np.datetime64("NaT", "D"))
             is_kept &= ~is_named(name, its_days, maturities, [e.label for e in self.expiries])
         listed = ", ".join(map(str, names))
         if not is_kept.any():
