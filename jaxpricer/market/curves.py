@@ -30,7 +30,7 @@ from jaxpricer.support.validation import (
 
 MAX_VALUES = 20_000_000
 MATURITY = Range(1e-6, 100.0, "be positive, and at most 100 years")
-_VOL_POINTS = Range(0.5, 1000.0, "be in volatility points, from 0.5 to 1000")
+VOL_POINTS = Range(0.5, 1000.0, "be in volatility points, from 0.5 to 1000")
 _BY_QUOTE = ("spreads", "tail_shares", "expiries", "forwards")  # Shaped like the values.
 
 StrikeUnits = Literal["vol_points", "vol", "variance_points", "variance"]
@@ -254,7 +254,7 @@ class Quotes(Curves):
         check_type("strikes", strikes, Mapping)
         values, tails = self.values.copy(), self.tail_shares
         for name, strike in strikes.items():
-            values[self._at(name)] = one_number(f"the strike at {name}", strike, _VOL_POINTS)
+            values[self._at(name)] = one_number(f"the strike at {name}", strike, VOL_POINTS)
             tails = None if tails is None else np.where(self._at(name), 0, tails)
         given = ", ".join(f"{strike:g} at {name}" for name, strike in strikes.items())
         notes = (*self.notes, f"Overridden: {given}.")

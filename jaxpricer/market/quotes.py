@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.market.calendars import calendar_name, sessions_a_year
-from jaxpricer.market.curves import STRIKE_UNITS, Quotes, StrikeUnits, as_vol_points
+from jaxpricer.market.curves import STRIKE_UNITS, VOL_POINTS, Quotes, StrikeUnits, as_vol_points
 from jaxpricer.market.tables.joining import tabulate
 from jaxpricer.market.tables.layouts import LABEL_HEADINGS, Layout, read_layouts
 from jaxpricer.market.tables.maturities import MATURITY_HEADINGS, is_expiry_date
@@ -33,7 +33,6 @@ _YIELD_WORDS = dict.fromkeys(
 _OTHER_CURVES = "(?:forward|reali[sz]ed|atm) (?:vol|variance|strike)|vol futures"
 
 _PERCENT_VARIANCE = "variance in percent"
-_PLAUSIBLE_VOL_POINTS = (0.5, 1000)
 
 
 def read_quotes(
@@ -132,7 +131,7 @@ def read_quotes(
 
 
 def _calendar_of(layouts: Sequence[Layout], given: str) -> str | None:
-    """The one that was chosen, that a chain had, or that counted the sessions to a date."""
+    """The user's, or a replicated file's own. The default counts only if quotes end on dates."""
     if given != DEFAULT_CALENDAR:
         return given
     for layout in layouts:
@@ -140,7 +139,8 @@ def _calendar_of(layouts: Sequence[Layout], given: str) -> str | None:
         if _is_replicated(layout) and column is not None and table.text(0, column):
             return calendar_name(table.text(0, column))
         column = table.find(MATURITY_HEADINGS)
-        if any(map(is_expiry_date, table.headings if column is None else table.texts(column))):
+        maturities = table.headings if column is None else table.texts(column)
+        if any(map(is_expiry_date, set(maturities))):
             return given
     return None
 
@@ -178,14 +178,14 @@ def _fields(layout: Layout, units: np.ndarray, is_chosen: bool) -> np.ndarray:
         values[values == 0] = np.nan
         values[percent & (units != "vol_points")] /= 100
         points = np.full_like(values, np.nan)
-        low, high = _PLAUSIBLE_VOL_POINTS
+        low, high = VOL_POINTS.low, VOL_POINTS.high
         for name in set(units):
             points[units == name] = as_vol_points(
                 values[units == name], name.removesuffix(" in percent")
             )
             at.refuse(
                 (units == name) & ((points < low) | (points > high)),
-                f"read in {name} is outside {low} to {high} volatility points. "
+                f"read in {name} is outside {low:g} to {high:g} volatility points. "
                 "Check it, or set units",
             )
         return points
@@ -219,7 +219,7 @@ def _is_replicated(layout: Layout) -> bool:
 
 
 def _of_replication(layout: Layout) -> np.ndarray:
-    """What `replicate --out` adds to each strike: its expiry as a number, tail and forward."""
+    """From a file of `replicate --out`, three rows: expiries in days, tail shares and forwards."""
     table, found = layout.table, np.full((3, len(layout.rows)), np.nan)
     if _is_replicated(layout):
         expiries, tails = table.find(["expiry"]), table.find(["tail share"])

@@ -27,7 +27,7 @@ def is_traced(*values: object) -> bool:
 
 @contextmanager
 def untraced(name: str, advice: str = "") -> Iterator[None]:
-    """For work that steps through its numbers in Python: say so, in place of JAX's own error."""
+    """For code that cannot be traced: replace JAX's error by one that names it."""
     try:
         yield
     except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError):

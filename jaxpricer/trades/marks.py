@@ -142,8 +142,8 @@ class Marks:
 
         `squares` is the expected sum of each one's remaining squared returns, after marking.
         """
-        of_jumps = marked.of_jumps
-        if len(floored := np.flatnonzero(squares < 2 * LEAST_MARK * (squares - marked.gaps))):
+        of_jumps, of_model = marked.of_jumps, squares - marked.gaps
+        if len(floored := np.flatnonzero(squares < 2 * LEAST_MARK * of_model)):
             self.doubts.append(
                 f"For {describe_some(trades, floored)}, the quotes leave no variance to come, and "
                 "the mark has almost none. Their total variance is level there, or the model is "

@@ -5,7 +5,7 @@ import numpy as np
 from jaxpricer.market.curves import Quotes
 
 _LEAST_ERROR = 0.002  # As a share of the strike, as are the other errors.
-_OF_TAILS = 0.25  # A variance from beyond the listed strikes may be out by half.
+_OF_TAILS = 0.25  # The tails' variance may be out by half, and a strike moves half as much.
 _BUMP = 1e-6
 
 
@@ -34,7 +34,7 @@ def never_falling(totals: np.ndarray, times: np.ndarray, errors: np.ndarray) -> 
 
 
 def slopes_to_quotes(totals: np.ndarray, times: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Rows for the results of `never_falling`, and columns for the log of each given total."""
+    """Entry (i, j) is the derivative of the mended total i to the log of the given total j."""
     if (np.diff(totals) >= 0).all():
         return np.diag(totals)
     changes = [

@@ -217,7 +217,7 @@ class ValuationDay:
 
     @property
     def calendars(self) -> list[str]:
-        """Of the trades so far."""
+        """Those of the trades that have been placed."""
         return list(self._terms)
 
     def warn(self, state: State | None = None) -> list[str]:

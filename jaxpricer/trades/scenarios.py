@@ -235,10 +235,8 @@ def _shocked_states(model: Model, state: PricingState, axes: Sequence[Axis]) -> 
 
 
 def _shocked_model(model: Model, axes: Sequence[Axis], points: Sequence[float]) -> Model:
-    vector, others = (
-        np.array(model.to_vector()),
-        ("spot", *model.vector_shape.factor_names, "regime"),
-    )
+    vector = np.array(model.to_vector())
+    others = "spot", *model.vector_shape.factor_names, "regime"
     for axis, point in zip(axes, points, strict=True):
         where = indices_of(model, "a shocked input", axis.name, others)
         vector[where] = _OPERATIONS[axis.kind](vector[where], point)

@@ -99,8 +99,7 @@ def value(
         marked = partial(value, quotes=quotes, yields=yields, jump_adjustment=jump_adjustment)
         under = partial(marked, numerics=numerics, devices=devices, **market)
         first, *others = [(*pair, book_or_trade, date, closes) for pair in _paired(model, state)]
-        results = [under(*first, greeks=greeks), *starmap(under, others)]
-        return _with_spread(results, [arguments[1] for arguments in (first, *others)])
+        return _with_spread([under(*first, greeks=greeks), *starmap(under, others)], state)
     prepared, numerics = prepare_one(model, state), chosen(numerics, CLOSED_FORM)
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
     book = make_book(day.positions(listed), numerics, devices)
@@ -157,7 +156,7 @@ def _paired(models: Any, states: Any) -> list[tuple[Model, State]]:
     return list(zip(models, states, strict=True))
 
 
-def _with_spread(results: list[Valuation], states: list[State]) -> Valuation:
+def _with_spread(results: list[Valuation], states: Any) -> Valuation:
     """The first result, with the extremes of all."""
     values = np.array([result.value for result in results])
     notes = [note for result in results for note in result.notes]

@@ -129,12 +129,15 @@ class Quoted:
         # The loss that withstands stale quotes converges slowly, so plain squares go first.
         solve = partial(least_squares, residuals, ftol=0.01, max_nfev=20)
         robustly = partial(solve, loss="soft_l1", f_scale=0.5)
-        tries = [] if start is None else [robustly((np.array(start) - usual) / scales * is_free)]
-        for rates in _STARTS if start is None else ():
-            first = (np.array([usual[0], *rates]) - usual) / scales * is_free
-            tries.append(robustly(solve(first).x))
-            if _misfit([tries[-1].fun[: len(strikes)]]) < _GOOD_FIT:
-                break
+        tries = []
+        if start is not None:
+            tries.append(robustly((np.array(start) - usual) / scales * is_free))
+        else:
+            for rates in _STARTS:
+                first = (np.array([usual[0], *rates]) - usual) / scales * is_free
+                tries.append(robustly(solve(first).x))
+                if _misfit([tries[-1].fun[: len(strikes)]]) < _GOOD_FIT:
+                    break
         found = min(tries, key=lambda tried: tried.cost)
         misses = found.fun[: len(strikes)]
         # As in `parity.py`, the mids' errors run together, so more pairs do not shrink the error.

@@ -84,7 +84,7 @@ class Chain(Report):
             raise InputError(
                 f"the chain has no quotes from {start} to {end}; its dates are {dates}"
             )
-        if not self.omissions:
+        if not self.omissions:  # It was built by hand, or pickled by an older release.
             return replace(self, expiries=kept)
         omissions = tuple(o for o in self.omissions if o.date and first <= o.date <= last)
         return replace(self, expiries=kept, left_out=total_left_out(omissions), omissions=omissions)
@@ -142,7 +142,11 @@ class Chain(Report):
     def doubts(self) -> list[str]:
         """What was mended, and what still looks wrong. `variance_quotes` warns of each."""
         has_dates = len(self.omissions) > 1
-        mended = [f"On {o.date}: " * has_dates + text for o in self.omissions for text in o.doubts]
+        mended = [
+            f"On {omitted.date}: {doubt}" if has_dates else doubt
+            for omitted in self.omissions
+            for doubt in omitted.doubts
+        ]
         return [*mended, *about_strikes(self._with_strikes())]
 
     def _with_strikes(self) -> list[tuple[Expiry, Replicated]]:

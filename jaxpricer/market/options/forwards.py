@@ -10,7 +10,9 @@ from jaxpricer.market.options.screening import dearer_than_nearer
 
 _DEEPEST = 6
 _ROUNDING = 1e-5  # Of the forward.
-_FATTEST_TAIL = 2  # The mean distance beyond a strike, over the strike's own from the forward.
+# A price that passes a strike is taken to go on, on average, by at most this many times the
+# strike's distance from the forward.
+_FATTEST_TAIL = 2
 
 
 class Carried(NamedTuple):
@@ -77,17 +79,18 @@ def forward_from_deep_quotes(
         return forward
     slope, level = median_line(strikes[deep], mids[deep])
     first, second = deep[:2]
-    # Time value is convex, so where it bends, the two deepest quotes bound that line.
     step = abs(strikes[second] - strikes[first])
+    # The time value's slope is the chance of passing these strikes. A line through all the deep
+    # quotes overstates it where they curve, so the two deepest set a limit.
     steepest = (time_values[1, second] - time_values[0, first]) / step
-    chance = np.clip(min(sign * slope, steepest), 1e-12, 0.45)  # Of ending beyond these strikes.
-    left = max(level + slope * strikes[first], mids[deep].min()) + chance * step / 2
+    chance = np.clip(min(sign * slope, steepest), 1e-12, 0.45)
+    # Midway between those two: the quoted time value, and a normal law's for that chance.
+    quoted = max(level + slope * strikes[first], mids[deep].min()) + chance * step / 2
     depth, z = intrinsic[deep[:2]].mean(), -ndtri(chance)
-    # Under a normal law, the chance fixes the time value. Real tails are fatter.
-    usual = depth * (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / z - chance)
-    most = usual + _FATTEST_TAIL * depth * chance
+    normal = depth * (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / z - chance)
+    most = normal + _FATTEST_TAIL * depth * chance
     noise = np.median(asks[deep] - bids[deep]) / 4 + _ROUNDING * forward
-    return forward if -noise <= left <= most + noise else forward + sign * float(left - usual)
+    return forward if -noise <= quoted <= most + noise else forward + sign * float(quoted - normal)
 
 
 def _first_known(*values: float) -> float:
