@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Book = Annotated[
     Path, typer.Argument(metavar="BOOK.csv", help="One trade a row.", show_default=False)
 ]
-Out = Annotated[Path | None, flag("Also write a .csv or a .json file.")]
+Out = Annotated[Path | None, flag("Also write a .csv, .xlsx or .json file.")]
 Plot = Annotated[Path | None, flag("Save a picture, such as book.png.")]
 
 QuoteFiles = Annotated[Files, flag("Mark to these strikes; may be repeated.")]
@@ -139,16 +139,19 @@ class Outputs:
     def check(self, *inputs: Path | None) -> None:
         if self.out:
             check_output(self.out, *inputs)
-            if self.out.suffix.lower() not in (".csv", ".json"):
-                raise InputError(f"--out is {self.out}, but must end in .csv or .json")
+            if self.out.suffix.lower() not in (".csv", ".xlsx", ".json"):
+                raise InputError(f"--out is {self.out}, but must end in .csv, .xlsx or .json")
         if self.plot:
             check_picture(self.plot, *inputs)
 
-    def deliver(self, result: Any, as_dict: Callable[[Any], Any], plot_name: str = "") -> None:
-        if self.out and self.out.suffix.lower() == ".csv":
-            result.to_csv(self.out)
-        elif self.out:
+    def save(self, result: Any, as_dict: Callable[[Any], Any]) -> None:
+        if self.out and self.out.suffix.lower() == ".json":
             write_text(self.out, to_json(as_dict(result)))
+        elif self.out:
+            result.to_csv(self.out)
+
+    def deliver(self, result: Any, as_dict: Callable[[Any], Any], plot_name: str = "") -> None:
+        self.save(result, as_dict)
         if self.plot:
             with saved_figure(self.plot) as (ax,):
                 getattr(jp.plots, plot_name)(result, ax)

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import typer
@@ -33,6 +33,10 @@ from jaxpricer.cli.runtime import (
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import write_text
 from jaxpricer.support.reports import ReportTable
+from jaxpricer.support.tables import is_workbook, write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _INDEX_DAYS = (9, 30, 93, 184)
 
@@ -45,7 +49,7 @@ def replicate(
         ),
     ],
     *,
-    out: Annotated[Path | None, flag("Save the strikes as a CSV of quotes.")] = None,
+    out: Annotated[Path | None, flag("Save the strikes as quotes, in CSV or .xlsx.")] = None,
     plot: Annotated[Path | None, flag("Save a picture, such as curve.png.")] = None,
     json: flags.Json = False,
     strip: Annotated[
@@ -82,7 +86,7 @@ def replicate(
         hedge = jp.strip(latest, strip, vega_notional=vega_notional)
     try:
         if out:
-            write_text(out, _as_quotes(chain, quotes))
+            _save(out, _as_quotes(chain, quotes))
             tell(f"Saved {out}.")
         if plot:
             with saved_figure(plot) as (ax,):
@@ -117,7 +121,7 @@ def _indices(chain: "jp.Chain") -> dict[int, float]:
     return found
 
 
-def _as_quotes(chain: "jp.Chain", quotes: "jp.Quotes") -> str:
+def _as_quotes(chain: "jp.Chain", quotes: "jp.Quotes") -> "pd.DataFrame":
     rows = chain.summary().assign(expiry=[str(e.last_day) for e in chain.expiries])
     rows["calendar"] = chain.calendar
     rows, is_quoted = rows.dropna(subset="strike"), ~np.isnan(quotes.values)
@@ -133,4 +137,11 @@ def _as_quotes(chain: "jp.Chain", quotes: "jp.Quotes") -> str:
     optional |= {"forward": quotes.forwards, "calendar": quotes.calendar}
     columns = [*headings] if quotes.dates is None else ["date", *headings]
     columns += [name for name, known in optional.items() if known is not None]
-    return rows[columns].rename(columns=headings).to_csv(index=False, lineterminator="\n")
+    return rows[columns].rename(columns=headings)
+
+
+def _save(path: Path, table: "pd.DataFrame") -> None:
+    if is_workbook(path):
+        write_table(path, table)
+    else:
+        write_text(path, table.to_csv(index=False, lineterminator="\n"))

@@ -1,18 +1,13 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
-import csv
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from jaxpricer.support.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PathLike = str | os.PathLike[str]
 
@@ -102,17 +97,3 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding=encoding, newline="")
-
-
-def write_table(path: PathLike, frame: "pd.DataFrame") -> None:
-    """As CSV for a spreadsheet. Text that looks like a formula gains an apostrophe."""
-
-    def as_text(cell: Any) -> Any:
-        is_formula = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@"))
-        return f"'{cell}" if is_formula else cell
-
-    texts = frame.select_dtypes(exclude="number").columns
-    words = {name: frame[name].map(as_text) for name in texts}
-    # Quoting keeps a name whole where the spreadsheet splits on another separator.
-    text = frame.assign(**words).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC)
-    write_text(path, text, "utf-8-sig")

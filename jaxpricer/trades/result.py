@@ -8,8 +8,8 @@ import pandas as pd
 
 from jaxpricer.dynamics.layout import field_of
 from jaxpricer.dynamics.parameters import UNITS
-from jaxpricer.support.files import PathLike, write_table
 from jaxpricer.support.reports import Report, ReportTable
+from jaxpricer.support.tables import Tabular
 
 _LONG_BOOK, _HEAD = 200, 20  # A longer book prints only this many trades.
 
@@ -31,7 +31,7 @@ def printed_count(trades: int) -> int:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Valuation(Report):
+class Valuation(Report, Tabular):
     """What `jaxpricer.value` returns: each trade's value and risk.
 
     Each field is a number for one trade, and an array for a book. Values are in money, and
@@ -110,10 +110,6 @@ class Valuation(Report):
         columns |= {} if self.delta is None else {name: getattr(self, name) for name in _TO_SPOT}
         columns |= {n: getattr(self, n) for n in _IF_KNOWN if getattr(self, n) is not None}
         return pd.DataFrame({name: np.atleast_1d(column) for name, column in columns.items()})
-
-    def to_csv(self, path: PathLike) -> None:
-        """Write `to_frame` as CSV. A name that looks like a formula gains an apostrophe."""
-        write_table(path, self.to_frame())
 
     def report_tables(self) -> list[ReportTable]:
         def cell(number: float, form: str) -> str:

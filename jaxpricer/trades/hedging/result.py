@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxpricer.support.files import PathLike, write_table
 from jaxpricer.support.reports import Report, ReportTable
+from jaxpricer.support.tables import Tabular
 
 POSITIONS = ["instrument", "expiry", "years", "strike", "quantity", "cost"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Hedge(Report):
+class Hedge(Report, Tabular):
     """What `hedge` returns: what to trade against a book, and the risk that is left.
 
     Attributes:
@@ -76,10 +76,6 @@ class Hedge(Report):
     def to_frame(self) -> pd.DataFrame:
         """A copy of `holdings`."""
         return self.holdings.copy()
-
-    def to_csv(self, path: PathLike) -> None:
-        """Write `to_frame` as CSV."""
-        write_table(path, self.holdings)
 
     def report_tables(self) -> list[ReportTable]:
         rows = [

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxpricer.support.files import PathLike, write_table
 from jaxpricer.support.reports import Report, ReportTable
+from jaxpricer.support.tables import Tabular
 from jaxpricer.trades.result import printed_count
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Profit(Report):
+class Profit(Report, Tabular):
     """What `explain` returns: a book's change in value, by trade and by cause.
 
     Each array has an amount of money for each trade.
@@ -63,10 +63,6 @@ class Profit(Report):
         names = ("name", "value_before", "value_after", "payments")
         columns = {name: getattr(self, name) for name in names}
         return pd.DataFrame(columns | self.parts | {"total": self.by_trade})
-
-    def to_csv(self, path: PathLike) -> None:
-        """Write `to_frame` as CSV. A name that looks like a formula gains an apostrophe."""
-        write_table(path, self.to_frame())
 
     def report_tables(self) -> list[ReportTable]:
         parts = {cause: part for cause, part in self.parts.items() if np.any(part.round())}
