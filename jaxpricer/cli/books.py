@@ -42,6 +42,9 @@ class BookFlags:
     day_fraction: Annotated[float, flag("How much of the session has passed.")] = 1.0
     dividends: Annotated[Texts, flag("A file, or such as 2020-08-07=0.82; may be repeated.")] = None
     splits: Annotated[Texts, flag("A file, or such as 2020-08-31=4:1; may be repeated.")] = None
+    openings: Annotated[
+        Texts, flag("Opening prints: a file, or such as 2020-12-18=3722.4; may be repeated.")
+    ] = None
     quoted_annualisation: Annotated[
         float | None, flag("The sessions that the model's quotes counted as a year.")
     ] = None
@@ -58,7 +61,7 @@ class BookFlags:
 
     @property
     def files(self) -> list[Path]:
-        return listed_files([self.closes], self.dividends, self.splits)
+        return listed_files([self.closes], self.dividends, self.splits, self.openings)
 
 
 def listed_files(*lists: Sequence[Path | str | None] | None) -> list[Path]:
@@ -98,7 +101,12 @@ class BookReader:
         def splits(path: Path) -> Any:
             return jp.read_splits(path, flags.split_column, **self.keywords([path]))
 
+        def openings(path: Path) -> Any:
+            prints = jp.read_closes(path, "open", **self.keywords([path]))
+            return dict(zip(prints.dates, prints.prices, strict=True))
+
         return {
+            "openings": _events("--openings", flags.openings, openings),
             "disrupted": [day for listed in flags.disrupted or () for day in listed.split(",")],
             "dividends": _events("--dividends", flags.dividends, dividends),
             "splits": _events("--splits", flags.splits, splits),
@@ -117,7 +125,7 @@ def _headings(pairs: Texts) -> dict[str, str]:
 
 
 def _events(flag: str, items: Texts, read: Callable[[Path], Any]) -> dict[str, Any]:
-    """Dividends or splits by ex-date, from files and from DATE=VALUE."""
+    """Amounts by date, from files and from DATE=VALUE."""
     events: dict[str, Any] = {}
     for item in items or ():
         inline = re.fullmatch(r"(\d{4}-\d\d-\d\d)=(.*)", item)

@@ -15,7 +15,7 @@ from jaxpricer.market.calendars import Schedule, schedule, sessions_a_year
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 # The share of a session's variance that has come by its opening. Prices of the S&P 500's morning
 # and afternoon options on one day typically show 0.4 or less.
-_OVERNIGHT = 1 / 3
+OVERNIGHT = 1 / 3
 
 
 @dataclass
@@ -79,7 +79,7 @@ def years_from(calendar: str, moment: datetime.datetime, ends: list[datetime.dat
     rows = np.maximum(known.opens.searchsorted(times, "right") - 1, 0)
     opens, closes = known.opens[rows], known.closes[rows]
     left = np.clip((closes - times) / (closes - opens), 0, 1)
-    left[rows > rows[0]] *= 1 - _OVERNIGHT
+    left[rows > rows[0]] *= 1 - OVERNIGHT
     clock = _clock_on(known, known.sessions[rows[0]])
     clock.now -= left[0]
     return clock.years_until(clock.close_of(known.sessions[rows[1:]]) - left[1:])

@@ -28,6 +28,7 @@ class MarketFacts(TypedDict, total=False):
     dividends: Mapping[Any, Any] | None
     splits: Mapping[Any, Any] | None
     quoted_annualisation: float | None
+    openings: Mapping[Any, Any] | None
 
 
 @dataclass
@@ -36,27 +37,35 @@ class Exchange(Clock):
 
     Attributes:
         prices: Closes, NaN where there are none, and `spot` after today.
+        openings: Opening prints, likewise.
         paid: The running total of dividends.
         is_shut: Scheduled days that were no session.
         is_disrupted: Those, and the sessions that the user has marked.
         spot_paid: `paid` at the time of `spot`.
-        shares: What one share has become by now.
+        shares: What one share has become by now, and `shares_on` by each day.
+        known_at: When the prices end. It is before `now` if the exchange looks ahead.
         is_used: The days whose prices some trade depends on. Trades mark them.
     """
 
     prices: np.ndarray
+    openings: np.ndarray
     paid: np.ndarray
     is_shut: np.ndarray
     is_disrupted: np.ndarray
     spot: float
     spot_paid: float
     shares: float
-    is_next_day: bool
+    shares_on: np.ndarray
+    known_at: float
     is_used: np.ndarray
 
-    def return_ends(self, fixings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def price(self) -> float:
+        """`spot`, for a share as it trades now."""
+        return float(self.spot / self.shares)
+
+    def return_ends(self, fixings: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The prices that each return starts and ends at, with dividends taken off the first."""
-        prices = self.prices[fixings]
         if not self.paid[-1]:
             return prices[:-1], prices[1:]
         return prices[:-1] - np.diff(self.paid[fixings]), prices[1:]
@@ -64,7 +73,7 @@ class Exchange(Clock):
     def doubts_about_splits(self) -> Iterator[str]:
         """Name the returns that trades have used and that look like a split."""
         used = np.flatnonzero(self.is_used & ~self.is_disrupted & ~np.isnan(self.prices))
-        before, after = self.return_ends(used)
+        before, after = self.return_ends(used, self.prices[used])
         suspects = np.flatnonzero(looks_like_split(np.log(after / before)))
         # Skip a move across days that no trade covers, since it is not a return of any trade.
         for i in [i for i in suspects if self.is_used[used[i] : used[i + 1]].all()][:_MOST_LISTED]:
@@ -106,11 +115,11 @@ def open_exchange(
     today: datetime.date,
     closes: Closes | None,
     facts: MarketFacts,
-    next_day: bool,
+    sessions_later: float,
 ) -> Exchange:
     """The exchange for trades to which `closures` came as a surprise.
 
-    `next_day` moves on by one session with the price unchanged.
+    `sessions_later` looks that far ahead, with the price unchanged.
     """
     marked = np.array([as_date("a disrupted day", day) for day in facts["disrupted"]], "M8[D]")
     days, extra = schedule.sessions, np.unique(np.append(closures, marked))
@@ -137,20 +146,23 @@ def open_exchange(
         )
     if given is not None and is_today:
         prices[last] = spot
-    prices[last + 1 :] = spot
+    openings = _openings(days, facts) * shares
+    prices[last + 1 :] = openings[last + 1 :] = spot
     paid[last + 1 :] = paid[spot_day]
     return Exchange(
         calendar=schedule.calendar,
         days=ordinals(days),
         prices=prices,
+        openings=openings,
         paid=paid,
         is_shut=is_shut,
         is_disrupted=is_disrupted,
-        now=last - 1 + fraction + next_day,
+        now=last - 1 + round(fraction + sessions_later, 12),
         spot=spot,
         spot_paid=paid[spot_day],
         shares=shares[last],
-        is_next_day=next_day,
+        shares_on=shares,
+        known_at=last - 1 + round(fraction, 12),
         is_used=np.zeros(len(days), bool),
     )
 
@@ -162,6 +174,11 @@ def list_days(days: Any) -> str:
 def _is_among(values: np.ndarray, rising: np.ndarray) -> np.ndarray:
     """`np.isin`, without its sorting of every session for each valuation."""
     return rising.searchsorted(values, "right") > rising.searchsorted(values)
+
+
+def _openings(days: np.ndarray, facts: MarketFacts) -> np.ndarray:
+    levels = by_ex_date("openings", facts.get("openings"))
+    return Closes(levels, [*levels.values()]).on(days) if levels else np.full(len(days), np.nan)
 
 
 def _corporate_actions(

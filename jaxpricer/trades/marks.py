@@ -219,7 +219,7 @@ def _doubts_about_the_price(quotes: Quotes, row: int, day: ValuationDay) -> Iter
     if quotes.forwards is not None and _is_of(quotes, row, day.date) and day.exchange_of_trade:
         exchange, first = day.exchange_of_trade[0], np.argmax(~np.isnan(quotes.values[row]))
         nearest = quotes.forwards[row, first], quotes.maturities[first]
-        yield from about_price(exchange.spot / exchange.shares, *nearest)
+        yield from about_price(exchange.price, *nearest)
 
 
 def _is_of(curves: Curves, row: int, date: datetime.date) -> bool:

@@ -22,7 +22,13 @@ from jaxpricer.support.reports import first_few
 from jaxpricer.support.validation import POSITIVE, as_date, check_choice, check_type, one_number
 from jaxpricer.trades.agreement import about_model
 from jaxpricer.trades.exchange import Exchange, MarketFacts, list_days, open_exchange
-from jaxpricer.trades.fixings import payment_day, scheduled_fixings, undisrupted_fixings
+from jaxpricer.trades.fixings import (
+    fixing_prices,
+    fixing_times,
+    payment_day,
+    scheduled_fixings,
+    undisrupted_fixings,
+)
 from jaxpricer.trades.trade import OBSERVATIONS_A_YEAR, Trade, payoff_of
 
 Status = Literal["not started", "running", "awaiting payment", "paid"]
@@ -151,10 +157,10 @@ class ValuationDay:
         date: Any,
         closes: Closes | None,
         facts: MarketFacts,
-        next_day: bool = False,
+        sessions_later: float = 0,
         horizon: datetime.date | None = None,
     ) -> None:
-        """`next_day` moves on by one session with the price unchanged.
+        """`sessions_later` looks that far ahead, with the price unchanged.
 
         `horizon` is a day that the calendars must reach, even if no trade does.
         """
@@ -164,7 +170,7 @@ class ValuationDay:
             check_type("closes", closes, Closes)
         marked = facts.get("disrupted", ())
         is_one = isinstance(marked, str | datetime.date | np.datetime64)
-        self.date, self.closes, self.next_day = as_date("date", date), closes, next_day
+        self.date, self.closes, self.sessions_later = as_date("date", date), closes, sessions_later
         self.facts: MarketFacts = facts | {"disrupted": [marked] if is_one else list(marked)}
         if (quoted := facts.get("quoted_annualisation")) is not None:
             quoted = one_number("quoted_annualisation", quoted, POSITIVE)
@@ -176,6 +182,10 @@ class ValuationDay:
         self.exchange_of_trade: list[Exchange] = []
         self._disrupted: dict[str, set[datetime.date]] = {}
         self._scales: dict[str, set[float]] = {}
+
+    def later(self, sessions: float) -> "ValuationDay":
+        """The same day's knowledge, so many sessions ahead."""
+        return ValuationDay(self.date, self.closes, self.facts, sessions, self._horizon)
 
     def positions(self, trades: Sequence[Trade]) -> Iterator[Position]:
         """Yield each trade's position, then raise one error that lists all that have none."""
@@ -246,7 +256,7 @@ class ValuationDay:
         if (key := (trade.calendar, *foreseen)) not in self._exchanges:
             surprises = np.array([day for day, _ in closures if day not in foreseen], "M8[D]")
             self._exchanges[key] = open_exchange(
-                days, surprises, self.date, self.closes, self.facts, self.next_day
+                days, surprises, self.date, self.closes, self.facts, self.sessions_later
             )
         year = sessions_a_year(trade.calendar)
         scale = year / (self.quoted_annualisation or _annualisation_of_quotes(trade, year))
@@ -303,19 +313,21 @@ def _position(
     expected = len(scheduled) - 1
     if unforeseen and trade.frequency == "daily":  # They are observed, but were never expected.
         expected -= len(set(unforeseen).intersection(exchange.dates(scheduled[1:-1])))
-    fixings = undisrupted_fixings(scheduled, exchange)
-    done = int(fixings.searchsorted(now, "right"))
+    fixings = undisrupted_fixings(trade, scheduled, exchange)
+    times = fixing_times(trade, fixings, exchange)
+    done = int(times.searchsorted(now, "right"))
     payment = payment_day(int(fixings[-1]), trade.settlement_lag, exchange)
     status: Status = "running" if done else "not started"
     if done == len(fixings):
-        status = "paid" if payment < now - exchange.is_next_day else "awaiting payment"
+        status = "paid" if payment < exchange.known_at else "awaiting payment"
 
     accrued, move, weight = 0.0, 0.0, 1.0
-    # Until time has passed since the first fixing, its level does not matter.
-    if now - exchange.is_next_day > fixings[0]:
-        accrued, move = _returns_so_far(trade, exchange, fixings[:done], status)
+    # Until time has passed since the first close, its level does not matter.
+    if exchange.known_at > fixings[0] or trade.first_level is not None:
+        prices = fixing_prices(trade, fixings, exchange)[:done]
+        accrued, move = _returns_so_far(trade, exchange, fixings[:done], prices, status)
         if payoff_of(trade).is_weighted and status == "running":
-            weight = float(exchange.spot / exchange.prices[fixings[0]])
+            weight = float(exchange.spot / prices[0])
     observed, yearly = max(done - 1, 0), _yearly_points(trade)
     disrupted = () if fixings is scheduled else scheduled[exchange.is_disrupted[scheduled]]
     return Position(
@@ -326,28 +338,29 @@ def _position(
         accrued=accrued,
         points_per_square=yearly / (trade.expected_observations or expected),
         move=move,
-        times=exchange.years_until(fixings[observed:]),
+        times=exchange.years_until(times[observed:]),
         payment=float(exchange.years_until(payment)),
         disrupted=tuple(exchange.dates(disrupted)) if len(disrupted) else (),
         variance_scale=variance_scale,
-        spot=float(exchange.spot / exchange.shares),
+        spot=exchange.price,
         weight=weight,
     )
 
 
 def _returns_so_far(
-    trade: Trade, exchange: Exchange, fixed: np.ndarray, status: Status
+    trade: Trade, exchange: Exchange, fixed: np.ndarray, prices: np.ndarray, status: Status
 ) -> tuple[float, float]:
     """The sum of the squared returns between these fixings, and the log return since the last."""
-    before, after = exchange.return_ends(fixed)
+    before, after = exchange.return_ends(fixed, prices)
     last, move = fixed[-1], 0.0
-    since = exchange.prices[last] - (exchange.spot_paid - exchange.paid[last])
-    is_between = status == "running" and exchange.now > last
+    since = prices[-1] - (exchange.spot_paid - exchange.paid[last])
+    is_from_level = trade.first_level is not None and len(fixed) == 1
+    is_between = status == "running" and (exchange.now > last or is_from_level)
     if exchange.paid[-1] and ((before <= 0).any() or (is_between and since <= 0)):
         raise InputError("a dividend is as large as the price. Give it for one share, in money")
     squares = squared_moves(before, after, trade.returns)
     if payoff_of(trade).is_weighted:
-        squares = squares * after / exchange.prices[fixed[0]]
+        squares = squares * after / prices[0]
     accrued = float(squares.sum())
     if is_between:
         move = math.log(exchange.spot / since)
@@ -359,9 +372,12 @@ def _returns_so_far(
 
 def missing_closes(trade: Trade, exchange: Exchange) -> InputError:
     """The error for a trade whose returns so far are not all known."""
-    fixings = undisrupted_fixings(scheduled_fixings(trade, exchange.days), exchange)
-    fixings = fixings[fixings <= exchange.now]
-    missing = exchange.dates(fixings[np.isnan(exchange.prices[fixings])])
+    fixings = undisrupted_fixings(trade, scheduled_fixings(trade, exchange.days), exchange)
+    is_due = fixing_times(trade, fixings, exchange) <= exchange.now
+    is_missing = is_due & np.isnan(fixing_prices(trade, fixings, exchange))
+    missing = exchange.dates(fixings[is_missing])
+    if trade.ends_at == "open" and is_missing[-1]:
+        return InputError(f"no opening print for {missing[-1]}. Add it to openings (--openings)")
     if not missing:
         (today,) = exchange.dates([math.ceil(exchange.now)])
         return InputError(

@@ -17,7 +17,7 @@ _COLUMNS = (
     *("name", "status", "observed", "remaining", "realised_variance"),
     *("expected_variance", "discount_factor", "value", "vega"),
 )
-_IF_KNOWN = ("jump_adjustment", "method", "standard_error", "lowest_value", "highest_value")
+_IF_KNOWN = ("jump_adjustment", "method", "standard_error", "lowest_value", "highest_value", "paid")
 _TO_SPOT = {
     "delta": "units of the underlying",
     "cash_delta": "money",
@@ -63,6 +63,7 @@ class Valuation(Report, Tabular):
         lowest_value, highest_value: With several models, the extremes over all of them. The other
             fields are the first model's.
         totals: With several models, the total under each.
+        paid: The money that went out to enter, if any trade has a `price_paid`. NaN for the others.
 
     Example:
         >>> import jaxpricer as jp
@@ -95,6 +96,7 @@ class Valuation(Report, Tabular):
     lowest_value: Any = None
     highest_value: Any = None
     totals: tuple[float, ...] | None = None
+    paid: Any = None
 
     @property
     def total(self) -> float:
@@ -125,6 +127,8 @@ class Valuation(Report, Tabular):
             money["standard_error"] = "simulated, +-"
         if self.totals:
             money |= {"lowest_value": "lowest", "highest_value": "highest"}
+        if self.paid is not None:
+            money["paid"] = "paid"
         money["vega"] = "vega"
         shown = frame.head(printed_count(len(frame)))
         rows = [

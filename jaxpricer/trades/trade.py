@@ -10,6 +10,7 @@ from jaxpricer.contracts.sampling import RETURNS, Returns
 from jaxpricer.support.clock import DEFAULT_CALENDAR, TRADING_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
+    FINITE,
     POSITIVE,
     Range,
     as_date,
@@ -54,6 +55,10 @@ class Trade:
             variance) - strike). A "gamma" swap weights each square by its closing price over the
             first fixing. A "call" or a "put" is an option on realised variance, struck at strike^2.
         cap: For a variance or volatility swap, limits realised variance to (cap * strike)^2.
+        first_level: An agreed level for the first fixing, in place of that day's close.
+        ends_at: "close", or "open" for the last day's opening print. That print comes from
+            `openings` in `jaxpricer.value`.
+        price_paid: The money that the long paid the short to enter, such as an option's premium.
 
     Example:
         >>> import jaxpricer as jp
@@ -77,6 +82,9 @@ class Trade:
     name: str = ""
     kind: str = "variance"
     cap: float | None = None
+    first_level: float | None = None
+    ends_at: Literal["close", "open"] = "close"
+    price_paid: float | None = None
 
     def __post_init__(self) -> None:
         fields: dict[str, Any] = {
@@ -93,6 +101,7 @@ class Trade:
         check_choice("returns", self.returns, RETURNS)
         check_choice("frequency", self.frequency, OBSERVATIONS_A_YEAR)
         check_choice("kind", self.kind, PAYOFFS)
+        check_choice("ends_at", self.ends_at, ("close", "open"))
         check_type("calendar", self.calendar, str)
         check_type("name", self.name, str)
         if (self.vega_notional is None) == (self.variance_notional is None):
@@ -106,6 +115,8 @@ class Trade:
             "vega_notional": _NOTIONAL,
             "variance_notional": _NOTIONAL,
             "annualisation": POSITIVE,
+            "first_level": POSITIVE,
+            "price_paid": FINITE,
         }
         for name, allowed in optional.items():
             if (value := getattr(self, name)) is not None:
@@ -122,6 +133,12 @@ class Trade:
         per_vega = 1 if payoff_of(self).is_root else 2 * self.strike
         notional = self.variance_notional or (self.vega_notional or 0) / per_vega
         return notional if self.side == "long" else -notional
+
+    @property
+    def paid(self) -> float:
+        """The money that went out to enter. Negative if it came in, and NaN if it is not known."""
+        sign = 1 if self.side == "long" else -1
+        return np.nan if self.price_paid is None else sign * self.price_paid
 
     @property
     def level(self) -> float:

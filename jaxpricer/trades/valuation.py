@@ -79,6 +79,7 @@ def value(
         dividends: Cash for each share, by ex-date. It comes off the price that a return starts at.
         splits: New shares for each old one, such as 4 or "4:1", by ex-date.
         quoted_annualisation: The sessions that the model's quotes counted as a year.
+        openings: Opening prints by date, for trades and options that settle on one.
 
     Returns:
         A `Valuation`.
@@ -131,10 +132,11 @@ def value(
         columns["model_value"] = risks.model_values
     if quotes is not None and quotes.log_contract:
         columns["jump_adjustment"] = risks.jump_adjustments
+    if not np.isnan(paid := np.array([trade.paid for trade in listed])).all():
+        columns["paid"] = paid
     sensitivities, vegas = {}, marks.vegas(at, risks.per_square)
     if risks.gradient is not None:
-        tomorrow = ValuationDay(date, closes, day.facts, next_day=True)
-        book = make_book(tomorrow.positions(listed), numerics, devices)
+        book = make_book(day.later(1).positions(listed), numerics, devices)
         _, later = price_with_risks(book, *prepared, marks, gradient=False, is_next_day=True)
         names = input_names(model.vector_shape, model.regime_names)
         sensitivities["decay"] = later.priced.values - priced.values

@@ -225,3 +225,65 @@ def test_a_return_like_a_split_is_pointed_out(last, splits):
 def test_a_bad_dividend_or_split_is_named(actions, message):
     with pytest.raises(jp.InputError, match=message):
         jp.resolve(trade("2020-08-27", "2020-12-18"), "2020-08-28", SPLIT, **actions)
+
+
+WEEK = closes({"2024-03-11": 100, "2024-03-12": 102, "2024-03-13": 101, "2024-03-14": 103})
+
+
+def test_an_agreed_level_replaces_the_first_close():
+    agreed = trade("2024-03-11", "2024-03-15", first_level=99)
+    as_if = jp.Closes(WEEK.dates, [99, *WEEK.prices[1:]])
+    found = jp.resolve(agreed, "2024-03-14", WEEK)
+    assert (
+        found.accrued == jp.resolve(replace(agreed, first_level=None), "2024-03-14", as_if).accrued
+    )
+    # It needs no close on the first day, even a disrupted one.
+    without = jp.resolve(agreed, "2024-03-14", WEEK, disrupted="2024-03-11")
+    assert (without.accrued, without.observed) == (found.accrued, 3)
+    split = jp.Closes(WEEK.dates, WEEK.prices / [1, 1, 2, 2])
+    assert (
+        jp.resolve(agreed, "2024-03-14", split, splits={"2024-03-13": 2}).accrued == found.accrued
+    )
+
+
+@pytest.mark.parametrize(("fraction", "sessions"), [(1, 1), (0.25, 1.75)])
+def test_the_first_return_runs_from_an_agreed_level_at_once(fraction, sessions):
+    agreed = trade("2024-03-11", "2024-03-15", first_level=99)
+    found = jp.resolve(agreed, "2024-03-11", spot=100, day_fraction=fraction)
+    assert (found.status, found.move) == ("running", pytest.approx(math.log(100 / 99)))
+    np.testing.assert_allclose(252 * found.times[:2], [0, sessions])
+
+
+def test_the_last_fixing_may_be_the_opening_print():
+    early = trade("2024-03-11", "2024-03-14", ends_at="open")
+    np.testing.assert_allclose(252 * jp.resolve(early, "2024-03-12", WEEK).times, [0, 1, 4 / 3])
+    squares = np.sum(np.diff(np.log([100, 102, 101, 100.5])) ** 2)
+    for moment in ({}, {"spot": 104, "day_fraction": 0.1}):
+        found = jp.resolve(early, "2024-03-14", WEEK, openings={"2024-03-14": 100.5}, **moment)
+        assert (found.status, found.accrued) == ("awaiting payment", pytest.approx(squares))
+    with pytest.raises(jp.InputError, match="no opening print for 2024-03-14"):
+        jp.resolve(early, "2024-03-14", WEEK)
+
+
+def test_a_level_in_other_units_is_refused():
+    with pytest.raises(jp.InputError, match="first_level is 9,900, far from the close of 100"):
+        jp.resolve(trade("2024-03-11", "2024-03-15", first_level=9900), "2024-03-12", WEEK)
+
+
+def test_a_new_trades_price_is_a_payment(model, state):
+    sold = trade("2024-03-12", "2024-09-20", side="short", price_paid=5000)
+    days = [jp.MarketDay(date, model, state) for date in WEEK.dates[:2]]
+    found, profit = (
+        jp.value(model, state, sold, sold.start),
+        jp.explain(sold, WEEK, *days, trades_before=[]),
+    )
+    assert (found.paid, profit.payments[0]) == (-5000, 5000)
+    assert profit.total == pytest.approx(found.value + 5000)
+    assert profit.by_cause["new trades"] == pytest.approx(profit.total)
+
+
+def test_a_book_file_holds_these_terms():
+    row = {"start": "2024-03-11", "end": "2024-03-15", "strike": 20, "vega_notional": 1e5}
+    terms = {"first_level": 99, "ends_at": "open", "price_paid": -2000}
+    written = terms | {"ends_at": "Open", "price_paid": "-2k"}
+    assert jp.read_book(pd.DataFrame([row | written])) == [jp.Trade(**row, **terms)]

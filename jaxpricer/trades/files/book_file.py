@@ -126,11 +126,11 @@ def _cell(table: Table, row: int, field: str, terms: dict[str, Term]) -> Any:
         return read_cap(table, row, column)
     if field == "strike":
         return _strike(table, row, term)
-    if field in NOTIONALS:
+    if field in (*NOTIONALS, "price_paid"):
         return _notional(table, row, term)
     if field == "settlement_lag" and (lag := re.fullmatch(r"[Tt] ?\+ ?(\d+)", text)):
         return int(lag[1])
-    if field in ("side", "returns", "frequency"):
+    if field in ("side", "returns", "frequency", "ends_at"):
         return SIDES.get(text.lower(), text.lower()) if field == "side" else text.lower()
     return str(text) if field == "calendar" else table.number(row, column)
 

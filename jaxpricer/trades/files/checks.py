@@ -51,6 +51,8 @@ _OTHER_PRODUCT = re.compile(
 _NOT_LIVE = {"cancelled", "canceled", "terminated", "unwound", "void", "novated", "closed", "dead"}
 _SCALE_IN_TITLE = re.compile(r"\b(thousands|millions|000s|mm)\b|'000")
 _TYPO = 0.85
+# A column that is merely like one of these is not refused.
+_NEVER_MISSPELT = ("name", "kind", "cap", "first_level", "ends_at", "price_paid")
 
 
 def check_unused(table: Table, terms: dict[str, Term], ignored: Collection[int]) -> list[str]:
@@ -105,7 +107,7 @@ def _dangers(table: Table, j: int, terms: dict[str, Term], sides: list[str]) -> 
             "which could limit the payoff. A multiple of the strike is read under the heading "
             "'cap'; floors and corridors are not supported."
         )
-    absent = [field for field in HEADINGS if field not in (*terms, "name", "kind", "cap")]
+    absent = [field for field in HEADINGS if field not in (*terms, *_NEVER_MISSPELT)]
     names = [name for field in absent if field != "payment_date" for name in HEADINGS[field]]
     close = get_close_matches(cells.words(label), names, n=1, cutoff=_TYPO)
     for name in close + [f for f in absent if words & _TERM_WORDS.get(f, set())]:

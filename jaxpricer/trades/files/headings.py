@@ -41,6 +41,9 @@ HEADINGS = {
     "payment_date": ("payment date", "settlement date"),
     "kind": ("kind",),
     "cap": ("cap", "cap multiple", "cap multiplier", "cap factor"),
+    "first_level": ("first level", "agreed first level", "agreed level"),
+    "ends_at": ("ends at", "last fixing at", "final fixing at"),
+    "price_paid": ("price paid",),
 }
 NOTIONALS = ("vega_notional", "variance_notional")
 
@@ -64,6 +67,9 @@ _QUALIFIERS = {
     "annualisation": {"days", "per", "year"},
     "expected_observations": {"n", "days", "returns"},
     "settlement_lag": {"days", "business", "trading", "bd", "sessions", "t", "in"},
+    "first_level": {"points"},
+    "ends_at": {"open", "close", "or"},
+    "price_paid": _MONEY,
     "cap": {"x", "times", "of", "strike", "percent"},
     **{field: {"date", "iso", "utc"} for field in ("start", "end", "payment_date")},
 }

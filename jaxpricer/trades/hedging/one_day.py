@@ -112,7 +112,7 @@ def hedge(
         notes.append("Today's regime is uncertain, so its risk includes learning which it is.")
 
     outcomes = one_day(prepared, start, session)
-    tomorrow = list(ValuationDay(date, closes, day.facts, next_day=True).positions(trades))
+    tomorrow = list(day.later(1).positions(trades))
     numerics = chosen(numerics, CLOSED_FORM)
     of_instruments = prepared_prices(model, outcomes, spot, candidates)
     book = values_after(prepared, outcomes, today, tomorrow, numerics, devices)

@@ -48,7 +48,8 @@ def explain(
     2. Each quote, nearest first, takes its later value. Without quotes, the "state" does.
     3. The yields and the short rate take theirs, which is "rates".
     4. The model and what is left of its state take theirs, which is "parameters".
-    5. "new trades" join, and "ended trades" leave, at their later value.
+    5. "new trades" join, and "ended trades" leave, at their later value. A new one's
+       `price_paid` is a payment.
 
     Args:
         trades: The book on the later day.
@@ -99,7 +100,8 @@ def explain(
 
     changes = dict(zip(list(steps)[1:], np.diff(values, axis=0) * was_held, strict=True))
     parts = {"realised": changes["realised"], **changes}
-    parts["new trades"] = values[-1] * ~was_held
+    paid = np.nan_to_num([trade.paid for trade in book]) * ~was_held
+    parts["new trades"] = values[-1] * ~was_held - paid
     parts["ended trades"] = -values[-1] * (~is_held & ~is_paid)
     return Profit(
         before.date,
@@ -107,7 +109,7 @@ def explain(
         names_of(book),
         value_before=values[0] * was_held + 0.0,
         value_after=values[-1] * (is_held & ~is_paid) + 0.0,
-        payments=values[-1] * is_paid + 0.0,
+        payments=values[-1] * is_paid - paid + 0.0,
         parts={cause: part + 0.0 for cause, part in parts.items()},  # No -0.0, for printing.
         notes=tuple(dict.fromkeys(notes)),
     )
