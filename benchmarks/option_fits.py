@@ -23,7 +23,6 @@ from harness import note, ratio, warm
 
 import jaxpricer as jp
 from jaxpricer.fitting.price_slopes import PriceOfFit
-from jaxpricer.market.options.replication import replicate
 
 MODELS = {"three regimes and jumps": (3, True), "Heston": (1, False)}
 
@@ -64,8 +63,8 @@ def wings(path: str, units: str | None) -> None:
         if whole and whole.low_tail < 0.015:
             is_cut = expiry.log_strikes < -2 * expiry.at_the_money * np.sqrt(expiry.maturity)
             cut = replace(expiry, volatilities=np.where(is_cut, np.nan, expiry.volatilities))
-            among_others = replicate([*expiries[:i], cut, *expiries[i + 1 :]])[i]
-            errors["a line"].append(replicate([cut])[0].strike - whole.strike)
+            among_others = jp.Chain((*expiries[:i], cut, *expiries[i + 1 :])).replicated[i]
+            errors["a line"].append(jp.Chain((cut,)).replicated[0].strike - whole.strike)
             errors["its neighbours"].append(among_others.strike - whole.strike)
     for label, found in errors.items():
         typical, worst = np.sqrt(np.mean(np.square(found))), np.abs(found).max()

@@ -67,10 +67,11 @@ from .trades.hedging.one_day import hedge as hedge
 from .trades.hedging.result import Hedge as Hedge
 from .trades.hedging.strip import Strip as Strip
 from .trades.hedging.strip import strip as strip
+from .trades.listed.position import Listed as Listed
+from .trades.market_day import MarketDay as MarketDay
 from .trades.positions import Position as Position
 from .trades.positions import resolve as resolve
 from .trades.profit.causes import explain as explain
-from .trades.profit.market_day import MarketDay as MarketDay
 from .trades.profit.result import Profit as Profit
 from .trades.scenarios import Scenarios as Scenarios
 from .trades.scenarios import scenarios as scenarios

@@ -45,6 +45,7 @@ class BookFlags:
     openings: Annotated[
         Texts, flag("Opening prints: a file, or such as 2020-12-18=3722.4; may be repeated.")
     ] = None
+    vix_openings: Annotated[Texts, flag("The same for the VIX, to settle its futures.")] = None
     quoted_annualisation: Annotated[
         float | None, flag("The sessions that the model's quotes counted as a year.")
     ] = None
@@ -61,7 +62,8 @@ class BookFlags:
 
     @property
     def files(self) -> list[Path]:
-        return listed_files([self.closes], self.dividends, self.splits, self.openings)
+        by_date = self.dividends, self.splits, self.openings, self.vix_openings
+        return listed_files([self.closes], *by_date)
 
 
 def listed_files(*lists: Sequence[Path | str | None] | None) -> list[Path]:
@@ -107,6 +109,7 @@ class BookReader:
 
         return {
             "openings": _events("--openings", flags.openings, openings),
+            "vix_openings": _events("--vix-openings", flags.vix_openings, openings),
             "disrupted": [day for listed in flags.disrupted or () for day in listed.split(",")],
             "dividends": _events("--dividends", flags.dividends, dividends),
             "splits": _events("--splits", flags.splits, splits),

@@ -132,6 +132,12 @@ def black_time_value(total: np.ndarray, log_strike: np.ndarray) -> np.ndarray:
     return side * (ndtr(side * d) - np.exp(log_strike) * ndtr(side * (d - total)))
 
 
+def black_price(forward: Numbers, strike: Numbers, total: Numbers, sign: Numbers) -> np.ndarray:
+    """Undiscounted, in NumPy. `sign` is 1 for a call and -1 for a put."""
+    time_value = forward * black_time_value(total, np.log(strike / forward))
+    return time_value + np.maximum(sign * (forward - strike), 0)
+
+
 def _log_price(x: Array, s: Array) -> tuple[Array, Array, Array]:
     """ln b, and its derivatives to s and to x."""
     d = x / s + s / 2

@@ -29,6 +29,7 @@ class MarketFacts(TypedDict, total=False):
     splits: Mapping[Any, Any] | None
     quoted_annualisation: float | None
     openings: Mapping[Any, Any] | None
+    vix_openings: Mapping[Any, Any] | None
 
 
 @dataclass

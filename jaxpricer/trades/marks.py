@@ -56,7 +56,8 @@ class Marks:
 
     Attributes:
         doubts: What the user should be warned of.
-        nodes: The quotes, on the clock of each group of trades.
+        nodes: The quotes, on the clock of each group of trades. The last serve listed positions.
+        strikes: The quotes as given, by column.
         log_model: If the quotes price the log contract and the model has jumps, the model whose
             swaps are worth that contract. The difference between the two is the jump adjustment.
         adds_jumps: Whether marked values include that adjustment.
@@ -87,7 +88,7 @@ class Marks:
                 return np.asarray(fair_strike(as_quoted, state, swaps, numerics))
 
             self.nodes = list(place_quotes(quotes, row, day, strike))
-            self._strikes = quotes.values[row]
+            self.strikes = quotes.values[row]
             self.doubts += _doubts_about_clocks(quotes, row, day)
             self.doubts += about_calendars(quotes.calendar, day.calendars, day.date)
             self.doubts += _doubts_about_the_price(quotes, row, day)
@@ -124,11 +125,15 @@ class Marks:
         vegas = {label: np.zeros(len(per_square)) for label in self.used_labels()}
         for nodes in self.nodes:
             per_total = (per_square[nodes.trades] * nodes.scales(at))[:, None] * nodes.shares(at)
-            slopes = slopes_to_quotes(nodes.quoted, nodes.times, nodes.errors)
-            per_point = 2 * slopes / self._strikes[nodes.columns]
-            for label, vega in zip(nodes.labels, (per_total @ per_point).T, strict=True):
-                vegas[label][nodes.trades] = vega + 0.0
+            for label, vega in self.per_point(nodes, per_total).items():
+                vegas[label][nodes.trades] = vega
         return vegas
+
+    def per_point(self, nodes: Nodes, per_total: np.ndarray) -> dict[str, np.ndarray]:
+        """Turn derivatives to the nodes' totals, in columns, into vegas by quote."""
+        slopes = slopes_to_quotes(nodes.quoted, nodes.times, nodes.errors)
+        vegas = per_total @ (2 * slopes / self.strikes[nodes.columns]) + 0.0
+        return dict(zip(nodes.labels, vegas.T, strict=True))
 
     def used_labels(self) -> list[str]:
         """Of the quotes that count for some trade's calendar, nearest first."""
@@ -178,7 +183,7 @@ class Marks:
         falls = [
             f"{labels[i]} to {labels[i + 1]}" for i in np.flatnonzero(np.diff(nodes.quoted) < 0)
         ]
-        points = self._strikes[nodes.columns] * (np.sqrt(nodes.totals / nodes.quoted) - 1)
+        points = self.strikes[nodes.columns] * (np.sqrt(nodes.totals / nodes.quoted) - 1)
         largest = np.argsort(-np.abs(points))[: is_moved.sum()]
         moves = first_few([f"{labels[i]} by {points[i]:+.2f}" for i in largest])
         return [

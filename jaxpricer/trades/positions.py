@@ -180,6 +180,7 @@ class ValuationDay:
         self._exchanges: dict[tuple[Any, ...], Exchange] = {}
         self._horizon = max(horizon or self.date, self.date)
         self.exchange_of_trade: list[Exchange] = []
+        self.exchange_of_listed: Exchange | None = None
         self._disrupted: dict[str, set[datetime.date]] = {}
         self._scales: dict[str, set[float]] = {}
 
@@ -208,6 +209,16 @@ class ValuationDay:
             raise InputError(
                 "\n".join([f"{len(faults)} of {len(trades)} trades cannot be valued:", *faults])
             )
+
+    def open_for_listed(self, calendar: str, expiries: Sequence[datetime.date]) -> Exchange:
+        """The exchange on which listed positions count their sessions and settle."""
+        days, closures = _schedule_and_closures(calendar, (*expiries, self._horizon), self.date)
+        days.check_covers(min([self.date, *expiries]), max([self.date, *expiries]))
+        surprises = np.array([day for day, known in closures if known >= self.date], "M8[D]")
+        self.exchange_of_listed = open_exchange(
+            days, surprises, self.date, self.closes, self.facts, self.sessions_later
+        )
+        return self.exchange_of_listed
 
     def notes(self) -> list[str]:
         """The conventions that shaped the positions so far."""

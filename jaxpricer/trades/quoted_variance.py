@@ -45,14 +45,15 @@ class Nodes(NamedTuple):
     session: float
 
     def shares(self, at: Standings, sessions_later: int = 0) -> np.ndarray:
-        """Trades by quotes: how much of each total falls in the trade's remaining period.
+        """Trades by quotes: how much of each total falls in the trade's remaining period."""
+        later = sessions_later * self.session
+        return self.shares_between(at.first[self.trades] + later, at.last[self.trades] + later)
 
-        Totals are linear in time between quotes, and proportional to it beyond the last.
-        """
-        shares = np.zeros((len(self.trades), len(self.times)))
+    def shares_between(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """Totals are linear in time between quotes, and proportional to it beyond the last."""
+        shares = np.zeros((len(first), len(self.times)))
         for share, unit in zip(shares.T, np.eye(len(self.times)), strict=True):
-            for sign, ends in ((1, at.last), (-1, at.first)):
-                times = ends[self.trades] + sessions_later * self.session
+            for sign, times in ((1, last), (-1, first)):
                 inside = np.interp(times, [0, *self.times], [0, *unit])
                 share += sign * inside * np.maximum(times / self.times[-1], 1)
         return np.where(np.abs(shares) < 1e-12, 0, shares)  # The rest is rounding.
@@ -73,7 +74,10 @@ def last_expiry(quotes: Quotes | None) -> datetime.date | None:
 def place_quotes(
     quotes: Quotes, row: int, day: ValuationDay, strike: Callable[[VarianceSwap], np.ndarray]
 ) -> Iterator[Nodes]:
-    """For the trades that `day` has placed. `strike` prices a quote's contract under the model."""
+    """For the trades that `day` has placed, and last for any listed positions.
+
+    `strike` prices a quote's contract under the model.
+    """
     quoted = np.flatnonzero(~np.isnan(quotes.values[row]))
     totals = quotes.values[row] ** 2 * quotes.maturities / VARIANCE_POINTS
     labels = np.array(quotes.tenors if quotes.expiries is None else quotes.expiries[row], str)
@@ -92,7 +96,8 @@ def place_quotes(
         return
     dates = day.date if quotes.dates is None else quotes.dates[row].item(), day.date
     keys = np.array(list(map(id, day.exchange_of_trade)))
-    for key, clock in {id(exchange): exchange for exchange in day.exchange_of_trade}.items():
+    clocks = filter(None, (*day.exchange_of_trade, day.exchange_of_listed))
+    for key, clock in {id(clock): clock for clock in clocks}.items():
         kept, ends, left = _expiries_ahead(clock, quotes.expiries[row, quoted], dates)
         if not len(kept):
             raise InputError(f"the quotes have no expiry after {day.date}")

@@ -17,7 +17,16 @@ _COLUMNS = (
     *("name", "status", "observed", "remaining", "realised_variance"),
     *("expected_variance", "discount_factor", "value", "vega"),
 )
-_IF_KNOWN = ("jump_adjustment", "method", "standard_error", "lowest_value", "highest_value", "paid")
+_IF_KNOWN = (
+    "jump_adjustment",
+    "method",
+    "standard_error",
+    "lowest_value",
+    "highest_value",
+    "paid",
+    "price",
+)
+_ALL_ROWS = "The total is of all trades. to_frame, --out or --json gives every one."
 _TO_SPOT = {
     "delta": "units of the underlying",
     "cash_delta": "money",
@@ -39,7 +48,7 @@ class Valuation(Report, Tabular):
 
     Attributes:
         date: The day of the valuation.
-        name, status: Of each trade, as in `Position`.
+        name, status: Of each trade or listed position, as in `Position`.
         observed, remaining: The returns fixed so far, and those still to come.
         realised_variance: Of the returns so far.
         expected_variance: The expected final realised variance, before any cap.
@@ -58,12 +67,15 @@ class Valuation(Report, Tabular):
         cash_gamma: S^2 d2V / dS^2 / 100.
         jump_adjustment: With replicated quotes, the part of the value that the model's jumps add to
             the log contract.
-        method: "formula", or "simulation" for a trade that the formula cannot price.
+        method: "formula", or "simulation" for a trade that the formula cannot price. A listed
+            position is marked at a "mid", the "spot" or a "forward", or has "settled". Where the
+            market gives no price, it is marked from the "smile", the "model" or the "close".
         standard_error: Of a simulated value, and zero for the others.
         lowest_value, highest_value: With several models, the extremes over all of them. The other
             fields are the first model's.
         totals: With several models, the total under each.
         paid: The money that went out to enter, if any trade has a `price_paid`. NaN for the others.
+        price: If the book has listed positions, the mark of each. NaN for a trade.
 
     Example:
         >>> import jaxpricer as jp
@@ -97,6 +109,7 @@ class Valuation(Report, Tabular):
     highest_value: Any = None
     totals: tuple[float, ...] | None = None
     paid: Any = None
+    price: Any = None
 
     @property
     def total(self) -> float:
@@ -114,58 +127,16 @@ class Valuation(Report, Tabular):
         return pd.DataFrame({name: np.atleast_1d(column) for name, column in columns.items()})
 
     def report_tables(self) -> list[ReportTable]:
-        def cell(number: float, form: str) -> str:
-            return "" if np.isnan(number) else format(number, form)
-
         frame = self.to_frame()
-        money = {"value": "value"}  # Each column, with its heading.
-        if self.model_value is not None:
-            money = {"model_value": "model", "value": "marked"}
-        if np.any(self.jump_adjustment):
-            money["jump_adjustment"] = "of it, jumps"
-        if np.any(self.method == "simulation"):
-            money["standard_error"] = "simulated, +-"
-        if self.totals:
-            money |= {"lowest_value": "lowest", "highest_value": "highest"}
-        if self.paid is not None:
-            money["paid"] = "paid"
-        money["vega"] = "vega"
-        shown = frame.head(printed_count(len(frame)))
-        rows = [
-            (
-                row["name"],
-                row["status"],
-                f"{row['observed']}/{row['observed'] + row['remaining']}",
-                *(cell(row[name], ".2f") for name in ("realised_variance", "expected_variance")),
-                cell(row["discount_factor"], ".5f"),
-                *(cell(row[name], "z,.0f") for name in money),
-            )
-            for row in shown.to_dict("records")
-        ]
-        if len(shown) < len(frame):
-            rows.append((f"{len(frame) - len(shown):,} more", *[""] * (5 + len(money))))
-        sums = {name: frame[name].sum() for name in money}
-        if self.totals:
-            sums |= {"lowest_value": min(self.totals), "highest_value": max(self.totals)}
-        rows.append(("Total", *[""] * 5, *(f"{total:z,.0f}" for total in sums.values())))
-        headings = ("trade", "status", "fixed", "realised", "expected", "discount", *money.values())
-        notes = [
-            "Variances are in variance points; vega is money per volatility point.",
-            *self.notes,
-        ]
-        if self.totals:
-            notes.append(
-                f"Lowest and highest are over {len(self.totals)} models. In the total they are the "
-                "whole book's, so its trades can offset each other."
-            )
-        if len(shown) < len(frame):
-            notes.append("The total is of all trades. to_frame, --out or --json gives every one.")
-        tables = [
-            ReportTable(f"Value on {self.date}", headings, "llrrrr" + "r" * len(money), rows, notes)
-        ]
-        if np.any(self.cash_gamma):
+        is_listed = np.zeros(len(frame), bool)
+        if self.price is not None:
+            is_listed = ~np.isin(frame["method"], ("formula", "simulation"))
+        tables = [self._table_of_values(frame[~is_listed], frame[is_listed])]
+        if is_listed.any():
+            tables.append(_table_of_listed(frame[is_listed]))
+        if np.any(self.cash_gamma) or np.any(self.cash_delta):
             to_spot = [
-                (name.replace("_", " "), cell(np.sum(getattr(self, name)), "z,.2f"), unit)
+                (name.replace("_", " "), _cell(np.sum(getattr(self, name)), "z,.2f"), unit)
                 for name, unit in _TO_SPOT.items()
             ]
             tables.append(ReportTable("Risk of the total to the price", (), "lrl", to_spot))
@@ -182,3 +153,78 @@ class Valuation(Report, Tabular):
             columns = ("input", "derivative", "per unit of")
             tables.append(ReportTable("Greeks of the total, in money", columns, "lrl", slopes))
         return tables
+
+    def _money_columns(self) -> dict[str, str]:
+        """Each that is printed, with its heading."""
+        money = {"value": "value"}
+        if self.model_value is not None:
+            money = {"model_value": "model", "value": "marked"}
+        if np.any(self.jump_adjustment):
+            money["jump_adjustment"] = "of it, jumps"
+        if np.any(self.method == "simulation"):
+            money["standard_error"] = "simulated, +-"
+        if self.totals:
+            money |= {"lowest_value": "lowest", "highest_value": "highest"}
+        if self.paid is not None:
+            money["paid"] = "paid"
+        return money | {"vega": "vega"}
+
+    def _table_of_values(self, trades: pd.DataFrame, listed: pd.DataFrame) -> ReportTable:
+        money, shown = self._money_columns(), trades.head(printed_count(len(trades)))
+
+        def row_of_sums(name: str, sums: Any) -> tuple[str, ...]:
+            return name, *[""] * 5, *(f"{sums[column]:z,.0f}" for column in money)
+
+        rows = [
+            (
+                row["name"],
+                row["status"],
+                f"{row['observed']}/{row['observed'] + row['remaining']}",
+                *(_cell(row[name], ".2f") for name in ("realised_variance", "expected_variance")),
+                _cell(row["discount_factor"], ".5f"),
+                *(_cell(row[name], "z,.0f") for name in money),
+            )
+            for row in shown.to_dict("records")
+        ]
+        if len(shown) < len(trades):
+            rows.append((f"{len(trades) - len(shown):,} more", *[""] * (5 + len(money))))
+        if len(listed):
+            rows.append(row_of_sums("Listed", listed[list(money)].sum()))
+        sums = {name: np.nansum(getattr(self, name)) for name in money}
+        if self.totals:
+            sums |= {"lowest_value": min(self.totals), "highest_value": max(self.totals)}
+        rows.append(row_of_sums("Total", sums))
+        headings = ("trade", "status", "fixed", "realised", "expected", "discount", *money.values())
+        notes = [
+            "Variances are in variance points; vega is money per volatility point.",
+            *self.notes,
+        ]
+        if self.totals:
+            notes.append(
+                f"Lowest and highest are over {len(self.totals)} models. In the total they are the "
+                "whole book's, so its trades can offset each other."
+            )
+        if len(shown) < len(trades):
+            notes.append(_ALL_ROWS)
+        return ReportTable(
+            f"Value on {self.date}", headings, "llrrrr" + "r" * len(money), rows, notes
+        )
+
+
+def _table_of_listed(listed: pd.DataFrame) -> ReportTable:
+    shown = listed.head(printed_count(len(listed)))
+    rows = [
+        (
+            *(row[name] for name in ("name", "status", "method")),
+            _cell(row["price"], ",.2f"),
+            *(_cell(row[name], "z,.0f") for name in ("value", "vega", "cash_delta")),
+        )
+        for row in shown.to_dict("records")
+    ]
+    headings = ("position", "status", "mark", "price", "value", "vega", "cash delta")
+    notes = [_ALL_ROWS] * (len(shown) < len(listed))
+    return ReportTable("Listed positions", headings, "lllrrrr", rows, notes)
+
+
+def _cell(number: float, form: str) -> str:
+    return "" if np.isnan(number) else format(number, form)

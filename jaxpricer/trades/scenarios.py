@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress, product
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,12 @@ from jaxpricer.trades.engine.book import Book, make_book
 from jaxpricer.trades.engine.parts import Priced, summed
 from jaxpricer.trades.engine.pricer import MarkedBook, parts_of
 from jaxpricer.trades.exchange import MarketFacts
+from jaxpricer.trades.figures import warn_of_simulation
 from jaxpricer.trades.marks import Marked, Marks
+from jaxpricer.trades.placed import as_entries
 from jaxpricer.trades.positions import Position, ValuationDay
 from jaxpricer.trades.quoted_variance import last_expiry
 from jaxpricer.trades.trade import Trade
-from jaxpricer.trades.valuation import as_trades, warn_of_simulation
 
 Shocks = Mapping[str, Sequence[Any] | np.ndarray] | None
 
@@ -152,7 +153,7 @@ def scenarios(
     for points in combinations:  # A bad shock is reported before any long work.
         _shocked_model(model, of_model, points)
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
-    trades = as_trades(trades)
+    trades = cast(list[Trade], as_entries(trades))
     positions = list(day.positions(trades))
     moves = _moves(positions, *of_spot) if of_spot else [None]
     notes, numerics = day.warn(state), chosen(numerics, CLOSED_FORM)

@@ -1,7 +1,7 @@
-"""Present values of dated trades, and their Greeks in money."""
+"""Present values of a book, and their Greeks in money."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import starmap
@@ -9,37 +9,37 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.market.closes import Closes
 from jaxpricer.market.curves import Quotes, Yields
+from jaxpricer.market.options.chain import Chain
+from jaxpricer.market.options.futures import VixFutures
 from jaxpricer.pricing.engine.checks import chosen, prepare_one
 from jaxpricer.pricing.engine.parallel import Devices
-from jaxpricer.pricing.sensitivities import input_names
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.trades.agreement import about_models
-from jaxpricer.trades.engine.book import make_book
-from jaxpricer.trades.engine.pricer import price_with_risks
-from jaxpricer.trades.engine.spot_risk import cash_greeks
 from jaxpricer.trades.exchange import MarketFacts
-from jaxpricer.trades.marks import Marks
-from jaxpricer.trades.positions import ValuationDay, describe_some
+from jaxpricer.trades.figures import listed_figures, trade_figures
+from jaxpricer.trades.market_day import MarketDay
+from jaxpricer.trades.placed import Entries, Entry, Method, PlacedBook, as_entries
+from jaxpricer.trades.positions import ValuationDay
 from jaxpricer.trades.quoted_variance import last_expiry
 from jaxpricer.trades.result import Valuation
-from jaxpricer.trades.trade import Trade
 
 
 def value(
     model: Model | Sequence[Model],
     state: State | Sequence[State],
-    trades: Trade | Iterable[Trade],
+    trades: Entries,
     date: Any,
     closes: Closes | None = None,
     *,
     quotes: Quotes | None = None,
     yields: Yields | None = None,
+    options: Chain | None = None,
+    vix_futures: VixFutures | None = None,
     jump_adjustment: bool = True,
     greeks: bool = False,
     numerics: Numerics | None = None,
@@ -50,25 +50,28 @@ def value(
 
     It joins the variance that the closes have realised with the variance that is expected. That
     comes from the model, or from `quotes` if they are given. A trade that the formula cannot price
-    is simulated, with a warning and a standard error.
+    is simulated, with a warning and a standard error. Listed positions are marked to `options`.
 
     Args:
         model: One `Model`. With a list, the result is the first one's, and also has each trade's
             lowest and highest value over all of them.
         state: The market on `date`, or a list with one for each model.
-        trades: A `Trade`, or a list of them on one underlying.
+        trades: A `Trade` or a `Listed`, or a list of them on one underlying.
         date: The day, at whose close they are valued.
         closes: `Closes`, which are needed once a trade has started.
         quotes: `Quotes` to mark to. They give the expected variance, and the model gives only the
             shape between them.
         yields: `Yields` to discount on.
+        options: A `Chain` with quotes of `date`. Listed options are marked at its mids, or else
+            from its smiles, and futures at its forwards.
+        vix_futures: `VixFutures` to mark those to.
         jump_adjustment: Add to replicated strikes what the model's jumps make a swap worth over
             the log contract. The result shows that amount.
         greeks: Also find the decay and the derivative to every input, with the gaps between the
             market and the model held.
         numerics: A `Numerics`. The default solver is the closed form.
         devices: Where to run. By default, on all of `jax.devices()`.
-        **market: The keywords below. `resolve`, `scenarios`, `hedge` and `explain` take them too.
+        **market: The keywords below. Every function of a book takes them.
 
     Keyword Args:
         disrupted: Scheduled days with no valid close, whether or not the calendar has them. Their
@@ -80,6 +83,7 @@ def value(
         splits: New shares for each old one, such as 4 or "4:1", by ex-date.
         quoted_annualisation: The sessions that the model's quotes counted as a year.
         openings: Opening prints by date, for trades and options that settle on one.
+        vix_openings: The VIX's special opening quotations by date, which its futures settle at.
 
     Returns:
         A `Valuation`.
@@ -94,61 +98,55 @@ def value(
         >>> print(f"{jp.value(*jp.paper_example(), trade, '2024-03-04', closes).total:,.0f}")
         235,393
     """
-    listed = as_trades(trades)
+    entries = as_entries(trades)
+    curves: dict[str, Any] = {"quotes": quotes, "yields": yields}
+    curves |= {"options": options, "vix_futures": vix_futures}
     if isinstance(model, Sequence) or isinstance(state, Sequence):
-        book_or_trade = trades if isinstance(trades, Trade) else listed
-        marked = partial(value, quotes=quotes, yields=yields, jump_adjustment=jump_adjustment)
+        book_or_trade = trades if isinstance(trades, Entry) else entries
+        marked = partial(value, **curves, jump_adjustment=jump_adjustment)
         under = partial(marked, numerics=numerics, devices=devices, **market)
         first, *others = [(*pair, book_or_trade, date, closes) for pair in _paired(model, state)]
         return _with_spread([under(*first, greeks=greeks), *starmap(under, others)], state)
-    prepared, numerics = prepare_one(model, state), chosen(numerics, CLOSED_FORM)
+    prepare_one(model, state)
+    today = MarketDay(date, model, state, **curves)
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
-    book = make_book(day.positions(listed), numerics, devices)
-    notes = (*day.notes(), *day.warn(state))
-    marks = Marks(model, state, day, quotes, yields, numerics, jump_adjustment)
-    today, risks = price_with_risks(book, *prepared, marks, greeks)
-    at, priced = book.at, risks.priced
-    notes += tuple(today.warn())
-    notes += warn_of_simulation(priced.is_simulated, priced.errors.sum(), listed)
-    # The remaining strike is sqrt(VARIANCE_POINTS * squares / years), so d squares / d strike is:
-    unfixed = np.maximum(today.squares - at.move**2 / at.variance_scale, 0)
-    squares_per_point = 2 * np.sqrt(unfixed * (at.last - at.first) / VARIANCE_POINTS)
+    method = Method(jump_adjustment, chosen(numerics, CLOSED_FORM), devices)
+    book = PlacedBook(entries, day, today, method)
+    notes = book.warn()
+    found = valuation_of(book, greeks, notes)
+    return _of_one(found) if isinstance(trades, Entry) else found
 
-    columns = {
-        "name": names_of(listed),
-        "status": at.status,
-        "observed": at.observed.astype(int),
-        "remaining": at.remaining.astype(int),
-        "realised_variance": at.realised_variance,
-        "expected_variance": at.points_per_square * at.accrued + at.points_to_come * today.squares,
-        "discount_factor": np.where(at.status == "paid", np.nan, today.marked.discounts),
-        "value": priced.values,
-        "vega": risks.per_square * squares_per_point + 0.0,
-        **cash_greeks(risks.to_spot, at.spot),
-        "method": np.where(priced.is_simulated, "simulation", "formula").astype(object),
-        "standard_error": priced.errors,
-    }
-    if quotes is not None or yields is not None:
-        columns["model_value"] = risks.model_values
-    if quotes is not None and quotes.log_contract:
-        columns["jump_adjustment"] = risks.jump_adjustments
-    if not np.isnan(paid := np.array([trade.paid for trade in listed])).all():
-        columns["paid"] = paid
-    sensitivities, vegas = {}, marks.vegas(at, risks.per_square)
-    if risks.gradient is not None:
-        book = make_book(day.later(1).positions(listed), numerics, devices)
-        _, later = price_with_risks(book, *prepared, marks, gradient=False, is_next_day=True)
-        names = input_names(model.vector_shape, model.regime_names)
-        sensitivities["decay"] = later.priced.values - priced.values
-        sensitivities |= dict(zip(names, risks.gradient, strict=True))
-    if isinstance(trades, Trade):
-        columns, sensitivities, vegas = (
-            {name: column.tolist()[0] for name, column in fields.items()}
-            for fields in (columns, sensitivities, vegas)
-        )
-    return Valuation(
-        day.date, **columns, greeks=sensitivities or None, notes=notes, quote_vegas=vegas or None
+
+def valuation_of(book: PlacedBook, greeks: bool, notes: list[str]) -> Valuation:
+    marks = book.method.marks(book.day, book.market)
+    of_trades, of_listed = trade_figures(book, marks, greeks), listed_figures(book, marks, greeks)
+    columns, sensitivities, vegas = (
+        {name: book.joined(column, others.get(name, 0)) for name, column in own.items()}
+        for own, others in zip(of_trades[:3], of_listed[:3], strict=True)
     )
+    if not np.isnan(paid := np.array([entry.paid for entry in book.entries])).all():
+        columns["paid"] = paid
+    if book.listed.positions:
+        columns["price"] = book.joined(np.full(len(book.trades), np.nan), book.listed.at.price)
+    return Valuation(
+        book.day.date,
+        book.names(),
+        **columns,
+        greeks=sensitivities or None,
+        notes=tuple(dict.fromkeys([*notes, *of_trades.notes, *of_listed.notes])),
+        quote_vegas=vegas or None,
+    )
+
+
+def _of_one(found: Valuation) -> Valuation:
+    """With a number in place of each array of one entry."""
+
+    def single(field: Any) -> Any:
+        if isinstance(field, dict):
+            return {name: single(column) for name, column in field.items()}
+        return field.tolist()[0] if isinstance(field, np.ndarray) else field
+
+    return Valuation(**single(vars(found)))
 
 
 def _paired(models: Any, states: Any) -> list[tuple[Model, State]]:
@@ -172,24 +170,3 @@ def _with_spread(results: list[Valuation], states: Any) -> Valuation:
         totals=tuple(result.total for result in results),
         notes=tuple(dict.fromkeys(notes)),
     )
-
-
-def warn_of_simulation(
-    is_simulated: np.ndarray, error: float, trades: list[Trade]
-) -> tuple[str, ...]:
-    if not is_simulated.any():
-        return ()
-    note = (
-        f"The formula cannot price {describe_some(trades, np.flatnonzero(is_simulated))}, so "
-        f"simulation stands in. The total's standard error is at most {error:,.2f}."
-    )
-    warnings.warn(note, stacklevel=3)
-    return (note,)
-
-
-def names_of(trades: list[Trade]) -> np.ndarray:
-    return np.array([trade.name or f"trade {i}" for i, trade in enumerate(trades, 1)], object)
-
-
-def as_trades(trades: Trade | Iterable[Trade]) -> list[Trade]:
-    return list(trades) if isinstance(trades, Iterable) else [trades]

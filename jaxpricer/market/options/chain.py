@@ -18,7 +18,7 @@ from jaxpricer.market.options.doubts import about_index, about_strikes
 from jaxpricer.market.options.expiry import Expiry
 from jaxpricer.market.options.omissions import Omissions, total_left_out
 from jaxpricer.market.options.replication import Replicated, replicate
-from jaxpricer.market.options.smiles import FEWEST_STRIKES
+from jaxpricer.market.options.smiles import FEWEST_STRIKES, Smile, fit_smiles
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import POSITIVE, as_date, one_number
@@ -133,10 +133,15 @@ class Chain(Report):
         return index
 
     @cached_property
+    def smiles(self) -> dict[Expiry, Smile]:
+        """The curve that is fitted to each expiry with enough quotes around the forward."""
+        by_date = groupby(self.expiries, attrgetter("date"))
+        return dict(pair for _, expiries in by_date for pair in fit_smiles(list(expiries)).items())
+
+    @cached_property
     def replicated(self) -> list[Replicated | None]:
         """What each expiry replicates. None where it has too few quotes around the forward."""
-        by_date = groupby(self.expiries, attrgetter("date"))
-        return [found for _, expiries in by_date for found in replicate(list(expiries))]
+        return [replicate(self.smiles[e]) if e in self.smiles else None for e in self.expiries]
 
     @property
     def doubts(self) -> list[str]:

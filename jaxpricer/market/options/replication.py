@@ -3,14 +3,13 @@
 That is the value of the log contract, -2 E[ln(S / F)]. Without jumps it is the expected variance.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxpricer.dynamics.black import black_time_value
-from jaxpricer.market.options.expiry import Expiry
-from jaxpricer.market.options.smiles import Smile, fit_smiles
+from jaxpricer.market.options.smiles import Smile
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
@@ -28,13 +27,7 @@ class Replicated(NamedTuple):
     ask: float = np.nan
 
 
-def replicate(expiries: Sequence[Expiry]) -> list[Replicated | None]:
-    """For the expiries of one date, in order. None for one with too few quotes."""
-    smiles = fit_smiles(expiries)
-    return [_replicated(smiles[expiry]) if expiry in smiles else None for expiry in expiries]
-
-
-def _replicated(smile: Smile) -> Replicated:
+def replicate(smile: Smile) -> Replicated:
     parts = [_strips(smile, variance) for variance in (smile.mid, smile.bid, smile.ask)]
     strike, bid, ask = (float(100 * np.sqrt(sum(part) / smile.maturity)) for part in parts)
     low, _, high = mid = parts[0]

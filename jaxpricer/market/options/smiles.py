@@ -25,9 +25,9 @@ from jaxpricer.market.options.screening import tick_of
 FEWEST_STRIKES = 5
 
 _STEP = 0.2
-_GRID = _STEP * np.arange(-30, 31)  # The values of d between which y is linear.
-_FINE_GRID = np.linspace(_GRID[0], _GRID[-1], 1201)
-_SECOND_DIFFERENCES = np.diff(np.eye(len(_GRID)), 2, axis=0)
+GRID = _STEP * np.arange(-30, 31)  # The values of d between which y is linear.
+FINE_GRID: np.ndarray = np.linspace(GRID[0], GRID[-1], 1201)
+_SECOND_DIFFERENCES = np.diff(np.eye(len(GRID)), 2, axis=0)
 _ROUGHNESS = _SECOND_DIFFERENCES.T @ _SECOND_DIFFERENCES / _STEP**3  # The integral of y''^2.
 
 # How far y' is expected to wander over one unit of d: in all, and from that of an expiry whose
@@ -51,6 +51,7 @@ class Smile:
     Attributes:
         x: The usable quotes, and `ends` the lowest and the highest of them.
         is_outlier: Whether each of those is so many errors from the curve that it hardly counts.
+        at_nodes: The total volatility at each d of `GRID`.
     """
 
     def __init__(self, quotes: "_Observed", curve: np.ndarray) -> None:
@@ -59,10 +60,11 @@ class Smile:
         self.ends = self.x[0], self.x[-1]
         self._bids, self._mids, self._asks = quotes.totals**2
         # Beyond the quotes a smile may rise, but a fall would have nothing to stop it.
-        quoted_range = np.clip(_FINE_GRID, quotes.d.min(), quotes.d.max())
-        y = np.maximum(*np.interp([_FINE_GRID, quoted_range], _GRID, curve))
+        quoted_range = np.clip(FINE_GRID, quotes.d.min(), quotes.d.max())
+        y = np.maximum(*np.interp([FINE_GRID, quoted_range], GRID, curve))
         totals = quotes.at_the_money * np.exp(np.arcsinh(y))
-        self._table = np.maximum.accumulate(totals * (_FINE_GRID - totals / 2)), totals**2
+        self.at_nodes = np.interp(GRID, FINE_GRID, totals)
+        self._table = np.maximum.accumulate(totals * (FINE_GRID - totals / 2)), totals**2
 
     def mid(self, x: np.ndarray) -> np.ndarray:
         return np.interp(x, *self._table)
@@ -103,9 +105,9 @@ class _Observed:
         self.totals = expiry.volatilities[:, expiry.usable] * np.sqrt(self.maturity)
         self.at_the_money = expiry.at_the_money * np.sqrt(self.maturity)
         mids = self.totals[1]
-        self.d = np.clip(self.x / mids + mids / 2, _GRID[0], _GRID[-1])
+        self.d = np.clip(self.x / mids + mids / 2, GRID[0], GRID[-1])
         self.y = np.sinh(np.log(mids / self.at_the_money))
-        self.design = np.maximum(1 - np.abs(self.d[:, None] - _GRID) / _STEP, 0)
+        self.design = np.maximum(1 - np.abs(self.d[:, None] - GRID) / _STEP, 0)
         vegas = np.exp(-np.minimum((self.x / mids - mids / 2) ** 2, 100) / 2) / np.sqrt(2 * np.pi)
         bids, _, asks = np.maximum(black_time_value(self.totals, self.x), 1e-30)
         # The mid of a very wide quote says little. Its weight must also fade out with its bid, or

@@ -19,8 +19,8 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
 from jaxpricer.pricing.periods import EvenPeriods, squared_returns
-from jaxpricer.pricing.sensitivities import with_gradient
-from jaxpricer.pricing.settings import Numerics
+from jaxpricer.pricing.sensitivities import input_names, with_gradient
+from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.pricing.sweep import mix
 from jaxpricer.support.padding import block_size, in_blocks
 from jaxpricer.support.validation import Numbers
@@ -147,6 +147,19 @@ def price_runs(
         jobs.append(zip(product(run_groups, state_groups), results, strict=True))
     for (some, rows), block in chain(*jobs):
         yield some, rows, block[: len(some), : len(rows)]
+
+
+def discount_factors(
+    model: Model, states: PricingState, years: np.ndarray, gradient: bool = False
+) -> np.ndarray:
+    """Shape (states, years, k): each bond, then any derivatives. It uses the books' programs."""
+    distinct, which = np.unique(years, return_inverse=True)
+    runs = Run._make(np.array(np.broadcast_arrays(*Run(0, 0, 1, distinct)), float))
+    derivatives = len(input_names(model.vector_shape, None)) if gradient else 0
+    bonds = np.zeros((len(distinct), len(states.variance), 1 + derivatives))
+    for some, rows, block in price_runs(model, states, runs, CLOSED_FORM, None, gradient):
+        bonds[some[:, None], rows] = block[:, :, 1]
+    return bonds[which].swapaxes(0, 1)
 
 
 def _split(rows: np.ndarray, sizes: tuple[int, ...], most: int = 8) -> tuple[list[np.ndarray], int]:

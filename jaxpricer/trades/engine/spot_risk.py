@@ -53,7 +53,7 @@ def with_bumps(book: Book) -> tuple[Book, Bumps]:
     return book._replace(runs=runs), Bumps(trades, book.runs.size + which.reshape(-1, 3))
 
 
-def cash_greeks(slopes: np.ndarray, spot: np.ndarray) -> dict[str, np.ndarray]:
+def cash_greeks(slopes: np.ndarray, spot: np.ndarray | float) -> dict[str, np.ndarray]:
     """From the value's first two derivatives to ln(price)."""
     slope, curvature = slopes
     return {

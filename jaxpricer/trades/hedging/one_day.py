@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import whole_number
 from jaxpricer.trades.agreement import about_calendars
 from jaxpricer.trades.exchange import MarketFacts
+from jaxpricer.trades.figures import warn_of_simulation
 from jaxpricer.trades.hedging.book_values import values_after
 from jaxpricer.trades.hedging.choice import choose
 from jaxpricer.trades.hedging.instruments import (
@@ -37,9 +38,9 @@ from jaxpricer.trades.hedging.market import (
 )
 from jaxpricer.trades.hedging.outcomes import one_day
 from jaxpricer.trades.hedging.result import POSITIONS, Hedge
+from jaxpricer.trades.placed import as_entries
 from jaxpricer.trades.positions import ValuationDay
 from jaxpricer.trades.trade import Trade
-from jaxpricer.trades.valuation import as_trades, warn_of_simulation
 
 _MOST_INSTRUMENTS = 100
 
@@ -89,7 +90,10 @@ def hedge(
         True
     """
     prepared, start = prepare_one(model, state)
-    most, trades = whole_number("most", most, 0, _MOST_INSTRUMENTS), as_trades(trades)
+    most, trades = (
+        whole_number("most", most, 0, _MOST_INSTRUMENTS),
+        cast(list[Trade], as_entries(trades)),
+    )
     day = ValuationDay(date, closes, market)
     today = list(day.positions(trades))
     live = [position for position in today if position.remaining]

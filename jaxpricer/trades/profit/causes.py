@@ -1,7 +1,7 @@
 """A book's change in value between two days, split by cause."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Unpack
 
@@ -16,24 +16,24 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import check_type
 from jaxpricer.trades.engine.parts import Priced
 from jaxpricer.trades.exchange import MarketFacts
+from jaxpricer.trades.figures import warn_of_simulation
+from jaxpricer.trades.market_day import MarketDay
+from jaxpricer.trades.placed import Entries, Entry, Method, PlacedBook, as_entries
 from jaxpricer.trades.positions import Position, ValuationDay, describe, missing_closes
 from jaxpricer.trades.profit.expected import expected_positions
-from jaxpricer.trades.profit.market_day import MarketDay
+from jaxpricer.trades.profit.listed_steps import listed_steps
 from jaxpricer.trades.profit.quote_steps import after_each_quote, are_of_one_kind
 from jaxpricer.trades.profit.result import Profit
-from jaxpricer.trades.profit.revaluation import Method
 from jaxpricer.trades.quoted_variance import last_expiry
-from jaxpricer.trades.trade import Trade
-from jaxpricer.trades.valuation import as_trades, names_of, warn_of_simulation
 
 
 def explain(
-    trades: Trade | Iterable[Trade],
+    trades: Entries,
     closes: Closes | None,
     before: MarketDay,
     after: MarketDay,
     *,
-    trades_before: Trade | Iterable[Trade] | None = None,
+    trades_before: Entries | None = None,
     jump_adjustment: bool = True,
     numerics: Numerics | None = None,
     devices: Devices = None,
@@ -48,13 +48,14 @@ def explain(
     2. Each quote, nearest first, takes its later value. Without quotes, the "state" does.
     3. The yields and the short rate take theirs, which is "rates".
     4. The model and what is left of its state take theirs, which is "parameters".
-    5. "new trades" join, and "ended trades" leave, at their later value. A new one's
-       `price_paid` is a payment.
+    5. Listed positions take their own later marks, which is "smiles".
+    6. "new trades" join, and "ended trades" leave, at their later value. A new one's
+       `price_paid` is a payment. A listed position with none is traded at its later mark.
 
     Args:
         trades: The book on the later day.
         closes: `Closes` up to the later day.
-        before, after: The two days, each a `MarketDay`.
+        before, after: The two days, each a `MarketDay`. Listed positions need its `options`.
         trades_before: The book on the earlier day, if it differed. A trade whose name or terms
             have changed counts as one ended and one new.
         jump_adjustment, numerics, devices: As in `jaxpricer.value`.
@@ -78,41 +79,69 @@ def explain(
         19,644 from the fall, 107,783 from variance
     """
     first_day, last_day = _valuation_days(before, after, closes, market)
-    book, was_held, is_held = _both_books(trades, trades_before)
+    entries, was_held, is_held = _both_books(trades, trades_before)
     method = Method(jump_adjustment, chosen(numerics, CLOSED_FORM), devices)
-    earlier = list(first_day.positions(book))
-    later, is_paid = _with_payments(earlier, last_day)
+    earlier = PlacedBook(entries, first_day, before, method)
+    later = PlacedBook(entries, last_day, after, method)
     notes = [*last_day.notes(), *last_day.warn(after.state)]
+    was_unpaid, is_listed = earlier.listed.at.status != "paid", later.is_listed
+    notes += earlier.listed.warn(was_unpaid & was_held[is_listed]) + later.listed.warn(was_unpaid)
 
-    opening = method.book(earlier, first_day, before)
-    closing = method.book(later, last_day, after)
-    notes += opening.warn() + closing.warn()
-    held = before.held_until(after.date)
-    as_expected = expected_positions(earlier, later, first_day, before, method)
-    steps = {
-        "opening": opening.values(),
-        "time": method.book(as_expected, last_day, held).values(),
-        **dict(_market_steps(later, last_day, held, after, method)),
-        "parameters": closing.values(),
-    }
-    values, errors, is_simulated = map(np.array, zip(*steps.values(), strict=True))
-    notes += warn_of_simulation(is_simulated.max(axis=0), (errors[0] + errors[-1]).sum(), book)
-
+    of_trades, doubts = _trade_steps(earlier, later)
+    steps = _joined_steps(later, of_trades, dict(listed_steps(earlier, later)))
+    values = np.array(list(steps.values()))
     changes = dict(zip(list(steps)[1:], np.diff(values, axis=0) * was_held, strict=True))
     parts = {"realised": changes["realised"], **changes}
-    paid = np.nan_to_num([trade.paid for trade in book]) * ~was_held
-    parts["new trades"] = values[-1] * ~was_held - paid
-    parts["ended trades"] = -values[-1] * (~is_held & ~is_paid)
+
+    opening, closing = values[[0, -1]]
+    is_paid = later.is_paid() & ~earlier.is_paid()
+    has_left = ~is_held & ~is_paid
+    paid = np.array([entry.paid for entry in entries], float)
+    paid = np.where(np.isnan(paid), closing * is_listed, paid) * ~was_held
+    received = closing * has_left * is_listed
+    parts["new trades"] = closing * ~was_held - paid
+    parts["ended trades"] = received - closing * has_left
     return Profit(
         before.date,
         after.date,
-        names_of(book),
-        value_before=values[0] * was_held + 0.0,
-        value_after=values[-1] * (is_held & ~is_paid) + 0.0,
-        payments=values[-1] * is_paid - paid + 0.0,
+        later.names(),
+        value_before=opening * was_held + 0.0,
+        value_after=closing * (is_held & ~is_paid) + 0.0,
+        payments=closing * is_paid + received - paid + 0.0,
         parts={cause: part + 0.0 for cause, part in parts.items()},  # No -0.0, for printing.
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys(notes + doubts)),
     )
+
+
+def _trade_steps(earlier: PlacedBook, later: PlacedBook) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The trades' values after each step, and the warnings that were given."""
+    method, day, after = later.method, later.day, later.market
+    positions = _with_payments(earlier.positions, later.positions, day)
+    opening, closing = earlier.marked, method.book(positions, day, after)
+    doubts = opening.warn() + closing.warn()
+    held = earlier.market.held_until(after.date)
+    expected = expected_positions(earlier.positions, positions, earlier.day, earlier.market, method)
+    steps = {
+        "opening": opening.values(),
+        "time": method.book(expected, day, held).values(),
+        **dict(_market_steps(positions, day, held, after, method)),
+        "parameters": closing.values(),
+    }
+    values, errors, is_simulated = map(np.array, zip(*steps.values(), strict=True))
+    error = (errors[0] + errors[-1]).sum()
+    doubts += warn_of_simulation(is_simulated.max(axis=0), error, later.trades)
+    return dict(zip(steps, values, strict=True)), doubts
+
+
+def _joined_steps(
+    book: PlacedBook, of_trades: dict[str, np.ndarray], of_listed: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """A step that one part of the book lacks leaves its values as they were."""
+    steps, trades, listed = {}, np.zeros(0), np.zeros(0)
+    for cause in of_trades | of_listed:
+        trades, listed = of_trades.get(cause, trades), of_listed.get(cause, listed)
+        steps[cause] = book.joined(trades, listed)
+    return steps
 
 
 def _market_steps(
@@ -176,16 +205,14 @@ def _valuation_days(
 
 
 def _both_books(
-    trades: Trade | Iterable[Trade], trades_before: Trade | Iterable[Trade] | None
-) -> tuple[list[Trade], np.ndarray, np.ndarray]:
+    trades: Entries, trades_before: Entries | None
+) -> tuple[list[Entry], np.ndarray, np.ndarray]:
     """The trades of both days, which of them were held before, and which are held after.
 
     The later book comes first, and then the trades that have left it.
     """
-    later = as_trades(trades)
-    earlier = later if trades_before is None else as_trades(trades_before)
-    for trade in (*later, *earlier):
-        check_type("a trade", trade, Trade)
+    later = as_entries(trades)
+    earlier = later if trades_before is None else as_entries(trades_before)
     unmatched, was_held = Counter(earlier), []
     for trade in later:
         was_held.append(unmatched[trade] > 0)
@@ -197,19 +224,17 @@ def _both_books(
 
 
 def _with_payments(
-    earlier: Sequence[Position], day: ValuationDay
-) -> tuple[list[Position], np.ndarray]:
-    """The positions on the later day, and which trades have been paid since the earlier one.
+    earlier: Sequence[Position], later: Sequence[Position], day: ValuationDay
+) -> list[Position]:
+    """`later`, with each trade that has been paid since the earlier day put back to its payment.
 
-    Those are put back to their day of payment, when their value is the money that changes hands.
+    Its value is then the money that changes hands.
     """
-    later = list(day.positions([at.trade for at in earlier]))
-    is_paid = np.zeros(len(later), bool)
+    positions = list(later)
     for row, (old, new) in enumerate(zip(earlier, later, strict=True)):
         if old.status != new.status == "paid":
             if np.isnan(new.accrued):  # A valuation alone would not have needed its closes.
                 fault = missing_closes(new.trade, day.exchange_of_trade[row])
                 raise InputError(f"{describe(new.trade, row + 1)}: {fault}")
-            later[row] = replace(new, status="awaiting payment")
-            is_paid[row] = True
-    return later, is_paid
+            positions[row] = replace(new, status="awaiting payment")
+    return positions

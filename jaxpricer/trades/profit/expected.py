@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxpricer.trades.market_day import MarketDay
+from jaxpricer.trades.placed import Method
 from jaxpricer.trades.positions import Position, ValuationDay
-from jaxpricer.trades.profit.market_day import MarketDay
-from jaxpricer.trades.profit.revaluation import Method
 
 
 def expected_positions(

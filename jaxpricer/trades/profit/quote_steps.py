@@ -26,17 +26,17 @@ def after_each_quote(book: MarkedBook, priced: Priced, new: Marks) -> Iterator[t
     `priced` holds their values under the old quotes.
     """
     gaps = book.marked.gaps
-    for label, marks in _replacing_each_quote(book.marks, new):
+    for cause, marks in replacing_each_quote(book.marks, new):
         # A trade rests on the few quotes around its ends, so most need no new price.
         marked = book.mark(marks)
         has_moved, gaps = marked.gaps != gaps, marked.gaps
         again = book.values(marked, is_wanted=has_moved)
         priced = Priced(*(np.where(has_moved, *pair) for pair in zip(again, priced, strict=True)))
-        yield f"quote[{label}]", priced
+        yield cause, priced
 
 
-def _replacing_each_quote(old: Marks, new: Marks) -> Iterator[tuple[str, Marks]]:
-    """Each quote's label, and marks that use the new quotes up to it and the old ones after.
+def replacing_each_quote(old: Marks, new: Marks) -> Iterator[tuple[str, Marks]]:
+    """Each quote's part, and marks that use the new quotes up to it and the old ones after.
 
     Both marks are against one model on one day. The nearest quote goes first. Those that are no
     longer quoted are dropped last, so that the curve is never empty.
@@ -46,7 +46,7 @@ def _replacing_each_quote(old: Marks, new: Marks) -> Iterator[tuple[str, Marks]]
         mixed = copy(old)
         pairs = zip(old.nodes, new.nodes, strict=True)
         mixed.nodes = [_mixed(*pair, labels[:count]) for pair in pairs]
-        yield label, mixed
+        yield f"quote[{label}]", mixed
 
 
 def _mixed(old: Nodes, new: Nodes, replaced: list[str]) -> Nodes:

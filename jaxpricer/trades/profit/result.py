@@ -21,7 +21,7 @@ class Profit(Report, Tabular):
         date_before, date_after: The two days.
         name: Of the later book's trades, and then of any that left it.
         value_before, value_after: Each trade's value on those days.
-        payments: What each trade paid in between. It is negative if the money went out.
+        payments: What each trade paid in between, less any price to enter. Negative is money out.
         parts: An array for each cause. They add up to `by_trade`.
         notes: The conventions that were applied, and any warnings.
 

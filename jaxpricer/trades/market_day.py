@@ -7,6 +7,8 @@ from typing import Any
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
 from jaxpricer.market.curves import Quotes, Yields
+from jaxpricer.market.options.chain import Chain
+from jaxpricer.market.options.futures import VixFutures
 from jaxpricer.support.validation import as_date, check_type, one_number
 from jaxpricer.trades.exchange import FRACTION
 from jaxpricer.trades.quoted_variance import last_expiry
@@ -14,7 +16,7 @@ from jaxpricer.trades.quoted_variance import last_expiry
 
 @dataclass(frozen=True, eq=False)
 class MarketDay:
-    """The market on one of the two days that `explain` compares.
+    """The market on one day, for `explain` and `replay`.
 
     Args:
         date: The day.
@@ -24,6 +26,8 @@ class MarketDay:
         yields: Yields to discount on, likewise.
         spot: The price, in place of the day's close.
         day_fraction: How much of the session has passed.
+        options: The `Chain` that listed options and futures are marked to.
+        vix_futures: The `VixFutures` that those are marked to.
 
     Example:
         >>> import jaxpricer as jp
@@ -40,11 +44,14 @@ class MarketDay:
     yields: Yields | None = None
     spot: float | None = None
     day_fraction: float = 1.0
+    options: Chain | None = None
+    vix_futures: VixFutures | None = None
 
     def __post_init__(self) -> None:
         check_type("model", self.model, Model)
         check_type("state", self.state, State)
-        for name, kind in (("quotes", Quotes), ("yields", Yields)):
+        kinds = {"quotes": Quotes, "yields": Yields, "options": Chain, "vix_futures": VixFutures}
+        for name, kind in kinds.items():
             if getattr(self, name) is not None:
                 check_type(name, getattr(self, name), kind)
         fraction = one_number("day_fraction", self.day_fraction, FRACTION)
