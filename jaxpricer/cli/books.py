@@ -10,7 +10,15 @@ import typer
 
 import jaxpricer as jp
 from jaxpricer.cli.flags import Files, Texts, flag
-from jaxpricer.cli.readers import Sheets, TableFlags, file_flag
+from jaxpricer.cli.readers import (
+    CHAIN_UNITS,
+    ChainFlags,
+    FutureColumn,
+    Sheets,
+    TableFlags,
+    chain_flag,
+    file_flag,
+)
 from jaxpricer.cli.runtime import check_output, check_picture, saved_figure, show, to_json
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.files import write_text
@@ -66,6 +74,20 @@ class BookFlags:
         return listed_files([self.closes], *by_date)
 
 
+@dataclass(frozen=True)
+class ListedFlags:
+    """The market of listed positions. `ChainFlags` says more about how to read it."""
+
+    options: Annotated[Files, flag("That day's chain; may be repeated.")] = None
+    vix_futures: Annotated[Files, flag("That day's VIX futures; may be repeated.")] = None
+    chain_units: Annotated[str | None, chain_flag(CHAIN_UNITS)] = None
+    future_column: FutureColumn = None
+
+    @property
+    def files(self) -> list[Path]:
+        return listed_files(self.options, self.vix_futures)
+
+
 def listed_files(*lists: Sequence[Path | str | None] | None) -> list[Path]:
     return [Path(path) for paths in lists for path in paths or () if path]
 
@@ -83,7 +105,7 @@ class BookReader:
         """For any reader of these files."""
         return vars(self._tables) | {"sheet": own_sheet or self._sheets.of(paths)}
 
-    def book(self, path: Path) -> list["jp.Trade"]:
+    def book(self, path: Path) -> list["jp.Trade | jp.Listed"]:
         columns, ignore = _headings(self._flags.book_column), self._flags.ignore_column or ()
         return jp.read_book(path, columns=columns, ignore=ignore, **self.keywords([path]))
 
@@ -92,6 +114,26 @@ class BookReader:
         if path is None:
             return None
         return jp.read_closes(path, self._flags.close_column, **self.keywords([path], sheet))
+
+    def listed_market(
+        self, flags: ListedFlags, chain_flags: ChainFlags, date: str, calendar: str | None
+    ) -> dict[str, Any]:
+        """The keywords `options` and `vix_futures`."""
+        market: dict[str, Any] = {"options": None, "vix_futures": None}
+        if flags.options:
+            keywords = self.keywords(flags.options)
+            keywords.update(units=flags.chain_units, calendar=calendar)
+            # The reader lets a given date replace the one in a file's title, which would hide a
+            # chain of another day. So the date is given only if the file cannot be read without it.
+            try:
+                market["options"] = chain_flags.read(flags.options, **keywords)
+            except InputError:
+                market["options"] = chain_flags.read(flags.options, date=date, **keywords)
+        if paths := flags.vix_futures:
+            keywords = self.keywords(paths)
+            keywords.update(column=flags.future_column, date=date)
+            market["vix_futures"] = jp.read_vix_futures(paths, **keywords)
+        return market
 
     def facts(self) -> "MarketFacts":
         """All but `spot` and `day_fraction`, which are of one day only."""

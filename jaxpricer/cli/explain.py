@@ -1,15 +1,16 @@
 """`explain`: why a book's value moved between two days."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import jaxpricer as jp
 from jaxpricer.cli import books, flags
-from jaxpricer.cli.books import BookFlags, BookReader, Outputs, listed_files
+from jaxpricer.cli.books import BookFlags, BookReader, ListedFlags, Outputs, listed_files
 from jaxpricer.cli.flags import Files, Texts, flag
 from jaxpricer.cli.market import StateFlags, load_market
-from jaxpricer.cli.readers import QuoteFlags, Sheet, TableFlags, YieldFlags, YieldSheet
+from jaxpricer.cli.readers import ChainFlags, QuoteFlags, Sheet, TableFlags, YieldFlags, YieldSheet
 
 _earlier = partial(flag, rich_help_panel="The earlier day", show_default=False)
 
@@ -22,6 +23,7 @@ def explain(
     book_flags: BookFlags,
     quotes: books.QuoteFiles = None,
     yields: books.YieldFiles = None,
+    listed_flags: ListedFlags,
     jump_adjustment: books.JumpAdjustment = True,
     out: books.Out = None,
     plot: books.Plot = None,
@@ -30,6 +32,8 @@ def explain(
     model_before: Annotated[Path | None, _earlier("By default, the file of --model.")] = None,
     quotes_before: Annotated[Files, _earlier("By default, those of --quotes.")] = None,
     yields_before: Annotated[Files, _earlier("By default, those of --yields.")] = None,
+    options_before: Annotated[Files, _earlier("By default, those of --options.")] = None,
+    vix_futures_before: Annotated[Files, _earlier("By default, those of --vix-futures.")] = None,
     without_before: Annotated[Texts, _earlier("As --without, which is for the later day.")] = None,
     override_before: Annotated[Texts, _earlier("As --override.")] = None,
     book_before: Annotated[Path | None, _earlier("If trades have joined or left since.")] = None,
@@ -38,6 +42,7 @@ def explain(
     state_flags: StateFlags,
     quote_flags: QuoteFlags,
     yield_flags: YieldFlags,
+    chain_flags: ChainFlags,
     table_flags: TableFlags,
     sheet: Sheet = None,
     quote_sheet: books.QuoteSheet = None,
@@ -45,6 +50,12 @@ def explain(
 ) -> None:
     """Print each trade's profit between two days, split by its cause."""
     tables = listed_files([book, book_before], quotes, quotes_before, yields, yields_before)
+    listed_before = replace(
+        listed_flags,
+        options=options_before or listed_flags.options,
+        vix_futures=vix_futures_before or listed_flags.vix_futures,
+    )
+    tables += listed_files(listed_flags.files, listed_before.files)
     outputs = Outputs(json, out, plot)
     outputs.check(*tables, *book_flags.files, model, model_before)
     reader = BookReader(book_flags, table_flags, sheet, tables)
@@ -56,18 +67,28 @@ def explain(
             "yields": yield_flags.read(yields, date=day, **reader.keywords(yields, yield_sheet)),
         }
 
+    def listed(day: str, files: ListedFlags, spot: float | None) -> dict[str, Any]:
+        reading = replace(chain_flags, spot=spot, without=None)  # --without is for the quotes.
+        return reader.listed_market(files, reading, day, quote_flags.chosen_calendar)
+
     amended = {"without": without_before, "override": override_before}
+    earlier_model, earlier_state = jp.load_model(model_before or model)
+    later_model, later_state = load_market(model, state_flags)
     before = jp.MarketDay(
         date_before,
-        *jp.load_model(model_before or model),
+        earlier_model,
+        earlier_state,
         **curves(date_before, quotes_before or quotes, yields_before or yields, **amended),
+        **listed(date_before, listed_before, spot_before),
         spot=spot_before,
         day_fraction=day_fraction_before,
     )
     after = jp.MarketDay(
         date,
-        *load_market(model, state_flags),
+        later_model,
+        later_state,
         **curves(date, quotes, yields),
+        **listed(date, listed_flags, book_flags.spot),
         spot=book_flags.spot,
         day_fraction=book_flags.day_fraction,
     )

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import jaxpricer as jp
 from jaxpricer.cli.flags import Files, Texts, flag
+from jaxpricer.support.clock import DEFAULT_CALENDAR
 from jaxpricer.support.errors import InputError
 
 CHAIN_UNITS = "vol or vol_points, if bids and asks are volatilities; or coin."
@@ -72,6 +73,11 @@ class QuoteFlags:
     )
     without: Without = None
     override: Override = None
+
+    @property
+    def chosen_calendar(self) -> str | None:
+        """For a chain, which finds its own unless another than the default is given."""
+        return None if self.calendar == DEFAULT_CALENDAR else self.calendar
 
     def read(self, paths: Files, **others: Any) -> "jp.Quotes | None":
         keywords: dict[str, Any] = vars(self) | {"column": self.column or None} | others
@@ -161,7 +167,7 @@ class ChainFlags:
 
     def _rates(self) -> list[float] | None:
         try:
-            return None if self.rate is None else list(map(float, self.rate.split(",")))
+            return None if self.rate is None else list(map(float, str(self.rate).split(",")))
         except ValueError:
             raise InputError(
                 f"--rate is {self.rate!r}, but must be a decimal such as 0.045"

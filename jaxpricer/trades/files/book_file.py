@@ -1,9 +1,10 @@
-"""A table of trades."""
+"""A table of trades and listed positions."""
 
 import datetime
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -14,17 +15,22 @@ from jaxpricer.reading import cells
 from jaxpricer.reading.sources import Source
 from jaxpricer.reading.table import DateOrderError, ReadOptions, Table, read_table
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.reports import first_few
+from jaxpricer.support.validation import check_choice
 from jaxpricer.trades.files.checks import SIDES, check_unused
 from jaxpricer.trades.files.headings import HEADINGS, NOTIONALS, Term, find_terms, one_column
-from jaxpricer.trades.files.kinds import read_cap, read_kind
+from jaxpricer.trades.files.kinds import is_bare_option, read_cap, read_kind
+from jaxpricer.trades.files.listed_rows import LISTED_HEADINGS, ListedRows
+from jaxpricer.trades.listed.position import Listed
 from jaxpricer.trades.trade import Trade
 
-_KNOWN = [heading for headings in HEADINGS.values() for heading in headings]
+_KNOWN = [name for names in (*HEADINGS.values(), *LISTED_HEADINGS.values()) for name in names]
 # A side left blank in a book that has sides is more likely forgotten than long.
 _REQUIRED = ("start", "end", "strike", "side")
 
 # A strike under 2 is taken to be a decimal. One of 150 or more is seldom a volatility.
 _DECIMAL_BELOW, _VARIANCE_FROM = 2, 150
+_PRICE_FROM = 40  # An option's strike this high is as likely a price as a volatility.
 
 
 def read_book(
@@ -33,11 +39,12 @@ def read_book(
     columns: Mapping[str, str] | None = None,
     ignore: Iterable[str] = (),
     **options: Unpack[ReadOptions],
-) -> list[Trade]:
-    """Read a list of `Trade`, one a row, under headings named as its fields.
+) -> list[Trade | Listed]:
+    """Read a list of `Trade` and `Listed`, one a row, under headings named as their fields.
 
-    A blank optional cell takes its default. An unused column that could change a value is an
-    error, and any other is named in a warning.
+    A row with a quantity and no notional is a listed position. A blank optional cell takes its
+    default. An unused column that could change a value is an error, and any other is named in
+    a warning.
 
     Args:
         source: A CSV, TSV or xlsx file, or a DataFrame.
@@ -60,39 +67,83 @@ def read_book(
     ignored = {
         one_column(table, name) for name in ([ignore] if isinstance(ignore, str) else ignore)
     }
-    terms = find_terms(table, columns, ignored)
-    notes = [*table.notes, *check_unused(table, terms, ignored)]
-    table = replace(table, span=(terms["start"].column, terms["end"].column))
-    trades, faults = [], list(table.faults)
+    for field in columns:
+        check_choice("a key in columns", field, HEADINGS | LISTED_HEADINGS)
+    listed = ListedRows(table, columns, ignored)
+    is_listed = set(listed.rows)
+    trade_rows = [row for row in range(len(table.rows)) if row not in is_listed]
+    terms: dict[str, Term] = {}
+    if trade_rows:
+        of_trades = replace(table, rows=[table.rows[row] for row in trade_rows])
+        terms = find_terms(of_trades, columns, ignored)
+        table = replace(table, span=(terms["start"].column, terms["end"].column))
+    notes = [*table.notes, *check_unused(table, terms, {*ignored, *listed.columns.values()})]
+
+    entries: list[Trade | Listed] = []
+    faults = list(table.faults)
     for row in range(len(table.rows)):
-        fields, faults_before = {}, len(faults)
-        for field in terms:
-            try:
-                if (cell := _cell(table, row, field, terms)) is not None:
-                    fields[field] = cell
-            except DateOrderError:
-                raise
-            except InputError as error:
-                faults.append(str(error))
-        try:
-            if len(faults) == faults_before:
-                trades.append(_trade(**fields))
-        except InputError as error:
-            faults.append(f"{table.name}, row {table.rows[row].number}: {error}")
+        with _collecting(faults):
+            if row in is_listed:
+                entries.append(listed.position(row))
+            else:
+                listed.check_trade(row)
+                entries += _trade_in(table, row, terms, faults)
     if faults:
         heading = [f"the book has {len(faults)} faults:"] if len(faults) > 1 else []
         raise InputError("\n".join(heading + faults))
-    largest = max(trade.strike for trade in trades)
-    if largest >= _VARIANCE_FROM and not {"vol", "variance"}.intersection(
-        terms["strike"].qualifiers
-    ):
-        notes.append(
+    trades = {row: entry for row, entry in enumerate(entries) if isinstance(entry, Trade)}
+    for note in (*notes, *_doubts_about_strikes(table, terms, trades, bool(is_listed))):
+        warnings.warn(note, stacklevel=2)
+    return entries
+
+
+@contextmanager
+def _collecting(faults: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except DateOrderError:
+        raise
+    except InputError as error:
+        faults.append(str(error))
+
+
+def _trade_in(table: Table, row: int, terms: dict[str, Term], faults: list[str]) -> list[Trade]:
+    """The row's trade, or none if its cells add to `faults`."""
+    fields, faults_before = {}, len(faults)
+    for field in terms:
+        with _collecting(faults):
+            if (cell := _cell(table, row, field, terms)) is not None:
+                fields[field] = cell
+    try:
+        return [_trade(**fields)] if len(faults) == faults_before else []
+    except InputError as error:
+        raise InputError(f"{table.name}, row {table.rows[row].number}: {error}") from None
+
+
+def _doubts_about_strikes(
+    table: Table, terms: dict[str, Term], trades: dict[int, Trade], has_listed: bool
+) -> Iterator[str]:
+    if not trades or {"vol", "variance"}.intersection(terms["strike"].qualifiers):
+        return
+    unsure = [
+        row
+        for row, trade in trades.items()
+        if "kind" in terms
+        and is_bare_option(table.text(row, terms["kind"].column))
+        and (has_listed or trade.strike >= _PRICE_FROM)
+    ]
+    if unsure:
+        numbers = first_few([table.rows[row].number for row in unsure])
+        yield (
+            f"{table.name}, row {numbers}: a call or put with a notional is read as an option on "
+            "variance. Write 'variance call' or 'variance put' if it is one. A listed option has a "
+            "quantity, and no notional."
+        )
+    if (largest := max(trade.strike for trade in trades.values())) >= _VARIANCE_FROM:
+        yield (
             f"{table.name}: a strike of {largest:g} is read as volatility points. If strikes are "
             "variances, head them 'strike (variance points)'."
         )
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
-    return trades
 
 
 def _trade(payment_date: datetime.date | None = None, **fields: Any) -> Trade:

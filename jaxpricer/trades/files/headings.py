@@ -10,7 +10,6 @@ from jaxpricer.reading.date_order import DATE_PATTERN
 from jaxpricer.reading.sections import Column, heading_key
 from jaxpricer.reading.table import Table
 from jaxpricer.support.errors import InputError
-from jaxpricer.support.validation import check_choice
 from jaxpricer.trades.files.kinds import kind_column
 
 HEADINGS = {
@@ -96,16 +95,13 @@ class Term(NamedTuple):
 
 def find_terms(table: Table, chosen: Mapping[str, str], ignored: set[int]) -> dict[str, Term]:
     """Each field that the table holds. `chosen` gives some of them by heading."""
-    picked = {}
-    for field, name in chosen.items():
-        check_choice("a key in columns", field, HEADINGS)
-        picked[field] = one_column(table, name)
+    picked = {field: one_column(table, name) for field, name in chosen.items()}
     free = [j for j in range(len(table.columns)) if j not in {*ignored, *picked.values()}]
     terms = {}
     for field in HEADINGS:
         if (column := picked.get(field)) is None:
             column = (
-                kind_column(table, free) if field == "kind" else _best_column(table, field, free)
+                kind_column(table, free) if field == "kind" else best_column(table, field, free)
             )
         if column is not None:
             terms[field] = _term(table, field, column, field in picked)
@@ -138,7 +134,7 @@ def heading_words(text: str) -> list[str]:
     return [_SPELLINGS.get(word, word) for word in spaced.split()]
 
 
-def _best_column(table: Table, field: str, free: list[int]) -> int | None:
+def best_column(table: Table, field: str, free: list[int]) -> int | None:
     """A field's own name comes first. Among its other names, the columns must agree."""
     ranks = {j: rank for j in free if (rank := _rank(table.columns[j], field)) is not None}
     found = sorted(ranks, key=lambda j: (not any(table.texts(j)), ranks[j]))

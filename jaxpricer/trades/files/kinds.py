@@ -31,6 +31,11 @@ def kind_of(text: str) -> str | None:
     return "variance" if cells.is_missing(text) else _NAMES.get(_key(text))
 
 
+def is_bare_option(text: str) -> bool:
+    """Whether it names a call or a put, and does not say on what."""
+    return kind_of(text) in ("call", "put") and "var" not in _key(text)
+
+
 def kind_column(table: Table, free: list[int]) -> int | None:
     """Found by its cells, since a column headed "type" may as well say "OTC"."""
     found: dict[int, list[str | None]] = {}

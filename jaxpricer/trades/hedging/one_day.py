@@ -1,7 +1,6 @@
 """The few listed instruments that best offset one day's profit on a book."""
 
 import warnings
-from collections.abc import Iterable
 from typing import Any, Unpack, cast
 
 import numpy as np
@@ -38,7 +37,7 @@ from jaxpricer.trades.hedging.market import (
 )
 from jaxpricer.trades.hedging.outcomes import one_day
 from jaxpricer.trades.hedging.result import POSITIONS, Hedge
-from jaxpricer.trades.placed import as_entries
+from jaxpricer.trades.placed import Entries, as_entries
 from jaxpricer.trades.positions import ValuationDay
 from jaxpricer.trades.trade import Trade
 
@@ -48,7 +47,7 @@ _MOST_INSTRUMENTS = 100
 def hedge(
     model: Model,
     state: State,
-    trades: Trade | Iterable[Trade],
+    trades: Entries,
     date: Any,
     closes: Closes | None = None,
     *,
