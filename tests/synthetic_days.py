@@ -69,3 +69,13 @@ def mid_of(position, date, volatility=0.2, skew=0.25):
 
 def years_to(expiry, date):
     return (datetime.date.fromisoformat(str(expiry)) - datetime.date.fromisoformat(date)).days / 365
+
+
+def strip_against(swap, date):
+    """The options and the futures that hedge a short swap."""
+    strip = jp.strip(chain_on(date), swap)
+    terms = strip.positions[["instrument", "strike", "quantity"]].to_dict("records")
+    futures = jp.Listed(
+        instrument="future", expiry=swap.end, quantity=strip.forwards(strip.forward)
+    )
+    return [futures, *(jp.Listed(expiry=swap.end, **row) for row in terms)]

@@ -224,7 +224,7 @@ class Quotes(Curves):
         """
         values = self.values.copy()
         for name in names:
-            values[self._at(name)] = np.nan
+            values[self.is_at(name)] = np.nan
         rows, columns = (~np.isnan(values).all(axis) for axis in (1, 0))
         listed = ", ".join(map(str, names))
         if not rows.any():
@@ -254,13 +254,14 @@ class Quotes(Curves):
         check_type("strikes", strikes, Mapping)
         values, tails = self.values.copy(), self.tail_shares
         for name, strike in strikes.items():
-            values[self._at(name)] = one_number(f"the strike at {name}", strike, VOL_POINTS)
-            tails = None if tails is None else np.where(self._at(name), 0, tails)
+            values[self.is_at(name)] = one_number(f"the strike at {name}", strike, VOL_POINTS)
+            tails = None if tails is None else np.where(self.is_at(name), 0, tails)
         given = ", ".join(f"{strike:g} at {name}" for name, strike in strikes.items())
         notes = (*self.notes, f"Overridden: {given}.")
         return dataclasses.replace(self, values=values, tail_shares=tails, notes=notes)
 
-    def _at(self, name: Any) -> np.ndarray:
+    def is_at(self, name: Any) -> np.ndarray:
+        """Which of `values` are at this expiry date or tenor. It is an error if none is."""
         maturities = np.where(np.isnan(self.values), np.nan, self.maturities)
         if self.expiries is None:
             no_days = np.full(maturities.shape, "NaT", "datetime64[D]")

@@ -16,7 +16,8 @@ from jaxpricer.support.validation import check_choice
 
 if TYPE_CHECKING:
     from jaxpricer.pricing.sensitivities import Greeks
-    from jaxpricer.trades.scenarios import Axis, Scenarios
+    from jaxpricer.trades.scenarios import Scenarios
+    from jaxpricer.trades.shocks import Axis
 
 _MOST_TICKS = 10
 
@@ -98,8 +99,8 @@ def scenarios(
 def _nearest(axis: "Axis", point: Any) -> int:
     if point is None:
         return 0
-    if axis.name == "regime":
-        check_choice("regime", point, axis.points)
+    if isinstance(axis.points[0], str):
+        check_choice(axis.name, point, axis.points)
         return list(axis.points).index(point)
     return int(np.argmin(np.abs(axis.points - point)))
 
@@ -109,7 +110,10 @@ def _describe(axis: "Axis") -> str:
         return "regime"
     if axis.kind == "factor":
         return f"factor on {plain(axis.name)}"
-    unit = "price" if axis.name == "spot" else UNITS[field_of(axis.name)]
+    if axis.is_of_quotes:
+        unit = "volatility points"
+    else:
+        unit = "price" if axis.name == "spot" else UNITS[field_of(axis.name)]
     unit = unit.removesuffix(f" {axis.name}")
     return f"{'shift in ' if axis.kind == 'shift' else ''}{plain(axis.name)} ({unit})"
 

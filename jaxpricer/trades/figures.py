@@ -1,6 +1,5 @@
 """The columns of a `Valuation`, for each of a book's two parts."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.sensitivities import input_names
+from jaxpricer.support.warning import warn_user
 from jaxpricer.trades.engine.book import make_book
 from jaxpricer.trades.engine.pricer import price_with_risks
 from jaxpricer.trades.engine.spot_risk import cash_greeks
@@ -109,5 +109,4 @@ def warn_of_simulation(is_simulated: np.ndarray, error: float, trades: list[Trad
         f"The formula cannot price {describe_some(trades, np.flatnonzero(is_simulated))}, so "
         f"simulation stands in. The total's standard error is at most {error:,.2f}."
     )
-    warnings.warn(note, stacklevel=3)
-    return [note]
+    return warn_user([note])

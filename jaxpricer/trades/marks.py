@@ -7,6 +7,7 @@ period to the model's squared returns, and is discounted on the market's curve.
 
 import datetime
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -116,6 +117,12 @@ class Marks:
             factors = discounts(at.payment, *self._zero_curve) * (bonds > 0)
         ratios = np.divide(factors, bonds, out=np.ones_like(bonds), where=bonds > 0)
         return Marked(gaps, of_jumps, factors, ratios)
+
+    def scaled(self, factors: np.ndarray) -> "Marks":
+        """After `Nodes.scaled`."""
+        other = copy(self)
+        other.nodes = [nodes.scaled(factors) for nodes in self.nodes]
+        return other
 
     def vegas(self, at: Standings, per_square: np.ndarray) -> dict[str, np.ndarray]:
         """By tenor or expiry, each trade's gain if that quote rises by one volatility point.

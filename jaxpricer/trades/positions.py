@@ -3,7 +3,6 @@
 import dataclasses
 import datetime
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Unpack
@@ -20,6 +19,7 @@ from jaxpricer.support.clock import TRADING_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import first_few
 from jaxpricer.support.validation import POSITIVE, as_date, check_choice, check_type, one_number
+from jaxpricer.support.warning import warn_user
 from jaxpricer.trades.agreement import about_model
 from jaxpricer.trades.exchange import Exchange, MarketFacts, list_days, open_exchange
 from jaxpricer.trades.fixings import (
@@ -250,10 +250,7 @@ class ValuationDay:
                 found += exchange.doubts_about_days(self.closes, first, min(last, self.date))
                 found += exchange.doubts_about_splits()
                 found += exchange.doubts_about_reversals(self.closes)
-        doubts = list(dict.fromkeys(found))
-        for doubt in doubts:
-            warnings.warn(doubt, stacklevel=3)
-        return doubts
+        return warn_user(found)
 
     def _position(self, trade: Trade, days: Schedule, closures: list[tuple[Any, Any]]) -> Position:
         days.check_covers(min(trade.start, self.date), max(trade.end, self.date))

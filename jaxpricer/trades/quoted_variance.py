@@ -58,6 +58,12 @@ class Nodes(NamedTuple):
                 share += sign * inside * np.maximum(times / self.times[-1], 1)
         return np.where(np.abs(shares) < 1e-12, 0, shares)  # The rest is rounding.
 
+    def scaled(self, factors: np.ndarray) -> "Nodes":
+        """With each strike times the factor in its column. There may be a row for each case."""
+        quoted = self.quoted * factors[..., self.columns] ** 2
+        totals = np.apply_along_axis(never_falling, -1, quoted, self.times, self.errors)
+        return self._replace(quoted=quoted, totals=totals)
+
     def scales(self, at: Standings) -> np.ndarray:
         """What turns a quoted total into the model's squared returns, for each trade.
 

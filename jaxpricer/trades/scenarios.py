@@ -1,52 +1,53 @@
 """A book under a grid of shocks."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress, product
-from typing import Any, NamedTuple, Unpack, cast
+from itertools import product
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.parameters import from_vector, indices_of
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.market.closes import Closes
 from jaxpricer.market.curves import Quotes, Yields
-from jaxpricer.pricing.engine.checks import chosen, prepare_model, prepare_one
+from jaxpricer.market.options.chain import Chain
+from jaxpricer.market.options.futures import VixFutures
+from jaxpricer.pricing.engine.checks import chosen, prepare_one
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InfiniteMomentError, InputError, ResolutionError
-from jaxpricer.support.validation import FINITE, NON_NEGATIVE, POSITIVE, checked
+from jaxpricer.support.padding import in_blocks
+from jaxpricer.support.warning import warn_user
 from jaxpricer.trades.engine.book import Book, make_book
 from jaxpricer.trades.engine.parts import Priced, summed
-from jaxpricer.trades.engine.pricer import MarkedBook, parts_of
+from jaxpricer.trades.engine.pricer import parts_of
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.figures import warn_of_simulation
-from jaxpricer.trades.marks import Marked, Marks
-from jaxpricer.trades.placed import as_entries
+from jaxpricer.trades.listed.under_model import UnderModel
+from jaxpricer.trades.market_day import MarketDay
+from jaxpricer.trades.marks import Marked
+from jaxpricer.trades.placed import Entries, Method, PlacedBook
 from jaxpricer.trades.positions import Position, ValuationDay
 from jaxpricer.trades.quoted_variance import last_expiry
-from jaxpricer.trades.trade import Trade
+from jaxpricer.trades.shocks import (
+    Axis,
+    label,
+    make_axis,
+    quote_factors,
+    shocked_model,
+    shocked_states,
+    spot_moves,
+)
 
 Shocks = Mapping[str, Sequence[Any] | np.ndarray] | None
 
 MAX_SCENARIOS = 10_000_000
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "level": lambda old, new: new + 0 * old,
-    "shift": np.add,
-    "factor": np.multiply,
-}
-
-
-class Axis(NamedTuple):
-    """One side of the grid. `kind` says whether each point is a level, a shift or a factor."""
-
-    name: str
-    kind: str
-    points: Any
+_MOST_PRICES = 1_000_000  # Of listed positions times states, at once.
+_LEAST_MENDING = 0.005  # The share of a strike by which a shock may be changed with no warning.
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +90,14 @@ class Scenarios:
 def scenarios(
     model: Model,
     state: State,
-    trades: Trade | Iterable[Trade],
+    trades: Entries,
     date: Any,
     closes: Closes | None = None,
     *,
     quotes: Quotes | None = None,
     yields: Yields | None = None,
+    options: Chain | None = None,
+    vix_futures: VixFutures | None = None,
     jump_adjustment: bool = True,
     levels: Shocks = None,
     shifts: Shocks = None,
@@ -109,6 +112,10 @@ def scenarios(
     "theta" or "second_factor.sigma", or one entry such as "generator[0,1]". "spot" moves the price
     from now, and that move enters each running trade's current return.
 
+    "quotes" shocks every quoted strike, and "quotes[3M]" or "quotes[2024-09-20]" one of them. A
+    point of "quotes" may also differ by maturity, as `{"1M": 5, "1Y": 2}` does. Listed options and
+    VIX futures move with the quotes.
+
     With quotes or yields, every scenario holds today's gaps between the market and the model,
     but never takes the variance to come below zero.
 
@@ -117,7 +124,7 @@ def scenarios(
         levels: Values to put in an input's place. Regimes go here.
         shifts: Amounts to add to an input, in its own units.
         factors: Amounts to multiply it by.
-        jump_adjustment, numerics, devices: As in `jaxpricer.value`.
+        options, vix_futures, jump_adjustment, numerics, devices: As in `jaxpricer.value`.
         **market: Likewise.
 
     Returns:
@@ -133,7 +140,7 @@ def scenarios(
     prepared, unshocked = prepare_one(model, state)
     given = {"level": levels, "shift": shifts, "factor": factors}
     axes = [
-        _axis(model, name, kind, points)
+        make_axis(model, name, kind, points)
         for kind, shocks in given.items()
         for name, points in (shocks or {}).items()
     ]
@@ -143,111 +150,136 @@ def scenarios(
     if count > MAX_SCENARIOS:
         raise InputError(f"the grid has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}")
 
-    # States share a sweep, so they make the inner loop. Prices and models make the outer ones.
+    # States share a sweep, so they make the inner loop. The other shocks make the outer ones.
     in_state = (*model.vector_shape.factor_names, "regime")
     of_spot = [axis for axis in axes if axis.name == "spot"]
+    of_quotes = [axis for axis in axes if axis.is_of_quotes]
     of_state = [axis for axis in axes if axis.name in in_state]
-    of_model = [axis for axis in axes if axis.name not in (*in_state, "spot")]
-    states = _shocked_states(model, unshocked, of_state)
-    combinations = list(product(*(axis.points for axis in of_model)))
-    for points in combinations:  # A bad shock is reported before any long work.
-        _shocked_model(model, of_model, points)
+    of_model = [a for a in axes if a.name not in (*in_state, "spot") and not a.is_of_quotes]
+    states = shocked_states(model, unshocked, of_state)
+    for points in _points(of_model):  # A bad shock is reported before any long work.
+        shocked_model(model, of_model, points)
+    curves: dict[str, Any] = {"options": options, "vix_futures": vix_futures}
+    today = MarketDay(date, model, state, quotes=quotes, yields=yields, **curves)
     day = ValuationDay(date, closes, market, horizon=last_expiry(quotes))
-    trades = cast(list[Trade], as_entries(trades))
-    positions = list(day.positions(trades))
-    moves = _moves(positions, *of_spot) if of_spot else [None]
-    notes, numerics = day.warn(state), chosen(numerics, CLOSED_FORM)
-    book, zeros = make_book(positions, numerics, devices), np.zeros(len(trades))
-    marked = Marked(gaps=zeros, of_jumps=zeros, discounts=zeros, ratios=zeros + 1)
-    if quotes is not None or yields is not None:
-        marks = Marks(model, state, day, quotes, yields, numerics, jump_adjustment)
-        today = MarkedBook(book, prepared, unshocked, marks)
-        marked = today.marked
-        notes += today.warn()
+    method = Method(jump_adjustment, chosen(numerics, CLOSED_FORM), devices)
+    placed = PlacedBook(trades, day, today, method)
+    grid = _Grid(placed, of_spot, of_model, of_quotes, states, bool(of_state))
+    notes = placed.warn() + grid.warn()
 
-    base, shocked = _totals(book, prepared, unshocked.as_batch(), marked), []
-    for by_trade in moves:
-        if by_trade is not None:
-            book = make_book(map(Position.moved, positions, by_trade), numerics, devices)
-        for points in combinations:
-            other = _shocked_model(model, of_model, points)
-            shocked.append(_totals(book, other, states, marked, _label(of_model, points)))
-    computed = {axis.name: len(axis.points) for axis in (*of_spot, *of_model, *of_state)}
+    base = _totals(grid.book, prepared, unshocked.as_batch(), grid.marked)
+    shocked = list(grid.totals())
+    computed = {
+        axis.name: len(axis.points) for axis in (*of_spot, *of_model, *of_quotes, *of_state)
+    }
     shape, order = list(computed.values()), list(map(list(computed).index, names))
     values = np.reshape([found.values for found in shocked], shape).transpose(order)
     errors = np.reshape([found.errors for found in shocked], shape).transpose(order)
     is_simulated = np.any([found.is_simulated for found in (base, *shocked)], axis=0)
-    notes += warn_of_simulation(is_simulated, max(errors.max(), *base.errors), trades)
-    return Scenarios(tuple(axes), values, float(base.values[0]), errors, tuple(notes))
+    notes += warn_of_simulation(is_simulated, max(errors.max(), *base.errors), placed.trades)
+    total = float(base.values[0] + placed.listed.values().sum())
+    return Scenarios(tuple(axes), values, total, errors, tuple(notes))
+
+
+class _Grid:
+    """A book under each move in the price, each model and each set of quotes."""
+
+    def __init__(
+        self,
+        placed: PlacedBook,
+        of_spot: list[Axis],
+        of_model: list[Axis],
+        of_quotes: list[Axis],
+        states: PricingState,
+        shocks_state: bool,
+    ) -> None:
+        self._placed, self._of_model, self._states = placed, of_model, states
+        market, listed = placed.market, placed.listed
+        self._is_marked = market.quotes is not None or market.yields is not None
+        self.book = make_book(placed.positions, placed.method.numerics, placed.method.devices)
+        zeros = np.zeros(len(placed.trades))
+        self.marked = Marked(gaps=zeros, of_jumps=zeros, discounts=zeros, ratios=zeros + 1)
+        if self._is_marked:
+            self.marked = placed.marked.marked
+
+        self._moves = np.zeros((1, len(placed.trades) + 1))  # The last is that of all listed ones.
+        for axis in of_spot:
+            spots = np.append(self.book.at.spot, listed.spot)
+            is_moved = np.append(self.book.at.status == "running", listed.needs_spot)
+            self._moves = spot_moves(spots, is_moved, axis)
+
+        self._mended: list[str] = []
+        self._quoted = [(self.marked, np.ones(1))]
+        if of_quotes:
+            self._quoted = [self._after_quotes(of_quotes, points) for points in _points(of_quotes)]
+
+        self._under_model = None
+        if listed.is_live.any() and (of_model or shocks_state):
+            self._under_model = UnderModel(listed, market.model, market.state)
+
+    def _after_quotes(self, axes: list[Axis], points: Sequence[Any]) -> tuple[Marked, np.ndarray]:
+        """The trades' marks, and the factors on the listed positions' strikes."""
+        placed = self._placed
+        factors = quote_factors(placed.market.quotes, placed.market.date, axes, points)
+        old = placed.marked.marks
+        new = old.scaled(factors)
+        for before, after in zip(old.nodes, new.nodes, strict=True):
+            applied = np.sqrt(after.totals / before.totals)
+            if not np.allclose(applied, factors[before.columns], rtol=_LEAST_MENDING):
+                self._mended.append(label(axes, points))
+        of_listed = np.ones(1)
+        if placed.listed.positions:
+            of_listed = placed.listed.factors(old.nodes[-1], new.nodes[-1])
+        return placed.marked.mark(new), of_listed
+
+    def warn(self) -> list[str]:
+        doubts = [
+            f"In some scenarios, such as {first}the quotes' total variance would fall with "
+            "maturity. They are moved to stop that, as marks are, so the shock is not as given."
+            for first in self._mended[:1]
+        ]
+        return (self._placed.marked.warn() if self._is_marked else []) + warn_user(doubts)
+
+    def totals(self) -> Iterator[Priced]:
+        """For each combination in turn, in every state."""
+        book, listed = self.book, self._placed.listed
+        for *of_trades, move in self._moves:
+            if self._moves.any():
+                positions = map(Position.moved, self._placed.positions, of_trades)
+                book = make_book(positions, book.numerics, book.devices)
+            prices = [listed.prices_after(move, factors) for _, factors in self._quoted]
+            for points in _points(self._of_model):
+                model = shocked_model(self._placed.market.model, self._of_model, points)
+                of_listed = self._listed_totals(prices, model, move)
+                for (marked, _), added in zip(self._quoted, of_listed, strict=True):
+                    found = _totals(
+                        book, model, self._states, marked, label(self._of_model, points)
+                    )
+                    yield found._replace(values=found.values + added)
+
+    def _listed_totals(self, prices: list[np.ndarray], model: Model, move: float) -> np.ndarray:
+        """By set of quotes and by state. Each price keeps its gap to the model's."""
+        listed, count = self._placed.listed, len(self._states.variance)
+        totals = np.zeros((len(prices), count))
+        for rows in in_blocks(np.arange(count), _MOST_PRICES // max(len(listed.positions), 1)):
+            changes: Any = 0.0
+            if self._under_model is not None:
+                changes = self._under_model.prepared_prices(model, self._states.take(rows), move)()
+                changes -= self._under_model.prices(move)
+            for total, own in zip(totals, prices, strict=True):
+                total[rows] = listed.values(np.maximum(own + changes, 0)).sum(axis=1)
+        return totals
+
+
+def _points(axes: Sequence[Axis]) -> Iterator[tuple[Any, ...]]:
+    return product(*(axis.points for axis in axes))
 
 
 def _totals(
-    book: Book, model: Model, states: PricingState, marked: Marked, label: str = ""
+    book: Book, model: Model, states: PricingState, marked: Marked, opening: str = ""
 ) -> Priced:
-    """`label` opens the message of any error."""
+    """`opening` starts the message of any error."""
     try:
         return summed(part.totals(model, states, marked) for part in parts_of(book))
     except (InfiniteMomentError, ResolutionError) as error:
-        raise type(error)(f"{label}{error}") from None
-
-
-def _axis(model: Model, name: str, kind: str, points: Any) -> Axis:
-    if np.ndim(points) != 1 or not len(points):
-        raise InputError(f"the {kind}s of {name} are {points!r}, but must be a list of one or more")
-    if name != "regime":
-        return Axis(name, kind, checked(f"{kind}s of {name}", points, FINITE))
-    if kind != "level":
-        raise InputError(f"regime has {kind}s, but can only have levels")
-    chances = [State(0, 0, regime).probabilities(model) for regime in points]
-    return Axis(name, kind, [model.regime_labels[np.argmax(row)] for row in chances])
-
-
-def _moves(positions: Sequence[Position], axis: Axis) -> np.ndarray:
-    """The log return from now, by point of the axis and by trade."""
-    spots = np.ones(len(positions))
-    is_running = np.array([position.status == "running" for position in positions], bool)
-    if axis.kind != "factor":
-        spots[is_running] = [position.spot for position in compress(positions, is_running)]
-    if np.isnan(spots).any():
-        raise InputError(
-            f"spot has {axis.kind}s, which need today's price. Give closes or spot, or use factors"
-        )
-    shocked = _OPERATIONS[axis.kind](spots[is_running], axis.points[:, None])
-    POSITIVE.check(f"after its {axis.kind}s, spot", shocked.min(axis=1, initial=1))
-    moves = np.zeros((len(axis.points), len(positions)))
-    moves[:, is_running] = np.log(shocked / spots[is_running])
-    return moves
-
-
-def _shocked_states(model: Model, state: PricingState, axes: Sequence[Axis]) -> PricingState:
-    shape = [len(axis.points) for axis in axes]
-    count = math.prod(shape)
-    states = PricingState(*(np.tile(field, (count, 1)) for field in state))
-    for (name, kind, points), index in zip(axes, np.indices(shape).reshape(-1, count), strict=True):
-        if name == "regime":
-            regimes = np.array([model.regime_labels.index(label) for label in points])
-            states = states._replace(probabilities=np.eye(model.regimes)[regimes[index]])
-        else:
-            column = model.vector_shape.factor_names.index(name)
-            shocked = _OPERATIONS[kind](state.factors[column], points)
-            NON_NEGATIVE.check(f"after its {kind}s, {name}", shocked)
-            states.factors[:, column] = shocked[index]
-    return states
-
-
-def _shocked_model(model: Model, axes: Sequence[Axis], points: Sequence[float]) -> Model:
-    vector = np.array(model.to_vector())
-    others = "spot", *model.vector_shape.factor_names, "regime"
-    for axis, point in zip(axes, points, strict=True):
-        where = indices_of(model, "a shocked input", axis.name, others)
-        vector[where] = _OPERATIONS[axis.kind](vector[where], point)
-    try:
-        return prepare_model(from_vector(vector, model))
-    except InputError as error:
-        raise InputError(f"{_label(axes, points)}{error}") from None
-
-
-def _label(axes: Sequence[Axis], points: Sequence[float]) -> str:
-    return "".join(
-        f"at {a.name} {a.kind} {point:g}, " for a, point in zip(axes, points, strict=True)
-    )
+        raise type(error)(f"{opening}{error}") from None

@@ -1,6 +1,5 @@
 """Present values of a book, and their Greeks in money."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,6 +18,7 @@ from jaxpricer.pricing.engine.checks import chosen, prepare_one
 from jaxpricer.pricing.engine.parallel import Devices
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.warning import warn_user
 from jaxpricer.trades.agreement import about_models
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.figures import listed_figures, trade_figures
@@ -160,9 +160,7 @@ def _with_spread(results: list[Valuation], states: Any) -> Valuation:
     """The first result, with the extremes of all."""
     values = np.array([result.value for result in results])
     notes = [note for result in results for note in result.notes]
-    for doubt in about_models(states):
-        warnings.warn(doubt, stacklevel=3)
-        notes.append(doubt)
+    notes += warn_user(about_models(states))
     return replace(
         results[0],
         lowest_value=values.min(axis=0),

@@ -14,6 +14,7 @@ from synthetic_days import (
     chain_on,
     market_on,
     mid_of,
+    strip_against,
     table_on,
     value_on,
     years_to,
@@ -86,9 +87,7 @@ def test_with_a_flat_smile_the_greeks_are_blacks():
 
 
 def test_a_swap_and_its_strip_have_almost_no_risk():
-    today, strip = market_on(TODAY), jp.strip(chain_on(TODAY), SWAP)
-    terms = strip.positions[["instrument", "strike", "quantity"]].to_dict("records")
-    hedge = [jp.Listed(expiry=SWAP.end, **row) for row in terms]
+    today, hedge = market_on(TODAY), strip_against(SWAP, TODAY)
     alone, both = value_on(today, SWAP), value_on(today, [SWAP, *hedge])
     assert abs(both.vega.sum()) < 0.02 * abs(alone.vega)
     assert abs(both.cash_gamma.sum()) < 0.03 * abs(alone.cash_gamma)

@@ -229,7 +229,7 @@ def test_scenarios_equal_revaluation_and_plot(model, state):
         ({"shifts": {"variance": [0, -0.1]}}, r"variance\[1\] is -0.05"),
         ({"levels": {"rho": [0, 2]}}, "at rho level 2, rho is 2"),
         ({"levels": {"kapa": [1]}}, "Did you mean 'kappa'"),
-        ({"levels": {"vol": [1]}}, "one of spot, variance, rate, regime, kappa"),
+        ({"levels": {"vol": [1]}}, "one of spot, quotes, variance, rate, regime"),
         ({"shifts": {"regime": [1]}}, "can only have levels"),
         ({}, "at least one"),
     ],

@@ -1,6 +1,5 @@
 """A book's value: the sum of its parts, discounted and marked."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState
 from jaxpricer.pricing.engine.checks import prepare_model
+from jaxpricer.support.warning import warn_user
 from jaxpricer.trades.engine.book import Book
 from jaxpricer.trades.engine.linear import LinearPart
 from jaxpricer.trades.engine.nonlinear import NonlinearPart
@@ -64,11 +64,9 @@ class MarkedBook:
         return found.times(marked.discounts)
 
     def warn(self) -> list[str]:
-        """Warn the user's caller of any doubts about the marks, and return them."""
+        """Warn of any doubts about the marks, and return them."""
         self.marks.check(self.book.at, self.squares, self.marked, self.book.trades)
-        for doubt in self.marks.doubts:
-            warnings.warn(doubt, stacklevel=3)
-        return self.marks.doubts
+        return warn_user(self.marks.doubts)
 
 
 class Risks(NamedTuple):

@@ -1,6 +1,5 @@
 """A book's listed positions: their marks, their prices after the market moves, and their slopes."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ from jaxpricer.dynamics.black import black_price
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import first_few
 from jaxpricer.support.validation import Numbers
+from jaxpricer.support.warning import warn_user
 from jaxpricer.trades.listed.marking import Mark, Marker
 from jaxpricer.trades.listed.position import SIGNS, Listed
 from jaxpricer.trades.listed.surface import Slice
@@ -66,6 +66,10 @@ class ListedBook:
     def live(self, instrument: str) -> np.ndarray:
         return np.flatnonzero(self.is_live & (self.instruments == instrument))
 
+    @property
+    def needs_spot(self) -> bool:
+        return bool((self.is_live & (self.instruments != "vix_future")).any())
+
     def values(self, prices: np.ndarray | None = None) -> np.ndarray:
         """In money, at the marks or at other prices. Zero once paid."""
         prices = self.at.price if prices is None else prices
@@ -83,9 +87,7 @@ class ListedBook:
         for method, doubt in _DOUBTS.items():
             if len(rows := np.flatnonzero(is_wanted & (self.at.method == method))):
                 doubts.append(doubt.format(first_few([self.positions[i].label for i in rows])))
-        for doubt in doubts:
-            warnings.warn(doubt, stacklevel=3)
-        return doubts
+        return warn_user(doubts)
 
     def prices_after(
         self, moves: Numbers = 0.0, factors: Numbers = 1.0, elapsed: float = 0.0

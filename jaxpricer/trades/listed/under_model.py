@@ -61,10 +61,10 @@ class UnderModel:
 
         return prices
 
-    def prices(self) -> np.ndarray:
-        """Today's."""
+    def prices(self, move: float = 0.0) -> np.ndarray:
+        """In today's state."""
         model, state = prepare_one(self._model, self._state)
-        return self.prepared_prices(model, state.as_batch())()[0]
+        return self.prepared_prices(model, state.as_batch(), move)()[0]
 
     def _pieces(
         self, model: Model, states: PricingState, growths: np.ndarray, elapsed: float
