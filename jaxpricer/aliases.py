@@ -46,6 +46,8 @@ MOVED = {
     "jaxpricer.trades.book_kinds": "jaxpricer.trades.files.kinds",
     "jaxpricer.trades.engine.floors": "jaxpricer.trades.engine.linear",
     "jaxpricer.trades.engine.shocked": "jaxpricer.trades.engine.pricer",
+    "jaxpricer.trades.hedging.book_values": "jaxpricer.trades.next_close",
+    "jaxpricer.trades.hedging.market": "jaxpricer.trades.listed.market",
     "jaxpricer.trades.profit.market_day": "jaxpricer.trades.market_day",
     "jaxpricer.trades.profit.revaluation": "jaxpricer.trades.placed",
 }

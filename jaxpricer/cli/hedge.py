@@ -1,21 +1,27 @@
 """`hedge`: a few listed instruments against one day's profit on a book."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import jaxpricer as jp
 from jaxpricer.cli import books, flags
-from jaxpricer.cli.books import BookFlags, BookReader, Outputs, listed_files
+from jaxpricer.cli.books import BookFlags, BookReader, ListedFlags, Outputs, listed_files
 from jaxpricer.cli.flags import Files, flag
-from jaxpricer.cli.readers import (
-    CHAIN_UNITS,
-    ChainFlags,
-    FutureColumn,
-    Sheet,
-    TableFlags,
-    chain_flag,
-)
+from jaxpricer.cli.readers import ChainCalendar, ChainFlags, Sheet, TableFlags
+from jaxpricer.cli.runtime import check_apart, check_output
 from jaxpricer.support.errors import InputError
+from jaxpricer.support.tables import write_table
+
+
+@dataclass(frozen=True)
+class LimitFlags:
+    """The fields are keywords of `jaxpricer.hedge`."""
+
+    most: Annotated[int, flag("The most options and futures to hold.")] = 10
+    max_quantity: Annotated[float | None, flag("The largest size of any one of them.")] = None
+    min_expiry: Annotated[str | None, flag("Their earliest expiry: a date, or such as 1M.")] = None
+    max_expiry: Annotated[str | None, flag("Their latest expiry.")] = None
 
 
 def hedge(
@@ -24,54 +30,56 @@ def hedge(
     model: Annotated[Path, flag("The model file, fitted to this chain.")],
     date: Annotated[str, flag("The day of the hedge, as YYYY-MM-DD.")],
     options: Annotated[list[Path], flag("That day's chain; may be repeated.")],
-    vix_futures: Annotated[Files, flag("Let the hedge use these too; may be repeated.")] = None,
-    most: Annotated[int, flag("The most options and futures to hold.")] = 10,
+    listed_flags: ListedFlags,
+    held: Annotated[Path | None, flag("The hedge so far, such as yesterday's --out.")] = None,
+    limit_flags: LimitFlags,
     book_flags: BookFlags,
+    quotes: Annotated[Files, flag("Mark to these strikes, and not to the chain's.")] = None,
+    jump_adjustment: books.JumpAdjustment = True,
     out: books.Out = None,
+    orders: Annotated[Path | None, flag("Write the orders to a .csv or .xlsx file.")] = None,
     plot: books.Plot = None,
     json: flags.Json = False,
-    chain_units: Annotated[str | None, chain_flag(CHAIN_UNITS)] = None,
     chain_flags: ChainFlags,
-    calendar: Annotated[
-        str | None, chain_flag("Such as 24/7, for quotes made on a weekend.")
-    ] = None,
-    future_column: FutureColumn = None,
+    calendar: ChainCalendar = None,
     table_flags: TableFlags,
     sheet: Sheet = None,
 ) -> None:
-    """Print what to trade against a book, and the risk that is left."""
-    tables, outputs = listed_files([book], options, vix_futures), Outputs(json, out, plot)
-    outputs.check(*tables, *book_flags.files, model)
-    reader = BookReader(book_flags, table_flags, sheet, tables)
-    keywords = reader.keywords(options)
-    keywords.update(units=chain_units, calendar=calendar)
-    # The reader lets a given date replace the one in a file's title, which would hide a chain of
-    # another day. So the date is given only if the file cannot be read without it.
-    try:
-        chain = chain_flags.read(options, **keywords)
-    except InputError:
-        chain = chain_flags.read(options, date=date, **keywords)
-    futures = None
-    if vix_futures:
-        keywords = reader.keywords(vix_futures)
-        futures = jp.read_vix_futures(vix_futures, column=future_column, date=date, **keywords)
-    result = jp.hedge(
-        *jp.load_model(model),
-        reader.book(book),
-        date,
-        reader.closes(),
-        options=chain,
-        vix_futures=futures,
-        most=most,
-        **reader.facts_of_the_day(),
+    """Print what to hold against a book, the orders, and the risk that is left."""
+    tables, outputs = (
+        listed_files([book, held], listed_flags.files, quotes),
+        Outputs(json, out, plot),
     )
+    outputs.check(*tables, *book_flags.files, model)
+    if orders:
+        check_output(orders, *tables, *book_flags.files, model)
+        check_apart({"--out": out, "--orders": orders, "--plot": plot})
+    reader = BookReader(book_flags, table_flags, sheet, tables)
+    keywords = reader.listed_market(listed_flags, chain_flags, date, calendar)
+    keywords.update(reader.facts_of_the_day(), jump_adjustment=jump_adjustment)
+    if quotes:
+        keywords["quotes"] = jp.read_quotes(quotes, date=date, **reader.keywords(quotes))
+    if held:
+        keywords["held"] = _listed(held, jp.read_book(held, **reader.keywords([held])))
+    fitted, state = jp.load_model(model)
+    trades, closes = reader.book(book), reader.closes()
+    result = jp.hedge(fitted, state, trades, date, closes, **keywords, **vars(limit_flags))
+    if orders:
+        write_table(orders, result.orders)
     outputs.deliver(result, _as_dict, "hedge")
+
+
+def _listed(path: Path, entries: list[Any]) -> list["jp.Listed"]:
+    if not all(isinstance(entry, jp.Listed) for entry in entries):
+        raise InputError(f"--held is {path}, which holds trades. Those belong in the book")
+    return entries
 
 
 def _as_dict(result: "jp.Hedge") -> dict[str, Any]:
     totals = ("date", "risk_before", "risk_after", "cost", "premium")
     return {name: getattr(result, name) for name in totals} | {
         "positions": result.to_frame().to_dict("records"),
+        "orders": result.orders.to_dict("records"),
         "risk_by_source": result.risk_by_source.to_dict("index"),
         "notes": result.notes,
     }

@@ -22,6 +22,7 @@ Sheet = Annotated[
 YieldSheet = Annotated[str | None, file_flag("The yields' sheet, in place of --sheet.")]
 Without = Annotated[Texts, file_flag("An expiry or a tenor to leave out; may be repeated.")]
 Override = Annotated[Texts, file_flag("Your own strike, such as 2024-06-21=19.5; may be repeated.")]
+ChainCalendar = Annotated[str | None, chain_flag("Such as XEUR, or 24/7 for weekend quotes.")]
 FutureColumn = Annotated[str | None, file_flag("The heading of the futures' prices.")]
 
 

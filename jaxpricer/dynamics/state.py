@@ -208,6 +208,13 @@ class PricingState(NamedTuple):
         """These states of a batch, or this one."""
         return PricingState(self.factors[rows], self.probabilities[rows])
 
+    def distinct(self) -> tuple["PricingState", np.ndarray]:
+        """The different states of a batch, and which of them each of its own is."""
+        _, firsts, which = np.unique(
+            np.hstack(self), return_index=True, return_inverse=True, axis=0
+        )
+        return self.take(firsts), which.ravel()
+
     def as_batch(self) -> "PricingState":
         return self if self.factors.ndim > 1 else self.take(np.newaxis)
 

@@ -30,7 +30,7 @@ def hedge(result: "Hedge", ax: Axes | None = None) -> Axes:
         >>> swap = jp.Trade(start="2024-03-01", end="2024-09-20", strike=22, vega_notional=1e5)
         >>> ax = jp.plots.hedge(jp.hedge(*jp.paper_example(), swap, swap.start, options=chain))
     """
-    ax = _money_axis(ax, "standard deviation of one day's profit (money)")
+    ax = _money_axis(ax, "standard deviation of one day's profit under the model (money)")
     totals = {"before": result.risk_before, "after": result.risk_after}
     labels = [*result.risk_by_source.index.str.replace("_", " "), "all together"]
     for offset, (name, total) in zip((-0.2, 0.2), totals.items(), strict=True):

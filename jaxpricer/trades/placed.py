@@ -13,6 +13,7 @@ from jaxpricer.support.clock import DEFAULT_CALENDAR
 from jaxpricer.support.validation import Numbers, check_type
 from jaxpricer.trades.engine.book import make_book
 from jaxpricer.trades.engine.pricer import MarkedBook
+from jaxpricer.trades.exchange import Exchange
 from jaxpricer.trades.listed.book import ListedBook
 from jaxpricer.trades.listed.marking import Marker
 from jaxpricer.trades.listed.position import Listed
@@ -60,17 +61,17 @@ class PlacedBook:
         self.is_listed = np.array([isinstance(entry, Listed) for entry in self.entries], bool)
         self.trades = [entry for entry in self.entries if isinstance(entry, Trade)]
         self.positions = list(day.positions(self.trades))
-        listed = [entry for entry in self.entries if isinstance(entry, Listed)]
-        self.listed = ListedBook(listed, self._marker(listed) if listed else None)
+        self._listed = [entry for entry in self.entries if isinstance(entry, Listed)]
+        marker = Marker(market, self.open_for_listed(day), day.facts) if self._listed else None
+        self.listed = ListedBook(self._listed, marker)
 
-    def _marker(self, listed: Sequence[Listed]) -> Marker:
-        """Listed positions count their sessions on the trades' calendar, or else the chain's."""
+    def open_for_listed(self, day: ValuationDay) -> Exchange:
+        """Listed positions count their sessions on the trades' calendar, or else the market's."""
         of_market = (
             getattr(x, "calendar", None) for x in (self.market.options, self.market.quotes)
         )
-        calendar = next(filter(None, (*self.day.calendars, *of_market)), DEFAULT_CALENDAR)
-        exchange = self.day.open_for_listed(calendar, [one.expiry for one in listed if one.expiry])
-        return Marker(self.market, exchange, self.day.facts)
+        calendar = next(filter(None, (*day.calendars, *of_market)), DEFAULT_CALENDAR)
+        return day.open_for_listed(calendar, [one.expiry for one in self._listed if one.expiry])
 
     @cached_property
     def marked(self) -> MarkedBook:

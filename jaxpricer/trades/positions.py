@@ -241,6 +241,17 @@ class ValuationDay:
         """Those of the trades that have been placed."""
         return list(self._terms)
 
+    @property
+    def exchanges(self) -> list[Exchange]:
+        """Of the trades that have been placed, and last that of any listed positions."""
+        opened = filter(None, (*self._exchanges.values(), self.exchange_of_listed))
+        return list(opened)
+
+    @property
+    def session(self) -> float:
+        """The years in one session of the book's first calendar."""
+        return self.exchanges[0].session
+
     def warn(self, state: State | None = None) -> list[str]:
         """Warn of an old state, and of what looks wrong in the closes that have been used."""
         found = [] if state is None else list(about_model(state, self.date))

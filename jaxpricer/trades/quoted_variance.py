@@ -13,10 +13,11 @@ import numpy as np
 
 from jaxpricer.contracts.sampling import VARIANCE_POINTS
 from jaxpricer.contracts.variance_swap import VarianceSwap
-from jaxpricer.market.clock import Clock, ordinals
+from jaxpricer.market.clock import ordinals
 from jaxpricer.market.curves import Quotes
 from jaxpricer.support.errors import InputError
 from jaxpricer.trades.engine.book import Standings
+from jaxpricer.trades.exchange import Exchange
 from jaxpricer.trades.never_falling import never_falling, stated_errors
 from jaxpricer.trades.positions import ValuationDay
 
@@ -102,18 +103,17 @@ def place_quotes(
         return
     dates = day.date if quotes.dates is None else quotes.dates[row].item(), day.date
     keys = np.array(list(map(id, day.exchange_of_trade)))
-    clocks = filter(None, (*day.exchange_of_trade, day.exchange_of_listed))
-    for key, clock in {id(clock): clock for clock in clocks}.items():
+    for clock in day.exchanges:
         kept, ends, left = _expiries_ahead(clock, quotes.expiries[row, quoted], dates)
         if not len(kept):
             raise InputError(f"the quotes have no expiry after {day.date}")
         # The model's side is sampled daily too, so that a daily swap gets just the quoted total.
         swaps = VarianceSwap(clock.years_until(ends), np.ceil(ends - clock.now), quotes.returns)
-        yield nodes(np.flatnonzero(keys == key), quoted[kept], swaps, left, clock.session)
+        yield nodes(np.flatnonzero(keys == id(clock)), quoted[kept], swaps, left, clock.session)
 
 
 def _expiries_ahead(
-    clock: Clock, expiries: np.ndarray, dates: tuple[datetime.date, datetime.date]
+    clock: Exchange, expiries: np.ndarray, dates: tuple[datetime.date, datetime.date]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The expiries that count, their positions, and the share of each one's sessions still left.
 
@@ -126,5 +126,5 @@ def _expiries_ahead(
     order = np.lexsort((-np.arange(len(days)), days))
     order = order[is_ahead[order]]
     ends, firsts = np.unique(ends[order], return_index=True)
-    left = np.ones(len(ends)) if then == today else (ends - clock.now) / (ends - then)
-    return order[firsts], ends, left
+    quoted_at = clock.known_at if then == today else then
+    return order[firsts], ends, (ends - clock.now) / (ends - quoted_at)

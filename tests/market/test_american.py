@@ -8,8 +8,6 @@ from chains import TABLE, assert_is_the_table
 
 import jaxpricer as jp
 from jaxpricer.dynamics.early_exercise import exercise_premiums
-from jaxpricer.market.options.model_time import timed_expiries
-from jaxpricer.trades.hedging.instruments import liquid_options
 
 
 @pytest.mark.parametrize(("rate", "dividend_yield"), [(0.06, 0.01), (0.01, 0.07), (-0.01, 0.0)])
@@ -71,8 +69,14 @@ def test_hedges_show_the_listed_prices():
     mids = quotes.assign(mid=(quotes["bid"] + quotes["ask"]) / 2).set_index(["kind", "strike"])[
         "mid"
     ]
-    for option in liquid_options(timed_expiries(chain, bool)[0], np.ones(1)):
-        assert option.price == mids[option.instrument, option.strike]
+    date, expiry = "2024-01-02", np.datetime64("2024-01-02") + 540
+    held = [
+        jp.Listed(instrument=kind, expiry=expiry, strike=k, quantity=1) for kind, k in mids.index
+    ]
+    marked = jp.value(*jp.paper_example(), held, date, options=chain)
+    is_quoted = marked.method == "mid"
+    assert is_quoted.mean() > 0.9
+    np.testing.assert_allclose(marked.price[is_quoted], mids[is_quoted], 1e-12)
 
 
 def test_puts_alone_take_their_carry_from_the_user():

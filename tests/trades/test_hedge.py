@@ -10,11 +10,13 @@ import pandas as pd
 import pytest
 from hedges import DAY, simulated_risks
 from locations import EXAMPLES, ROOT
+from scipy.optimize import minimize
 from typer.testing import CliRunner
 
 import jaxpricer as jp
 from jaxpricer.cli import app
-from jaxpricer.trades.hedging.choice import choose
+from jaxpricer.trades.engine import fallback
+from jaxpricer.trades.hedging.choice import Problem, choose
 
 SYNTHETIC = runpy.run_path(ROOT / "calibration" / "synthetic_chain.py")
 MODEL, STATE, SPOT = (SYNTHETIC[name] for name in ("MODEL", "STATE", "SPOT"))
@@ -34,20 +36,44 @@ def futures(date=TODAY):
     return jp.VixFutures(maturities, [17.0, 17.5, 18, 19, 20], dates=[date])
 
 
-def test_the_choice_is_the_best_of_all_sets_on_a_small_problem():
-    rng = np.random.default_rng(0)
-    for _ in range(10):
-        candidates, spreads = rng.normal(size=(30, 9)), rng.uniform(0.1, 2, 9)
-        book = candidates @ rng.normal(size=9)
-        rows = np.vstack([candidates, np.diag(spreads) / np.sqrt(5)])
-        target = -np.append(book, np.zeros(9))
-        least = min(
-            np.linalg.lstsq(rows[:, [0, *others]], target, rcond=None)[1][0]
-            for others in combinations(range(1, 9), 3)
+def least_aim(problem, chosen):
+    """By a general solver, with each change split into a purchase and a sale."""
+    columns, held = problem.candidates[:, chosen], problem.held[chosen]
+    charges, limits = problem.charges[chosen], problem.limits[chosen]
+
+    def aim(x):
+        bought, sold = np.split(x, 2)
+        return np.linalg.norm(problem.book + columns @ (held + bought - sold)) + charges @ (
+            bought + sold
         )
-        found = choose(book, candidates, spreads, 3)
-        assert np.count_nonzero(found) == 4
-        assert np.sum((rows @ found - target) ** 2) == pytest.approx(least, rel=0.002)
+
+    lows, highs = np.append(-limits - held, held - limits), np.append(limits - held, held + limits)
+    bounds = np.c_[np.maximum(lows, 0), np.maximum(highs, 0)]
+    closing = np.delete(problem.charges * np.abs(problem.held), chosen).sum()
+    return minimize(aim, bounds[:, 0], bounds=bounds).fun + closing
+
+
+def test_the_choice_is_near_the_best_of_all_sets_on_small_problems():
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(8):
+        candidates, held = rng.normal(size=(30, 7)), rng.normal(size=7) * (rng.random(7) < 0.6)
+        limits = rng.choice([0.5, 100], 7)
+        problem = Problem(
+            candidates @ rng.normal(size=7), candidates, held, rng.uniform(0, 2, 7), limits
+        )
+        found = choose(problem, 3)
+        aim = np.linalg.norm(problem.book + candidates @ found) + problem.charges @ np.abs(
+            found - held
+        )
+        assert np.count_nonzero(found[1:]) <= 3
+        assert (np.abs(found) <= limits * (1 + 1e-12)).all()
+        assert aim == pytest.approx(
+            least_aim(problem, [0, *1 + np.flatnonzero(found[1:])]), rel=1e-5
+        )
+        ratios.append(
+            aim / min(least_aim(problem, [0, *rest]) for rest in combinations(range(1, 7), 3))
+        )
+    assert max(ratios) < 1.002
 
 
 def test_even_a_small_doubt_about_the_regime_is_noted():
@@ -73,7 +99,7 @@ def test_positions_and_their_cost():
         )
         assert held.years == pytest.approx(SYNTHETIC["EXPIRIES"][str(held.expiry)] * DAY)
     assert found.premium < 0  # A long swap is hedged by selling options.
-    assert list(found.risk_by_source.index) == ["price", "variance", "regime"]
+    assert list(found.risk_by_source.index) == ["price", "variance", "regime", "expiries", "smiles"]
     assert f"{found.risk_before:,.0f}" in repr(found)
 
 
@@ -97,6 +123,89 @@ def test_an_option_with_a_wide_spread_is_passed_over():
     chain = replace(CHAIN, expiries=tuple(map(widened, CHAIN.expiries)))
     other = hedge(options=chain, most=1).positions.iloc[1]
     assert (other["expiry"], other["strike"]) != (best.expiry, best.strike)
+
+
+def test_an_oddly_tight_quote_attracts_no_more():
+    def with_spreads(expiry, tight):
+        def quoted(sides):
+            mids = sides.mean(axis=0)
+            halves = np.where(tight(expiry), 1e-4, 0.05) * mids
+            return np.array([mids - halves, mids + halves])
+
+        return replace(expiry, calls=quoted(expiry.calls), puts=quoted(expiry.puts))
+
+    def hedged(tight):
+        chain = replace(CHAIN, expiries=tuple(with_spreads(e, tight) for e in CHAIN.expiries))
+        return hedge(options=chain).positions.query("instrument != 'index'")
+
+    usual = hedged(lambda expiry: False)
+    odd = hedged(lambda expiry: np.arange(len(expiry.strikes)) % 9 == 4)
+    assert odd["quantity"].abs().max() < 1.5 * usual["quantity"].abs().max()
+
+
+def test_it_starts_from_what_is_held():
+    first = hedge(most=4)
+    again = hedge(most=4, held=first.held)
+    assert again.cost < 0.01 * first.cost
+    larger = hedge(replace(SWAP, vega_notional=1.5e5), most=4, held=first.held)
+    assert 0.3 * first.cost < larger.cost < 0.7 * first.cost
+    terms = ["instrument", "expiry", "strike"]
+    moves = (
+        pd.concat([first.holdings, larger.orders]).groupby(terms, dropna=False)["quantity"].sum()
+    )
+    now = larger.holdings.groupby(terms, dropna=False)["quantity"].sum()
+    pd.testing.assert_series_equal(moves[moves.abs() > 1e-9], now[now != 0])
+    assert [one.quantity for one in larger.held] == list(larger.positions["quantity"])
+    assert "Orders" in repr(larger)
+
+
+def test_listed_positions_in_the_book_are_hedged_and_not_traded():
+    first = hedge()
+    assert hedge([SWAP, *first.held]).risk_before == pytest.approx(first.risk_after, rel=0.01)
+
+
+def test_sizes_and_expiries_can_be_limited():
+    free = hedge(most=4)
+    size = free.positions["quantity"][1:].abs().max() / 2
+    limits = {"max_quantity": size, "min_expiry": "3M", "max_expiry": "2024-10-01"}
+    options = hedge(most=4, held=free.held, **limits).positions[1:]
+    assert options["quantity"].abs().max() == pytest.approx(size)
+    assert set(map(str, options["expiry"])) <= {"2024-06-21", "2024-09-20"}
+
+
+def test_a_hedge_is_closed_when_the_book_has_ended_and_what_has_expired_is_dropped():
+    first = hedge(most=2)
+    expired = jp.Listed(instrument="put", expiry="2024-02-29", strike=5000, quantity=7)
+    found = hedge(replace(SWAP, end=TODAY), held=[*first.held, expired])
+    assert [one.quantity for one in found.held] == [pytest.approx(0, abs=1e-9)]
+    np.testing.assert_allclose(found.orders["quantity"], -first.orders["quantity"])
+
+
+def test_with_part_of_a_session_left_the_risk_is_of_that_part():
+    whole, quarter = (hedge(spot=SPOT, day_fraction=share, most=0) for share in (0, 0.75))
+    ratios = quarter.risk_by_source["before"] / whole.risk_by_source["before"]
+    np.testing.assert_allclose(ratios[["regime", "expiries"]], 0.5, 0.02)
+    assert 0.25 < ratios["variance"] < 0.5  # Its squared return shrinks faster than the rest.
+
+
+def test_the_marked_book_is_what_is_hedged():
+    quotes = CHAIN.variance_quotes()
+    assert hedge(most=0, quotes=quotes).risk_before == hedge(most=0).risk_before
+    doubled = hedge(most=0, quotes=replace(quotes, values=2 * quotes.values))
+    risks = [found.risk_by_source["before"]["expiries"] for found in (hedge(most=0), doubled)]
+    assert risks[1] == pytest.approx(4 * risks[0], rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_simulated_trade_shares_its_paths(monkeypatch):
+    calls, simulate = [], fallback.simulate_remainder
+    monkeypatch.setattr(fallback, "simulate_remainder", lambda *a: calls.append(1) or simulate(*a))
+    monthly = replace(SWAP, frequency="monthly")
+    with pytest.warns(UserWarning, match="simulation stands in"):
+        capped = hedge(replace(monthly, cap=10), most=0)
+    assert len(calls) <= 3 + MODEL.regimes
+    assert capped.risk_before == pytest.approx(hedge(monthly, most=0).risk_before, rel=0.01)
 
 
 def test_a_new_trade_needs_no_closes():
@@ -135,6 +244,10 @@ ONE_QUOTE = replace(
         ({"trades": replace(SWAP, end=TODAY)}, "nothing to hedge"),
         ({"trades": []}, "nothing to hedge"),
         ({"most": -1}, "most is -1"),
+        ({"held": [SWAP]}, "each of held"),
+        ({"max_quantity": 0}, "max_quantity is 0"),
+        ({"min_expiry": "soon"}, "min_expiry holds 'soon'"),
+        ({"min_expiry": "9Y"}, "0 usable options .* within min_expiry"),
     ],
 )
 def test_bad_input_is_named(arguments, message):
@@ -145,7 +258,9 @@ def test_bad_input_is_named(arguments, message):
 def command(write, *words, options=CHAIN_FILE, date=TODAY):
     book = write(f"start,end,strike,vega_notional\n{TODAY},2024-11-15,21,100000\n", "book.csv")
     words = (book, "--model", EXAMPLES / "chain_model.toml", "--options", options, *words)
-    return CliRunner().invoke(app, ["hedge", "--date", date, *map(str, words)])
+    return CliRunner().invoke(
+        app, ["hedge", "--date", date, "--exercise", "european", *map(str, words)]
+    )
 
 
 def test_the_command_prints_saves_and_draws(write, tmp_path):
@@ -160,7 +275,17 @@ def test_the_command_prints_saves_and_draws(write, tmp_path):
     np.testing.assert_allclose(saved["quantity"], expected.positions["quantity"], rtol=1e-12)
     assert (tmp_path / "risk.png").read_bytes().startswith(b"\x89PNG")
     widths = [bar.get_width() for bar in jp.plots.hedge(expected).patches]
-    assert (widths[3], widths[7]) == (expected.risk_before, expected.risk_after)
+    assert (widths[5], widths[11]) == (expected.risk_before, expected.risk_after)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_a_saved_hedge_is_the_next_ones_start(write, tmp_path, suffix):
+    saved, orders = tmp_path / f"held{suffix}", tmp_path / f"orders{suffix}"
+    first = json.loads(command(write, "--most", 3, "--out", saved, "--json").stdout)
+    sold = command(write, "--most", 0, "--held", saved, "--orders", orders, "--json")
+    assert not sold.stderr
+    sizes = [-one.quantity for one in jp.read_book(orders) if one.strike]
+    assert sizes == pytest.approx([row["quantity"] for row in first["positions"][1:]])
 
 
 @pytest.mark.slow
@@ -174,9 +299,11 @@ def test_the_command_dates_only_a_chain_that_has_no_date(write):
 
 def check_on_simulated_days(found, model, state, trades, days):
     before, after = simulated_risks(model, state, trades, CLOSES, found, TOMORROW, days)
-    assert after < 0.015 * before  # The README's figure.
-    assert found.risk_before == pytest.approx(before, rel=0.15)
-    assert found.risk_after == pytest.approx(after, rel=1 / 3)
+    of_model = np.linalg.norm(found.risk_by_source.drop(["expiries", "smiles"]), axis=0)
+    # It gives up a little under the model, to guard against what the model leaves out.
+    assert after < 0.04 * before
+    assert of_model[0] == pytest.approx(before, rel=0.15)
+    assert of_model[1] == pytest.approx(after, rel=1 / 3)
 
 
 @pytest.mark.slow

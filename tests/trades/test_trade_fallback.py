@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from locations import EXAMPLES
+from locations import CHAIN, EXAMPLES
 from scipy.stats import chi2
 
 import jaxpricer as jp
@@ -74,3 +74,20 @@ def test_simulated_values_and_greeks_match_the_formulas(model, state, monkeypatc
         # The paths beyond the cap add their noise too.
         noise = 0.04 * max(abs(uncapped.greeks[name]), abs(exact.greeks[name]))
         assert found.greeks[name] == pytest.approx(exact.greeks[name], abs=noise), name
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.filterwarnings("ignore:The formula cannot price")
+def test_shared_paths_give_the_risks_of_the_formula(monkeypatch):
+    model, state = jp.load_model(EXAMPLES / "two_factors.toml")
+    chain = jp.read_chain(CHAIN)
+    swap = jp.Trade(start="2024-03-01", end="2024-09-20", strike=20, vega_notional=1e5, cap=2)
+
+    def risks():
+        weekly = replace(swap, frequency="weekly")
+        return jp.hedge(model, state, weekly, swap.start, options=chain, most=0).risk_by_source
+
+    exact = risks()["before"]
+    monkeypatch.setattr(nonlinear, "MIN_OBSERVATIONS", 100)
+    np.testing.assert_allclose(risks()["before"], exact, 0.05)

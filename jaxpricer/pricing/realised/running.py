@@ -32,7 +32,8 @@ from jaxpricer.support.validation import Numbers
 
 Output = Literal["value", "slopes", "gradient"]
 
-_IN_CHUNK = 16
+_IN_CHUNK = 16  # Contracts.
+_IN_GROUP = 64  # The rows that one contract's transform serves, if it has several.
 
 
 class Remainders(NamedTuple):
@@ -108,15 +109,15 @@ def expected_payoffs(
     After the value, "slopes" adds the derivative to `target` and the first two to `move`.
     "gradient" adds those of `with_gradient`, with `target` held.
 
-    With `together` above one, the rows come in groups of that size. A group is one contract in
-    states that are close together. All use the outline and matrix powers of the group's first row,
-    so the others cost little.
+    With `together` above one, the rows come in runs of that length. A run is one contract in states
+    that are close together. All take the outline of its first row, so that they can share matrix
+    powers, and cost little.
     """
     is_far = form.with_limits & (rows.limit > MOST_LIMIT * rows.target)
     rows = rows._replace(limit=np.minimum(rows.limit, MOST_LIMIT * rows.target))
     blocks, found = _in_chunks(model, states, rows, form, output, devices, together)
-    in_order = np.concatenate([x[: len(block)] for block, x in zip(blocks, found, strict=True)])
-    results = in_order[np.argsort(np.concatenate(blocks))]
+    _, places = np.unique(np.concatenate(blocks), return_index=True)
+    results = np.concatenate(list(found))[places]
     # A far limit was lowered, and with rare large jumps that can matter. This is the most it can.
     lost = rows.target - results[:, 0]
     if form.with_roots:
@@ -143,19 +144,31 @@ def _in_chunks(
     devices: Devices,
     together: int,
 ) -> tuple[list[np.ndarray], Iterator[np.ndarray]]:
-    """Blocks of rows that share an outline, and the results of each as they come."""
-    shared, size = _rounded(rows, states, form.with_limits), _IN_CHUNK * together
-    table = np.column_stack(jax.tree.leaves(shared))[::together]
-    which = np.repeat(np.unique(table, return_inverse=True, axis=0)[1].ravel(), together)
-    groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
-    blocks = [block for group in groups for block in in_blocks(group, size)]
+    """Padded blocks of rows that share an outline, and the results of each as they come."""
+    own, firsts = _rounded(rows, states, form.with_limits), np.arange(len(rows.mean)) // together
+    shared = own._replace(outline=Outline._make(x[firsts * together] for x in own.outline))
+    size = _IN_GROUP if together > 1 else 1
+    blocks = []
+    for alike in _equal_rows(np.column_stack(jax.tree.leaves(shared))):
+        groups = alike[:, None]
+        if size > 1:
+            contracts = _equal_rows(np.column_stack([rows.count[alike], rows.wait[alike]]))
+            groups = np.vstack([np.resize(alike[c], (-(-len(c) // size), size)) for c in contracts])
+        blocks += [np.resize(block, _IN_CHUNK * size) for block in in_blocks(groups, _IN_CHUNK)]
 
     def chunk(block: np.ndarray) -> _Chunk:
-        padded = jax.tree.map(itemgetter(np.resize(block, size)), (rows, states))
+        padded = jax.tree.map(itemgetter(block), (rows, states))
         return _Chunk(model, jax.tree.map(itemgetter(block[0]), shared), *padded)
 
     chunks, is_light = map(chunk, blocks), output != "gradient"
     return blocks, map_chunks(_caps_and_roots, (*form, output), chunks, devices, is_light)
+
+
+def _equal_rows(table: np.ndarray) -> list[np.ndarray]:
+    """The positions of each different row."""
+    order = np.lexsort(table.T)
+    is_new = (table[order[1:]] != table[order[:-1]]).any(axis=1)
+    return np.split(order, np.flatnonzero(is_new) + 1)
 
 
 def _rounded(rows: Remainders, states: PricingState, with_limits: bool) -> _Shared:

@@ -26,8 +26,8 @@ from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import NON_NEGATIVE
 
 PATHS = 65_536
+FEWER_PATHS = 16_384  # For differences, which take many simulations.
 
-_PATHS_FOR_GRADIENT = 16_384  # It takes two simulations for each input.
 _BUMP = 0.05  # Of an input's size.
 # The least size. A rate of switching or of jumps needs a bump that shows on many paths.
 _LEAST_SIZES, _LEAST_SIZE = {"generator": 2.0, "jumps.intensity": 1.0}, 0.02
@@ -47,10 +47,8 @@ class SimulatedTrade:
 
     def expected_payoff(self, output: Output) -> tuple[np.ndarray, float]:
         """The trade's row of `expected_payoffs`, and the standard error of its first entry."""
-        paths, row = self._simulate(self.model, self.state, PATHS), self.row
-        value, error = self._estimate(paths)
-        # The control can take an estimate past the payoff's bounds.
-        bounded = np.clip(value, *self._payoff(np.array([0, row.target])))
+        paths, row = self.simulate(self.model, self.state, PATHS), self.row
+        bounded, error = self.value_on(paths)
         if output == "value":
             return np.array([bounded]), error
         step = 0.02 * row.target
@@ -59,10 +57,15 @@ class SimulatedTrade:
             return np.array([bounded, *self._gradient(to_target)]), error
         step = 0.4 * np.median(np.abs(paths.first)) + 1e-5
         up, down = (self._estimate(paths, moved=moved)[0] for moved in (step, -step))
-        to_move = (up - down) / (2 * step), (up - 2 * value + down) / step**2
+        to_move = (up - down) / (2 * step), (up - 2 * self._estimate(paths)[0] + down) / step**2
         return np.array([bounded, to_target, *to_move]), error
 
-    def _simulate(self, model: Model, state: PricingState, paths: int) -> RemainingPaths:
+    def value_on(self, paths: RemainingPaths) -> tuple[float, float]:
+        """With its standard error. The control could take an estimate past the payoff's bounds."""
+        value, error = self._estimate(paths)
+        return float(np.clip(value, *self._payoff(np.array([0, self.row.target])))), error
+
+    def simulate(self, model: Model, state: PricingState, paths: int) -> RemainingPaths:
         terms = self.times, self.times[-1] + self.row.lag, self.returns
         steps_per_year = default_steps_per_year(self.model)
         return simulate_remainder(model, state, *terms, paths, steps_per_year, self.devices)
@@ -98,7 +101,7 @@ class SimulatedTrade:
             NON_NEGATIVE.check("the state", factors)
             model = prepare_model(from_vector(parameters, self.model))
             state = self.state._replace(factors=factors)
-            paths = self._simulate(model, state, _PATHS_FOR_GRADIENT)
+            paths = self.simulate(model, state, FEWER_PATHS)
             squares = self._squares(paths) * self.row.target / self.row.mean
             return paths.weights @ (self._payoff(squares) - to_target * squares)
 

@@ -30,6 +30,7 @@ from jaxpricer.trades.engine.book import Book, Standings
 from jaxpricer.trades.engine.fallback import SimulatedTrade
 from jaxpricer.trades.engine.parts import Outlook, Priced, Slopes, marked_mean
 from jaxpricer.trades.engine.runs import unscaled_move
+from jaxpricer.trades.engine.shared_paths import SharedPaths
 from jaxpricer.trades.marks import Marked
 from jaxpricer.trades.positions import describe_some
 
@@ -105,7 +106,7 @@ class NonlinearPart:
         count, inputs = len(own.squares), input_names(model.vector_shape, None)
         width = {"value": 1, "slopes": 4, "gradient": 1 + len(inputs)}[output]
         found, errors = np.full((width, *own.squares.shape), np.nan), np.zeros(own.squares.shape)
-        rows = np.broadcast_arrays(*self._remainders(own))
+        rows = Remainders._make(np.broadcast_arrays(*self._remainders(own)))
         for form, some in self._by_program():
             states = own.states.take(np.tile(np.arange(count), len(some)))
             chosen = Remainders._make(field[:, some].T.ravel() for field in rows)
@@ -113,11 +114,12 @@ class NonlinearPart:
             found[..., some] = expected.reshape(len(some), count, width).T
 
         is_lost = self._is_open & ~np.isfinite(found).all(axis=0)
-        for i, j in np.argwhere(is_lost):
-            row, trade = Remainders._make(x[i, j] for x in rows), self._book.trades[self._trades[j]]
-            terms = at.times[j], trade.returns, at.is_root[j]
-            simulated = SimulatedTrade(model, own.states.take(i), row, *terms, devices)
-            found[:, i, j], errors[i, j] = simulated.expected_payoff(output)
+        if together > 1:
+            self._simulate_together(own, rows, is_lost, found[0], errors)
+        else:
+            for i, j in np.argwhere(is_lost):
+                simulated = self._simulated(own, rows, i, j)
+                found[:, i, j], errors[i, j] = simulated.expected_payoff(output)
 
         # What is decided is the fixed part, or the level if that has been reached. E[min(Y, limit)]
         # adds to it, but the expectation of a root already includes it.
@@ -128,6 +130,34 @@ class NonlinearPart:
             names = describe_some(self._book.trades, failed)
             raise ResolutionError(f"for {names}, the simulated returns overflow")
         return Priced(self._money * found, np.abs(self._money) * errors, is_lost.any(axis=0))
+
+    def _simulated(self, own: Outlook, rows: Remainders, state: int, j: int) -> SimulatedTrade:
+        row, returns = (
+            Remainders._make(x[state, j] for x in rows),
+            self._book.trades[self._trades[j]].returns,
+        )
+        terms = self._at.times[j], returns, self._at.is_root[j]
+        return SimulatedTrade(own.model, own.states.take(state), row, *terms, self._book.devices)
+
+    def _simulate_together(
+        self,
+        own: Outlook,
+        rows: Remainders,
+        is_lost: np.ndarray,
+        values: np.ndarray,
+        errors: np.ndarray,
+    ) -> None:
+        """Fill in the values and errors that are lost, in states that lie near the first."""
+        if not len(lost := np.flatnonzero(is_lost.any(axis=0))):
+            return
+        shared = SharedPaths(own.states)
+        in_anchors = self._book.expectations(own.model, shared.anchors, self._trades[lost])
+        means = np.vstack([squares for _, squares, _ in in_anchors]) + TINY
+        for j, own_means in zip(lost.tolist(), means.T, strict=True):
+            by_state = Remainders._make(field[:, j] for field in rows)
+            found = shared.values(self._simulated(own, rows, 0, j), by_state, own_means)
+            for filled, simulated in zip((values, errors), found, strict=True):
+                filled[is_lost[:, j], j] = simulated[is_lost[:, j]]
 
     def _remainders(self, own: Outlook) -> Remainders:
         """Fields that broadcast to (states, own trades)."""

@@ -1,76 +1,134 @@
-"""The listed instruments that a hedge may use, and what each is worth after one day."""
+"""The listed instruments that a hedge may use."""
 
 import datetime
-import operator
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+from scipy.ndimage import median_filter
 
-from jaxpricer.contracts.options import EuropeanOption, VixFuture
-from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import State
+from jaxpricer.market.curves import as_years
+from jaxpricer.market.options.expiry import Expiry
 from jaxpricer.market.options.futures import VixFutures
-from jaxpricer.market.options.model_time import TimedExpiry, future_years
-from jaxpricer.pricing.engine.formula import formula_of
-from jaxpricer.pricing.engine.parallel import on_threads
-from jaxpricer.pricing.settings import CLOSED_FORM
-from jaxpricer.support.clock import CALENDAR_DAYS
-from jaxpricer.support.validation import Numbers
-from jaxpricer.trades.hedging.outcomes import Outcomes
+from jaxpricer.market.options.model_time import TimedExpiry
+from jaxpricer.market.options.smiles import FEWEST_STRIKES
+from jaxpricer.support.errors import InputError
+from jaxpricer.support.validation import POSITIVE, as_date, one_number
+from jaxpricer.trades.listed.book import ListedBook
+from jaxpricer.trades.listed.market import futures_on
+from jaxpricer.trades.listed.marking import half_spreads
+from jaxpricer.trades.listed.position import Listed
+from jaxpricer.trades.listed.surface import Surface, day_after
 
 LEAST_SESSIONS = 2
 """An instrument must have this many left, so that it is still alive tomorrow."""
 
+_LASTING = datetime.timedelta(14)  # By default a new one has this long, if the book does.
 # Neighbours in a chain are nearly the same hedge, so only the most liquid of each band is tried.
 _BANDS_OF_EXPIRIES, _BANDS_OF_STRIKES = 9, 20
-# Half spreads where none is quoted. A tick is 0.25 in S&P 500 futures and 0.05 in VIX futures.
-_OF_INDEX, _OF_VIX_FUTURE = 3e-5, 0.025  # A share of the price, and index points.
-_OF_OPTION, _OF_FORWARD = 0.005, 1e-5  # Shares of the option's price and of the forward, added.
+_NEIGHBOURS = 7  # The strikes, with its own, whose spreads say what is usual for an option.
 
 
-class Instrument(NamedTuple):
-    """`years` is on the model's clock, and `price` is the mid."""
+class Limits(NamedTuple):
+    """What a user allows. None is no limit."""
 
-    instrument: str
-    expiry: datetime.date | None
-    years: float
-    strike: float
-    price: float
-    half_spread: float
-    is_morning: bool = False
+    quantity: float
+    first: datetime.date | None
+    last: datetime.date | None
+
+    @classmethod
+    def of(cls, date: datetime.date, quantity: Any, first: Any, last: Any) -> "Limits":
+        size = np.inf if quantity is None else one_number("max_quantity", quantity, POSITIVE)
+        return cls(size, _as_day("min_expiry", first, date), _as_day("max_expiry", last, date))
+
+    def allow(self, day: datetime.date) -> bool:
+        return (self.first or day) <= day <= (self.last or day)
 
 
-def index_at(spot: float) -> Instrument:
-    return Instrument("index", None, np.nan, np.nan, spot, _OF_INDEX * spot)
+def _as_day(name: str, given: Any, date: datetime.date) -> datetime.date | None:
+    """From a date, or from a tenor or years after `date`."""
+    if given is None:
+        return None
+    if isinstance(given, datetime.date | np.datetime64) or re.match(r"\d{4}-", str(given)):
+        return as_date(name, given)
+    return day_after(date, as_years(name, given)[0])
 
 
-def liquid_options(expiries: Sequence[TimedExpiry], ends: np.ndarray) -> Iterator[Instrument]:
-    """Out-of-the-money options that span the chain. `ends` are the years to the trades' ends."""
-    years = np.array([timed.years for timed in expiries])
+def liquid_options(
+    surface: Surface, ends: Sequence[datetime.date], limits: Limits, session: float
+) -> Iterator[Listed]:
+    """Out-of-the-money options that span the chain. `ends` are where the book's periods end."""
+    expiries = _usable_expiries(surface, max(ends), limits, session)
+    days = np.array([(surface.day_of(timed.expiry) - surface.date).days for timed in expiries])
     counts = np.array([timed.expiry.usable.sum() for timed in expiries])
+    wanted = np.unique([(end - surface.date).days for end in ends])
     # Expiries far beyond the book's last day hedge nothing that nearer ones do not.
-    reach = np.flatnonzero(years <= max(2 * ends.max(), years[:_BANDS_OF_EXPIRIES].max()))
-    rows = set(reach[_best_of_bands(np.log(years[reach]), -counts[reach], _BANDS_OF_EXPIRIES)])
-    rows |= {np.argmin(np.abs(years - end)) for end in np.quantile(ends, [0, 0.5, 1])}
-    for row in sorted(rows):
-        yield from _liquid_strikes(expiries[row])
+    reach = np.flatnonzero(days <= max(2 * wanted[-1], days[:_BANDS_OF_EXPIRIES].max()))
+    rows = set(reach[_best_of_bands(np.log1p(days[reach]), -counts[reach], _BANDS_OF_EXPIRIES)])
+    for end in np.quantile(wanted, np.linspace(0, 1, _BANDS_OF_EXPIRIES), method="nearest"):
+        rows.add(np.lexsort((-counts, np.abs(days - end)))[0])
+    for expiry in (expiries[row].expiry for row in sorted(rows)):
+        strikes, mids, halves = _out_of_the_money(expiry)
+        # Bands are narrow at the money, and widen in the wings.
+        x = np.log(strikes / expiry.forward)
+        places = np.arcsinh(x / (expiry.at_the_money * np.sqrt(expiry.maturity)))
+        for i in _best_of_bands(
+            places, np.maximum(halves, _usual(halves)) / mids, _BANDS_OF_STRIKES
+        ):
+            yield Listed(
+                instrument="call" if x[i] >= 0 else "put",
+                expiry=surface.day_of(expiry),
+                strike=strikes[i],
+                is_morning=expiry.is_morning,
+                quantity=0,
+            )
 
 
-def _liquid_strikes(timed: TimedExpiry) -> Iterator[Instrument]:
-    expiry = timed.expiry
+def _usable_expiries(
+    surface: Surface, end: datetime.date, limits: Limits, session: float
+) -> list[TimedExpiry]:
+    kept = [
+        timed
+        for timed in surface.timed
+        if lasts(timed.years, session)
+        and timed.expiry.usable.any()
+        and limits.allow(surface.day_of(timed.expiry))
+    ]
+    if (count := sum(int(timed.expiry.usable.sum()) for timed in kept)) < FEWEST_STRIKES:
+        within = " within min_expiry and max_expiry" * bool(limits.first or limits.last)
+        raise InputError(
+            f"the chain has {count} usable options with {LEAST_SESSIONS} or more sessions left"
+            f"{within}, but a hedge needs at least {FEWEST_STRIKES}"
+        )
+    first = limits.first or min(surface.date + _LASTING, end, surface.day_of(kept[-1].expiry))
+    return [timed for timed in kept if surface.day_of(timed.expiry) >= first]
+
+
+def lasts(years: Any, session: float) -> Any:
+    return years > 0.999 * LEAST_SESSIONS * session
+
+
+def _out_of_the_money(expiry: Expiry) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The usable strikes, their mids and their half spreads."""
     rows = np.flatnonzero(expiry.usable)
-    is_call = expiry.log_strikes[rows] >= 0
-    bids, asks = expiry.as_listed(rows, is_call)
-    mids, assumed = (bids + asks) / 2, _OF_OPTION * asks + _OF_FORWARD * expiry.forward
-    halves = np.where(asks - bids > 1e-9 * asks, (asks - bids) / 2, assumed)
-    # Bands are narrow at the money, and widen in the wings.
-    deviations = expiry.log_strikes[rows] / (expiry.at_the_money * np.sqrt(expiry.maturity))
-    for i in _best_of_bands(np.arcsinh(deviations), halves / mids, _BANDS_OF_STRIKES):
-        kind, strike = "call" if is_call[i] else "put", float(expiry.strikes[rows[i]])
-        terms = kind, expiry.last_day, timed.years, strike
-        yield Instrument(*terms, mids[i], halves[i], expiry.is_morning)
+    bids, asks = expiry.as_listed(rows, expiry.log_strikes[rows] >= 0)
+    return expiry.strikes[rows], (bids + asks) / 2, half_spreads(bids, asks, expiry.forward)
+
+
+def _usual(halves: np.ndarray) -> np.ndarray:
+    return median_filter(halves, _NEIGHBOURS, mode="mirror")
+
+
+def prudent_half_spreads(book: ListedBook) -> np.ndarray:
+    """No tighter than an option's neighbours, since an oddly tight quote is for a small size."""
+    found = book.at.half_spread.copy()
+    for smile, rows in book.smiles:
+        if smile.quotes is not None and smile.quotes.usable.any():
+            strikes, _, halves = _out_of_the_money(smile.quotes)
+            usual = np.interp(book.strikes[rows], strikes, _usual(halves))
+            found[rows] = np.maximum(found[rows], usual)
+    return found
 
 
 def _best_of_bands(places: np.ndarray, costs: np.ndarray, bands: int) -> np.ndarray:
@@ -85,44 +143,7 @@ def _best_of_bands(places: np.ndarray, costs: np.ndarray, bands: int) -> np.ndar
     return order[np.unique(band[order], return_index=True)[1]]
 
 
-def listed_futures(
-    futures: VixFutures, row: int, date: datetime.date, options: list[TimedExpiry]
-) -> Iterator[Instrument]:
-    """Those of one row of `futures`, on the clock of that date's options."""
-    is_listed = ~np.isnan(futures.values[row])
-    maturities, prices = futures.maturities[is_listed], futures.values[row, is_listed]
-    for maturity, years, price in zip(
-        maturities, future_years(maturities, options), prices, strict=True
-    ):
-        day = date + datetime.timedelta(round(CALENDAR_DAYS * maturity))
-        yield Instrument("vix_future", day, years, np.nan, price, _OF_VIX_FUTURE, is_morning=True)
-
-
-def prepared_prices(
-    model: Model, outcomes: Outcomes, spot: float, instruments: pd.DataFrame
-) -> Callable[[], np.ndarray]:
-    """A call for the model's prices, by outcome and instrument. Its programs start to compile.
-
-    The rows of the frame are `Instrument`s.
-    """
-    names = model.vector_shape.factor_names
-    columns = dict(zip(names, outcomes.states.factors.T[..., None], strict=True))
-    states = State(**columns, regime=outcomes.states.probabilities[:, None])
-    spots = spot * np.exp(outcomes.moves)[:, None]
-
-    def prepared(rows: pd.DataFrame) -> Callable[[], Numbers]:
-        kinds, years = rows["instrument"].tolist(), rows["years"].to_numpy() - outcomes.years
-        if kinds[0] == "index":
-            return lambda: spots
-        if kinds[0] == "vix_future":
-            futures = VixFuture(years)
-            return formula_of(futures).prepared(model, states, futures, CLOSED_FORM)
-        options = EuropeanOption(rows["strike"].to_numpy(), years, kinds)
-        return formula_of(options).prepared(model, states, options, CLOSED_FORM, spots)
-
-    # An expiry's options make one piece of work, and all futures another.
-    options = instruments.dropna(subset="strike")
-    pieces = [rows for _, rows in instruments.drop(options.index).groupby("instrument")]
-    pieces += [rows for _, rows in options.groupby("years")]
-    calls, order = list(map(prepared, pieces)), np.argsort(pd.concat(pieces).index)
-    return lambda: np.hstack(list(on_threads(operator.call, calls)))[:, order]
+def quoted_futures(futures: VixFutures, date: datetime.date) -> Iterator[Listed]:
+    for maturity in futures_on(futures, date, "hedge")[0]:
+        expiry = day_after(date, maturity)
+        yield Listed(instrument="vix_future", expiry=expiry, is_morning=True, quantity=0)

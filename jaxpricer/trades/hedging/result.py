@@ -8,21 +8,26 @@ import numpy as np
 import pandas as pd
 
 from jaxpricer.support.reports import Report, ReportTable
-from jaxpricer.support.tables import Tabular
+from jaxpricer.trades.hedging.orders import Rebalanced
 
-POSITIONS = ["instrument", "expiry", "years", "strike", "quantity", "cost"]
+RISK_IS_A_FORECAST = (
+    "The risk after is the model's forecast, and not the market's. Real days can leave far more: "
+    "backtest measures that."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Hedge(Report, Tabular):
-    """What `hedge` returns: what to trade against a book, and the risk that is left.
+class Hedge(Report, Rebalanced):
+    """What `hedge` returns: what to hold against a book, the orders, and the risk that is left.
 
     Attributes:
         date: The day of the hedge.
         holdings: `positions`, with each one's mid `price`, and whether it settles in the morning.
-        risk_by_source: The standard deviation of one day's profit in money, "before" and "after",
-            from each source. Their squares add up to the whole.
+        risk_by_source: The standard deviation of the profit by the next close, in money, "before"
+            and "after", from each source. Their squares add up to the whole. It is a forecast from
+            the model and from assumed moves in the volatilities. `backtest` gives the real figure.
         notes: The conventions that were applied, and any warnings.
+        orders: What to trade to get from what was held to `holdings`, with the same columns.
 
     Example:
         >>> import jaxpricer as jp
@@ -32,81 +37,39 @@ class Hedge(Report, Tabular):
         >>> chain = jp.read_chain(pd.DataFrame(smile), date=swap.start)
         >>> hedge = jp.hedge(*jp.paper_example(), swap, swap.start, options=chain)
         >>> list(hedge.risk_by_source.index)
-        ['price', 'variance', 'regime', 'rate']
+        ['price', 'variance', 'regime', 'rate', 'expiries', 'smiles']
     """
 
     date: datetime.date
     holdings: pd.DataFrame
     risk_by_source: pd.DataFrame
     notes: tuple[str, ...] = ()
+    orders: Any = None
 
-    @property
-    def positions(self) -> pd.DataFrame:
-        """A table with one row for each instrument, and these columns.
+    def __post_init__(self) -> None:
+        if self.orders is None:  # It started from nothing.
+            vars(self)["orders"] = self.holdings
 
-        - `instrument` is "index", "call", "put" or "vix_future".
-        - `expiry` is its last day, and `years` the time at which the model priced it.
-        - `strike` is an option's.
-        - `quantity` is the money gained for each point in its price. Negative is short.
-        - `cost` is the money lost by trading at the bid or the ask, and not at the mid.
-        """
-        return self.holdings[POSITIONS].copy()
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(fields)
+        self.__post_init__()
 
     @property
     def risk_before(self) -> float:
-        """The standard deviation of the book's profit over one day, in money."""
+        """The forecast standard deviation of the book's profit with no hedge, in money."""
         return float(np.linalg.norm(self.risk_by_source["before"]))
 
     @property
     def risk_after(self) -> float:
-        """The standard deviation of one day's profit for the book and the hedge together."""
+        """The same for the book and the hedge together. Real days can leave far more."""
         return float(np.linalg.norm(self.risk_by_source["after"]))
 
-    @property
-    def cost(self) -> float:
-        """The money that the whole hedge loses in spreads."""
-        return float(self.holdings["cost"].sum())
-
-    @property
-    def premium(self) -> float:
-        """What is paid for the options at their mids. It is negative if money comes in."""
-        options = self.holdings.dropna(subset="strike")
-        return float(options["quantity"] @ options["price"])
-
-    def to_frame(self) -> pd.DataFrame:
-        """A copy of `holdings`."""
-        return self.holdings.copy()
-
     def report_tables(self) -> list[ReportTable]:
-        rows = [
-            (
-                row["instrument"].replace("vix_", "VIX "),
-                _expiry(row),
-                "" if np.isnan(row["strike"]) else f"{row['strike']:g}",
-                *(f"{row[name]:z,.2f}" for name in ("price", "quantity")),
-                f"{row['cost']:,.0f}",
-            )
-            for row in self.holdings.to_dict("records")
-        ]
-        rows.append(("Total", *[""] * 4, f"{self.cost:,.0f}"))
-        headings = ("instrument", "expiry", "strike", "mid", "quantity", "cost")
-        meaning = [
-            "A quantity is money for each point in the price, and its cost is half of the spread.",
-            f"At their mids, the options {'cost' if self.premium >= 0 else 'bring in'} "
-            f"{abs(self.premium):,.0f}.",
-        ]
         risks = [*self.risk_by_source.itertuples(), ("Total", self.risk_before, self.risk_after)]
-        risk_rows = [(s.replace("_", " "), f"{old:,.0f}", f"{new:,.0f}") for s, old, new in risks]
-        left = f"The hedge leaves {self.risk_after / (self.risk_before or 1):.1%} under the model."
-        notes = [f"The squares of the sources add up. {left}", *self.notes]
-        title = "Standard deviation of one day's profit"
-        return [
-            ReportTable(f"Hedge on {self.date}", headings, "llrrrr", rows, meaning),
-            ReportTable(title, ("source", "before", "after"), "lrr", risk_rows, notes),
-        ]
-
-
-def _expiry(row: dict[Any, Any]) -> str:
-    if row["expiry"] is None:
-        return "" if np.isnan(row["years"]) else f"{row['years']:.4g}Y"
-    return f"{row['expiry']}{' AM' * row['is_morning']}"
+        rows = [(s.replace("_", " "), f"{old:,.0f}", f"{new:,.0f}") for s, old, new in risks]
+        notes = dict.fromkeys(
+            ["The squares of the sources add up.", RISK_IS_A_FORECAST, *self.notes]
+        )
+        title = "Standard deviation of the profit by the next close, under the model"
+        risk = ReportTable(title, ("source", "before", "after"), "lrr", rows, list(notes))
+        return [*self._tables(f"Hedge on {self.date}"), risk]

@@ -155,7 +155,7 @@ def _options(positions: Sequence[Listed], smile: Slice) -> list[Mark]:
     prices = np.where(
         is_quoted, (bids + asks) / 2, np.fmin(black, np.where(asks > 0, asks, np.nan))
     )
-    bids, asks = np.where(is_quoted, [bids, asks], prices)
+    bids, asks = np.where(asks > 0, [np.nan_to_num(bids), asks], prices)
     halves = half_spreads(bids, asks, smile.forward)
     return [
         Mark(

@@ -15,7 +15,7 @@ from scipy.interpolate import CubicSpline
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.expiry import Expiry
 from jaxpricer.market.options.model_time import TimedExpiry, timed_expiries
-from jaxpricer.market.options.smiles import FEWEST_STRIKES, FINE_GRID, GRID, Smile
+from jaxpricer.market.options.smiles import FINE_GRID, GRID
 from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.errors import InputError
 
@@ -38,9 +38,14 @@ class Slice(NamedTuple):
     quotes: Expiry | None = None
 
     @property
+    def variances(self) -> np.ndarray:
+        """The part of `variance` from each d."""
+        return _CHANCES * self.totals**2
+
+    @property
     def variance(self) -> float:
         """The total variance that it replicates."""
-        return float(_CHANCES @ self.totals**2)
+        return float(self.variances.sum())
 
     def total_at(self, x: np.ndarray, factor: float = 1.0) -> np.ndarray:
         """s at these x, once the replicated strike has moved by a factor."""
@@ -57,13 +62,13 @@ class Surface:
     """
 
     def __init__(self, chain: Chain, date: datetime.date) -> None:
-        self._smiles, self._date = chain.smiles, date
+        self._smiles, self.date = chain.smiles, date
         self.timed, self.note = timed_expiries(chain, lambda maturity: True)
         if not self.timed:
             raise InputError(f"the chain has no expiry after {date}")
 
     def day_of(self, expiry: Expiry) -> datetime.date:
-        return expiry.last_day or day_after(self._date, expiry.maturity)
+        return expiry.last_day or day_after(self.date, expiry.maturity)
 
     def find(self, day: datetime.date, is_morning: bool | None) -> TimedExpiry | None:
         """With `is_morning` left open, the later one of that day."""
@@ -76,8 +81,8 @@ class Surface:
 
     def listed_slice(self, timed: TimedExpiry) -> Slice:
         """An expiry with too few quotes for a smile takes that of its neighbours."""
-        expiry, smile = timed.expiry, self._smiles.get(timed.expiry)
-        totals = self._totals_at(timed.years) if smile is None else _smooth(smile)
+        expiry, has_smile = timed.expiry, timed.expiry in self._smiles
+        totals = self._totals_of(expiry) if has_smile else self._totals_at(timed.years)
         return Slice(timed.years, expiry.forward, expiry.discount, totals, expiry)
 
     def unlisted_slice(self, years: float, spot: float) -> Slice:
@@ -96,22 +101,25 @@ class Surface:
     def _totals_at(self, years: float) -> np.ndarray:
         """Total variance is linear in time between smiles, and proportional to it outside them."""
         known = [timed for timed in self.timed if timed.expiry in self._smiles]
+        known = known or [timed for timed in self.timed if timed.expiry.usable.any()]
         if not known:
-            raise InputError(f"no expiry has {FEWEST_STRIKES} usable quotes around its forward")
+            raise InputError("the chain has no usable quote")
         later = int(np.searchsorted([timed.years for timed in known], years))
         ends = known[max(later - 1, 0) : later + 1]
         times = [timed.years for timed in ends]
-        variances = [_smooth(self._smiles[timed.expiry]) ** 2 for timed in ends]
+        variances = [self._totals_of(timed.expiry) ** 2 for timed in ends]
         if len(ends) == 1:
             return np.sqrt(variances[0] * years / times[0])
         share = (years - times[0]) / (times[1] - times[0])
         return np.sqrt((1 - share) * variances[0] + share * variances[1])
 
+    def _totals_of(self, expiry: Expiry) -> np.ndarray:
+        """With no smile, the volatility is that of the quote nearest to the forward."""
+        if expiry not in self._smiles:
+            return np.full(len(FINE_GRID), expiry.at_the_money * np.sqrt(expiry.maturity))
+        # The fitted smile has a corner at each node, which would show in a gamma.
+        return np.exp(CubicSpline(GRID, np.log(self._smiles[expiry].at_nodes))(FINE_GRID))
+
 
 def day_after(date: datetime.date, maturity: float) -> datetime.date:
     return date + datetime.timedelta(round(CALENDAR_DAYS * maturity))
-
-
-def _smooth(smile: Smile) -> np.ndarray:
-    """The fitted smile has a corner at each node, which would show in a gamma."""
-    return np.exp(CubicSpline(GRID, np.log(smile.at_nodes))(FINE_GRID))
