@@ -67,6 +67,8 @@ from .trades.hedging.one_day import hedge as hedge
 from .trades.hedging.result import Hedge as Hedge
 from .trades.hedging.strip import Strip as Strip
 from .trades.hedging.strip import strip as strip
+from .trades.history.result import Replay as Replay
+from .trades.history.revaluation import replay as replay
 from .trades.listed.position import Listed as Listed
 from .trades.market_day import MarketDay as MarketDay
 from .trades.positions import Position as Position

@@ -20,6 +20,7 @@ from jaxpricer.cli.flags import with_flag_groups
 from jaxpricer.cli.hedge import hedge
 from jaxpricer.cli.options import option, vix
 from jaxpricer.cli.paper import paper
+from jaxpricer.cli.replay import replay
 from jaxpricer.cli.runtime import guarded
 from jaxpricer.cli.swaps import greeks, price, simulate
 from jaxpricer.cli.value import value
@@ -39,6 +40,7 @@ _COMMANDS: dict[Callable[..., None], str] = {
     value: "Valuing the book",
     hedge: "Finding a hedge",
     explain: "Explaining the profit",
+    replay: "Replaying past days",
     paper: "Running the paper's experiments",
 }
 for _command, _work in _COMMANDS.items():

@@ -115,20 +115,28 @@ class BookReader:
             return None
         return jp.read_closes(path, self._flags.close_column, **self.keywords([path], sheet))
 
+    def chain_reader(
+        self, flags: ListedFlags, chain_flags: ChainFlags, calendar: str | None
+    ) -> Callable[..., "jp.Chain"]:
+        def read(paths: list[Path], **others: Any) -> "jp.Chain":
+            others.update(self.keywords(paths), units=flags.chain_units, calendar=calendar)
+            return chain_flags.read(paths, **others)
+
+        return read
+
     def listed_market(
         self, flags: ListedFlags, chain_flags: ChainFlags, date: str, calendar: str | None
     ) -> dict[str, Any]:
         """The keywords `options` and `vix_futures`."""
         market: dict[str, Any] = {"options": None, "vix_futures": None}
         if flags.options:
-            keywords = self.keywords(flags.options)
-            keywords.update(units=flags.chain_units, calendar=calendar)
+            read = self.chain_reader(flags, chain_flags, calendar)
             # The reader lets a given date replace the one in a file's title, which would hide a
             # chain of another day. So the date is given only if the file cannot be read without it.
             try:
-                market["options"] = chain_flags.read(flags.options, **keywords)
+                market["options"] = read(flags.options)
             except InputError:
-                market["options"] = chain_flags.read(flags.options, date=date, **keywords)
+                market["options"] = read(flags.options, date=date)
         if paths := flags.vix_futures:
             keywords = self.keywords(paths)
             keywords.update(column=flags.future_column, date=date)

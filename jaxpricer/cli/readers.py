@@ -1,7 +1,7 @@
 """The flags that say how to read files, in one group for each reader."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -87,8 +87,12 @@ class QuoteFlags:
             if without or override:
                 raise InputError("--without or --override is given, but no file of quotes")
             return None
-        quotes = jp.read_quotes(paths, **keywords)
-        return overridden(quotes.without(*without) if without else quotes, override)
+        return replace(self, without=without, override=override).amended(
+            jp.read_quotes(paths, **keywords)
+        )
+
+    def amended(self, quotes: "jp.Quotes") -> "jp.Quotes":
+        return overridden(quotes.without(*self.without) if self.without else quotes, self.override)
 
 
 def overridden(quotes: "jp.Quotes", texts: Texts) -> "jp.Quotes":

@@ -1,6 +1,6 @@
 """Pictures of results. Each draws on the axis it is given, or a new one, and returns it."""
 
-from jaxpricer.plots.books import hedge, profit
+from jaxpricer.plots.books import hedge, profit, replay
 from jaxpricer.plots.estimates import forecast, regime_history
 from jaxpricer.plots.figures import formula_against_simulation, simulation_error, switching_effect
 from jaxpricer.plots.fits import (
@@ -27,6 +27,7 @@ __all__ = [
     "profit",
     "regime_history",
     "regime_probabilities",
+    "replay",
     "replicated_curve",
     "residuals",
     "scenarios",

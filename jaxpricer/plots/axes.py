@@ -44,6 +44,14 @@ def time_axis(dates: np.ndarray | None, count: int, ax: Axes) -> np.ndarray:
     return dates
 
 
+def money_by_date(ax: Axes | None, ylabel: str) -> Axes:
+    ax = labelled_axis(ax, "", ylabel)
+    time_axis(np.zeros(0), 0, ax)
+    ax.yaxis.set_major_formatter("{x:z,.0f}")
+    ax.axhline(0, color="black", linewidth=0.8)
+    return ax
+
+
 def plain(text: str) -> str:
     """Matplotlib reads text between dollar signs as mathematics."""
     return text.replace("$", r"\$")

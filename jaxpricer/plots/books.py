@@ -1,4 +1,4 @@
-"""Pictures of a book's hedge and of its profit."""
+"""Pictures of a book's hedge, its profit and its risk."""
 
 from typing import TYPE_CHECKING
 
@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from jaxpricer.plots.axes import labelled_axis, legend_above
+from jaxpricer.plots.axes import labelled_axis, legend_above, money_by_date
 
 if TYPE_CHECKING:
     from jaxpricer.trades.hedging.result import Hedge
+    from jaxpricer.trades.history.result import Replay
     from jaxpricer.trades.profit.result import Profit
 
 _MOST_QUOTES = 6  # The smaller ones share a bar.
@@ -65,6 +66,34 @@ def profit(result: "Profit", ax: Axes | None = None) -> Axes:
     bars = ax.barh([*amounts, "total"], widths, left=starts, color=colours)
     ax.bar_label(bars, [f"{width:+z,.0f}" for width in widths], padding=3, fontsize="small")
     ax.axvline(0, color="black", linewidth=0.8)
+    return ax
+
+
+def replay(result: "Replay", ax: Axes | None = None, level: float = 0.99) -> Axes:
+    """The book's profit on each replayed day, with its value at risk and expected shortfall.
+
+    Args:
+        result: From `jaxpricer.replay`.
+        ax: Where to draw. By default, a new figure.
+        level: That of the two lines.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> dates = ["2024-03-01", "2024-03-04", "2024-03-05"]
+        >>> history = jp.Quotes(["1M", "1Y"], [[18, 21], [24, 23], [22, 22]], dates=dates)
+        >>> today = jp.MarketDay(dates[-1], *jp.paper_example(), quotes=history)
+        >>> swap = jp.Trade(start=dates[-1], end="2024-12-20", strike=22, vega_notional=1e5)
+        >>> ax = jp.plots.replay(jp.replay(swap, jp.Closes(dates, [100, 97, 98]), today, history))
+    """
+    ax = money_by_date(ax, "profit of today's book (money)")
+    profits, at_risk = result.profits, result.value_at_risk(level)
+    colours = ["C3" if -profit >= at_risk else "C0" for profit in profits]
+    ax.vlines(profits.index, 0, profits, colours, linewidth=min(200 / len(profits) + 0.4, 6))
+    losses = {"value at risk": at_risk, "expected shortfall": result.expected_shortfall(level)}
+    for style, (name, loss) in zip(("--", ":"), losses.items(), strict=True):
+        label = f"{100 * level:g}% {name}: {loss:z,.0f}"
+        ax.axhline(-loss, color="black", linestyle=style, linewidth=1, label=label)
+    legend_above(ax, *ax.get_legend_handles_labels())
     return ax
 
 

@@ -6,11 +6,14 @@ from typing import Any
 
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import State
+from jaxpricer.market.closes import Closes
 from jaxpricer.market.curves import Quotes, Yields
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.futures import VixFutures
+from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import as_date, check_type, one_number
-from jaxpricer.trades.exchange import FRACTION
+from jaxpricer.trades.exchange import FRACTION, MarketFacts
+from jaxpricer.trades.positions import ValuationDay
 from jaxpricer.trades.quoted_variance import last_expiry
 
 
@@ -64,3 +67,14 @@ class MarketDay:
             quotes = None
         yields = self.yields and self.yields.as_of(self.date)
         return replace(self, date=date, quotes=quotes, yields=yields)
+
+
+def valuation_day(
+    market: MarketDay, closes: Closes | None, facts: MarketFacts, horizon: Any = None
+) -> ValuationDay:
+    """`horizon` is a day that its calendars must reach, by default the last of its quotes'."""
+    for name in ("spot", "day_fraction"):
+        if name in facts:
+            raise InputError(f"{name} belongs to one day. Give it to that MarketDay")
+    own = facts | {"spot": market.spot, "day_fraction": market.day_fraction}
+    return ValuationDay(market.date, closes, own, horizon=horizon or last_expiry(market.quotes))

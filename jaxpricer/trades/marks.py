@@ -106,10 +106,12 @@ class Marks:
 
         As sessions pass, a gap at a tenor stays as far ahead, while one at an expiry draws nearer.
         """
-        gaps = np.zeros(len(bonds))
+        cases = self.nodes[0].totals.shape[:-1] if self.nodes else ()  # See `scaled`.
+        gaps = np.zeros((*cases, len(bonds)))
         for nodes in self.nodes:
             shares = nodes.shares(at, sessions_later)
-            gaps[nodes.trades] = nodes.scales(at) * (shares @ nodes.totals) - shares @ nodes.own
+            quoted = nodes.scales(at) * (nodes.totals @ shares.T)
+            gaps[..., nodes.trades] = quoted - shares @ nodes.own
         if not self.adds_jumps:
             gaps, of_jumps = gaps - of_jumps, 0 * of_jumps
         factors = bonds
@@ -119,7 +121,7 @@ class Marks:
         return Marked(gaps, of_jumps, factors, ratios)
 
     def scaled(self, factors: np.ndarray) -> "Marks":
-        """After `Nodes.scaled`."""
+        """After `Nodes.scaled`. If `factors` has a row for each case, so will the gaps."""
         other = copy(self)
         other.nodes = [nodes.scaled(factors) for nodes in self.nodes]
         return other

@@ -19,7 +19,8 @@ from jaxpricer.trades.engine.pricer import parts_of
 from jaxpricer.trades.placed import PlacedBook
 from jaxpricer.trades.positions import Position
 
-_RATIO = 2.2  # Between the sizes of the moves that are repriced.
+# The ratio between the sizes of the moves that are repriced, and the least size in typical moves.
+_COARSE, _FINE = (2.2, 2.0), (1.5, 0.5)
 # A trade's value bends where the day's squared return takes its realised variance to a cap or a
 # strike. So it is also repriced where that square fills these shares of the room that is left.
 # Shares of one or more are cheap to price, since the cap or strike has then been reached.
@@ -61,8 +62,8 @@ class NextClose:
 
     def gaps(self, factors: np.ndarray) -> np.ndarray:
         """By case and trade, if each quote moves by the factor in its column."""
-        marks = self.marked.marks
-        return np.array([self.marked.mark(marks.scaled(row)).gaps for row in factors])
+        gaps = self.marked.mark(self.marked.marks.scaled(factors)).gaps
+        return np.broadcast_to(gaps, (len(factors), len(self.positions)))
 
     def listed_prices(self, moves: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """By case and listed position. `factors` are as for `gaps`, or one row for all cases."""
@@ -73,7 +74,12 @@ class NextClose:
         return listed.prices_after(moves[:, None], of_listed, self.years)
 
     def revalued(
-        self, states: PricingState, gaps: np.ndarray, moves: np.ndarray, typical: float
+        self,
+        states: PricingState,
+        gaps: np.ndarray,
+        moves: np.ndarray,
+        typical: float,
+        is_fine: bool = False,
     ) -> Iterator[Revalued]:
         """Each trade in turn.
 
@@ -81,10 +87,11 @@ class NextClose:
             states: One for each market. The first is today's, and the others are near it.
             gaps: By market and trade, in place of those of `marked`.
             moves: The log returns that will be asked for, and `typical` their usual size.
+            is_fine: Reprice a trade that is not linear after about twice as many moves.
         """
         today = self._today.positions
         for trades in in_blocks(np.arange(len(today)), _TRADES_AT_ONCE):
-            nodes = [_moves(today[trade], moves, typical) for trade in trades]
+            nodes = [_moves(today[trade], moves, typical, is_fine) for trade in trades]
             positions: list[Position] = []
             places = [
                 _add_positions(positions, today[trade], self.positions[trade], own)
@@ -142,11 +149,12 @@ def _after_session(today: Position, tomorrow: Position, log_return: float) -> Po
     return replace(tomorrow, accrued=today.accrued + moved.weight * fixed**2, weight=moved.weight)
 
 
-def _moves(today: Position, moves: np.ndarray, typical: float) -> np.ndarray:
+def _moves(today: Position, moves: np.ndarray, typical: float, is_fine: bool) -> np.ndarray:
     """The log returns after which a trade is repriced. They span `moves`."""
     typical = max(typical, 1e-3)
     largest = max(np.abs(today.move + moves).max(), 8 * typical)
-    sizes = largest / _RATIO ** np.arange(np.log(largest / (2 * typical)) / np.log(_RATIO))
+    ratio, least = _FINE if is_fine and not today.trade.is_linear else _COARSE
+    sizes = largest / ratio ** np.arange(np.log(largest / (least * typical)) / np.log(ratio))
     room = today.trade.level / today.points_per_square - today.accrued
     sides = []
     for sign in (-1, 1):

@@ -228,7 +228,7 @@ UNTIL_FIRST = jp.Closes(CLOSES.dates[:-3], CLOSES.prices[:-3])
         ({"after": day("2020-03-25")}, "wrong order: 2020-03-26 is not before 2020-03-25"),
         ({"after": day(FIRST, spot=100, day_fraction=0.5)}, "wrong order.*at day_fraction 0.5"),
         ({"before": FIRST}, "before"),
-        ({"spot": 100}, "spot belongs to one of the two days"),
+        ({"spot": 100}, "spot belongs to one day"),
         ({"closes": UNTIL_FIRST}, "no close for 2020-03-27"),
         (
             {

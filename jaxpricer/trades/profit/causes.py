@@ -17,7 +17,7 @@ from jaxpricer.support.validation import check_type
 from jaxpricer.trades.engine.parts import Priced
 from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.figures import warn_of_simulation
-from jaxpricer.trades.market_day import MarketDay
+from jaxpricer.trades.market_day import MarketDay, valuation_day
 from jaxpricer.trades.placed import Entries, Entry, Method, PlacedBook, as_entries
 from jaxpricer.trades.positions import Position, ValuationDay, describe, missing_closes
 from jaxpricer.trades.profit.expected import expected_positions
@@ -190,18 +190,10 @@ def _valuation_days(
             for end in (before, after)
         ]
         raise InputError(f"the dates are in the wrong order: {times[0]} is not before {times[1]}")
-    for name in ("spot", "day_fraction"):
-        if name in facts:
-            raise InputError(f"{name} belongs to one of the two days. Give it to that MarketDay")
     horizon = max(last_expiry(end.quotes) or end.date for end in (before, after))
     # Both days read the disrupted ones, which may have come as an iterator.
     facts = ValuationDay(after.date, closes, facts).facts
-
-    def day_of(end: MarketDay) -> ValuationDay:
-        own = facts | {"spot": end.spot, "day_fraction": end.day_fraction}
-        return ValuationDay(end.date, closes, own, horizon=horizon)
-
-    return [day_of(before), day_of(after)]
+    return [valuation_day(end, closes, facts, horizon) for end in (before, after)]
 
 
 def _both_books(
