@@ -63,6 +63,7 @@ from .support.errors import InfiniteMomentError as InfiniteMomentError
 from .support.errors import InputError as InputError
 from .support.errors import ResolutionError as ResolutionError
 from .trades.files.book_file import read_book as read_book
+from .trades.hedging.book_strip import BookStrip as BookStrip
 from .trades.hedging.one_day import hedge as hedge
 from .trades.hedging.result import Hedge as Hedge
 from .trades.hedging.strip import Strip as Strip

@@ -32,6 +32,7 @@ def hedge(
     options: Annotated[list[Path], flag("That day's chain; may be repeated.")],
     listed_flags: ListedFlags,
     held: Annotated[Path | None, flag("The hedge so far, such as yesterday's --out.")] = None,
+    strip: Annotated[bool, flag("Hold whole strips, sized by the vegas.", "--strip")] = False,
     limit_flags: LimitFlags,
     book_flags: BookFlags,
     quotes: Annotated[Files, flag("Mark to these strikes, and not to the chain's.")] = None,
@@ -63,10 +64,31 @@ def hedge(
         keywords["held"] = _listed(held, jp.read_book(held, **reader.keywords([held])))
     fitted, state = jp.load_model(model)
     trades, closes = reader.book(book), reader.closes()
-    result = jp.hedge(fitted, state, trades, date, closes, **keywords, **vars(limit_flags))
+    if strip:
+        result = _strips(
+            trades, date, limit_flags, model=fitted, state=state, closes=closes, **keywords
+        )
+    else:
+        result = jp.hedge(fitted, state, trades, date, closes, **keywords, **vars(limit_flags))
     if orders:
         write_table(orders, result.orders)
-    outputs.deliver(result, _as_dict, "hedge")
+    outputs.deliver(result, _as_dict, "strip" if strip else "hedge")
+
+
+def _strips(
+    trades: Any,
+    date: str,
+    limits: LimitFlags,
+    options: "jp.Chain",
+    vix_futures: Any,
+    **keywords: Any,
+) -> Any:
+    from jaxpricer.support.validation import as_date
+    from jaxpricer.trades.listed.market import chain_on
+
+    if limits != LimitFlags() or vix_futures or "quotes" in keywords:
+        raise InputError("--strip holds every option, so it takes no limits, futures or --quotes")
+    return jp.strip(chain_on(options, as_date("date", date), "hedge"), trades, **keywords)
 
 
 def _listed(path: Path, entries: list[Any]) -> list["jp.Listed"]:
@@ -75,11 +97,15 @@ def _listed(path: Path, entries: list[Any]) -> list["jp.Listed"]:
     return entries
 
 
-def _as_dict(result: "jp.Hedge") -> dict[str, Any]:
-    totals = ("date", "risk_before", "risk_after", "cost", "premium")
-    return {name: getattr(result, name) for name in totals} | {
+def _as_dict(result: "jp.Hedge | jp.BookStrip") -> dict[str, Any]:
+    found = {name: getattr(result, name) for name in ("date", "cost", "premium")}
+    if isinstance(result, jp.Hedge):
+        found |= {"risk_before": result.risk_before, "risk_after": result.risk_after}
+        found["risk_by_source"] = result.risk_by_source.to_dict("index")
+    else:
+        found["vegas"] = result.vegas
+    return found | {
         "positions": result.to_frame().to_dict("records"),
         "orders": result.orders.to_dict("records"),
-        "risk_by_source": result.risk_by_source.to_dict("index"),
         "notes": result.notes,
     }

@@ -1,6 +1,6 @@
 """Pictures of results. Each draws on the axis it is given, or a new one, and returns it."""
 
-from jaxpricer.plots.books import hedge, profit, replay
+from jaxpricer.plots.books import hedge, profit, replay, strip
 from jaxpricer.plots.estimates import forecast, regime_history
 from jaxpricer.plots.figures import formula_against_simulation, simulation_error, switching_effect
 from jaxpricer.plots.fits import (
@@ -33,6 +33,7 @@ __all__ = [
     "scenarios",
     "simulation_error",
     "smile",
+    "strip",
     "switching_effect",
     "vix_smile",
 ]

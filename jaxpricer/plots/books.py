@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from jaxpricer.plots.axes import labelled_axis, legend_above, money_by_date
 
 if TYPE_CHECKING:
+    from jaxpricer.trades.hedging.book_strip import BookStrip
     from jaxpricer.trades.hedging.result import Hedge
     from jaxpricer.trades.history.result import Replay
     from jaxpricer.trades.profit.result import Profit
@@ -39,6 +40,34 @@ def hedge(result: "Hedge", ax: Axes | None = None) -> Axes:
         bars = ax.barh(np.arange(len(labels)) + offset, risks, 0.4, label=f"{name} the hedge")
         ax.bar_label(bars, fmt="{:,.0f}", padding=3, fontsize="small")
     ax.set_yticks(range(len(labels)), labels)
+    legend_above(ax, *ax.get_legend_handles_labels())
+    return ax
+
+
+def strip(result: "BookStrip", ax: Axes | None = None) -> Axes:
+    """The quantity of each option in a book's strips, against its strike.
+
+    Args:
+        result: From `jaxpricer.strip`, for a book.
+        ax: Where to draw. By default, a new figure.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> swap = jp.Trade(start="2024-03-01", end="2024-09-20", strike=22, vega_notional=1e5)
+        >>> smile = {"expiry": swap.end, "strike": range(60, 150, 5), "iv": 0.22, "forward": 102}
+        >>> chain = jp.read_chain(pd.DataFrame(smile), date=swap.start)
+        >>> model, state = jp.paper_example()
+        >>> ax = jp.plots.strip(jp.strip(chain, [swap], model=model, state=state))
+    """
+    ax = labelled_axis(ax, "strike", "quantity (money for each point)")
+    for expiry, options in result.holdings.dropna(subset="strike").groupby("expiry"):
+        quantities = options.groupby("strike")["quantity"].sum()
+        ax.plot(quantities.index, quantities, ".", markersize=4, label=str(expiry))
+    # The lowest strikes can be a thousand times the size of the rest.
+    ax.set_yscale("symlog", linthresh=result.holdings["quantity"].abs().median() or 1)
+    ax.yaxis.set_major_formatter("{x:z,.0f}")
+    ax.axhline(0, color="black", linewidth=0.8)
     legend_above(ax, *ax.get_legend_handles_labels())
     return ax
 

@@ -288,6 +288,13 @@ def test_a_saved_hedge_is_the_next_ones_start(write, tmp_path, suffix):
     assert sizes == pytest.approx([row["quantity"] for row in first["positions"][1:]])
 
 
+def test_the_command_gives_strips(write):
+    printed = json.loads(command(write, "--strip", "--json").stdout)
+    expected = jp.strip(CHAIN, [replace(SWAP, start=TODAY)], model=MODEL, state=STATE)
+    assert (printed["vegas"], printed["cost"]) == (expected.vegas, expected.cost)
+    assert "takes no limits" in command(write, "--strip", "--most", 3).stderr
+
+
 @pytest.mark.slow
 def test_the_command_dates_only_a_chain_that_has_no_date(write):
     refused = command(write, date="2024-02-29")

@@ -9,6 +9,7 @@ import pytest
 from chains import black_table
 from locations import ROOT
 from scipy.stats import norm
+from synthetic_days import CLOSES, MODEL, STATE, chain_on, market_on, value_on
 from typer.testing import CliRunner
 
 import jaxpricer as jp
@@ -87,6 +88,7 @@ def test_parity_stands_in_for_a_call_that_is_not_quoted():
         (replace(SWAP, cap=2.5), {}, "a cap, which no strip replicates"),
         (replace(SWAP, kind="gamma"), {}, "kind 'gamma'"),
         (replace(SWAP, start="2024-06-03"), {}, "forward start"),
+        ([SWAP], {}, "need model and state"),
         (SWAP, {"vega_notional": 1}, "only one of"),
         ("2024-09-20", {"vega_notional": -1}, "vega_notional is -1"),
     ],
@@ -113,3 +115,39 @@ def test_the_forwards_are_reset_at_the_swaps_own_fixings():
     )
     assert "at each close" in daily
     assert "at each weekly fixing" in weekly
+
+
+BOOK = [replace(SWAP, side="short"), replace(SWAP, start="2024-06-21", end="2024-11-15")]
+
+
+def strips_on(date, book=BOOK, volatility=0.2, **others):
+    return jp.strip(
+        chain_on(date, volatility), book, model=MODEL, state=STATE, closes=CLOSES, **others
+    )
+
+
+def test_a_book_of_one_swap_gets_that_swaps_strip_with_its_sign():
+    classical, found = jp.strip(chain_on("2024-03-01"), SWAP), strips_on("2024-03-01", [SWAP])
+    np.testing.assert_allclose(
+        -found.positions["quantity"][1:], classical.positions["quantity"], 0.02
+    )
+
+
+@pytest.mark.parametrize(
+    "book", [BOOK, pytest.param([*BOOK, replace(SWAP, cap=1.5)], marks=pytest.mark.slow)]
+)
+def test_a_books_strips_cancel_its_vegas_and_most_of_its_profit(book):
+    before, after = market_on("2024-03-01"), market_on("2024-03-04", 0.22)
+    hedged = [*book, *strips_on("2024-03-01", book).held]
+    net = value_on(before, hedged)
+    assert max(abs(vega.sum()) for vega in net.quote_vegas.values()) < 1
+    assert abs(net.delta.sum()) < 1e-6
+    profits = jp.explain(hedged, CLOSES, before, after).by_trade
+    assert abs(profits.sum()) < 0.05 * np.abs(profits[: len(book)]).max()
+
+
+def test_strips_that_are_held_need_few_orders():
+    first = strips_on("2024-03-01")
+    assert strips_on("2024-03-01", held=first.held).cost < 1e-6 * first.cost
+    assert strips_on("2024-03-04", held=first.held).cost < 0.05 * first.cost
+    assert len(jp.plots.strip(first).get_legend().get_texts()) == len(first.vegas) == 3

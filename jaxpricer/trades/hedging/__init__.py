@@ -2,6 +2,7 @@
 
 In reading order:
 
+    log_contract  the options of one expiry that pay a sum of squared returns
     strip         the classical static hedge of a variance swap, which needs no model
     book_strip    such strips for a whole book, sized by its vegas
     one_day       `hedge`: a few instruments against one day's profit, from the modules below

@@ -1,36 +1,35 @@
-"""The static hedge of a variance swap: a strip of listed options, and a position in the forward.
-
-Let F be the forward, B a listed strike near it, and f(S) = S / B - 1 - ln(S / B). Then
-
-    sum ln(F[i+1] / F[i])^2  =  2 f(F at expiry) - 2 f(F today) + sum 2 (1 / F[i] - 1 / B) dF[i]
-
-but for terms in the cube of a return. Options pay the straight lines through f at their strikes, so
-each one's quantity is the change of slope there. The source is K. Demeterfi, E. Derman, M. Kamal
-and J. Zou, "More than you ever wanted to know about volatility swaps" (1999).
-"""
+"""The static hedge of a variance swap: a strip of listed options, and a position in the forward."""
 
 import datetime
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from jaxpricer.contracts.sampling import VARIANCE_POINTS
+from jaxpricer.dynamics.model import Model
+from jaxpricer.dynamics.state import State
+from jaxpricer.market.closes import Closes
 from jaxpricer.market.options.chain import Chain
 from jaxpricer.market.options.expiry import Expiry
-from jaxpricer.market.options.smiles import FEWEST_STRIKES, surround_the_forward
 from jaxpricer.support.clock import CALENDAR_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.reports import Report, ReportTable
 from jaxpricer.support.validation import POSITIVE, Numbers, as_date, check_type, one_number
+from jaxpricer.trades.exchange import MarketFacts
+from jaxpricer.trades.hedging.book_strip import strip_of_book
+from jaxpricer.trades.hedging.log_contract import log_payoff, unit_strip
+from jaxpricer.trades.listed.position import Listed
 from jaxpricer.trades.payoffs import PAYOFFS
 from jaxpricer.trades.positions import resolve
 from jaxpricer.trades.trade import Trade, payoff_of
 
 _MOST_LISTED = 6
+_AS_BOOK = "Give model and state, to size strips by its vegas"
 _MORNING = "These options settle at the opening, so they do not cover the last session."
 _AMERICAN = "Prices are as listed. The strike leaves out their premiums for early exercise."
 
@@ -123,21 +122,32 @@ def strip(
     *,
     vega_notional: float | None = None,
     variance_notional: float | None = None,
-) -> Strip:
+    model: Model | None = None,
+    state: State | None = None,
+    closes: Closes | None = None,
+    held: Listed | Iterable[Listed] = (),
+    jump_adjustment: bool = True,
+    **market: Unpack[MarketFacts],
+) -> Any:
     """The static hedge of a variance swap: every out-of-the-money option that expires with it.
 
-    It needs no model. Each quantity is about the spacing of the strikes over the strike squared.
+    For one plain swap it needs no model. Each quantity is about the spacing of the strikes over the
+    strike squared. With a model it takes a whole book of any trades. The book is marked to the
+    chain, and each expiry's strip is sized to cancel its vega to that expiry.
 
     Args:
         chain: Of one date. `Chain.between` picks one.
         swap: A `Trade`, which gives the expiry and the size. Or an expiry, as a date, a label from
             `Chain.summary` or years, for a new swap that is annualised on calendar time. A chain
-            of one expiry needs none.
+            of one expiry needs none. With `model`, it is a book.
         vega_notional, variance_notional: With an expiry, one of them is the size, as in `Trade`.
             By default the variance notional is one.
+        model, state, closes, jump_adjustment: For a book, as in `jaxpricer.value`.
+        held: For a book, the `Listed` positions of the hedge so far.
+        **market: Likewise.
 
     Returns:
-        A `Strip`.
+        A `Strip`, or for a book a `BookStrip`.
 
     Raises:
         InputError: If the expiry is not listed or has too few quotes, or no strip replicates the
@@ -155,12 +165,17 @@ def strip(
         raise InputError(f"the chain has {len(chain.dates)} dates. Pick one with chain.between")
     sizes = {"vega_notional": vega_notional, "variance_notional": variance_notional}
     given = {name: one_number(name, n, POSITIVE) for name, n in sizes.items() if n is not None}
-    if len(given) + isinstance(swap, Trade) > 1:
+    is_book = isinstance(swap, list | tuple | Listed) or model is not None
+    if len(given) + (is_book or isinstance(swap, Trade)) > 1:
         raise InputError("give only one of a trade, vega_notional and variance_notional")
+    if is_book or held or state:
+        if model is None or state is None:
+            raise InputError("a book's strips are sized by its vegas, which need model and state")
+        return strip_of_book(chain, swap, model, state, closes, held, jump_adjustment, market)
     expiry = _find_expiry(chain, swap.end if isinstance(swap, Trade) else swap)
-    positions, boundary, worth = _unit_strip(expiry)
+    positions, boundary, worth = unit_strip(expiry)
 
-    total = worth / expiry.discount - _payoff(expiry.forward, boundary)
+    total = worth / expiry.discount - log_payoff(expiry.forward, boundary)
     strike = float(np.sqrt(VARIANCE_POINTS * total / expiry.maturity))
     money = VARIANCE_POINTS / expiry.maturity * given.get("variance_notional", 1)
     if isinstance(swap, Trade):
@@ -173,45 +188,14 @@ def strip(
     return Strip(expiry.label, positions, expiry.forward, boundary, money, strike, notes, frequency)
 
 
-def _payoff(price: Numbers, boundary: float) -> Numbers:
-    """2 f(price)."""
-    return 2 * (price / boundary - 1 - np.log(price / boundary))
-
-
-def _unit_strip(expiry: Expiry) -> tuple[pd.DataFrame, float, float]:
-    """The options that pay 2 f, the boundary, and their worth as European options at the mids.
-
-    The boundary is the highest strike up to the forward.
-    """
-    if not surround_the_forward(expiry.log_strikes[expiry.usable]):
-        raise InputError(
-            f"expiry {expiry.label} lacks {FEWEST_STRIKES} usable quotes around its forward"
-        )
-    strikes = expiry.strikes[expiry.usable]
-    middle = max(int(strikes.searchsorted(expiry.forward * (1 + 1e-12))) - 1, 0)
-    # The outermost options take the lines on for one more step of their own spacing.
-    below, above = max(2 * strikes[0] - strikes[1], strikes[0] / 2), 2 * strikes[-1] - strikes[-2]
-    nodes = np.array([below, *strikes, above])
-    slopes = np.diff(_payoff(nodes, strikes[middle])) / np.diff(nodes)
-    # At the boundary a put pays the slope below it, and a call the slope above it.
-    quantities = np.diff(np.insert(slopes, middle + 1, 0))
-    is_call = np.arange(len(quantities)) > middle
-    rows = np.insert(np.flatnonzero(expiry.usable), middle, np.flatnonzero(expiry.usable)[middle])
-    bid, ask = expiry.as_listed(rows, is_call)
-    columns = {"instrument": np.where(is_call, "call", "put"), "strike": expiry.strikes[rows]}
-    columns |= {"quantity": quantities, "bid": bid, "ask": ask}
-    worth = quantities @ expiry.bids_and_asks(rows, is_call).mean(axis=0)
-    return pd.DataFrame(columns), float(strikes[middle]), float(worth)
-
-
 def _money_per_square(trade: Trade, date: datetime.date | None) -> float:
     if payoff_of(trade) != PAYOFFS["variance"]:
         what = f"kind {trade.kind!r}" if trade.cap is None else "a cap"
-        raise InputError(f"the trade has {what}, which no strip replicates. Use hedge")
+        raise InputError(f"the trade has {what}, which no strip replicates. {_AS_BOOK}")
     if date is not None and trade.start > date:
         raise InputError(
             f"the trade starts on {trade.start}, after the chain's date {date}. A forward start "
-            "needs one strip bought and one sold, or hedge"
+            f"needs one strip bought and one sold. {_AS_BOOK}"
         )
     return abs(trade.exposure) * resolve(trade, trade.start).points_per_square
 
