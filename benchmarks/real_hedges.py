@@ -1,90 +1,71 @@
-"""Hedges on real chains, which are not in this project.
+"""`backtest` on a run of real chains, which are not in this project.
 
-python benchmarks/real_hedges.py CLOSES CHAIN... --end DATE [--futures FILE] [--days N]
+python benchmarks/real_hedges.py BOOK CLOSES CHAINS... [--calendar XEUR] [--models 1,2 3,2]
 
-Each chain is one date, and is fitted afresh. Swaps from that date to --end are hedged on it. Each
-hedge is then tried on simulated days, and held unchanged until the next chain. There the swap is
-marked to that chain's replicated strikes under its own fit, and the options at their mids.
+A model is its regimes and its factors. Each has jumps, and the first is `backtest`'s default.
 """
 
 import argparse
-import sys
 import warnings
-from dataclasses import replace
-from pathlib import Path
 
-import numpy as np
-import pandas as pd
+from harness import ratio, seconds
 
 import jaxpricer as jp
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from hedges import simulated_risks
-
-KINDS = {"variance": {}, "capped": {"cap": 2.5}, "volatility": {"kind": "volatility"}}
+from jaxpricer.market.options.folders import chain_files
 
 
-def close(closes: jp.Closes, date) -> float:
-    return float(closes.on(np.array([date], "M8[D]"))[0])
+def read_days(paths: list[str], others: list[str], calendar: str | None) -> list[jp.Chain]:
+    chains = [jp.read_chain(path, calendar=calendar) for path in chain_files(paths, others)]
+    days = [chain.between(date, date) for chain in chains for date in chain.dates]
+    return sorted(days, key=lambda chain: chain.dates)
 
 
-def later_price(held, chain: jp.Chain, closes: jp.Closes, futures: jp.VixFutures | None) -> float:
-    date, sign = chain.dates[0], 1 if held.instrument == "call" else -1
-    if held.instrument == "index":
-        return close(closes, date)
-    if held.instrument == "vix_future":
-        curve = futures.between(date, date)
-        is_it = np.round(365 * curve.maturities) == (held.expiry - date).days
-        return float(np.nanmax(curve.values[0, is_it]))
-    if held.expiry <= date:
-        return max(sign * (close(closes, held.expiry) - held.strike), 0)
-    (expiry,) = [
-        e for e in chain.expiries if (e.day, e.is_morning) == (held.expiry, held.is_morning)
-    ]
-    (row,) = np.flatnonzero(expiry.strikes == held.strike)
-    return float(np.mean((expiry.calls if sign > 0 else expiry.puts)[:, row]))
+def by_hand(book: list[jp.Trade], closes: jp.Closes, chains: list[jp.Chain], start: dict) -> None:
+    """The four parts of each day, without the strips."""
+    before, held = None, ()
+    for chain in chains:
+        chain = chain.between(*chain.dates)  # A copy, which has to fit its smiles again.
+        fit, curves = jp.calibrate(options=chain, **start), {"options": chain}
+        curves["quotes"] = chain.variance_quotes()
+        today = jp.MarketDay(*chain.dates, fit.model, fit.state, **curves)
+        jp.value(fit.model, fit.state, book, today.date, closes, **curves)
+        if before:
+            jp.explain([*book, *held], closes, before, today)
+        held = jp.hedge(fit.model, fit.state, book, today.date, closes, held=held, **curves).held
+        before, start = today, {"initial": fit.model, "initial_state": fit.state}
 
 
-def marked(fit: jp.Fit, chain: jp.Chain, trade: jp.Trade, closes: jp.Closes) -> float:
-    quotes = chain.variance_quotes()
-    return jp.value(fit.model, fit.state, trade, chain.dates[0], closes, quotes=quotes).total
+def overhead(book: list[jp.Trade], closes: jp.Closes, chains: list[jp.Chain]) -> None:
+    fit = jp.calibrate(options=chains[0], regimes=1, jumps=True, factors=2)
+    start, days = {"initial": fit.model, "initial_state": fit.state}, chains[1:7]
+
+    def whole() -> None:
+        jp.backtest(book, closes, [chain.between(*chain.dates) for chain in days], **start)
+
+    whole()
+    parts = seconds(lambda: by_hand(book, closes, days, start))
+    ratio(f"{len(days)} days: backtest / its parts by hand", seconds(whole), parts, at_most=1.3)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("book")
     parser.add_argument("closes")
     parser.add_argument("chains", nargs="+")
-    parser.add_argument("--end", required=True)
-    parser.add_argument("--futures")
-    parser.add_argument("--days", type=int, default=1000, help="simulated for each hedge")
+    parser.add_argument("--calendar")
+    parser.add_argument("--models", nargs="+", default=["1,2"])
     given = parser.parse_args()
     warnings.simplefilter("ignore")
-    closes, chains = jp.read_closes(given.closes), list(map(jp.read_chain, given.chains))
-    futures = jp.read_vix_futures(given.futures) if given.futures else None
-    fits = [jp.calibrate(options=chain, regimes=3, jumps=True, factors=2) for chain in chains]
-
-    for fit, chain, next_fit, next_chain in zip(fits, chains, fits[1:], chains[1:], strict=False):
-        date = chain.dates[0]
-        print(f"{date} to {next_chain.dates[0]}, for 100,000 of vega")
-        swap = jp.Trade(start=date, end=given.end, strike=22, vega_notional=1e5)
-        so_far = jp.Closes([date], [close(closes, date)])
-        tomorrow = closes.dates[closes.dates > np.datetime64(date)][0]
-        for name, terms in KINDS.items():
-            trade, market = replace(swap, **terms), {"options": chain, "vix_futures": futures}
-            hedge = jp.hedge(fit.model, fit.state, trade, date, closes, **market)
-            held = hedge.to_frame()
-            prices = [later_price(row, next_chain, closes, futures) for row in held.itertuples()]
-            book = marked(next_fit, next_chain, trade, closes) - marked(fit, chain, trade, closes)
-            left = book + held["quantity"] @ (pd.Series(prices) - held["price"])
-            text = f"predicted {hedge.risk_before:,.0f} to {hedge.risk_after:,.0f}"
-            if given.days:
-                old, new = simulated_risks(
-                    fit.model, fit.state, trade, so_far, hedge, tomorrow, given.days
-                )
-                text += f", simulated {old:,.0f} to {new:,.0f}"
-            print(
-                f"  {name}: {text}; cost {hedge.cost:,.0f}; profit {book:,.0f}, hedged {left:,.0f}"
-            )
+    book, closes = jp.read_book(given.book), jp.read_closes(given.closes)
+    chains = read_days(given.chains, [given.book, given.closes], given.calendar)
+    for kind in given.models:
+        regimes, factors = map(int, kind.split(","))
+        run = jp.backtest(book, closes, chains, regimes=regimes, factors=factors)
+        costs = run.days[["cost", "strip_cost"]].set_axis(["hedge", "strip"], axis=1)
+        table = run.summary().assign(first_cost=costs.iloc[0], later_cost=costs[1:].mean())
+        print(f"{regimes} regimes and {factors} factors, {len(run.days)} days", run.skipped or "")
+        print(table.round(3).to_string(), flush=True)
+    overhead(book, closes, chains)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,9 @@
 
 from . import paper as paper
 from . import plots as plots
+from .backtesting.result import Backtest as Backtest
+from .backtesting.result import BacktestInterrupted as BacktestInterrupted
+from .backtesting.run import backtest as backtest
 from .contracts.gamma_swap import GammaSwap as GammaSwap
 from .contracts.options import EuropeanOption as EuropeanOption
 from .contracts.options import VixFuture as VixFuture

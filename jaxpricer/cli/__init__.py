@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 import jaxpricer
+from jaxpricer.cli.backtest import backtest
 from jaxpricer.cli.calibrate import calibrate
 from jaxpricer.cli.chains import replicate
 from jaxpricer.cli.estimate import estimate
@@ -41,6 +42,7 @@ _COMMANDS: dict[Callable[..., None], str] = {
     hedge: "Finding a hedge",
     explain: "Explaining the profit",
     replay: "Replaying past days",
+    backtest: "Running the backtest",
     paper: "Running the paper's experiments",
 }
 for _command, _work in _COMMANDS.items():

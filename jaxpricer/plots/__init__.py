@@ -1,6 +1,6 @@
 """Pictures of results. Each draws on the axis it is given, or a new one, and returns it."""
 
-from jaxpricer.plots.books import hedge, profit, replay, strip
+from jaxpricer.plots.books import backtest, hedge, profit, replay, strip
 from jaxpricer.plots.estimates import forecast, regime_history
 from jaxpricer.plots.figures import formula_against_simulation, simulation_error, switching_effect
 from jaxpricer.plots.fits import (
@@ -16,6 +16,7 @@ from jaxpricer.plots.risk import greeks, scenarios
 from jaxpricer.plots.smiles import smile, vix_smile
 
 __all__ = [
+    "backtest",
     "fitted_curve",
     "fitted_futures",
     "fitted_smiles",

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from jaxpricer.plots.axes import labelled_axis, legend_above, money_by_date
 
 if TYPE_CHECKING:
+    from jaxpricer.backtesting.result import Backtest
     from jaxpricer.trades.hedging.book_strip import BookStrip
     from jaxpricer.trades.hedging.result import Hedge
     from jaxpricer.trades.history.result import Replay
@@ -122,6 +123,34 @@ def replay(result: "Replay", ax: Axes | None = None, level: float = 0.99) -> Axe
     for style, (name, loss) in zip(("--", ":"), losses.items(), strict=True):
         label = f"{100 * level:g}% {name}: {loss:z,.0f}"
         ax.axhline(-loss, color="black", linestyle=style, linewidth=1, label=label)
+    legend_above(ax, *ax.get_legend_handles_labels())
+    return ax
+
+
+def backtest(result: "Backtest", ax: Axes | None = None) -> Axes:
+    """The running total of a book's profit: alone, hedged, and with its strips, after spreads.
+
+    Args:
+        result: From `jaxpricer.backtest`.
+        ax: Where to draw. By default, a new figure.
+
+    Example:
+        >>> import jaxpricer as jp
+        >>> import pandas as pd
+        >>> smile = {"expiry": "2024-09-20", "strike": range(50, 180, 2), "iv": 0.2, "forward": 100}
+        >>> chain = jp.read_chain(pd.DataFrame(smile), date="2024-03-01")
+        >>> swap = jp.Trade(start="2024-03-01", end="2024-09-20", strike=20, vega_notional=1e5)
+        >>> run = jp.backtest(swap, jp.Closes([swap.start], [100]), chain, jumps=False, factors=1)
+        >>> ax = jp.plots.backtest(run)
+    """
+    ax, days = money_by_date(ax, "profit so far, after spreads (money)"), result.days.fillna(0)
+    profits = {
+        "book alone": days["book_profit"],
+        "with the hedge": days["left"] - days["cost"],
+        "with the strips": days["strip_left"] - days["strip_cost"],
+    }
+    for label, profit in profits.items():
+        ax.plot(days["date"], profit.cumsum(), marker=".", label=label)
     legend_above(ax, *ax.get_legend_handles_labels())
     return ax
 

@@ -39,6 +39,11 @@ def printed_count(trades: int) -> int:
     return trades if trades <= _LONG_BOOK else _HEAD
 
 
+def is_listed(methods: Any) -> np.ndarray:
+    """Which entries of a `Valuation` are listed positions."""
+    return ~np.isin(methods, ("formula", "simulation"))
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Valuation(Report, Tabular):
     """What `jaxpricer.value` returns: each trade's value and risk.
@@ -128,12 +133,10 @@ class Valuation(Report, Tabular):
 
     def report_tables(self) -> list[ReportTable]:
         frame = self.to_frame()
-        is_listed = np.zeros(len(frame), bool)
-        if self.price is not None:
-            is_listed = ~np.isin(frame["method"], ("formula", "simulation"))
-        tables = [self._table_of_values(frame[~is_listed], frame[is_listed])]
-        if is_listed.any():
-            tables.append(_table_of_listed(frame[is_listed]))
+        listed = frame[:0] if self.price is None else frame[is_listed(frame["method"])]
+        tables = [self._table_of_values(frame.drop(listed.index), listed)]
+        if len(listed):
+            tables.append(_table_of_listed(listed))
         if np.any(self.cash_gamma) or np.any(self.cash_delta):
             to_spot = [
                 (name.replace("_", " "), _cell(np.sum(getattr(self, name)), "z,.2f"), unit)

@@ -177,7 +177,7 @@ def test_a_hedge_is_closed_when_the_book_has_ended_and_what_has_expired_is_dropp
     first = hedge(most=2)
     expired = jp.Listed(instrument="put", expiry="2024-02-29", strike=5000, quantity=7)
     found = hedge(replace(SWAP, end=TODAY), held=[*first.held, expired])
-    assert [one.quantity for one in found.held] == [pytest.approx(0, abs=1e-9)]
+    assert [one.quantity for one in found.held] == [0]
     np.testing.assert_allclose(found.orders["quantity"], -first.orders["quantity"])
 
 

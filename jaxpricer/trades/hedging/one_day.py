@@ -108,7 +108,7 @@ def hedge(
         True
     """
     _, start = prepare_one(model, state)
-    most, date = whole_number("most", most, 0, _MOST_INSTRUMENTS), as_date("date", date)
+    most, date = checked_most(most), as_date("date", date)
     entries, limits = as_entries(trades), Limits.of(date, max_quantity, min_expiry, max_expiry)
     check_type("options", options, Chain)
     chain = chain_on(options, date, "hedge")
@@ -125,10 +125,9 @@ def hedge(
     book = PlacedBook([*entries, *contracts], day, today, method)
     listed, old = book.listed, np.array(list(contracts.values()))
     own, offered = slice(-len(old)), slice(-len(old), None)  # The book's, and the hedge's.
-    if not (any(at.remaining for at in book.positions) or listed.is_live[own].any()):
-        if not old.any():
-            raise InputError(f"no trade has a fixing after {date}, so there is nothing to hedge")
-        most = 0
+    has_risk = any(at.remaining for at in book.positions) or listed.is_live[own].any()
+    if not (has_risk or old.any()):
+        raise InputError(f"no trade has a fixing after {date}, so there is nothing to hedge")
     notes = [*_notes(chain, surface, start.probabilities), *day.notes(), *day.warn(state)]
     notes += listed.warn(listed.is_live & (np.append(listed.quantities[own], old) != 0))
     notes += book.marked.warn() if quotes or yields else []
@@ -139,7 +138,7 @@ def hedge(
     in_book = np.append(1, listed.quantities)
     rows = np.vstack([*found.by_source.values(), found.surprises])
     charges = prudent_half_spreads(listed)[offered]
-    largest = _largest(listed, offered, old, limits, day.session)
+    largest = _largest(listed, offered, old, limits, day.session) if has_risk else 0 * old
     new = choose(Problem(rows @ in_book, rows[:, offered], old, charges, largest), most)
 
     hedged = in_book + np.pad(new, (len(in_book) - len(new), 0))
@@ -156,6 +155,10 @@ def hedge(
     notes += warn_user(doubt for doubt in doubts if doubt not in notes)
     holdings, orders = holdings_and_orders(listed, offered, old, new)
     return Hedge(date, holdings, risks, tuple(dict.fromkeys(notes)), orders)
+
+
+def checked_most(most: int) -> int:
+    return whole_number("most", most, 0, _MOST_INSTRUMENTS)
 
 
 def _replicated(chain: Chain) -> Quotes | None:
