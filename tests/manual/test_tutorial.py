@@ -68,8 +68,9 @@ def test_its_market_is_what_the_script_writes(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.optimised
-def test_its_commands_reach_the_profit_of_its_python(tmp_path, monkeypatch):
+def test_its_commands_reach_the_profit_and_the_hedge_of_its_python(tmp_path, monkeypatch):
     shutil.copytree(tutorial.FOLDER, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    *_, printed = run_commands(re.search(r"```sh\n(.*?)```", TEXT, re.DOTALL)[1])
-    assert is_current(STEPS[-1]["output"], printed), printed
+    *_, profit, hedge = run_commands(re.search(r"```sh\n(.*?)```", TEXT, re.DOTALL)[1])
+    assert is_current(STEPS[-3]["output"], profit), profit
+    assert is_current(STEPS[-1]["output"], hedge), hedge
