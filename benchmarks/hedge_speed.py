@@ -23,11 +23,9 @@ from jaxpricer.trades.engine import nonlinear
 DAY = datetime.timedelta(days=1)
 
 
-def hedger(chain_file: str, model_file: str, size: int, is_capped: bool):
-    """A call that hedges a book of running daily trades, with up to 18 months left."""
-    warnings.simplefilter("ignore")
-    chain, rng = jp.read_chain(chain_file), np.random.default_rng(0)
-    (date,) = chain.dates
+def running_book(chain: jp.Chain, size: int, is_capped: bool) -> tuple[list[jp.Trade], jp.Closes]:
+    """Daily trades with up to 18 months left on the chain's date, and their closes."""
+    rng, (date,) = np.random.default_rng(0), chain.dates
     sessions = schedule("XNYS", date - 200 * DAY, date).sessions
     sessions = sessions[sessions <= np.datetime64(date)][-200:]
     walk = np.cumsum(rng.normal(0, 0.01, len(sessions)))
@@ -36,7 +34,20 @@ def hedger(chain_file: str, model_file: str, size: int, is_capped: bool):
         jp.Trade(start=date - past * DAY, end=date + left * DAY, strike=20, vega_notional=1e5)
         for past, left in zip(rng.integers(0, 180, size), rng.integers(30, 550, size), strict=True)
     ]
-    trades = a_third_capped(trades) if is_capped else trades
+    return a_third_capped(trades) if is_capped else trades, closes
+
+
+def fit_afresh(chain_file: str, model_file: str, factors: int = 2) -> float:
+    """The seconds for a first fit of three regimes and jumps, which is saved."""
+    fit = f"jp.calibrate(options=chain, regimes=3, jumps=True, factors={factors})"
+    saving = f"jp.save_model({model_file!r}, (fit := {fit}).model, fit.state)"
+    return fresh(f"chain = jp.read_chain({chain_file!r})", saving)[0]
+
+
+def hedger(chain_file: str, model_file: str, size: int, is_capped: bool):
+    warnings.simplefilter("ignore")
+    chain = jp.read_chain(chain_file)
+    (date,), (trades, closes) = chain.dates, running_book(chain, size, is_capped)
     return lambda: jp.hedge(*jp.load_model(model_file), trades, date, closes, options=chain).cost
 
 
@@ -57,11 +68,7 @@ def main() -> None:
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         files = str(Path(given.chain).resolve()), str(Path(folder, "model.toml"))
-        fit = f"jp.calibrate(options=chain, regimes=3, jumps=True, factors={given.factors})"
-        fitting, _ = fresh(
-            f"chain = jp.read_chain({files[0]!r})",
-            f"jp.save_model({files[1]!r}, (fit := {fit}).model, fit.state)",
-        )
+        fitting = fit_afresh(*files, given.factors)
         for name, is_capped in (("plain", False), ("a third capped", True)):
             setup = f"from hedge_speed import hedger; call = hedger(*{files}, 1000, {is_capped})"
             first, memory = fresh(setup, "call()")
