@@ -62,6 +62,7 @@ def test_a_put_with_a_notional_is_still_on_variance(write):
     ("old", "new", "message"),
     [
         ("22,100000,", "22,100000,5", "row 3.*a listed position's size"),
+        ("-2500", "", "row 2, column 'quantity'.*is missing. A listed position needs it"),
         ("index", "bond", "row 4.*'bond' is not one of index"),
         ("4500", "", "row 2: instrument is 'put', which needs its strike"),
         ("put,,", "put,long,", "row 2.*at odds with a negative quantity"),

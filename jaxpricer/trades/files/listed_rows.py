@@ -66,11 +66,9 @@ class ListedRows:
         sizes = [j for field in _SIZES for j in candidates(field)]
         terms = (picked[f] if f in picked else best_column(table, f, free) for f in _OF_TRADES_ONLY)
         of_trades = [j for j in terms if j is not None]
-        self.rows = [
-            row
-            for row in range(len(table.rows))
-            if self._has_any(row, sizes) and not self._has_any(row, of_trades)
-        ]
+        others = [row for row in range(len(table.rows)) if not self._has_any(row, of_trades)]
+        self.rows = [row for row in others if self._has_any(row, sizes)]
+        self._without_notional = set(others)
         own = replace(table, rows=[table.rows[row] for row in self.rows])
         found = {field: _filled(own, field, candidates(field)) for field in LISTED_HEADINGS}
         self.columns = {field: j for field, j in found.items() if j is not None}
@@ -84,8 +82,12 @@ class ListedRows:
 
     def check_trade(self, row: int) -> None:
         """A trade's size is its notional alone."""
-        for field in (*_SIZES, "multiplier"):
-            if field in self.columns and self._has_any(row, [column := self.columns[field]]):
+        sizes = [self.columns[field] for field in (*_SIZES, "multiplier") if field in self.columns]
+        for column in sizes:
+            if row in self._without_notional:
+                problem = "is missing. A listed position needs it, and a trade needs a notional"
+                raise self._table.fault(row, column, problem)
+            if self._has_any(row, [column]):
                 problem = "is a listed position's size, but the row has a trade's notional or cap"
                 raise self._table.fault(row, column, problem)
 
