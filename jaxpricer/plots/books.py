@@ -66,7 +66,8 @@ def strip(result: "BookStrip", ax: Axes | None = None) -> Axes:
         quantities = options.groupby("strike")["quantity"].sum()
         ax.plot(quantities.index, quantities, ".", markersize=4, label=str(expiry))
     # The lowest strikes can be a thousand times the size of the rest.
-    ax.set_yscale("symlog", linthresh=result.holdings["quantity"].abs().median() or 1)
+    typical = result.holdings["quantity"].abs().median() or 1
+    ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
     ax.yaxis.set_major_formatter("{x:z,.0f}")
     ax.axhline(0, color="black", linewidth=0.8)
     legend_above(ax, *ax.get_legend_handles_labels())

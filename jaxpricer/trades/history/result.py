@@ -72,14 +72,11 @@ class Replay(Report, Tabular):
         measures = self.value_at_risk, self.expected_shortfall
         rows = [(f"{p:.0%}", *(f"{measure(p):z,.0f}" for measure in measures)) for p in LEVELS]
         count, (first, last) = len(self.days), self.days.index[[0, -1]]
+        unseen = [p for p in LEVELS if count * (1 - p) < 1]
         notes = [
             f"From {count:,} days, {first:%Y-%m-%d} to {last:%Y-%m-%d}. A loss is positive here. "
             f"The book is worth {self.base:z,.0f}.",
-            *(
-                f"So few days say little about the {p:.0%} level."
-                for p in LEVELS
-                if count * (1 - p) < 1
-            ),
+            *(f"So few days say little about the {p:.0%} level or above." for p in unseen[:1]),
             *self.notes,
         ]
         worst = [
