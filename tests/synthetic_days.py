@@ -15,8 +15,11 @@ CLOSES = jp.Closes(
     pd.bdate_range("2024-03-01", "2024-03-19"),
     [5000, 4900, 4950, 5020, 5000, 4980, 5050, 5100, 5070, 5090, 5120, 5100, 5150],
 )
-MODEL = jp.Model(kappa=3, theta=0.045, sigma=0.7, rho=-0.7, alpha=0, beta=0, eta=0)
-STATE = jp.State(0.04, RATE)
+# Heston's model, in the shape of the paper's so that it shares that one's programs.
+MODEL = jp.paper_example()[0].replace(
+    kappa=3, theta=[0.045] * 3, sigma=0.7, rho=-0.7, alpha=0, beta=[0] * 3, eta=0
+)
+STATE = jp.State(0.04, RATE, 0)
 
 
 def black(forward, strike, total, sign):

@@ -29,7 +29,9 @@ def strikes_of(chain):
     return chain.summary().set_index("maturity")["strike"]
 
 
-@pytest.mark.parametrize("odd", MATURITIES)
+@pytest.mark.parametrize(
+    "odd", [1.0, *(pytest.param(t, marks=pytest.mark.slow) for t in (0.25, 0.5, 2.0))]
+)
 @pytest.mark.parametrize(("columns", "spot"), [(CALLS, 4100), (PUTS, 4800), (CALLS + PUTS, 3800)])
 def test_an_expiry_with_stale_quotes_is_left_out_and_named(odd, columns, spot):
     chain = jp.read_chain(several(odd, columns, spot=spot))
