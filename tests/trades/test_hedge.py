@@ -76,6 +76,18 @@ def test_the_choice_is_near_the_best_of_all_sets_on_small_problems():
     assert max(ratios) < 1.002
 
 
+@pytest.mark.parametrize("most", [1, 3, 8])
+def test_choosing_again_from_the_choice_gives_no_tiny_orders(most):
+    rng = np.random.default_rng(most)
+    for _ in range(10):
+        risks, charges = rng.normal(size=(20, 13)), rng.uniform(0.1, 1, 12)
+        problem = Problem(risks[:, 0], risks[:, 1:], np.zeros(12), charges, np.full(12, np.inf))
+        held = choose(problem, most)
+        assert held.any()
+        largest_order = np.abs(choose(problem._replace(held=held), most) - held).max()
+        assert not 0 < largest_order < 0.01 * np.abs(held).max()
+
+
 def test_even_a_small_doubt_about_the_regime_is_noted():
     state = STATE.replace(regime=[0.995, 0.005])
     doubtful = jp.hedge(MODEL, state, SWAP, TODAY, CLOSES, options=CHAIN)

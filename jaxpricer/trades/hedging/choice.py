@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_WORTHWHILE = 1e-3  # The share of the aim that a change of instruments must remove.
+_WORTHWHILE = 1e-3  # The share of the aim that a change must remove.
 _SETTLED = 1e-9  # The same for another round of solving.
 _ROUNDING = 1e-7  # As a share of the book's risk, or in money if it has none.
 _TRIED = 4  # Of the instruments that promise most, this many are tried in full.
@@ -40,8 +40,17 @@ class Problem(NamedTuple):
 
 def choose(problem: Problem, most: int) -> np.ndarray:
     """The quantity of each candidate. At most `most` are not zero, besides the first."""
-    search = _Search(problem)
-    is_kept = (problem.held != 0) & (problem.limits > 0)
+    search, held = _Search(problem), problem.held
+    best = _best_found(search, most)
+    may_stay = np.count_nonzero(held[1:]) <= most and np.all(np.abs(held) <= problem.limits)
+    if may_stay and not search.is_better(best, search.choice([], search.held)):
+        return held
+    # Dividing would leave rounding in a position that has not changed.
+    return np.where(best.sizes == search.held, held, best.sizes / search.risks)
+
+
+def _best_found(search: "_Search", most: int) -> "_Choice":
+    is_kept = (search.held != 0) & (search.limits > 0)
     best = search.settled([0, *(1 + np.flatnonzero(is_kept[1:]))], search.choice([], search.held))
     while len(best.chosen) > 1 + most:
         found = min(search.with_one_dropped(best), key=_aim)
@@ -56,8 +65,7 @@ def choose(problem: Problem, most: int) -> np.ndarray:
             ]
         found = min(options, key=_aim, default=best)
         if not search.is_better(found, best):
-            # Dividing would leave rounding in a position that has not changed.
-            return np.where(best.sizes == search.held, problem.held, best.sizes / search.risks)
+            return best
         best = search.settled(found.chosen, found)
 
 
