@@ -111,7 +111,10 @@ def test_a_split_is_no_return():
         ({"history": [HISTORY, HISTORY]}, "2024-03-01 twice"),
         ({"history": jp.Quotes(["1M"], [20])}, "no dates"),
         ({"history": "curves.csv"}, "history holds a str"),
-        ({"history": replace(HISTORY, dates=DATES - 364)}, "no two consecutive sessions"),
+        (
+            {"history": replace(HISTORY, dates=DATES - np.timedelta64(364, "D"))},
+            "no two consecutive sessions",
+        ),
         ({"spot": 5000}, "Give it to that MarketDay"),
         ({"trades": []}, "the book is empty"),
     ],
