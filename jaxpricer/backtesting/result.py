@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxpricer.support.reports import Report, ReportTable
+from jaxpricer.support.reports import Report, ReportTable, number_cell
 from jaxpricer.support.tables import Tabular
 from jaxpricer.trades.hedging.result import Hedge
 
@@ -102,7 +102,7 @@ class Backtest(Report, Tabular):
     def _table_of_totals(self) -> ReportTable:
         rows: list[tuple[str, ...]] = [("none", "", _money(_rms(self.days["book_profit"])), "", "")]
         for name, share, *amounts in self.summary().itertuples():
-            rows.append((name, "" if np.isnan(share) else f"{share:.1%}", *map(_money, amounts)))
+            rows.append((name, number_cell(share, ".1%"), *map(_money, amounts)))
         notes = [
             "A risk is a root mean square over the days. The reported one is what each hedge "
             "forecast. The mean of the spreads includes the first day, which buys the whole hedge.",
@@ -121,7 +121,7 @@ def _rms(column: pd.Series) -> float:
 
 
 def _money(amount: float) -> str:
-    return "" if np.isnan(amount) else f"{amount:z,.0f}"
+    return number_cell(amount, "z,.0f")
 
 
 class BacktestInterrupted(KeyboardInterrupt):

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxpricer.estimation.findings import Findings
-from jaxpricer.support.reports import ReportTable
+from jaxpricer.support.reports import ReportTable, number_cell
 
 _MOST_TENORS = 12
 
 
 def estimate_tables(found: Findings) -> list[ReportTable]:
     parameters = [
-        (str(name), f"{value:.4g}", "" if np.isnan(error) else f"{error:.2g}", standing)
+        (str(name), f"{value:.4g}", number_cell(error, ".2g"), standing)
         for name, (value, error, standing) in found.to_frame().iterrows()
         if standing != "held"
     ]

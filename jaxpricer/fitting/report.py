@@ -8,7 +8,7 @@ import numpy as np
 from jaxpricer.fitting.findings import Findings, rms
 from jaxpricer.market.curves import Curves
 from jaxpricer.support.clock import CALENDAR_DAYS
-from jaxpricer.support.reports import ReportTable
+from jaxpricer.support.reports import ReportTable, number_cell
 
 _MOST_ROWS = 30
 
@@ -24,7 +24,7 @@ _MARKETS = {
 
 def fit_tables(fit: Findings) -> list[ReportTable]:
     parameters = [
-        (str(name), f"{value:.6g}", "" if np.isnan(error) else f"{error:.2g}", standing)
+        (str(name), f"{value:.6g}", number_cell(error, ".2g"), standing)
         for name, (value, error, standing) in fit.to_frame().iterrows()
     ]
     tables = [ReportTable("Calibration", (), "ll", list(_summary(fit)))]

@@ -1,5 +1,6 @@
 """Labelled results that print alike in a terminal and in a notebook."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -20,6 +21,11 @@ _CONTROLS = {
 def printable(text: str) -> str:
     """With control characters spelt out, so that a terminal shows them and does not obey them."""
     return text.translate(_CONTROLS)
+
+
+def number_cell(number: float, form: str) -> str:
+    """A table's cell, which is blank for NaN."""
+    return "" if math.isnan(number) else format(number, form)
 
 
 def first_few(items: Sequence[object], most: int = 5, more: str = "more") -> str:

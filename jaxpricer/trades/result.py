@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxpricer.dynamics.layout import field_of
 from jaxpricer.dynamics.parameters import UNITS
-from jaxpricer.support.reports import Report, ReportTable
+from jaxpricer.support.reports import Report, ReportTable, number_cell
 from jaxpricer.support.tables import Tabular
 
 _LONG_BOOK, _HEAD = 200, 20  # A longer book prints only this many trades.
@@ -139,7 +139,7 @@ class Valuation(Report, Tabular):
             tables.append(_table_of_listed(listed))
         if np.any(self.cash_gamma) or np.any(self.cash_delta):
             to_spot = [
-                (name.replace("_", " "), _cell(np.sum(getattr(self, name)), "z,.2f"), unit)
+                (name.replace("_", " "), number_cell(np.sum(getattr(self, name)), "z,.2f"), unit)
                 for name, unit in _TO_SPOT.items()
             ]
             tables.append(ReportTable("Risk of the total to the price", (), "lrl", to_spot))
@@ -183,9 +183,12 @@ class Valuation(Report, Tabular):
                 row["name"],
                 row["status"],
                 f"{row['observed']}/{row['observed'] + row['remaining']}",
-                *(_cell(row[name], ".2f") for name in ("realised_variance", "expected_variance")),
-                _cell(row["discount_factor"], ".5f"),
-                *(_cell(row[name], "z,.0f") for name in money),
+                *(
+                    number_cell(row[name], ".2f")
+                    for name in ("realised_variance", "expected_variance")
+                ),
+                number_cell(row["discount_factor"], ".5f"),
+                *(number_cell(row[name], "z,.0f") for name in money),
             )
             for row in shown.to_dict("records")
         ]
@@ -219,15 +222,11 @@ def _table_of_listed(listed: pd.DataFrame) -> ReportTable:
     rows = [
         (
             *(row[name] for name in ("name", "status", "method")),
-            _cell(row["price"], ",.2f"),
-            *(_cell(row[name], "z,.0f") for name in ("value", "vega", "cash_delta")),
+            number_cell(row["price"], ",.2f"),
+            *(number_cell(row[name], "z,.0f") for name in ("value", "vega", "cash_delta")),
         )
         for row in shown.to_dict("records")
     ]
     headings = ("position", "status", "mark", "price", "value", "vega", "cash delta")
     notes = [_ALL_ROWS] * (len(shown) < len(listed))
     return ReportTable("Listed positions", headings, "lllrrrr", rows, notes)
-
-
-def _cell(number: float, form: str) -> str:
-    return "" if np.isnan(number) else format(number, form)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxpricer.support.reports import ReportTable
+from jaxpricer.support.reports import ReportTable, number_cell
 from jaxpricer.support.tables import Tabular
 from jaxpricer.support.validation import check_type
 from jaxpricer.trades.listed.book import ListedBook
@@ -122,7 +122,7 @@ def _table(title: str, frame: pd.DataFrame, with_costs: bool, notes: list[str]) 
         (
             row["instrument"].replace("vix_", "VIX "),
             expiry_label(row["expiry"], row["is_morning"]),
-            "" if np.isnan(row["strike"]) else f"{row['strike']:g}",
+            number_cell(row["strike"], "g"),
             *(f"{row[name]:z,.2f}" for name in ("price", "quantity")),
             f"{row['cost']:,.0f}",
         )
