@@ -21,6 +21,7 @@ from jaxpricer.trades.exchange import MarketFacts
 from jaxpricer.trades.hedging.book_strip import BookStrip, strips_against
 from jaxpricer.trades.hedging.one_day import hedge
 from jaxpricer.trades.hedging.result import Hedge
+from jaxpricer.trades.listed.position import Listed
 from jaxpricer.trades.market_day import MarketDay, valuation_day
 from jaxpricer.trades.placed import Entry
 from jaxpricer.trades.profit.causes import explain
@@ -35,6 +36,11 @@ class EndOfDay(NamedTuple):
     hedge: Hedge | None
     strip: BookStrip
     row: dict[str, Any]
+
+    @property
+    def held(self) -> tuple[Listed, ...]:
+        """The hedge's positions."""
+        return self.hedge.held if self.hedge else ()
 
 
 class Desk(NamedTuple):
@@ -55,26 +61,30 @@ class Desk(NamedTuple):
 
     def day(self, chain: Chain, date: datetime.date, last: EndOfDay | None) -> EndOfDay:
         closes, facts = self._known_on(date)
-        quotes = chain.variance_quotes()
-        start = last and {"initial": last.market.model, "initial_state": last.market.state}
-        with doing("fitting", str(date)):
-            fit = calibrate(options=chain, **(start or self.first_fit))
-        warn_user([] if fit.converged else [f"The fit is {fit.status}."])
         curves: dict[str, Any] = {
-            "quotes": quotes,
+            "quotes": chain.variance_quotes(),
             "options": chain,
             "vix_futures": self.vix_futures,
         }
-        today = MarketDay(date, fit.model, fit.state, **curves)
+        start = self.first_fit
+        if last:
+            start = {"initial": last.market.model, "initial_state": last.market.state}
+        with doing("fitting", str(date)):
+            fit = calibrate(options=chain, **start)
+        if not fit.converged:
+            warn_user([f"The fit is {fit.status}."])
         model, state, book = fit.model, fit.state, self.book
-        curves |= {"jump_adjustment": self.jump_adjustment, **facts}
+        today = MarketDay(date, model, state, **curves)
 
+        marking: dict[str, Any] = {**curves, **facts, "jump_adjustment": self.jump_adjustment}
         with doing("hedging", str(date)):
-            marked = value(model, state, book, date, closes, **curves)
-            held = last.hedge.held if last and last.hedge else ()
+            marked = value(model, state, book, date, closes, **marking)
+            held = last.held if last else ()
             hedged = None
             if _has_risk(marked) or any(one.quantity for one in held):
-                hedged = hedge(model, state, book, date, closes, held=held, **curves, **self.limits)
+                hedged = hedge(
+                    model, state, book, date, closes, held=held, **marking, **self.limits
+                )
             day = valuation_day(today, closes, facts)
             strip = strips_against(marked, today, day, last.strip.held if last else ())
         row = {
@@ -90,7 +100,7 @@ class Desk(NamedTuple):
         return EndOfDay(today, hedged, strip, row)
 
     def _known_on(self, date: datetime.date) -> tuple[Closes, MarketFacts]:
-        """A later close could draw a warning, and a later disruption would change the schedule."""
+        """The closes and disrupted days up to this date. Later ones could change its results."""
         is_known = self.closes.dates <= np.datetime64(date)
         if not is_known.any():
             raise InputError(f"the closes begin on {self.closes.dates[0]}")
@@ -101,12 +111,11 @@ class Desk(NamedTuple):
     def _profits(
         self, last: EndOfDay, today: MarketDay, closes: Closes, facts: MarketFacts
     ) -> dict[str, Any]:
-        held = last.hedge.held if last.hedge else ()
-        entries = [*self.book, *held, *last.strip.held]
+        entries = [*self.book, *last.held, *last.strip.held]
         found = explain(
             entries, closes, last.market, today, jump_adjustment=self.jump_adjustment, **facts
         )
-        ends = len(self.book) + np.array([0, len(held)])
+        ends = len(self.book) + np.array([0, len(last.held)])
         book, of_hedge, of_strip = (part.sum() for part in np.split(found.by_trade, ends))
         causes = dict.fromkeys(CAUSES, 0.0)
         for cause, part in found.parts.items():

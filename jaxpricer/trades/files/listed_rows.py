@@ -83,10 +83,10 @@ class ListedRows:
     def check_trade(self, row: int) -> None:
         """A trade's size is its notional alone."""
         sizes = [self.columns[field] for field in (*_SIZES, "multiplier") if field in self.columns]
+        if sizes and row in self._without_notional:
+            problem = "is missing. A listed position needs it, and a trade needs a notional"
+            raise self._table.fault(row, sizes[0], problem)
         for column in sizes:
-            if row in self._without_notional:
-                problem = "is missing. A listed position needs it, and a trade needs a notional"
-                raise self._table.fault(row, column, problem)
             if self._has_any(row, [column]):
                 problem = "is a listed position's size, but the row has a trade's notional or cap"
                 raise self._table.fault(row, column, problem)
