@@ -1,7 +1,5 @@
 """Time stepping under the risk-neutral measure. Nothing here comes from the pricing formula."""
 
-import math
-from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import jax
@@ -11,11 +9,14 @@ from jax import Array
 
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.dynamics.state import PricingState
+from jaxpricer.simulation.square_root import Process, euler, quadratic_exponential
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.padding import padded_size
 from jaxpricer.support.validation import POSITIVE, Numbers, check_choice, one_number
 
 Scheme = Literal["qe", "euler"]
+_MOVES = {"qe": quadratic_exponential, "euler": euler}
+SCHEMES = tuple(_MOVES)
 
 MAX_STEPS = 1_000_000
 MAX_PATHS = 10**10
@@ -53,12 +54,6 @@ class Increments(NamedTuple):
     jumps: Numbers = None  # Their number.
 
 
-class _Move(NamedTuple):
-    value: Array
-    integral: Array
-    noise: Array
-
-
 def default_steps_per_year(model: Model) -> float:
     """Daily, or finer where reversion or switching is fast, or a second factor is volatile."""
     exit_rate = -np.diag(balanced_generator(model.generator)).min()
@@ -92,36 +87,50 @@ def start_paths(state: PricingState, key: Array, paths: int) -> PathState:
     return PathState(jnp.tile(state.variances[:, None], paths), jnp.full(paths, state.rate), regime)
 
 
+def take_step(
+    model: Model, now: PathState, interval: Grid, key: Array, scheme: Scheme
+) -> tuple[PathState, Increments]:
+    """Carry every path across one step of an interval."""
+    move, dt = _MOVES[scheme], interval.step
+    kappa, theta, sigma, _ = _stacked_factors(model)
+    # The rows are for the regime, v, the rate and any w.
+    draws = _uniforms(key, (2 + len(now.variances), len(now.regime)))
+    next_regime = _pick(interval.cumulative[now.regime], draws[0])
+
+    def level(by_regime: Array) -> Array:
+        # Averaging the ends makes the error from a switch within the step second order.
+        last = next_regime if scheme == "qe" else now.regime
+        return (by_regime[..., now.regime] + by_regime[..., last]) / 2
+
+    v = move(now.variances, Process(kappa, level(theta), sigma), dt, draws[1::2])
+    r = move(now.rate, Process(model.alpha, level(model.beta), model.eta), dt, draws[2])
+    intensity = None if model.jumps is None else level(model.jumps.intensity) * dt
+    made = Increments(v.integral, r.integral, v.noise, intensity)
+    return PathState(v.value, r.value, next_regime), made
+
+
+def no_increments(model: Model, now: PathState) -> Increments:
+    zeros, zero = jnp.zeros_like(now.variances), jnp.zeros_like(now.rate)
+    return Increments(zeros, zero, zeros, None if model.jumps is None else zero)
+
+
+def jump_key(key: Array) -> Array:
+    """From an interval's key, one that none of its steps uses."""
+    return jax.random.fold_in(key, MAX_STEPS)
+
+
 def advance(
     model: Model, now: PathState, interval: Grid, key: Array, scheme: Scheme
 ) -> tuple[PathState, Increments]:
     """Carry every path across one interval."""
-    move, dt, jumps = _MOVES[scheme], interval.step, model.jumps
-    kappa, theta, sigma, _ = _stacked_factors(model)
 
     def step(index: Array, carry: tuple[PathState, Increments]) -> tuple[PathState, Increments]:
-        (variances, rate, regime), total = carry
-        # The rows are for the regime, v, the rate and any w.
-        draws = _uniforms(jax.random.fold_in(key, index), (2 + len(variances), len(regime)))
-        next_regime = _pick(interval.cumulative[regime], draws[0])
+        now, made = take_step(model, carry[0], interval, jax.random.fold_in(key, index), scheme)
+        return now, jax.tree.map(jnp.add, carry[1], made)
 
-        def level(by_regime: Array) -> Array:
-            # Averaging the ends makes the error from a switch within the step second order.
-            last = next_regime if scheme == "qe" else regime
-            return (by_regime[..., regime] + by_regime[..., last]) / 2
-
-        v = move(variances, kappa, level(theta), sigma, dt, draws[1::2])
-        r = move(rate, model.alpha, level(model.beta), model.eta, dt, draws[2])
-        intensity = None if jumps is None else level(jumps.intensity) * dt
-        total = jax.tree.map(jnp.add, total, Increments(v.integral, r.integral, v.noise, intensity))
-        return PathState(v.value, r.value, next_regime), total
-
-    zeros, zero = jnp.zeros_like(now.variances), jnp.zeros_like(now.rate)
-    nothing = Increments(zeros, zero, zeros, None if jumps is None else zero)
-    now, made = jax.lax.fori_loop(0, interval.steps, step, (now, nothing))
-    if jumps is not None:
-        count = jax.random.poisson(jax.random.fold_in(key, MAX_STEPS), made.intensity)
-        made = made._replace(jumps=count)
+    now, made = jax.lax.fori_loop(0, interval.steps, step, (now, no_increments(model, now)))
+    if model.jumps is not None:
+        made = made._replace(jumps=jax.random.poisson(jump_key(key), made.intensity))
     return now, made
 
 
@@ -161,58 +170,8 @@ def _stacked_factors(model: Model) -> list[Array]:
     return [jnp.vstack(values) for values in zip(*rows, strict=True)]
 
 
-def _quadratic_exponential(
-    x: Array, speed: Array, level: Array, volatility: Array, dt: Array, draw: Array
-) -> _Move:
-    """A step that matches two moments of a square-root process, and stays positive.
-
-    It is the quadratic-exponential scheme of L. Andersen, "Simple and efficient simulation of the
-    Heston stochastic volatility model" (2008).
-    """
-    decay = jnp.exp(-speed * dt)
-    memory = jnp.where(speed > 0, -jnp.expm1(-speed * dt) / speed, dt)
-    mean = x * decay + level * (1 - decay)
-    spread = volatility**2 * memory * (x * decay + level * (1 - decay) / 2)
-    psi = spread / jnp.maximum(mean**2, 1e-300)
-
-    # Each branch gives a shock of mean 0 and variance 1, so nothing is divided by the volatility,
-    # which may be zero.
-    z, root = _normal(draw), jnp.sqrt(psi)
-    closeness = jnp.sqrt(jnp.maximum(1 - psi / 2, 0))
-    tilt = root / (2 + 2 * closeness)
-    quadratic = z * jnp.sqrt(2 * closeness / (1 + closeness)) + tilt * (z**2 - 1)
-    positive = 2 / (psi + 1)
-    exponential = (jnp.maximum(jnp.log(positive / draw), 0) / positive - 1) / root
-    shock = jnp.where(psi <= 1.5, quadratic, exponential)
-
-    surprise = mean * root * shock
-    mean_integral = jnp.maximum(level * dt + (x - level) * memory, 0)
-    integral = jnp.maximum(mean_integral + surprise * memory / (1 + decay), 0)
-    return _Move(jnp.maximum(mean + surprise, 0), integral, jnp.sqrt(mean_integral) * shock)
-
-
-def _euler(
-    x: Array, speed: Array, level: Array, volatility: Array, dt: Array, draw: Array
-) -> _Move:
-    """The paper's scheme. A negative value counts as zero in the drift and the diffusion."""
-    positive = jnp.maximum(x, 0)
-    noise = jnp.sqrt(positive * dt) * _normal(draw)
-    return _Move(x + speed * (level - positive) * dt + volatility * noise, positive * dt, noise)
-
-
-_MOVES: dict[str, Callable[..., _Move]] = {"qe": _quadratic_exponential, "euler": _euler}
-SCHEMES = tuple(_MOVES)
-
-
 def _uniforms(key: Array, shape: tuple[int, int]) -> Array:
     return (jax.random.bits(key, shape, jnp.uint32) + 0.5) * 2.0**-32
-
-
-def _normal(draw: Array) -> Array:
-    # Single precision is several times faster, and errs far below any standard error.
-    edge = 1 - 2.0**-24
-    centred = jnp.clip(1 - 2 * draw, -edge, edge).astype(jnp.float32)
-    return math.sqrt(2) * jax.lax.erf_inv(centred).astype(jnp.float64)
 
 
 def _pick(cumulative: Array, draw: Array) -> Array:
