@@ -55,12 +55,12 @@ from .pricing.sensitivities import greeks as greeks
 from .pricing.settings import Numerics as Numerics
 from .pricing.strikes import fair_strike as fair_strike
 from .pricing.transforms import forward_mgf as forward_mgf
-from .simulation.montecarlo import Paths as Paths
 from .simulation.montecarlo import SimulatedStrike as SimulatedStrike
-from .simulation.montecarlo import simulate_paths as simulate_paths
 from .simulation.montecarlo import simulate_strike as simulate_strike
 from .simulation.options import SimulatedPrice as SimulatedPrice
 from .simulation.options import simulate_price as simulate_price
+from .simulation.paths import Paths as Paths
+from .simulation.paths import simulate_paths as simulate_paths
 from .support.cache import enable_cache as enable_cache
 from .support.errors import InfiniteMomentError as InfiniteMomentError
 from .support.errors import InputError as InputError

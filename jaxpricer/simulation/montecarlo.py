@@ -1,46 +1,30 @@
-"""Monte Carlo strikes and paths: a check on the formula that takes no number from it."""
+"""Monte Carlo strikes: a check on the formula that takes no number from it."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpricer.compilation.programs import compiled
-from jaxpricer.contracts.contract import YEARS
 from jaxpricer.contracts.gamma_swap import GammaSwap
 from jaxpricer.contracts.variance_swap import VarianceSwap
 from jaxpricer.contracts.volatility_swap import VolatilitySwap
 from jaxpricer.dynamics.model import Model
-from jaxpricer.dynamics.state import PricingState, State
-from jaxpricer.pricing.engine.checks import prepare_one
+from jaxpricer.dynamics.state import State
 from jaxpricer.pricing.engine.parallel import Devices, Progress
-from jaxpricer.simulation.keys import as_key_data, wrap_key
+from jaxpricer.simulation.paths import Paths, TwoFactorPaths, simulate_paths
 from jaxpricer.simulation.schemes import (
     CHUNK,
-    Grid,
-    PathState,
     Scheme,
-    advance,
-    log_return,
-    make_grid,
-    start_paths,
 )
 from jaxpricer.simulation.squares import SquaredReturns, require_finite_mean
-from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
-    POSITIVE,
     Numbers,
     check_type,
-    checked,
-    one_number,
-    require,
-    whole_number,
 )
 
-MAX_STORED_POINTS = 50_000_000
+# Programs and pickles look for the names of `paths.py` here too.
+__all__ = ["Paths", "SimulatedStrike", "TwoFactorPaths", "simulate_paths", "simulate_strike"]
 
 _PILOT_PATHS = 32 * CHUNK
 
@@ -65,45 +49,6 @@ class SimulatedStrike(NamedTuple):
     standard_error: float
     paths: int
     steps: int
-
-
-class Paths(NamedTuple):
-    """What `simulate_paths` returns: each path at each time.
-
-    Every field but `times` has the shape (paths, times).
-
-    Attributes:
-        times: In years from today.
-        price: In the units of today's price.
-        variance, rate: As decimals.
-        regime: The index of each path's regime.
-        discount: exp(-int r) along the path, from today.
-
-    Example:
-        >>> import jaxpricer as jp
-        >>> paths = jp.simulate_paths(*jp.paper_example(), times=[0.5, 1.0], paths=1000)
-        >>> print(f"a one-year bond is worth {paths.discount[:, -1].mean():.2f}")
-        a one-year bond is worth 0.95
-    """
-
-    times: np.ndarray
-    price: Array
-    variance: Array
-    rate: Array
-    regime: Array
-    discount: Array
-
-
-class TwoFactorPaths(NamedTuple):
-    """`Paths` with one more field. That class keeps its six, since programs unpack them."""
-
-    times: np.ndarray
-    price: Array
-    variance: Array
-    rate: Array
-    regime: Array
-    discount: Array
-    second_variance: Array
 
 
 def simulate_strike(
@@ -174,50 +119,6 @@ def simulate_strike(
     return SimulatedStrike(float(top / bottom), float(error), squares.paths, squares.steps)
 
 
-def simulate_paths(
-    model: Model,
-    state: State,
-    times: Numbers,
-    paths: int = 1000,
-    key: Array | int = 0,
-    *,
-    price: float = 1.0,
-    scheme: Scheme = "qe",
-    steps_per_year: float | None = None,
-) -> Paths | TwoFactorPaths:
-    """Risk-neutral paths of the price, its variance, the short rate and the regime.
-
-    Use them to draw the model, or to price a payoff that has no formula here.
-
-    Args:
-        model: The risk-neutral parameters.
-        state: Today's market.
-        times: When to record each path, in years from today and in increasing order.
-        paths: How many to simulate.
-        key, scheme, steps_per_year: As in `simulate_strike`.
-        price: Today's price of the underlying.
-
-    Returns:
-        `Paths`. If the model has a second factor, they also have `second_variance`.
-
-    Example:
-        >>> import jaxpricer as jp
-        >>> paths = jp.simulate_paths(*jp.paper_example(), times=[0.5, 1.0], paths=1000, price=100)
-        >>> paths.price.shape
-        (1000, 2)
-    """
-    model, prepared_state = prepare_one(model, state)
-    times = np.atleast_1d(checked("times", times, YEARS))
-    if times.ndim != 1 or not len(times):
-        raise InputError(f"times has shape {times.shape}, but must list one time or more")
-    require(times[1:] > times[:-1], "times", times[:-1], "come before the next time")
-    paths = whole_number("paths", paths, 1, MAX_STORED_POINTS // len(times))
-    price = one_number("price", price, POSITIVE)
-    grid = make_grid(model, np.diff(times, prepend=0), scheme, steps_per_year)
-    growth, *rest = _paths(model, prepared_state, grid, as_key_data(key), paths, scheme)
-    return (Paths if model.second_factor is None else TwoFactorPaths)(times, price * growth, *rest)
-
-
 def _pilot_strike(
     squares: SquaredReturns, paid_on: Callable[..., Numbers], multiple: float
 ) -> float:
@@ -232,22 +133,3 @@ def _pilot_strike(
         if not multiple * strike < limit:
             return float(strike)
         limit = multiple * strike
-
-
-@compiled(4, 5)
-def _paths(
-    model: Model, state: PricingState, grid: Grid, key_data: Array, paths: int, scheme: Scheme
-) -> tuple[Array, ...]:
-    def cross(now: PathState, inputs: tuple[Grid, Array]) -> tuple[PathState, tuple[Array, ...]]:
-        interval, (step_key, price_key) = inputs
-        now, made = advance(model, now, interval, step_key, scheme)
-        mean, variance = log_return(model, interval, made)
-        drawn = mean + jnp.sqrt(variance) * jax.random.normal(price_key, mean.shape)
-        return now, (drawn, now.rate, now.regime, made.rate, *jnp.maximum(now.variances, 0))
-
-    start_key, key = jax.random.split(wrap_key(key_data))
-    keys = jax.random.split(key, (len(grid.steps), 2))
-    _, fields = jax.lax.scan(cross, start_paths(state, start_key, paths), (grid, keys))
-    drawn, rate, regime, interest, variance, *second = (field.T for field in fields)
-    growth, discount = jnp.exp(jnp.cumsum(drawn, axis=1)), jnp.exp(-jnp.cumsum(interest, axis=1))
-    return growth, variance, jnp.maximum(rate, 0), regime, discount, *second

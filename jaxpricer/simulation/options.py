@@ -16,7 +16,7 @@ from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.engine.parallel import Devices, Progress, map_chunks
-from jaxpricer.simulation.keys import as_key_data, wrap_key
+from jaxpricer.simulation.keys import known_key_data, wrap_key
 from jaxpricer.simulation.schemes import (
     CHUNK,
     MAX_PATHS,
@@ -114,7 +114,7 @@ def simulate_price(
     contract.check_if_rebuilt()
     contract.check_spot(spot)
     spot = 1.0 if spot is None else one_number("spot", spot, POSITIVE)
-    paths, key_data = whole_number("paths", paths, 100, MAX_PATHS), as_key_data(key)
+    paths, key_data = whole_number("paths", paths, 100, MAX_PATHS), known_key_data(key)
     maturities, strikes, signs = np.broadcast_arrays(
         contract.maturity, getattr(contract, "strike", 0.0), getattr(contract, "signs", 1.0)
     )

@@ -1,5 +1,6 @@
 """Time stepping under the risk-neutral measure. Nothing here comes from the pricing formula."""
 
+from importlib import import_module
 from typing import Literal, NamedTuple
 
 import jax
@@ -12,12 +13,13 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.simulation.square_root import Process, euler, quadratic_exponential
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.padding import padded_size
-from jaxpricer.support.validation import POSITIVE, Numbers, check_choice, one_number
+from jaxpricer.support.validation import POSITIVE, Numbers, check_choice, is_traced, one_number
 
 Scheme = Literal["qe", "euler"]
 _MOVES = {"qe": quadratic_exponential, "euler": euler}
 SCHEMES = tuple(_MOVES)
 
+DAILY = 252.0
 MAX_STEPS = 1_000_000
 MAX_PATHS = 10**10
 CHUNK = 2048
@@ -54,21 +56,20 @@ class Increments(NamedTuple):
     jumps: Numbers = None  # Their number.
 
 
-def default_steps_per_year(model: Model) -> float:
+def default_steps_per_year(model: Model) -> Numbers:
     """Daily, or finer where reversion or switching is fast, or a second factor is volatile."""
-    exit_rate = -np.diag(balanced_generator(model.generator)).min()
-    kappa = max(factor.kappa for factor in model.variance_factors)
+    xp = jnp if is_traced(model) else np
+    exit_rate = -xp.diag(balanced_generator(model.generator)).min()
+    kappa = xp.stack([factor.kappa for factor in model.variance_factors]).max()
     # The QE step matches only two moments, which biases it where the variance is far below
     # sigma^2 dt. Shorter steps cut that bias. The factor 40 is empirical.
-    sigma = 0 if model.second_factor is None else max(model.sigma, model.second_factor.sigma)
-    return max(252.0, 10 * (kappa + model.alpha + exit_rate), 40 * sigma**2)
+    sigma = 0 if model.second_factor is None else xp.maximum(model.sigma, model.second_factor.sigma)
+    return xp.maximum(DAILY, xp.maximum(10 * (kappa + model.alpha + exit_rate), 40 * sigma**2))
 
 
 def make_grid(
     model: Model, lengths: np.ndarray, scheme: Scheme, steps_per_year: float | None
 ) -> Grid:
-    from scipy.linalg import expm
-
     check_choice("scheme", scheme, SCHEMES)
     if steps_per_year is None:
         steps_per_year = default_steps_per_year(model)
@@ -78,8 +79,9 @@ def make_grid(
         raise InputError(f"a path would take {steps.sum():,.0f} steps; the limit is {MAX_STEPS:,}")
     step = lengths / np.maximum(steps, 1)
     distinct, which = np.unique(step, return_inverse=True)
-    transitions = expm(distinct[:, None, None] * balanced_generator(model.generator))
-    return Grid(steps.astype(int), step, np.cumsum(transitions, axis=-1)[which])
+    linalg = import_module("jax.scipy.linalg" if is_traced(model.generator) else "scipy.linalg")
+    transitions = linalg.expm(distinct[:, None, None] * balanced_generator(model.generator))
+    return Grid(steps.astype(int), step, transitions.cumsum(axis=-1)[which])
 
 
 def start_paths(state: PricingState, key: Array, paths: int) -> PathState:

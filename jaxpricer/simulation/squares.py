@@ -19,7 +19,7 @@ from jaxpricer.pricing.engine.checks import prepare_one
 from jaxpricer.pricing.engine.parallel import Devices, Progress, map_chunks
 from jaxpricer.pricing.settings import CLOSED_FORM
 from jaxpricer.pricing.strikes import fair_strike
-from jaxpricer.simulation.keys import as_key_data, wrap_key
+from jaxpricer.simulation.keys import known_key_data, wrap_key
 from jaxpricer.simulation.schemes import (
     CHUNK,
     MAX_PATHS,
@@ -78,7 +78,7 @@ class SquaredReturns:
         means = expected_integrals(*prepared, grid)
         self.steps, self.points = int(grid.steps.sum()), VARIANCE_POINTS / (times[-1] - times[0])
         self._control_means = np.array([[means[1:-1, 0].sum()], [means[:, 1].sum()]])
-        self._shared = (*prepared, grid.padded(), len(times) - 1, as_key_data(key))
+        self._shared = (*prepared, grid.padded(), len(times) - 1, known_key_data(key))
         self._static = (terms.returns, scheme, conditional, isinstance(terms, GammaSwap))
 
     def samples(self, paths: int) -> Iterator[Sample]:
