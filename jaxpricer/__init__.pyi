@@ -61,6 +61,8 @@ from .simulation.options import SimulatedPrice as SimulatedPrice
 from .simulation.options import simulate_price as simulate_price
 from .simulation.paths import Paths as Paths
 from .simulation.paths import simulate_paths as simulate_paths
+from .simulation.values import SimulatedValue as SimulatedValue
+from .simulation.values import simulate_value as simulate_value
 from .support.cache import enable_cache as enable_cache
 from .support.errors import InfiniteMomentError as InfiniteMomentError
 from .support.errors import InputError as InputError

@@ -185,7 +185,7 @@ def _intrinsic(strikes: np.ndarray, signs: np.ndarray, variance: Numbers) -> lis
 def _ends(chunk: tuple[Model, PricingState, Grid, Array, Array], scheme: Scheme) -> Array:
     model, state, grid, key_data, number = chunk
     start_key, step_key = jax.random.split(jax.random.fold_in(wrap_key(key_data), number))
-    interval = Grid(*(field[0] for field in grid))
+    interval = grid.interval(0)
     now, made = advance(model, start_paths(state, start_key, CHUNK), interval, step_key, scheme)
     variances, discount = jnp.maximum(now.variances, 0), jnp.exp(-made.rate)
     return jnp.vstack(_Ends(*log_return(model, interval, made), now.regime, discount, variances))

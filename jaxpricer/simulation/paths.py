@@ -29,6 +29,7 @@ from jaxpricer.simulation.schemes import (
     take_step,
 )
 from jaxpricer.simulation.square_root import positive_part, root
+from jaxpricer.simulation.weights import regimes_to_draw, weighted_poisson
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
     POSITIVE,
@@ -42,6 +43,9 @@ from jaxpricer.support.validation import (
 )
 
 MAX_STORED_POINTS = 50_000_000
+
+Fields = tuple[Array, ...]
+"""Those of `Paths` after the times."""
 
 
 class Paths(NamedTuple):
@@ -93,6 +97,15 @@ class Market(NamedTuple):
     is_valid: Numbers = True  # Traced input that breaks a rule cannot raise, so it gives NaN.
 
 
+class Drawing(NamedTuple):
+    """How paths are drawn. Each compiles once."""
+
+    paths: int
+    scheme: Scheme
+    steps: int | None  # In all intervals together.
+    is_weighted: bool = False  # See `weights.py`.
+
+
 def simulate_paths(
     model: Model,
     state: State,
@@ -134,7 +147,8 @@ def simulate_paths(
     market = prepare_market(model, state, price, times, scheme, steps_per_year)
     # Reverse mode needs a fixed count of steps. Without one, a program serves every count.
     steps = int(market.grid.steps.sum()) if is_traced(market) else None
-    return as_paths(times, _fields(market, as_key_data(key), paths, scheme, steps))
+    fields, _ = draw_paths(market, as_key_data(key), Drawing(paths, scheme, steps))
+    return as_paths(times, fields)
 
 
 def checked_times(times: Numbers) -> np.ndarray:
@@ -175,33 +189,51 @@ def prepare_market(
     return Market(model, today, price, grid, is_valid)
 
 
-def as_paths(times: np.ndarray, fields: tuple[Array, ...]) -> Paths | TwoFactorPaths:
+def as_paths(times: np.ndarray, fields: Fields) -> Paths | TwoFactorPaths:
     has_second_factor = len(fields) == len(TwoFactorPaths._fields) - 1
     return (TwoFactorPaths if has_second_factor else Paths)(times, *fields)
 
 
-@compiled(2, 3, 4)
-def _fields(
-    market: Market, key_data: Array, paths: int, scheme: Scheme, steps: int | None
-) -> tuple[Array, ...]:
-    """The fields of `Paths` after the times."""
+@compiled(2)
+def draw_paths(market: Market, key_data: Array, drawing: Drawing) -> tuple[Fields, Numbers]:
+    """The paths, and their weights if the drawing has them."""
     model, grid = market.model, market.grid
     start_key, key = jax.random.split(wrap_key(key_data))
     step_keys, price_keys = jax.random.split(key, (len(grid.steps), 2)).T
-    start = start_paths(market.state, start_key, paths)
-    ends, made = _walk(model, start, grid, step_keys, scheme, steps)
+    years = jnp.maximum(grid.steps @ grid.step, 1e-100)
+    if drawing.is_weighted:
+        chances, weights = regimes_to_draw(market.state.probabilities, 1)
+        start = start_paths(market.state._replace(probabilities=chances), start_key, drawing.paths)
+        start = start._replace(weight=weights[start.regime])
+        transitions = jnp.diff(grid.cumulative, prepend=0)
+        chances, weights = regimes_to_draw(transitions, grid.step[:, None, None] / years)
+        grid = grid._replace(cumulative=chances.cumsum(axis=-1), weights=weights)
+    else:
+        start = start_paths(market.state, start_key, drawing.paths)
+    ends, made = _walk(model, start, grid, step_keys, drawing)
 
-    def draw_return(inputs: tuple[Grid, Increments, Array, Array]) -> Array:
+    def draw_return(inputs: tuple[Grid, Increments, Array, Array]) -> tuple[Array, Numbers]:
         interval, made, step_key, price_key = inputs
+        weight: Numbers = 1.0
         if model.jumps is not None:
-            expected = jnp.where(market.is_valid, jax.lax.stop_gradient(made.intensity), 0)
-            made = made._replace(jumps=jax.random.poisson(jump_key(step_key), expected))
+            expected, key = jnp.where(market.is_valid, made.intensity, 0), jump_key(step_key)
+            if drawing.is_weighted:
+                share = interval.steps * interval.step / years
+                count, weight = weighted_poisson(key, expected, share)
+            else:
+                count = jax.random.poisson(key, jax.lax.stop_gradient(expected))
+            made = made._replace(jumps=count)
         mean, variance = log_return(model, interval, made)
-        return mean + root(variance) * jax.random.normal(price_key, mean.shape)
+        return mean + root(variance) * jax.random.normal(price_key, mean.shape), weight
 
-    returns = jax.lax.map(draw_return, (grid, made, step_keys, price_keys))
+    returns, of_jumps = jax.lax.map(draw_return, (grid, made, step_keys, price_keys))
+    weight = ends.weight[-1] * of_jumps.prod(axis=0) if drawing.is_weighted else None
+    return _as_fields(market, ends, returns, made.rate), weight
+
+
+def _as_fields(market: Market, ends: PathState, returns: Array, interest: Array) -> Fields:
     price = market.price * jnp.exp(jnp.cumsum(returns.T, axis=1))
-    discount = jnp.exp(-jnp.cumsum(made.rate.T, axis=1))
+    discount = jnp.exp(-jnp.cumsum(interest.T, axis=1))
     variance, *second = positive_part(ends.variances).transpose(1, 2, 0)
     rate = positive_part(ends.rate.T)
     spoilt = partial(nan_unless, market.is_valid)
@@ -209,7 +241,7 @@ def _fields(
 
 
 def _walk(
-    model: Model, start: PathState, grid: Grid, keys: Array, scheme: Scheme, steps: int | None
+    model: Model, start: PathState, grid: Grid, keys: Array, drawing: Drawing
 ) -> tuple[PathState, Increments]:
     """Each interval's end and its integrals, along a new first axis.
 
@@ -217,12 +249,12 @@ def _walk(
     """
     firsts = jnp.cumsum(grid.steps) - grid.steps
     # Reverse mode draws each step's numbers again, which is faster than storing all that it made.
-    advance = jax.checkpoint(partial(take_step, scheme=scheme), prevent_cse=False)
+    advance = jax.checkpoint(partial(take_step, scheme=drawing.scheme), prevent_cse=False)
 
     def step(number: Array, carry: tuple[Any, Any]) -> tuple[Any, Any]:
         (now, total), kept = carry
         at = jnp.sum(firsts <= number) - 1
-        index, interval = number - firsts[at], jax.tree.map(lambda field: field[at], grid)
+        index, interval = number - firsts[at], grid.interval(at)
         now, made = advance(model, now, interval, jax.random.fold_in(keys[at], index))
         total = jax.tree.map(lambda old, new: jnp.where(index == 0, 0, old) + new, total, made)
         keep = partial(jax.lax.dynamic_update_index_in_dim, index=at, axis=0)
@@ -230,5 +262,5 @@ def _walk(
 
     first = start, no_increments(model, start)
     kept = jax.tree.map(lambda field: jnp.broadcast_to(field, (len(keys), *field.shape)), first)
-    count = grid.steps.sum() if steps is None else steps
+    count = grid.steps.sum() if drawing.steps is None else drawing.steps
     return jax.lax.fori_loop(0, count, step, (first, kept))[1]

@@ -79,7 +79,7 @@ def _paths(chunk: _Chunk, returns: Returns) -> Array:
 
     def cross(index: Array, carry: tuple[PathState, Array]) -> tuple[PathState, Array]:
         now, (first, later, weights) = carry
-        interval = jax.tree.map(lambda field: field[index], chunk.grid)
+        interval = chunk.grid.interval(index)
         step_key, jump_key, price_key = jax.random.split(jax.random.fold_in(key, index), 3)
         now, made = advance(model, now, interval, step_key, "qe")
         # The first interval comes before the start, and the last after the final fixing.

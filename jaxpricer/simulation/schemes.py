@@ -1,5 +1,6 @@
 """Time stepping under the risk-neutral measure. Nothing here comes from the pricing formula."""
 
+from collections.abc import Callable
 from importlib import import_module
 from typing import Literal, NamedTuple
 
@@ -10,13 +11,19 @@ from jax import Array
 
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.dynamics.state import PricingState
-from jaxpricer.simulation.square_root import Process, euler, quadratic_exponential
+from jaxpricer.simulation.square_root import (
+    Move,
+    Process,
+    euler,
+    quadratic_exponential,
+    weighted_move,
+)
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.padding import padded_size
 from jaxpricer.support.validation import POSITIVE, Numbers, check_choice, is_traced, one_number
 
 Scheme = Literal["qe", "euler"]
-_MOVES = {"qe": quadratic_exponential, "euler": euler}
+_MOVES: dict[str, Callable[..., Move]] = {"qe": quadratic_exponential, "euler": euler}
 SCHEMES = tuple(_MOVES)
 
 DAILY = 252.0
@@ -31,11 +38,15 @@ class Grid(NamedTuple):
     steps: Numbers
     step: Numbers
     cumulative: Numbers  # Running sums along the rows of each step's transition matrix.
+    weights: Numbers = None  # Of each transition, on weighted paths.
+
+    def interval(self, index: Numbers) -> "Grid":
+        return jax.tree.map(lambda field: field[index], self)
 
     def padded(self) -> "Grid":
         """A few sizes serve every schedule, so a new one does not compile anew."""
         size = padded_size(len(self.steps), (512, 8192, 131_072))
-        return Grid(*(np.resize(field, (size, *field.shape[1:])) for field in self))
+        return jax.tree.map(lambda field: np.resize(field, (size, *field.shape[1:])), self)
 
 
 class PathState(NamedTuple):
@@ -44,6 +55,7 @@ class PathState(NamedTuple):
     variances: Array  # A row for v, and one for any w.
     rate: Array
     regime: Array
+    weight: Numbers = None  # See `weights.py`.
 
 
 class Increments(NamedTuple):
@@ -93,7 +105,8 @@ def take_step(
     model: Model, now: PathState, interval: Grid, key: Array, scheme: Scheme
 ) -> tuple[PathState, Increments]:
     """Carry every path across one step of an interval."""
-    move, dt = _MOVES[scheme], interval.step
+    move: Callable[..., Move] = _MOVES[scheme] if now.weight is None else weighted_move
+    dt = interval.step
     kappa, theta, sigma, _ = _stacked_factors(model)
     # The rows are for the regime, v, the rate and any w.
     draws = _uniforms(key, (2 + len(now.variances), len(now.regime)))
@@ -106,9 +119,12 @@ def take_step(
 
     v = move(now.variances, Process(kappa, level(theta), sigma), dt, draws[1::2])
     r = move(now.rate, Process(model.alpha, level(model.beta), model.eta), dt, draws[2])
+    weight = now.weight
+    if weight is not None:
+        weight *= interval.weights[now.regime, next_regime] * v.weight.prod(axis=0) * r.weight
     intensity = None if model.jumps is None else level(model.jumps.intensity) * dt
     made = Increments(v.integral, r.integral, v.noise, intensity)
-    return PathState(v.value, r.value, next_regime), made
+    return PathState(v.value, r.value, next_regime, weight), made
 
 
 def no_increments(model: Model, now: PathState) -> Increments:
@@ -154,7 +170,7 @@ def expected_integrals(model: Model, state: PricingState, grid: Grid) -> np.ndar
     levels = np.stack([*(factor.theta for factor in model.variance_factors), model.beta])
     mean, chances = state
     integrals = np.zeros((len(grid.steps), len(speed)))
-    for row, (steps, dt, cumulative) in zip(integrals, zip(*grid, strict=True), strict=True):
+    for row, (steps, dt, cumulative) in zip(integrals, zip(*grid[:3], strict=True), strict=True):
         transition, decay = np.diff(cumulative, prepend=0), np.exp(-speed * dt)
         memory = np.where(speed > 0, -np.expm1(-speed * dt) / np.maximum(speed, 1e-300), dt)
         for _ in range(steps):

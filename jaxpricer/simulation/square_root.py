@@ -14,11 +14,18 @@ from jaxpricer.support.validation import Numbers
 
 _SWITCH = 1.5  # Andersen's: above this psi the next value is zero or exponential.
 
+LOW_FELLER_RATIO = 0.15
+"""Below it, a derivative along the path is noisier than one by weights. Found by experiment."""
+
 
 class Process(NamedTuple):
     speed: Numbers
     level: Numbers
     volatility: Numbers
+
+    def has_ratio_below(self, ratio: float) -> Numbers:
+        """Whether Feller's ratio, 2 speed level / volatility^2, is so low. Under 1, x reaches 0."""
+        return 2 * self.speed * self.level < ratio * self.volatility**2
 
 
 class Move(NamedTuple):
@@ -27,9 +34,12 @@ class Move(NamedTuple):
     value: Array
     integral: Array
     noise: Array
+    weight: Numbers = None
 
 
-def quadratic_exponential(x: Array, process: Process, dt: Array, draw: Array) -> Move:
+def quadratic_exponential(
+    x: Array, process: Process, dt: Array, draw: Array, by_weight: Numbers = False
+) -> Move:
     """A step that matches two moments of the process, and stays positive.
 
     It is the quadratic-exponential scheme of L. Andersen, "Simple and efficient simulation of the
@@ -44,16 +54,19 @@ def quadratic_exponential(x: Array, process: Process, dt: Array, draw: Array) ->
     # Each branch gives a shock of mean 0 and variance 1, so nothing is divided by the volatility,
     # which may be zero.
     is_near_zero = relative**2 > _SWITCH
-    shock = jnp.where(
-        is_near_zero,
-        _exponential_shock(jnp.where(is_near_zero, relative, 2), draw),
-        _quadratic_shock(jnp.where(is_near_zero, 0, relative), draw),
-    )
+    exponential, weight = _exponential_shock(jnp.where(is_near_zero, relative, 2), draw, by_weight)
+    quadratic = _quadratic_shock(jnp.where(is_near_zero, 0, relative), draw)
+    shock = jnp.where(is_near_zero, exponential, quadratic)
 
     surprise = deviation * shock
     mean_integral = positive_part(level * dt + (x - level) * memory)
     integral = positive_part(mean_integral + surprise * memory / (1 + decay))
-    return Move(positive_part(mean + surprise), integral, root(mean_integral) * shock)
+    return Move(positive_part(mean + surprise), integral, root(mean_integral) * shock, weight)
+
+
+def weighted_move(x: Array, process: Process, dt: Array, draw: Array) -> Move:
+    """The same step. Where x is mostly at zero, a weight has the derivative of its leaving zero."""
+    return quadratic_exponential(x, process, dt, draw, process.has_ratio_below(LOW_FELLER_RATIO))
 
 
 def euler(x: Array, process: Process, dt: Array, draw: Array) -> Move:
@@ -88,9 +101,12 @@ def _quadratic_shock(relative: Array, draw: Array) -> Array:
     return z * jnp.sqrt(2 * closeness / (1 + closeness)) + tilt * (z**2 - 1)
 
 
-def _exponential_shock(relative: Array, draw: Array) -> Array:
+def _exponential_shock(relative: Array, draw: Array, by_weight: Numbers) -> tuple[Array, Array]:
+    """The shock, and its weight: see `weights.py`."""
     chance = 2 / (relative**2 + 1)  # That the next value is above zero.
-    return (positive_part(jnp.log(chance / draw)) / chance - 1) / relative
+    drawn = jnp.where(by_weight, jax.lax.stop_gradient(chance), chance)
+    weight = jnp.where(draw < drawn, chance / drawn, (1 - chance) / (1 - drawn))
+    return (positive_part(jnp.log(drawn / draw)) / chance - 1) / relative, weight
 
 
 def _normal(draw: Array) -> Array:

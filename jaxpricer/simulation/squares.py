@@ -152,7 +152,7 @@ def _totals(
         index: Array, carry: tuple[PathState, Array, Numbers]
     ) -> tuple[PathState, Array, Numbers]:
         now, totals, growth = carry
-        interval = jax.tree.map(lambda field: field[index], chunk.grid)
+        interval = chunk.grid.interval(index)
         now, made = advance(model, now, interval, jax.random.fold_in(step_key, index), scheme)
         mean, variance = log_return(model, interval, made)
         if not conditional:
