@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Inexact, Int
 
 from jaxpricer.numerics.algebra import Algebra, Differences, transform, weighted_sum
 from jaxpricer.numerics.expm import expm_chain, reversible_chain
@@ -55,8 +55,8 @@ class AffineSystem(NamedTuple):
 
 
 class AffineSolution(NamedTuple):
-    y: Float[Array, "*legs components factors lanes"]
-    u: Float[Array, "*legs components regimes lanes"]
+    y: Inexact[Array, "*legs components factors lanes"]
+    u: Inexact[Array, "*legs components regimes lanes"]
     status: Int[Array, "*legs"]
 
 

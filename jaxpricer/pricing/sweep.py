@@ -30,18 +30,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Inexact, Int
 
 from jaxpricer.dynamics.model import Model, balanced_generator
 from jaxpricer.numerics.affine import AffineSolution, AffineSystem, Method, SolverStatus, integrate
-from jaxpricer.numerics.algebra import Algebra, weighted_sum
+from jaxpricer.numerics.algebra import Algebra, Complexes, Reals, weighted_sum
 from jaxpricer.numerics.riccati import Riccati
 from jaxpricer.numerics.shapes import Batch, ByLane, Element, Floats, Scalar
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import Numbers
 
-Phis = Float[Array, "legs components #lanes"] | np.ndarray
+Phis = Inexact[Array, "legs components #lanes"] | np.ndarray
 Lengths = Float[Array, "legs lanes"]
 
 
@@ -81,8 +81,11 @@ def sweep(
     """Carry (d, e) and u back from payment over consecutive legs.
 
     Args:
+        phis: With `Reals` they may be complex, and then so are y and u.
         every_leg: Return the solution after each leg, not only the last.
     """
+    if jnp.iscomplexobj(phis):
+        return _complex_sweep(algebra, model, phis, lengths, numerics, every_leg)
     method = method_for(algebra, model, numerics)
     start = at_payment(algebra, model, lengths.shape[-1])
     last, path = sweep_from(start, method, model, phis, lengths)
@@ -164,6 +167,26 @@ def mix(
     # An explosion is common to all regimes; a zero weight must not turn it into NaN.
     weighted = jnp.where(jnp.isinf(values), values, weights * values)
     return jnp.sum(weighted, axis=-1) / jnp.sum(weights, axis=-1)
+
+
+def _complex_sweep(
+    algebra: Algebra,
+    model: Model,
+    phis: Phis,
+    lengths: Lengths,
+    numerics: Numerics,
+    every_leg: bool,
+) -> AffineSolution:
+    if algebra != Reals():
+        raise InputError(f"phis are complex, so the algebra must be Reals(), not {algebra}")
+    lanes = lengths.shape[-1]
+    phis = jnp.broadcast_to(phis, (len(lengths), 1, lanes))
+    # A complex solution can pass beside a pole. A lane for Re(phi) meets it, and reports it.
+    phis, lengths = jnp.concatenate([phis, phis.real], axis=-1), jnp.tile(lengths, 2)
+    pairs = jnp.concatenate([phis.real, phis.imag], axis=1)
+    y, u, status = sweep(Complexes(), model, pairs, lengths, numerics, every_leg)
+    y, u = (jax.lax.complex(*jnp.split(x[..., :lanes], 2, axis=-3)) for x in (y, u))
+    return AffineSolution(y, u, status)
 
 
 def _riccati(algebra: Algebra, model: Model, phi: Float[Array, "components lanes"]) -> Riccati:

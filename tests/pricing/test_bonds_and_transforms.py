@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 import QuantLib as ql
@@ -69,6 +70,56 @@ def test_the_discounted_price_is_a_martingale():
     np.testing.assert_allclose(
         forward * jp.bond_price(model, state, maturities), np.exp(-0.02 * maturities), rtol=1e-7
     )
+
+
+def test_periods_with_one_phi_are_one_period(model, state):
+    split = jp.forward_mgf(
+        model, state, np.full((2, 3), [[2 + 3j], [-1j]]), times=[0.2, 0.3, 0.3, 1]
+    )
+    np.testing.assert_allclose(split, jp.forward_mgf(model, state, [2 + 3j, -1j], 0.2, 1), 1e-6)
+
+
+@pytest.mark.slow
+def test_periods_with_their_own_phis_against_paths():
+    model, state = jp.Model(**VOLATILE_RATES | {"sigma": 0.8, "rho": -0.8}), jp.State(0.05, 0.15)
+    phi, times = np.array([6j, -1.0, 1 - 1j]), np.array([0.1, 0.2, 0.6, 1.0])
+    paths = jp.simulate_paths(model, state, [*times, 1.2], 100_000)
+    paid = np.exp(np.diff(np.log(paths.price[:, :-1])) @ phi) * paths.discount[:, -1]
+    moments = jp.forward_mgf(model, state, [phi, phi[::-1]], times=times, payment=1.2)
+    misses = abs(moments * jp.bond_price(model, state, 1.2) - paid.mean())
+    in_order, reversed_order = misses / (paid.std() / len(paid) ** 0.5)
+    assert in_order < 3 < 30 < reversed_order
+
+
+@pytest.mark.slow
+def test_derivatives_to_a_periods_phi_and_time(model, state):
+    def moment(x):
+        phi, times = [1j * x[0], 2.0], [0.0, x[1], 1.0]
+        return jp.forward_mgf(
+            model, state, phi, times=times, numerics=jp.Numerics("closed_form", 1e-10)
+        ).imag
+
+    x = np.array([3.0, 0.4])
+    bumped = [(moment(x + h) - moment(x - h)) / 2e-4 for h in 1e-4 * np.eye(2)]
+    np.testing.assert_allclose(jax.grad(moment)(x), bumped, rtol=1e-5)
+    assert np.isnan(jax.jit(moment)(np.array([3.0, 1.5])))
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ({"phi": [1, 2], "times": [0, 1]}, "one more time than phis"),
+        ({"phi": 1, "times": [0, 1]}, "one more time than phis"),
+        ({"phi": [1, 2], "times": [0, 2, 1]}, r"times\[1\] is 2"),
+        ({"phi": [1], "times": [0, 1], "start": 0}, "must be left out"),
+        ({"phi": 1, "start": 0}, "give both start and end"),
+        ({"phi": complex(1, np.nan), "start": 0, "end": 1}, "imaginary part of phi is nan"),
+        ({"phi": [1, 2, 3], "start": 0, "end": [1, 2]}, "shapes disagree"),
+    ],
+)
+def test_bad_periods_are_named(model, state, terms, message):
+    with pytest.raises(jp.InputError, match=message):
+        jp.forward_mgf(model, state, **terms)
 
 
 def test_a_complex_moment_needs_its_real_part_to_be_finite():
