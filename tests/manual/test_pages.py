@@ -31,7 +31,7 @@ WITH_CODE = [page for page in PAGES if page != tutorial.PAGE and blocks_on(page)
 
 def test_the_pages_with_examples_are_found():
     names = "README calibration chains estimation extending files hedging model numerics"
-    names += " listed options paper_to_code profit realised risk trades trust"
+    names += " listed options paper_to_code payoffs profit realised risk trades trust"
     assert {page.stem for page in WITH_CODE} >= set(names.split())
     assert sum(len(SHOWN.findall(code)) for page in WITH_CODE for _, code in blocks_on(page)) >= 6
 
