@@ -1,7 +1,7 @@
 """Derivative rules that keep adaptive loops differentiable, and many tangents cheap."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import jax
@@ -60,9 +60,30 @@ def with_known_gradient(value: Kernel, gradient: Kernel, function: Kernel, cheap
         )
         return with_rule(*primals), jnp.sum(gradient(*primals) * ravel_pytree(direction)[0])
 
-    with_rule = jax.custom_jvp(value)
-    with_rule.defjvp(rule, symbolic_zeros=True)
+    with_rule = _custom_jvp(value, rule)
     return cast(Kernel, with_rule)
+
+
+def with_derivatives_of(function: Kernel, value: Kernel) -> Kernel:
+    """`value`, which equals `function` but cannot itself be differentiated."""
+    return cast(Kernel, _custom_jvp(value, partial(_along_moving, function)))
+
+
+def _custom_jvp(
+    function: Callable[..., Array], rule: Callable[..., tuple[Array, Array]]
+) -> Callable[..., Array]:
+    """`jax.custom_jvp` with symbolic zeros, which is safe under nested `vmap`.
+
+    JAX assumes that a function and its rule leave a mapped axis in the same place, and would
+    silently transpose a square result where they do not. A reshape moves that axis to the front.
+    """
+
+    def mapped_axis_first(x: Array) -> Array:
+        return jax.lax.reshape(jax.lax.reshape(x, (1, *x.shape)), x.shape)
+
+    with_rule = jax.custom_jvp(lambda *args: mapped_axis_first(function(*args)))
+    with_rule.defjvp(lambda *args: tuple(map(mapped_axis_first, rule(*args))), symbolic_zeros=True)
+    return with_rule
 
 
 def _along_moving(function: Kernel, primals: Any, tangents: Any) -> tuple[Array, Array]:
@@ -133,9 +154,7 @@ def _with_rule(
         direction = jnp.concatenate(list(map(by_row, moving)), axis=-1)
         return both[..., 0], jnp.sum(both[..., 1:] * direction, axis=-1)
 
-    with_rule = jax.custom_jvp(wrap(function))
-    with_rule.defjvp(rule, symbolic_zeros=True)
-    return with_rule
+    return _custom_jvp(wrap(function), rule)
 
 
 def elementwise(algebra: Algebra, function: Callable[[Array], Array]) -> Callable[[Array], Array]:

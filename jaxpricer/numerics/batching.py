@@ -1,6 +1,6 @@
 """Under `vmap`, adaptive loops all run as long as the slowest one. A loop is then far faster."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 import jax
@@ -8,13 +8,15 @@ from jax import Array
 
 
 def in_turn(
-    function: Callable[..., Array], shared: int | None, alone: Callable[..., Array] | None = None
+    function: Callable[..., Array],
+    shared: Container[int] = (),
+    alone: Callable[..., Array] | None = None,
 ) -> Callable[..., Array]:
     """The same function, but `vmap` of it is a compiled loop. It cannot be differentiated.
 
     Args:
-        shared: The position of an argument that the solver's steps do not depend on. If only that
-            argument is mapped, the work is shared, and so it stays vectorised.
+        shared: The positions of arguments whose members share their work, as states share a sweep.
+            If no other argument is mapped, the function stays vectorised.
         alone: A faster version of the function, used unless the work is vectorised in that way.
     """
     looped = jax.custom_batching.custom_vmap(alone or function)
@@ -23,7 +25,7 @@ def in_turn(
     def rule(_: int, is_batch: list[Any], *args: Any) -> tuple[Array, bool]:
         leaves, structure = jax.tree.flatten(args)
         flags = jax.tree.leaves(is_batch)
-        if shared is not None and sum(flags) == sum(jax.tree.leaves(is_batch[shared])):
+        if all(i in shared for i, own in enumerate(is_batch) if any(jax.tree.leaves(own))):
             axes = jax.tree.unflatten(structure, [0 if flag else None for flag in flags])
             return in_turn(jax.vmap(function, axes), shared)(*args), True
 

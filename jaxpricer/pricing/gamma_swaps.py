@@ -11,7 +11,7 @@ from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.sweep import mix
 
 
-@prices(GammaSwap, "the weighted second moment of a return")
+@prices(GammaSwap, "the weighted second moment of a return", batching="swept")
 def gamma_strike(model: Model, state: PricingState, swap: GammaSwap, numerics: Numerics) -> Scalar:
     """K = 100^2 / (maturity - start) * sum_j E[S[j] / S[0] * return_j^2]."""
     periods, start, years = observed_periods(swap)

@@ -278,4 +278,4 @@ def _to_spot(formula: Formula) -> Formula:
 
 def _derived(formula: Formula, function: PricingFunction, what: str) -> Formula:
     function.__name__ = f"{what}_of_{formula.function.__name__}"
-    return replace(formula, function=function, one_kernel=False, gradient=None)
+    return replace(formula, function=function, one_kernel=False, gradient=None, terms=None)

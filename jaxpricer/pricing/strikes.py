@@ -10,6 +10,7 @@ from jaxpricer.pricing.engine.formula import evaluate, prices
 from jaxpricer.pricing.periods import observed_periods, squared_returns
 from jaxpricer.pricing.settings import Numerics
 from jaxpricer.pricing.strike_gradient import strike_gradient
+from jaxpricer.pricing.strike_terms import QUADRATIC
 from jaxpricer.pricing.sweep import mix
 from jaxpricer.support.validation import check_type
 
@@ -55,7 +56,14 @@ def fair_strike(model: Model, state: State, swap: Swap, numerics: Numerics | Non
     return evaluate(model, state, swap, numerics)
 
 
-@prices(VarianceSwap, SECOND_MOMENT, one_kernel=True, gradient=strike_gradient)
+@prices(
+    VarianceSwap,
+    SECOND_MOMENT,
+    one_kernel=True,
+    gradient=strike_gradient,
+    batching="swept",
+    terms=QUADRATIC,
+)
 def variance_strike(
     model: Model, state: PricingState, swap: VarianceSwap, numerics: Numerics
 ) -> Scalar:

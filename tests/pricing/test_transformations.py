@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.flatten_util import ravel_pytree
 from known_values import FAST, FELLER_VIOLATED, PAPER
 
 import jaxpricer as jp
@@ -93,3 +94,38 @@ def test_a_concrete_call_works_inside_jit(model, state):
     assert jax.jit(lambda x: x * jp.fair_strike(model, state, SWAP))(2.0) == pytest.approx(
         1002.148, rel=1e-6
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("returns", ["log", "simple"])
+def test_a_loss_over_states_and_tenors_has_one_gradient_however_it_is_batched(model, returns):
+    """The batch is square, so a derivative rule that swapped its axes would raise no error."""
+    model = model.replace(second_factor=jp.VarianceFactor(6.0, 0.02, 2.0, -0.9))
+    swaps, weights = jp.VarianceSwap([0.5, 2.0], 12, returns), np.array([[1.0, 2.0], [-3.0, 5.0]])
+    factors = np.array([[0.0, 0.03, 0.2], [1.5, 0.0, 0.01]])
+
+    def strikes(model, x, swaps=swaps):
+        chances = np.broadcast_to([0.2, 0.3, 0.5], (*x.shape[:-1], 3))
+        state = jp.State(x[..., 0], x[..., 1], chances, x[..., 2])
+        return jp.fair_strike(model, state, swaps, CLOSED)
+
+    def one_by_one(model, factors):
+        each = [jp.VarianceSwap(years, 12, returns) for years in swaps.maturity]
+        return jnp.array([[strikes(model, x, swap) for swap in each] for x in factors])
+
+    def with_gradient(table):
+        def loss(model, factors):
+            return jnp.sum(weights * table(model, factors))
+
+        return ravel_pytree(jax.value_and_grad(loss, (0, 1))(model, factors))[0]
+
+    expected = with_gradient(one_by_one)
+    for table in (lambda model, x: strikes(model, x[:, None]), jax.vmap(strikes, (None, 0))):
+        np.testing.assert_allclose(with_gradient(jax.jit(table)), expected, rtol=1e-6, atol=1e-6)
+
+
+def test_many_states_on_log_returns_have_the_strikes_of_each_alone(model):
+    variances, swap = np.array([0.0, 1e-6, 0.04, 10.0]), jp.VarianceSwap(0.1, 25, "log", start=0.02)
+    together = jp.fair_strike(model, jp.State(variances, 0.05, 1), swap, CLOSED)
+    alone = [jp.fair_strike(model, jp.State(v, 0.05, 1), swap, CLOSED) for v in variances]
+    np.testing.assert_allclose(together, alone, rtol=1e-12)

@@ -21,7 +21,7 @@ from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.kernels import Kernels
 from jaxpricer.numerics.shapes import Batch
-from jaxpricer.pricing.engine.batches import map_over_batch
+from jaxpricer.pricing.engine.batches import StateTerms, map_over_batch
 from jaxpricer.pricing.engine.checks import chosen, prepare_batch, raise_on_failure
 from jaxpricer.pricing.engine.plain_grad import is_under_plain_grad, price_under_grad
 from jaxpricer.pricing.engine.surfaces import prepared_surface, price_valid_rows
@@ -41,26 +41,29 @@ class Formula:
     Attributes:
         quantity: What an error says is infinite or out of reach, such as "the bond price".
         one_kernel: Compile a plain call for hot loops, at a slower first call.
-        gradient: For a scalar function, its derivatives to the model, the state and the contract,
+        gradient: For a "swept" scalar, its derivatives to the model, the state and the contract,
             shaped like them. It replaces a forward pass for each input.
         batching: How arrays of states or contracts are priced. "vectorised" maps the function over
-            them at once, and "looped" one by one, for members that would share no work. With
-            "surface" the function takes them all as rows: see `surfaces.py`.
+            them at once, and "looped" one by one, for members that would share no work. "swept"
+            maps over states, which share a sweep, and loops over the rest. With "surface" the
+            function takes them all as rows: see `surfaces.py`.
         numerics: The default, where it is not `Numerics()`.
         to_terms: Turns a checked contract into the record that the function takes in its place.
         unresolved: The message of a `ResolutionError`, in place of the general one.
         kernels: With `one_kernel`, how much of the program each kernel holds.
+        terms: With "swept", a faster way to price many states.
     """
 
     function: PricingFunction
     quantity: str
     one_kernel: bool = False
     gradient: GradientFunction | None = None
-    batching: Literal["vectorised", "looped", "surface"] = "vectorised"
+    batching: Literal["vectorised", "looped", "swept", "surface"] = "vectorised"
     numerics: Numerics | None = None
     to_terms: Callable[[Any], Contract] | None = None
     unresolved: str | None = None
     kernels: Kernels = "whole"
+    terms: StateTerms | None = None
 
     def __call__(
         self,

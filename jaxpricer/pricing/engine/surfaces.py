@@ -17,6 +17,7 @@ from jaxpricer.contracts.contract import Contract
 from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.numerics.autodiff import reversible
+from jaxpricer.numerics.batching import in_turn
 from jaxpricer.numerics.shapes import Batch
 from jaxpricer.pricing.engine.checks import prepare
 from jaxpricer.pricing.settings import Numerics
@@ -121,5 +122,6 @@ def price_valid_rows(
 
     states = PricingState(*map(mended, states))
     rows = rows._replace(strike=mended(rows.strike), spot=mended(rows.spot))
-    result = reversible(lambda m, s, r: function(m, s, r, numerics), shared=1)(model, states, rows)
+    price = reversible(lambda m, s, r: function(m, s, r, numerics), shared=1, wrap=in_turn)
+    result = price(model, states, rows)
     return nan_unless(valid, result.T).T
