@@ -129,3 +129,29 @@ def test_many_states_on_log_returns_have_the_strikes_of_each_alone(model):
     together = jp.fair_strike(model, jp.State(variances, 0.05, 1), swap, CLOSED)
     alone = [jp.fair_strike(model, jp.State(v, 0.05, 1), swap, CLOSED) for v in variances]
     np.testing.assert_allclose(together, alone, rtol=1e-12)
+
+
+def test_a_batch_of_a_new_length_compiles_nothing(model, state, compilations):
+    jp.fair_strike(model, state, jp.VarianceSwap([0.5, 1.0], 12))
+    compilations.clear()
+    maturities = np.linspace(0.1, 2, 30)
+    strikes = jp.fair_strike(model, state, jp.VarianceSwap(maturities, 12))
+    assert not compilations
+    alone = [jp.fair_strike(model, state, jp.VarianceSwap(years, 12)) for years in maturities]
+    np.testing.assert_array_equal(strikes, alone)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("of_states", "of_swaps"),
+    [((3,), (3,)), ((3, 1), (3,)), ((3,), (3, 1)), ((2, 1, 3), (2, 3)), ((3,), (1,)), ((), (0,))],
+)
+def test_each_swap_of_a_batch_meets_its_own_states(model, of_states, of_swaps):
+    rng = np.random.default_rng(0)
+    variances, years = rng.uniform(0.01, 0.3, of_states), rng.uniform(0.1, 2, of_swaps)
+
+    def strike(variance, years):
+        return jp.fair_strike(model, jp.State(variance, 0.03), jp.VarianceSwap(years, 4), CLOSED)
+
+    alone = np.vectorize(strike, otypes=[float])(variances, years)
+    np.testing.assert_allclose(strike(variances, years), alone, rtol=1e-12, strict=True)

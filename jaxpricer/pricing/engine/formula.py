@@ -23,6 +23,7 @@ from jaxpricer.numerics.kernels import Kernels
 from jaxpricer.numerics.shapes import Batch
 from jaxpricer.pricing.engine.batches import StateTerms, map_over_batch
 from jaxpricer.pricing.engine.checks import chosen, prepare_batch, raise_on_failure
+from jaxpricer.pricing.engine.one_by_one import is_plain_batch, one_by_one
 from jaxpricer.pricing.engine.plain_grad import is_under_plain_grad, price_under_grad
 from jaxpricer.pricing.engine.surfaces import prepared_surface, price_valid_rows
 from jaxpricer.pricing.settings import CLOSED_FORM, Numerics
@@ -91,21 +92,43 @@ class Formula:
         require_float64()
         check_type("model", model, Model)
         check_type("state", state, State)
-        of_batch = partial(self.of_batch.prepared, wait=wait)
         if self.batching == "surface":
+            of_batch = partial(self.of_batch.prepared, wait=wait)
             call = prepared_surface(of_batch, model, state, contract, numerics, spot)
-        elif self.to_terms is not None:
-            model, states, contracts = prepare_batch(model, state, contract)
-            call = of_batch(model, states, self.to_terms(contracts), numerics)
-        elif model.packed is not None and state.packed is not None and contract.packed is not None:
+        elif not (
+            self.to_terms or model.packed is None or state.packed is None or contract.packed is None
+        ):
             vector = np.concatenate((model.packed, state.packed_for(model), contract.packed))
             shapes = model.vector_shape, contract.packed_layout
             call = self._of_vector.prepared(vector, *shapes, numerics, wait=wait)
         elif self.has_slopes(state, contract) and is_under_plain_grad(model, state, contract):
             call = partial(price_under_grad, self, numerics, model, state, contract)
         else:
-            call = of_batch(*prepare_batch(model, state, contract), numerics)
+            call = self._prepared_batch(*prepare_batch(model, state, contract), numerics, wait)
         return lambda: raise_on_failure(call(), self.quantity, self.unresolved)
+
+    def _prepared_batch(
+        self,
+        model: Model,
+        states: PricingState,
+        contracts: Contract,
+        numerics: Numerics,
+        wait: bool,
+    ) -> Callable[[], Batch]:
+        if self.to_terms is not None:
+            contracts = self.to_terms(contracts)
+        if self.batching == "vectorised" or not is_plain_batch(contracts, model, states):
+            return self.of_batch.prepared(model, states, contracts, numerics, wait=wait)
+        parameters = model.to_vector()
+
+        def prepared(states: PricingState, contract: Contract) -> Callable[[], Batch]:
+            if self.to_terms or np.ndim(states.variance) or (terms := contract.to_vector()) is None:
+                return self.of_batch.prepared(model, states, contract, numerics, wait=wait)
+            vector = np.concatenate((parameters, *states, terms))
+            shapes = model.vector_shape, contract.packed_layout
+            return self._of_vector.prepared(vector, *shapes, numerics, wait=wait)
+
+        return one_by_one(prepared, states, contracts)
 
     def with_slopes(
         self, model: Model, state: State, contract: Contract, numerics: Numerics | None
