@@ -153,7 +153,7 @@ def test_money_greeks_match_revaluation(model, state):
 
 
 @pytest.mark.slow
-def test_a_books_greeks_need_one_program_for_each_kind_and_output(compilations):
+def test_a_books_greeks_need_one_program_for_each_output(compilations):
     # Four regimes, so that no other test has compiled these. A rehearsal with a wrong shape, or a
     # second set of programs for the decay, would add to the count.
     rates = np.ones((4, 4)) - 4 * np.eye(4)
@@ -161,6 +161,7 @@ def test_a_books_greeks_need_one_program_for_each_kind_and_output(compilations):
         **PAPER | {"theta": [0.03, 0.04, 0.05, 0.06], "beta": [0.04] * 4, "generator": rates}
     )
     state, book = jp.State(0.04, 0.03), [TRADE, replace(TRADE, cap=4)]
+    book += [replace(TRADE, kind="volatility", cap=cap) for cap in (None, 4)]
     found = jp.value(model, state, book, TODAY, CLOSES, greeks=True)
     programs = [name for name in compilations if re.search("_[0-9a-f]{32}", name)]
     assert sorted(name[4:7] for name in programs) == ["cap", "cap", "lin"]

@@ -6,7 +6,8 @@ most of the work, so contracts of a like size share them. Each contract's terms 
 trade has the same value in any book.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from functools import partial
 from operator import itemgetter
 from typing import Literal, NamedTuple
@@ -14,7 +15,7 @@ from typing import Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Complex, Float
 
 from jaxpricer.contracts.sampling import Returns
 from jaxpricer.dynamics.model import Model
@@ -22,7 +23,7 @@ from jaxpricer.dynamics.state import PricingState
 from jaxpricer.numerics.shapes import ComplexByLane, Scalar, Variances
 from jaxpricer.pricing.engine.parallel import Devices, map_chunks
 from jaxpricer.pricing.realised.coverage import Outline, without_noise
-from jaxpricer.pricing.realised.discrete import PeriodMatrices, over_points
+from jaxpricer.pricing.realised.discrete import PeriodMatrices
 from jaxpricer.pricing.realised.laws import DISCRETE, MOST_LIMIT, TINY, LaplacePoints, least_scale
 from jaxpricer.pricing.realised.variance import variance_at_start
 from jaxpricer.pricing.sensitivities import with_gradient
@@ -34,6 +35,8 @@ Output = Literal["value", "slopes", "gradient"]
 
 _IN_CHUNK = 16  # Contracts.
 _IN_GROUP = 64  # The rows that one contract's transform serves, if it has several.
+_IN_BLOCK = 5  # Points of the transform. With a second variance it is one.
+_PAYOFFS = (False, True), (True, False), (True, True)  # With a root, and with a limit.
 
 
 class Remainders(NamedTuple):
@@ -72,7 +75,7 @@ class Remainders(NamedTuple):
 
 
 class Form(NamedTuple):
-    """Which of the payoffs is meant. Each has its own compiled programs."""
+    """Which of the payoffs is meant. All with the same `returns` share their programs."""
 
     returns: Returns
     with_roots: bool
@@ -90,6 +93,7 @@ class _Shared(NamedTuple):
 
 class _Chunk(NamedTuple):
     model: Model
+    payoff: Numbers  # Its place in `_PAYOFFS`.
     shared: _Shared
     rows: Remainders
     states: PricingState
@@ -156,12 +160,14 @@ def _in_chunks(
             groups = np.vstack([np.resize(alike[c], (-(-len(c) // size), size)) for c in contracts])
         blocks += [np.resize(block, _IN_CHUNK * size) for block in in_blocks(groups, _IN_CHUNK)]
 
+    payoff = _PAYOFFS.index((form.with_roots, form.with_limits))
+
     def chunk(block: np.ndarray) -> _Chunk:
         padded = jax.tree.map(itemgetter(block), (rows, states))
-        return _Chunk(model, jax.tree.map(itemgetter(block[0]), shared), *padded)
+        return _Chunk(model, np.array(payoff), jax.tree.map(itemgetter(block[0]), shared), *padded)
 
     chunks, is_light = map(chunk, blocks), output != "gradient"
-    return blocks, map_chunks(_caps_and_roots, (*form, output), chunks, devices, is_light)
+    return blocks, map_chunks(_caps_and_roots, (form.returns, output), chunks, devices, is_light)
 
 
 def _equal_rows(table: np.ndarray) -> list[np.ndarray]:
@@ -197,41 +203,32 @@ def _rounded(rows: Remainders, states: PricingState, with_limits: bool) -> _Shar
 
 
 def _caps_and_roots(
-    chunk: _Chunk, returns: Returns, with_roots: bool, with_limits: bool, output: Output
+    chunk: _Chunk, returns: Returns, output: Output
 ) -> Float[Array, "contracts outputs"]:
+    """One program serves every payoff, and finds the transform only at that payoff's points."""
     first, move, scale, outline = chunk.shared
     rows = chunk.rows
-    points = LaplacePoints.of(
-        DISCRETE.resolution, outline.mean, with_roots, scale if with_limits else None
-    )
-
     contracts = Remainders(*(field[:: len(rows.mean) // _IN_CHUNK] for field in rows))
-
-    def payoff(transform: ComplexByLane, row: Remainders, variances: Variances) -> Scalar:
-        # `without_noise` needs an upper bound, so the first period counts as unobserved waiting.
-        years, wait = row.count * row.period + TINY, row.wait + row.first
-        own = outline._replace(years=years, wait=wait, mean=row.mean, variances=variances)
-        law = points.law(
-            without_noise(transform, chunk.model, own, points.all), row.mean, row.target
-        )
-        if with_roots:
-            estimates = law.mean_root(row.shift, row.limit if with_limits else None)
-        else:
-            estimates = law.limited_mean(row.limit)
-        return DISCRETE.vouch_for(estimates, row.volatility, row.error_scale)
+    by_payoff = [
+        LaplacePoints.of(DISCRETE.resolution, outline.mean, has_root, scale if has_limit else None)
+        for has_root, has_limit in _PAYOFFS
+    ]
 
     def values(model: Model, states: PricingState, moved: Array, raised: Array) -> Array:
         """With the price `moved` in its logarithm, and the target mean `raised`."""
 
-        def of_matrices(matrices: PeriodMatrices) -> Array:
+        def transforms_at(s: ComplexByLane) -> Array:
+            matrices = PeriodMatrices(model, outline, s, returns)
             columns = matrices.back_over_returns(contracts.count.astype(int))
             columns = matrices.observed(first, move + moved) @ columns
             waits = jnp.round(contracts.wait / outline.wait_step).astype(int)
             return matrices.today(columns, waits, states)
 
         target = rows.target + raised + moved * (rows.slope + moved * rows.curvature / 2)
-        transforms = over_points(of_matrices, model, outline, points.all, returns)
-        return jax.vmap(payoff)(transforms, rows._replace(target=target), states.variances)
+        transforms = _in_blocks_of_points(transforms_at, chunk, by_payoff)
+        payoffs = [jax.vmap(partial(_payoff, chunk, points)) for points in by_payoff]
+        inputs = transforms, rows._replace(target=target), states.variances
+        return jax.lax.switch(chunk.payoff, payoffs, *inputs)
 
     zero, one = jnp.zeros(()), jnp.ones(())
     if output == "gradient":
@@ -249,3 +246,40 @@ def _caps_and_roots(
 
     value, to_target, to_move = jax.jvp(with_curvature, (zero,), (one,), has_aux=True)
     return jnp.column_stack([value, to_target, *to_move])
+
+
+def _in_blocks_of_points(
+    transforms_at: Callable[[ComplexByLane], Array], chunk: _Chunk, by_payoff: list[LaplacePoints]
+) -> Complex[Array, "contracts lanes"]:
+    """The transforms at the points of the chunk's payoff. The lanes after those are padding."""
+    size = _IN_BLOCK if chunk.model.second_factor is None else 1
+    counts = np.array([math.ceil(len(points.all) / size) for points in by_payoff])
+    shape = counts.max(), size
+    blocks = jnp.stack([jnp.resize(points.all, shape) for points in by_payoff])[chunk.payoff]
+
+    def add_block(index: Array, found: Array) -> Array:
+        return found.at[:, index].set(transforms_at(blocks[index]))
+
+    found = jnp.zeros((len(chunk.rows.mean), *shape), complex)
+    found = jax.lax.fori_loop(0, jnp.asarray(counts)[chunk.payoff], add_block, found)
+    return jax.lax.collapse(found, 1)
+
+
+def _payoff(
+    chunk: _Chunk,
+    points: LaplacePoints,
+    transform: ComplexByLane,
+    row: Remainders,
+    variances: Variances,
+) -> Scalar:
+    """It has a root if the points have a ladder, and a limit if they have a line."""
+    # `without_noise` needs an upper bound, so the first period counts as unobserved waiting.
+    years, wait = row.count * row.period + TINY, row.wait + row.first
+    own = chunk.shared.outline._replace(years=years, wait=wait, mean=row.mean, variances=variances)
+    transform = without_noise(transform[: len(points.all)], chunk.model, own, points.all)
+    law = points.law(transform, row.mean, row.target)
+    if len(points.ladder):
+        estimates = law.mean_root(row.shift, row.limit if len(points.line) else None)
+    else:
+        estimates = law.limited_mean(row.limit)
+    return DISCRETE.vouch_for(estimates, row.volatility, row.error_scale)

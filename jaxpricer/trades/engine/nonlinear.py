@@ -48,7 +48,7 @@ class NonlinearPart:
         self._money = at.of_limited * at.exposure * np.where(at.is_root, np.sqrt(points), points)
 
     def start_compiling(self, model: Model, states: PricingState, output: Output) -> None:
-        for form, _ in self._by_program():
+        for form, _ in self._by_form():
             running.start_compiling(model, states.as_batch(), form, output, self._book.devices)
 
     def values(self, outlook: Outlook) -> Priced:
@@ -90,8 +90,8 @@ class NonlinearPart:
             whole[..., self._trades] = part.reshape(*whole.shape[:-1], len(self._trades))
         return Priced(values, errors, is_simulated)
 
-    def _by_program(self) -> Iterator[tuple[Form, np.ndarray]]:
-        """The trades that the formula must price, by their form. The slowest has a root."""
+    def _by_form(self) -> Iterator[tuple[Form, np.ndarray]]:
+        """The trades that the formula must price, by their form."""
         at = self._at
         needs_formula = self._is_open & (at.observed + at.remaining >= MIN_OBSERVATIONS)
         for is_root, is_limited, returns in product((True, False), (True, False), RETURNS):
@@ -107,7 +107,7 @@ class NonlinearPart:
         width = {"value": 1, "slopes": 4, "gradient": 1 + len(inputs)}[output]
         found, errors = np.full((width, *own.squares.shape), np.nan), np.zeros(own.squares.shape)
         rows = Remainders._make(np.broadcast_arrays(*self._remainders(own)))
-        for form, some in self._by_program():
+        for form, some in self._by_form():
             states = own.states.take(np.tile(np.arange(count), len(some)))
             chosen = Remainders._make(field[:, some].T.ravel() for field in rows)
             expected = expected_payoffs(model, states, chosen, form, output, devices, together)
