@@ -89,24 +89,25 @@ def squared_returns(
     returns: Returns,
     numerics: Numerics,
     weighted_from: Scalar | None = None,
+    power: Numbers = 1.0,
 ) -> Float[Array, "2 regimes"]:
     """Two rows over the regimes: the expected sum of squared returns, and the bond to payment.
 
-    `weighted_from` weights each square by S(its end) / S(weighted_from).
-    Differentiable in forward mode.
+    `weighted_from` weights each square by (S(its end) / S(weighted_from))^power. A power of zero
+    gives the plain sum, so one program can serve both. Differentiable in forward mode.
     """
     method = method_for(algebra_for(returns), model, numerics)
-    algebra, is_plain = method.algebra, weighted_from is None
+    algebra, is_plain = method.algebra, weighted_from is None or power == 0
 
     def expectation(y: Array, u: Array) -> Array:
         # A weighted sweep's f[0] is no bond, so its squares are divided by the bond further down.
         f = moments(algebra, y, u, factors, periods.move)
-        return jnp.stack([2 * f[2] / (f[0] if is_plain else 1), f[0]])
+        return jnp.stack([2 * f[2] / jnp.where(is_plain, f[0], 1), f[0]])
 
     def terms(index: Array, weights: Array, kept: tuple[AffineSolution, Array]) -> PartialSum:
         bond, reached = kept
         start, length = periods.at(index)
-        legs = legs_of_return(algebra, IDENTITY, start, length, reached, weighted_from)
+        legs = legs_of_return(algebra, IDENTITY, start, length, reached, weighted_from, power)
         (y, u, status), path = sweep_from(bond, method, model, *legs)
         # Panels run from payment to today. The next one starts where the first leg of this one's
         # earliest date ended, and so need not sweep the bond from payment again.
@@ -120,13 +121,12 @@ def squared_returns(
     (squares, bonds), status = sum_over(
         periods, terms, jnp.zeros((2, model.regimes)), kept, model, numerics
     )
-    if is_plain:
-        # Every period's sweep carries the same bond, so the sum holds it `number` times.
-        bond = jnp.where(status == SolverStatus.OK, bonds / periods.number, 1)
-    else:
+    # Every period's plain sweep carries the same bond, so the sum holds it `number` times.
+    bond = jnp.where(status == SolverStatus.OK, bonds / periods.number, 1)
+    if weighted_from is not None:
         (row,) = bond_curve(model, periods.payment[None], numerics)
-        bond = jnp.exp(row[0] * factors[-1]) * row[1:]
-        squares /= bond
+        bond = jnp.where(is_plain, bond, jnp.exp(row[0] * factors[-1]) * row[1:])
+        squares /= jnp.where(is_plain, 1, bond)
     return jnp.stack([flag_failure(squares, status), bond])
 
 

@@ -123,19 +123,20 @@ def legs_of_return(
     length: Floats,
     payment: Scalar,
     weighted_from: Scalar | None = None,
+    power: Numbers = 1.0,
 ) -> tuple[Phis, Lengths]:
     """The phis and lengths of three legs: payment to a return's end, its period, and on to today.
 
-    With `weighted_from`, the payoff has a factor S(the return's end) / S(weighted_from), which
-    adds one to phi between those times and makes a fourth leg.
+    With `weighted_from`, the payoff has a factor (S(the return's end) / S(weighted_from))^power,
+    which adds that power to phi between those times and makes a fourth leg.
     """
     phis, legs = np.array([0.0, 1, 0])[:, None, None] * phi, [payment - start - length, length]
     if weighted_from is None:
         legs.append(start)
     else:
         legs += [start - weighted_from, weighted_from]
-        one = algebra.constant(np.ones(1))
-        phis = jnp.stack([phis[0], phis[1] + one, phis[2] + one, phis[2]])
+        added = algebra.constant(power * np.ones(1))
+        phis = jnp.stack([phis[0], phis[1] + added, phis[2] + added, phis[2]])
     return phis, jnp.stack(jnp.broadcast_arrays(*legs))
 
 

@@ -162,6 +162,7 @@ def test_a_books_greeks_need_one_program_for_each_output(compilations):
     )
     state, book = jp.State(0.04, 0.03), [TRADE, replace(TRADE, cap=4)]
     book += [replace(TRADE, kind="volatility", cap=cap) for cap in (None, 4)]
+    book += [replace(TRADE, kind="gamma")]
     found = jp.value(model, state, book, TODAY, CLOSES, greeks=True)
     programs = [name for name in compilations if re.search("_[0-9a-f]{32}", name)]
     assert sorted(name[4:7] for name in programs) == ["cap", "cap", "lin"]

@@ -137,7 +137,11 @@ def price_runs(
 
     jobs = []  # All are listed first, so that their programs compile together, the slowest first.
     for is_weighted, returns in product((True, False), RETURNS):
-        is_like = (runs.is_weighted == is_weighted) & (runs.is_log == (returns == "log"))
+        has_returns = runs.is_log == (returns == "log")
+        takes_weights = runs.is_weighted == 1
+        if has_returns.sum() <= FEW_RUNS:  # A second program would cost more than it saves.
+            takes_weights = takes_weights[has_returns].any()
+        is_like = has_returns & (takes_weights == is_weighted)
         # Runs of like length take a like number of steps, so none waits for another.
         in_order = np.flatnonzero(is_like)[np.argsort(runs.payment[is_like], kind="stable")]
         run_groups, size = _split(in_order, _RUNS_IN_CHUNK, FEW_RUNS if gradient else 8)
@@ -182,7 +186,7 @@ def _linear_parts(
             periods = EvenPeriods(run.start, run.length, run.number, run.payment, run.move)
             weighted_from = run.weighted_from if is_weighted else None
             squares, bonds = squared_returns(
-                model, state.factors, periods, returns, numerics, weighted_from
+                model, state.factors, periods, returns, numerics, weighted_from, run.is_weighted
             )
             bond = jnp.sum(state.probabilities * bonds)
             return bond * jnp.stack([mix(squares, bonds, state.probabilities), 1])
