@@ -1,9 +1,13 @@
 """Monte Carlo on the paper's parameters, with 52 observations."""
 
 import time
+from functools import partial
+from unittest.mock import patch
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from harness import fresh, note, ratio, seconds
+from harness import fresh, note, ratio, seconds, warm
 from scipy.linalg import expm
 
 import jaxpricer as jp
@@ -59,3 +63,27 @@ def montecarlo() -> None:
     call = "jp.simulate_strike(model, state, jp.VarianceSwap(1.0, 52), {})"
     small, large = (fresh("", call.format(count))[1] for count in (paths, 10 * paths))
     note("peak memory at 200,000 and 2,000,000 paths", f"{small:.0f} and {large:.0f} MB")
+
+
+def payoff_value(model: jp.Model, paths: int = 20_480) -> jax.Array:
+    def squares(paths: jp.Paths) -> jax.Array:
+        return jnp.sum(jnp.diff(jnp.log(paths.price)) ** 2, axis=1)
+
+    return jp.simulate_value(model, STATE, squares, np.linspace(0, 1, 53), paths).value
+
+
+def payoffs() -> None:
+    """`simulate_value`, with jumps and a second factor."""
+    factor = jp.VarianceFactor(kappa=4, theta=0.03, sigma=0.5, rho=-0.8)
+    model = MODEL.replace(jumps=jp.Jumps(0.5, -0.1, 0.1), second_factor=factor)
+    calls = {"price": payoff_value, "gradient": jax.grad(payoff_value)}
+    calls |= {f"jit {name}": jax.jit(call) for name, call in calls.items()}
+    t = warm({name: partial(call, model) for name, call in calls.items()}, rounds=3)
+    ratio("gradient / price, 20,480 paths", t["gradient"], t["price"], at_most=5)
+    ratio("the same under jit", t["jit gradient"], t["jit price"], at_most=5)
+    with patch("jaxpricer.simulation.loops.is_traced", lambda _: True):
+        compiled = warm({"price": partial(payoff_value, model)}, rounds=2)["price"]
+    ratio("a plain price with a compiled loop / with loops.py", compiled, t["price"])
+    setup, call = "from bench_montecarlo import payoff_value", "jax.grad(payoff_value)(model, {})"
+    small, large = (fresh(setup, call.format(count))[1] for count in (20_000, 200_000))
+    note("a gradient's peak memory at 20,000 and 200,000 paths", f"{small:.0f} and {large:.0f} MB")

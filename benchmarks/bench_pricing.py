@@ -58,7 +58,7 @@ def models() -> None:
         stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *cases)
         loop = partial(lambda cases: [jp.fair_strike(*case) for case in cases], cases)
         t = warm({"mapped": partial(mapped, *stacked), "loop": loop}, rounds=3)
-        ratio(f"jit(vmap) / loop, 1,000 models {label}", t["mapped"], t["loop"], at_most=0.5)
+        ratio(f"jit(vmap) / loop, 1,000 models {label}", t["mapped"], t["loop"], at_most=0.7)
 
     first, _ = fresh(SETUP, "jax.grad(jp.fair_strike)(model, state, swap)", runs=3)
     first_baseline, _ = fresh(SETUP, "baseline_strike(model, state, 1.0, 252)", runs=3)

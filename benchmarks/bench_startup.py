@@ -32,7 +32,7 @@ def commands(folder: str) -> dict[str, tuple[list[object], float, float]]:
         "greeks": (["greeks"], 5, 1.5),
         "option --greeks": (["option", model, "--greeks"], 7, 2),
         "value": (value, 10, 3),
-        "value --greeks": ([*value, "--greeks"], 22, 4),
+        "value --greeks": ([*value, "--greeks"], 20, 4),
     }
 
 

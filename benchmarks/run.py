@@ -8,10 +8,11 @@ import jax
 from bench_books import books
 from bench_calibration import calibration, listed
 from bench_factors import factors
-from bench_montecarlo import montecarlo
+from bench_montecarlo import montecarlo, payoffs
 from bench_options import options
 from bench_pricing import greeks, models, paper, strikes
 from bench_realised import realised
+from bench_scripts import lengths, losses, mapped
 from bench_shortcuts import shortcuts
 from bench_startup import startup
 
@@ -22,11 +23,15 @@ SECTIONS = {
         strikes,
         greeks,
         paper,
+        losses,
+        lengths,
+        mapped,
         options,
         realised,
         startup,
         shortcuts,
         montecarlo,
+        payoffs,
         calibration,
         listed,
         books,

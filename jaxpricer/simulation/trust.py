@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpricer.dynamics.model import Model
 from jaxpricer.dynamics.variance_factor import VarianceFactor
 from jaxpricer.simulation.loops import repeat
 from jaxpricer.simulation.paths import Fields, Market
@@ -26,6 +27,14 @@ _HALVINGS = 40
 _MOST_STRETCH = 3.0
 _LEAST_STEP = 1e-6  # Of the payoff's size. Rounding in single precision stays below it.
 _LEAST_SAMPLED = 10  # About how many paths must leave zero, to give that a derivative.
+
+
+class _Trust(NamedTuple):
+    """One or NaN, for the derivative to each input of a square-root process."""
+
+    speed: Array
+    level: Array
+    start: Array
 
 
 class _Bracket(NamedTuple):
@@ -52,52 +61,46 @@ def require_no_step(payoff: Callable[[Fields], Array], fields: Fields) -> Number
 
 def trusted_inputs(market: Market, fields: Fields, paths: int) -> Market:
     """A factor for each derivative: one, or NaN where it cannot be trusted. Warn of any doubt."""
-    model, ones = market.model, jax.tree.map(lambda leaf: jnp.ones(jnp.shape(leaf)), market)
+    model, starts = market.model, market.state.factors
     _, variance, rate, _, _, *second = fields
-    factors: list[Any] = [model, model.second_factor][: 1 + len(second)]
-    names = ["the variance", "the second variance"][: len(factors)]
-    processes = [Process(factor.kappa, factor.theta, factor.sigma) for factor in factors]
-    found = [
-        _trust_in(*inputs, paths)
-        for inputs in zip(
-            [*names, "the rate"],
-            [*processes, Process(model.alpha, model.beta, model.eta)],
-            market.state.factors,
-            [variance, *second, rate],
-            strict=True,
-        )
-    ]
-
-    def of_factor(index: int) -> dict[str, Any]:
-        # At -1 or 1 the price has no noise of its own, whose root has no derivative there.
-        is_inside = abs(factors[index].rho) < 1
-        _warn_if(~is_inside, "The simulated derivative to a rho of -1 or 1 is NaN")
-        trust = found[index]
-        return {"kappa": trust.speed, "theta": trust.level, "sigma": 1.0, "rho": _one_if(is_inside)}
-
-    to_model = ones.model.with_leaves(**of_factor(0), alpha=found[-1].speed, beta=found[-1].level)
-    if second:
-        to_model = to_model.with_leaves(second_factor=VarianceFactor.unchecked(**of_factor(1)))
-    to_state = ones.state._replace(factors=jnp.stack([trust.start for trust in found]))
-    return ones._replace(model=to_model, state=to_state)
+    ones = jax.tree.map(lambda leaf: jnp.ones(jnp.shape(leaf)), market)
+    of_v, of_start = _trust_in_variance("the variance", model, starts[0], variance, paths)
+    to_model, to_starts = ones.model.with_leaves(**of_v), [of_start]
+    if model.second_factor is not None:
+        inputs = model.second_factor, starts[1], second[0], paths
+        of_w, of_start = _trust_in_variance("the second variance", *inputs)
+        to_model = to_model.with_leaves(second_factor=VarianceFactor.unchecked(**of_w))
+        to_starts.append(of_start)
+    of_r = _trust_in(
+        "the rate", Process(model.alpha, model.beta, model.eta), starts[-1], rate, paths
+    )
+    return ones._replace(
+        model=to_model.with_leaves(alpha=of_r.speed, beta=of_r.level),
+        state=ones.state._replace(factors=jnp.stack([*to_starts, of_r.start])),
+    )
 
 
-class _Trust(NamedTuple):
-    speed: Array
-    level: Array
-    start: Array
+def _trust_in_variance(
+    name: str, factor: Model | VarianceFactor, start: Array, values: Array, paths: int
+) -> tuple[dict[str, Numbers], Array]:
+    """The factors for its parameters, and for its start."""
+    # The price feels the root of a variance, so zero hides its derivatives even with no noise.
+    process = Process(factor.kappa, factor.theta, jnp.maximum(factor.sigma, 1e-100))
+    trust = _trust_in(name, process, start, values, paths)
+    # At -1 or 1 the price has no noise of its own, whose root has no derivative there.
+    is_inside = abs(factor.rho) < 1
+    _warn_if(jnp.logical_not(is_inside), "The simulated derivative to a rho of -1 or 1 is NaN")
+    of_rho = _one_if(is_inside)
+    return {"kappa": trust.speed, "theta": trust.level, "sigma": 1.0, "rho": of_rho}, trust.start
 
 
 def _trust_in(name: str, process: Process, start: Array, values: Array, paths: int) -> _Trust:
     """Zero holds a process whose speed or level is all but zero, and no path shows it leaving."""
     is_at_zero = (start == 0) | jnp.any(values == 0)
     is_held = is_at_zero & process.has_ratio_below(_LEAST_SAMPLED / paths)
-    if name != "the rate":  # The price feels the root of a variance, even of one with no noise.
-        is_held |= is_at_zero & (process.speed * process.level == 0)
     _warn_if(
         is_at_zero & jnp.any(process.has_ratio_below(LOW_FELLER_RATIO)),
-        f"Simulated derivatives are noisy, as {name} is so volatile that it is often at zero. "
-        "Compare several keys",
+        f"Simulated derivatives are noisy, as {name} is often at zero. Compare several keys",
     )
     _warn_if(jnp.any(is_held), f"Some simulated derivatives are NaN, as {name} stays at zero")
     is_start_held = jnp.any(is_held) & (start == 0)
