@@ -33,7 +33,7 @@ CONTRACTS = {
     "gamma swap": strike_of(jp.GammaSwap(1, 252, "log")),
     "capped swap": strike_of(jp.VarianceSwap(1, 252, "log", cap=2.5)),
     "volatility swap": strike_of(jp.VolatilitySwap(1, 252, "log")),
-    "variance option": price_of(jp.VarianceOption(1, 252, "log", strike=500)),
+    "variance option": price_of(jp.VarianceOption(500, 1, 252, returns="log")),
     "Europeans": price_of(jp.EuropeanOption(100 * STRIKES, 0.5), spot=100.0),
     "VIX options": price_of(jp.VixOption(20 * STRIKES, 0.25)),
     "bond": lambda model, state: jp.bond_price(model, state, 5.0),
