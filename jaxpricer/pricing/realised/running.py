@@ -35,7 +35,8 @@ Output = Literal["value", "slopes", "gradient"]
 
 _IN_CHUNK = 16  # Contracts.
 _IN_GROUP = 64  # The rows that one contract's transform serves, if it has several.
-_IN_BLOCK = 5  # Points of the transform. With a second variance it is one.
+# The points of the transform that are found at once. A gradient's tangents fill the cache sooner.
+_IN_BLOCK = {"value": 25, "slopes": 25, "gradient": 5}
 _PAYOFFS = (False, True), (True, False), (True, True)  # With a root, and with a limit.
 
 
@@ -209,6 +210,7 @@ def _caps_and_roots(
     first, move, scale, outline = chunk.shared
     rows = chunk.rows
     contracts = Remainders(*(field[:: len(rows.mean) // _IN_CHUNK] for field in rows))
+    size = _IN_BLOCK[output] if chunk.model.second_factor is None else 1  # As in `over_points`.
     by_payoff = [
         LaplacePoints.of(DISCRETE.resolution, outline.mean, has_root, scale if has_limit else None)
         for has_root, has_limit in _PAYOFFS
@@ -225,7 +227,7 @@ def _caps_and_roots(
             return matrices.today(columns, waits, states)
 
         target = rows.target + raised + moved * (rows.slope + moved * rows.curvature / 2)
-        transforms = _in_blocks_of_points(transforms_at, chunk, by_payoff)
+        transforms = _in_blocks_of_points(transforms_at, chunk, by_payoff, size)
         payoffs = [jax.vmap(partial(_payoff, chunk, points)) for points in by_payoff]
         inputs = transforms, rows._replace(target=target), states.variances
         return jax.lax.switch(chunk.payoff, payoffs, *inputs)
@@ -249,10 +251,12 @@ def _caps_and_roots(
 
 
 def _in_blocks_of_points(
-    transforms_at: Callable[[ComplexByLane], Array], chunk: _Chunk, by_payoff: list[LaplacePoints]
+    transforms_at: Callable[[ComplexByLane], Array],
+    chunk: _Chunk,
+    by_payoff: list[LaplacePoints],
+    size: int,
 ) -> Complex[Array, "contracts lanes"]:
     """The transforms at the points of the chunk's payoff. The lanes after those are padding."""
-    size = _IN_BLOCK if chunk.model.second_factor is None else 1
     counts = np.array([math.ceil(len(points.all) / size) for points in by_payoff])
     shape = counts.max(), size
     blocks = jnp.stack([jnp.resize(points.all, shape) for points in by_payoff])[chunk.payoff]
