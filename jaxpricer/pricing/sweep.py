@@ -140,7 +140,9 @@ def legs_of_return(
     return phis, jnp.stack(jnp.broadcast_arrays(*legs))
 
 
-def exponent(y: Float[Array, "components factors *lane"], *factors: Numbers) -> Element:
+def exponent(
+    y: Inexact[Array, "components factors *lane"], *factors: Numbers
+) -> Inexact[Array, " components *lane"]:
     """d v + e r, from `exponent(y, *state.factors)`."""
     if len(factors) != y.shape[1]:
         raise InputError(
