@@ -15,7 +15,6 @@ from jaxpricer.dynamics.state import PricingState, State
 from jaxpricer.pricing.engine.checks import float64, prepare
 from jaxpricer.simulation.keys import as_key_data, wrap_key
 from jaxpricer.simulation.schemes import (
-    DAILY,
     Grid,
     Increments,
     PathState,
@@ -30,6 +29,7 @@ from jaxpricer.simulation.schemes import (
 )
 from jaxpricer.simulation.square_root import positive_part, root
 from jaxpricer.simulation.weights import regimes_to_draw, weighted_poisson
+from jaxpricer.support.clock import TRADING_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.validation import (
     POSITIVE,
@@ -184,7 +184,7 @@ def prepare_market(
     if steps_per_year is None:
         needed = default_steps_per_year(model)
         if (steps_per_year := known(needed)) is None:  # type: ignore[assignment]
-            steps_per_year, is_valid = DAILY, is_valid & (needed <= slack * DAILY)
+            steps_per_year, is_valid = TRADING_DAYS, is_valid & (needed <= slack * TRADING_DAYS)
     grid = make_grid(model, np.diff(times, prepend=0), scheme, steps_per_year)
     return Market(model, today, price, grid, is_valid)
 

@@ -18,6 +18,7 @@ from jaxpricer.simulation.square_root import (
     quadratic_exponential,
     weighted_move,
 )
+from jaxpricer.support.clock import TRADING_DAYS
 from jaxpricer.support.errors import InputError
 from jaxpricer.support.padding import padded_size
 from jaxpricer.support.validation import POSITIVE, Numbers, check_choice, is_traced, one_number
@@ -26,7 +27,6 @@ Scheme = Literal["qe", "euler"]
 _MOVES: dict[str, Callable[..., Move]] = {"qe": quadratic_exponential, "euler": euler}
 SCHEMES = tuple(_MOVES)
 
-DAILY = 252.0
 MAX_STEPS = 1_000_000
 MAX_PATHS = 10**10
 CHUNK = 2048
@@ -76,7 +76,9 @@ def default_steps_per_year(model: Model) -> Numbers:
     # The QE step matches only two moments, which biases it where the variance is far below
     # sigma^2 dt. Shorter steps cut that bias. The factor 40 is empirical.
     sigma = 0 if model.second_factor is None else xp.maximum(model.sigma, model.second_factor.sigma)
-    return xp.maximum(DAILY, xp.maximum(10 * (kappa + model.alpha + exit_rate), 40 * sigma**2))
+    return xp.maximum(
+        TRADING_DAYS, xp.maximum(10 * (kappa + model.alpha + exit_rate), 40 * sigma**2)
+    )
 
 
 def make_grid(

@@ -2,7 +2,7 @@
 
 A switch or a jump happens or does not, so a path has no derivative to its chance p. Draw it with
 a fixed chance q instead, and give the path the weight p / q. The weighted mean is right for every
-p, and so is its derivative (P. Glasserman, "Monte Carlo methods in financial engineering", 7.3).
+p, and so is its derivative (P. Glasserman, "Monte Carlo methods in financial engineering").
 
 Mostly q equals p, and every weight is one. A rare event is drawn more often than it happens, so
 that it has a derivative even at a chance of zero.

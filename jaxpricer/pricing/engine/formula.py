@@ -95,8 +95,11 @@ class Formula:
         if self.batching == "surface":
             of_batch = partial(self.of_batch.prepared, wait=wait)
             call = prepared_surface(of_batch, model, state, contract, numerics, spot)
-        elif not (
-            self.to_terms or model.packed is None or state.packed is None or contract.packed is None
+        elif (
+            self.to_terms is None
+            and model.packed is not None
+            and state.packed is not None
+            and contract.packed is not None
         ):
             vector = np.concatenate((model.packed, state.packed_for(model), contract.packed))
             shapes = model.vector_shape, contract.packed_layout

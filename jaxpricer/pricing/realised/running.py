@@ -35,7 +35,7 @@ Output = Literal["value", "slopes", "gradient"]
 
 _IN_CHUNK = 16  # Contracts.
 _IN_GROUP = 64  # The rows that one contract's transform serves, if it has several.
-# The points of the transform that are found at once. A gradient's tangents fill the cache sooner.
+# How many points of the transform are found at once. A gradient runs faster on fewer.
 _IN_BLOCK = {"value": 25, "slopes": 25, "gradient": 5}
 _PAYOFFS = (False, True), (True, False), (True, True)  # With a root, and with a limit.
 
@@ -276,7 +276,7 @@ def _payoff(
     row: Remainders,
     variances: Variances,
 ) -> Scalar:
-    """It has a root if the points have a ladder, and a limit if they have a line."""
+    """One contract's mean payoff: with a root if `points` has a ladder, and a limit if a line."""
     # `without_noise` needs an upper bound, so the first period counts as unobserved waiting.
     years, wait = row.count * row.period + TINY, row.wait + row.first
     own = chunk.shared.outline._replace(years=years, wait=wait, mean=row.mean, variances=variances)

@@ -139,7 +139,8 @@ def price_runs(
     for is_weighted, returns in product((True, False), RETURNS):
         has_returns = runs.is_log == (returns == "log")
         takes_weights = runs.is_weighted == 1
-        if has_returns.sum() <= FEW_RUNS:  # A second program would cost more than it saves.
+        if has_returns.sum() <= FEW_RUNS:
+            # If a gamma swap is among a few runs, its program prices them all: one less to compile.
             takes_weights = takes_weights[has_returns].any()
         is_like = has_returns & (takes_weights == is_weighted)
         # Runs of like length take a like number of steps, so none waits for another.
